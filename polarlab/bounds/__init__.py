@@ -1,0 +1,1 @@
+"""List-size bounds, weight spectra, error bounds and finite-length limits."""

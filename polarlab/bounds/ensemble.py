@@ -1,0 +1,78 @@
+"""The weight spectrum averaged over all frozen-bit expressions (Li et al.), in O(N^2) and in logarithms.
+
+A word of the transform is (a + b, b). If its first 1 in u is in the right half, a is 0 and the weight of b
+doubles. If it is in the left half, b is uniform, and the weight is that of a plus twice a binomial. Both steps
+are linear, so a whole weighted sum of rows can go through them at once, forwards or backwards.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln
+
+from polarlab.common import Array
+from polarlab.kernels.jit import kernel, step
+
+
+def log_ensemble_spectrum(info_mask: Array) -> Array:
+    """ln of the mean number of words of each weight 0 ... N, leaving out the zero word."""
+    later = info_mask[::-1].cumsum()[::-1] - 1
+    spectra = np.full((len(info_mask), 2), -np.inf)
+    spectra[info_mask, 1] = later[info_mask] * math.log(2)
+    factorials = gammaln(np.arange(len(info_mask) + 1) + 1)
+    while len(spectra) > 1:
+        merged = np.full((len(spectra) // 2, 2 * spectra.shape[1] - 1), -np.inf)
+        _spread_rows(spectra[::2].copy(), merged, factorials)
+        merged[:, ::2] = np.logaddexp(merged[:, ::2], spectra[1::2])
+        spectra = merged
+    return spectra[0]
+
+
+def log_row_costs(log_terms: Array) -> Array:
+    """ln c_i = ln sum_t P(N, i, t) f_t for each row i, from ln f_t over t = 0 ... N.
+
+    A bound sum_t W_t f_t is then the sum over the information set of c_i 2^(information bits after i).
+    """
+    costs, factorials = log_terms[None], gammaln(np.arange(len(log_terms)) + 1)
+    while costs.shape[1] > 2:
+        left = np.empty_like(costs[:, ::2], order="C")
+        _gather_rows(costs.copy(), left, factorials)
+        costs = np.stack([left, costs[:, ::2]], axis=1).reshape(-1, left.shape[1])
+    return costs[:, 1].copy()
+
+
+@step
+def _log_binomial(factorials: Array, trials: int, ones: int) -> float:
+    return factorials[trials] - factorials[ones] - factorials[trials - ones] - trials * math.log(2)
+
+
+@step
+def _accumulate(peak: float, scaled: float, term: float) -> tuple[float, float]:
+    """Add e^term to the sum scaled * e^peak."""
+    if term > peak:
+        return term, scaled * math.exp(peak - term) + 1
+    return peak, scaled + math.exp(term - peak) if term > peak - 40 else scaled
+
+
+@kernel
+def _spread_rows(halves: Array, wholes: Array, factorials: Array) -> None:
+    half = halves.shape[1] - 1
+    for row in range(len(halves)):
+        for weight in range(2 * half + 1):
+            peak, scaled = -np.inf, 0.0
+            for own in range(weight & 1, min(weight, 2 * half - weight) + 1, 2):
+                term = halves[row, own] + _log_binomial(factorials, half - own, (weight - own) >> 1)
+                peak, scaled = _accumulate(peak, scaled, term)
+            wholes[row, weight] = peak + np.log(scaled)
+
+
+@kernel
+def _gather_rows(wholes: Array, halves: Array, factorials: Array) -> None:
+    half = halves.shape[1] - 1
+    for row in range(len(halves)):
+        for own in range(half + 1):
+            peak, scaled = -np.inf, 0.0
+            for ones in range(half - own + 1):
+                term = wholes[row, own + 2 * ones] + _log_binomial(factorials, half - own, ones)
+                peak, scaled = _accumulate(peak, scaled, term)
+            halves[row, own] = peak + np.log(scaled)

@@ -1,0 +1,62 @@
+"""Exact counts of the light words of any code.
+
+On LLRs of all +1 a path's min-sum metric is the least weight that its words can have. So a depth-first walk
+that drops paths above w ends on exactly the words of weight up to w, in flat memory.
+"""
+
+import numpy as np
+
+from polarlab.channel.bit_channels import index_weights
+from polarlab.codes.code import Code, check_code
+from polarlab.common import Array, check_integer, progress_bar
+from polarlab.kernels.jit import kernel
+from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail
+from polarlab.kernels.tree import TIME_SLICE, Tree
+
+
+def exact_counts(code: Code, max_weight: int, progress: bool | None = None) -> Array:
+    """The number of words of each weight from 0 to `max_weight`. An interrupted count returns nothing."""
+    tree = check_code(code).tree
+    counts = np.zeros(min(check_integer("max_weight", max_weight), code.length) + 1, dtype=np.int64)
+    trail = new_trail(tree, 1)
+    trail.llr[: code.length] = 1
+    stack, waiting = np.zeros((code.dimension + 1, 3), dtype=np.int64), 1
+    with progress_bar(progress, desc=f"weights up to {max_weight}", unit=" words", unit_scale=True) as bar:
+        while waiting:
+            waiting = _count(tree, trail, stack, waiting, counts)
+            bar.update(counts.sum() - bar.n)
+    return counts
+
+
+def minimum_distance(code: Code, progress: bool | None = None) -> int:
+    """The least weight of a word other than 0.
+
+    >>> minimum_distance(Code(8, [3, 5, 6, 7]))
+    4
+    """
+    weight = 1 << int(index_weights(check_code(code).length)[code.info_set].min())
+    while not exact_counts(code, weight, progress)[weight]:
+        weight += 1 if code.info_set[0] == 0 else 2  # Only row 0 has odd weight.
+    return weight
+
+
+@kernel
+def _count(tree: Tree, trail: Trail, stack: Array, waiting: int, counts: Array) -> int:
+    """Follow the paths on the stack, each (position, byte, weight), for a time slice. Returns those left."""
+    length, spent = 1 << tree.depth, 0
+    while waiting and spent < TIME_SLICE:
+        waiting -= 1
+        position, byte, weight = stack[waiting, 0], stack[waiting, 1], stack[waiting, 2]
+        while position < length and weight < len(counts):
+            if not position & 7:
+                byte = enter_leaf(tree, trail, position, 0, byte, 0)
+            position, byte, cost, other = extend(tree, trail, position, 0, byte)
+            weight += int(cost)
+            spent += 1
+            if 0 <= other < len(counts) - weight:
+                stack[waiting, 0], stack[waiting, 1] = position, byte ^ tree.inner[position - 1]
+                stack[waiting, 2] = weight + int(other)
+                waiting += 1
+        if weight < len(counts):
+            counts[weight] += 1
+    return waiting

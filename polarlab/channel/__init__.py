@@ -1,0 +1,1 @@
+"""BPSK over AWGN: capacity, noise, and the reliabilities and entropies of the bit-channels."""

@@ -1,0 +1,82 @@
+"""How reliable each input bit is under successive cancellation."""
+
+import math
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from polarlab.channel.awgn import capacity, noise_deviation
+from polarlab.common import Array, check_length
+
+_H2, _H3 = 0.8935, 1.1064  # Brännström, Rasmussen and Grant's fit of the J function; its H1 cancels here.
+
+
+def index_weights(length: int) -> Array:
+    """The number of ones in each index. Row i of the transform has weight 2 to that power."""
+    return np.bitwise_count(np.arange(length)).astype(np.int64)
+
+
+def _check_node(x: Array) -> Array:
+    # A direct fit of phi^-1(1 - (1 - phi(x))^2). The usual two-piece phi misranks channels of small mean.
+    pieces = [0.9861 * x - 2.3152, x * (0.009005 * x + 0.7694) - 0.9507, x * (0.062883 * x + 0.3678) - 0.1627]
+    return np.select([x > 12, x > 3.5, x > 1], pieces, x * (0.2202 * x + 0.06448))
+
+
+def mean_llrs(length: int, ebn0_db: float, rate: float) -> Array:
+    """The mean LLR of each bit-channel, by the Gaussian approximation."""
+    means = np.array([2 / noise_deviation(ebn0_db, rate) ** 2])
+    for _ in range(check_length(length).bit_length() - 1):
+        means = np.column_stack([_check_node(means), 2 * means]).ravel()
+    return means
+
+
+def bit_error_rates(length: int, ebn0_db: float, rate: float) -> Array:
+    """The error rate of each bit when all earlier bits are known."""
+    from scipy.special import ndtr
+
+    return ndtr(-np.sqrt(mean_llrs(length, ebn0_db, rate) / 2))
+
+
+def reliability_order(length: int, ebn0_db: float, rate: float) -> Array:
+    """All indices, least reliable first, by the Gaussian approximation.
+
+    >>> reliability_order(8, 2.0, 1 / 2)
+    array([0, 1, 2, 4, 3, 5, 6, 7])
+    """
+    return np.argsort(mean_llrs(length, ebn0_db, rate), kind="stable")
+
+
+@cache
+def reliable_ebn0(length: int, dimension: int) -> float:
+    """The Eb/N0, in steps of 0.25 dB, at which the best polar code's SC error estimate is nearest 0.01."""
+
+    def distance(ebn0_db: float) -> float:
+        rates = np.sort(bit_error_rates(length, ebn0_db, dimension / length))[:dimension]
+        return abs(math.log(max(-math.expm1(np.log1p(-rates).sum()), 1e-300) / 0.01))
+
+    return min((quarter / 4 for quarter in range(-4, 48)), key=distance)
+
+
+def order_5g(length: int) -> Array:
+    """All indices, least reliable first, from 3GPP TS 38.212, Table 5.3.1.2-1."""
+    if check_length(length) > 1024:
+        raise ValueError(f"length is {length}, but 5G's reliability order ends at 1024")
+    order = np.loadtxt((files(__package__) / "order_5g.txt").read_text().splitlines(), dtype=int).ravel()
+    return order[order < length]
+
+
+def _doubled(information: Array) -> Array:
+    """J(sqrt(2) J^-1(I)), in closed form."""
+    return (1 - (1 - information ** (1 / _H3)) ** 2**_H2) ** _H3
+
+
+def entropies(length: int, ebn0_db: float, rate: float) -> Array:
+    """The bit-channel entropies of every transform up to `length`: H(n, i) is at position 2^n + i.
+
+    The recursion starts from the exact capacity and continues with the J function.
+    """
+    levels = [np.array([min(max(capacity(ebn0_db, rate), 0), 1)])]
+    for _ in range(check_length(length).bit_length() - 1):
+        levels.append(np.column_stack([1 - _doubled(1 - levels[-1]), _doubled(levels[-1])]).ravel())
+    return 1 - np.concatenate([[1.0], *levels])

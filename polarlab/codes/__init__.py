@@ -1,0 +1,1 @@
+"""`Code`, its precoders, the known families and the file formats."""

@@ -1,0 +1,145 @@
+"""Known codes. Where `ebn0_db` is left out, reliabilities are those at which SC decoding has an FER near 0.01."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from polarlab.channel.bit_channels import index_weights, order_5g, reliability_order, reliable_ebn0
+from polarlab.codes.code import Code
+from polarlab.codes.precoders import PAC_TAPS, precode, random_bits
+from polarlab.common import Array, check_indices, check_integer, check_size
+
+CRC11 = 0xE21  # x^11 + x^10 + x^9 + x^5 + 1, from 3GPP TS 38.212, section 5.1.
+
+
+def gaussian_order(length: int, dimension: int, ebn0_db: float | None = None) -> Array:
+    """The reliability order for a code of this size, least reliable first."""
+    length, dimension = check_size(length, dimension)
+    chosen = reliable_ebn0(length, dimension) if ebn0_db is None else ebn0_db
+    return reliability_order(length, chosen, dimension / length)
+
+
+def _rm_set(length: int, dimension: int, ebn0_db: float | None) -> Array:
+    order = gaussian_order(length, dimension, ebn0_db)
+    return order[np.argsort(index_weights(len(order))[order], kind="stable")][-int(dimension) :]
+
+
+def polar(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
+    """Arikan's code: the most reliable indices, and frozen bits of 0."""
+    info_set = gaussian_order(length, dimension, ebn0_db)[-int(dimension) :]
+    return Code(length, info_set, name=f"polar ({length},{dimension})")
+
+
+def rm(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
+    """The heaviest indices, ties broken by reliability: a Reed-Muller code where K is one's dimension."""
+    return Code(length, _rm_set(length, dimension, ebn0_db), name=f"RM ({length},{dimension})")
+
+
+def pac(length: int, dimension: int, taps: str = PAC_TAPS, profile: Iterable[int] | None = None) -> Code:
+    """Arikan's polarization-adjusted convolutional code, on the Reed-Muller profile unless given one."""
+    info_set = _rm_set(length, dimension, None) if profile is None else profile
+    name = f"PAC{'-RM' * (profile is None)} ({length},{dimension}){f' {taps}' * (taps != PAC_TAPS)}"
+    code = precode(length, info_set, "pac", taps=taps, name=name)
+    if code.dimension != dimension:
+        raise ValueError(f"profile has {code.dimension} indices but dimension is {dimension}; make them agree")
+    return code
+
+
+def crc_polar(length: int, dimension: int, polynomial: int = CRC11, order: Iterable[int] | None = None) -> Code:
+    """The message and then its CRC on the most reliable indices.
+
+    `polynomial` includes its leading term. `order` lists all indices, least reliable first.
+    """
+    length, dimension = check_size(length, dimension)
+    polynomial = check_integer("polynomial", polynomial, 2)
+    degree = polynomial.bit_length() - 1
+    if dimension + degree > length:
+        raise ValueError(f"dimension {dimension} and {degree} CRC bits do not fit in length {length}; lower it")
+    ranked = gaussian_order(length, dimension) if order is None else check_indices("order", order, length)
+    if len(ranked) != length:
+        raise ValueError(f"order has {len(ranked)} indices; give all {length}, least reliable first")
+    used = np.sort(ranked[-dimension - degree :])
+    matrix = np.zeros((dimension, length), dtype=np.uint8)
+    remainder = 1 << (degree - 1)
+    for k in reversed(range(dimension)):  # The last message bit stands for x^degree.
+        remainder = remainder << 1 ^ polynomial * (remainder >> (degree - 1))
+        matrix[k, [used[k], *used[dimension:]]] = [1, *map(int, f"{remainder:0{degree}b}")]
+    return Code.from_precoder(matrix, f"CRC-{degree} polar ({length},{dimension})", {"polynomial": hex(polynomial)})
+
+
+def polar_5g(length: int, dimension: int) -> Code:
+    """5G's uplink code: CRC-11 and its reliability order, with no rate matching."""
+    return crc_polar(length, dimension, CRC11, order_5g(length)).renamed(f"5G CRC-11 ({length},{dimension})")
+
+
+def randomized_subcode(
+    length: int, dimension: int, t: int | None = None, q: int | None = None, seed: int = 0, ebn0_db: float | None = None
+) -> Code:
+    """A randomized polar subcode, by the method of Trifonov and Trofimiuk.
+
+    Of the K + t most reliable indices, the t lightest (largest first) are frozen to random expressions. So
+    are the q most reliable of the rest. By default t is log2 N and q is 64 - t, as far as they fit.
+    """
+    length, dimension = check_size(length, dimension)
+    order, spare = gaussian_order(length, dimension, ebn0_db), length - dimension
+    t = min(length.bit_length() - 1, spare) if t is None else check_integer("t", t, 0, spare)
+    q = max(min(64, spare) - t, 0) if q is None else check_integer("q", q, 0, spare - t)
+    parent = order[spare - t :]
+    parent = parent[np.lexsort((-parent, index_weights(length)[parent]))]
+    matrix, info = Code(length, parent[t:]).precoder_matrix(), np.sort(parent[t:])
+    dynamic = np.sort(np.append(parent[:t], order[spare - t - q : spare - t]))
+    matrix[:, dynamic] = random_bits(dimension * (t + q), seed).reshape(dimension, -1) * (info[:, None] < dynamic)
+    return Code.from_precoder(matrix, f"randomized subcode ({length},{dimension})", {"t": t, "q": q, "seed": int(seed)})
+
+
+def pac_plus(length: int, dimension: int, swaps: int = 3, taps: str = PAC_TAPS, ebn0_db: float | None = None) -> Code:
+    """PAC+, rebuilt from the error-coefficient reduction of Rowshan, Dau and Viterbo.
+
+    Starting from the most reliable indices, each swap freezes the lightest index that takes part in the most
+    minimum-weight words. It frees the largest heavier frozen index or, failing that, a frozen index of the
+    same weight that brings in fewer such words than were removed.
+    """
+    info = set(polar(length, dimension, ebn0_db).info_set.tolist())
+    places, lightest = range(int(length).bit_length() - 1), min(i.bit_count() for i in info)
+    free = set(range(length)) - info
+
+    def moves(i: int) -> set[int]:
+        """The indices that differ from i by one moved 1."""
+        return {i ^ 1 << a ^ 1 << b for a in places for b in places if i >> a & 1 and not i >> b & 1}
+
+    def led_by(i: int) -> int:
+        """The number of minimum-weight words whose first 1 in u is at i."""
+        return 2 ** (len(places) - lightest + sum(j > i for j in moves(i)))
+
+    for _ in range(check_integer("swaps", swaps)):
+        light = [i for i in info if i.bit_count() == lightest]
+        if not light:
+            break
+        out = max(light, key=lambda i: (sum(j < i for j in moves(i)), i))
+        below = {j for j in moves(out) if j < out}
+        into = max((i for i in free if i.bit_count() > lightest), default=None)
+        if into is None:
+            options = below & free or {i for i in free if i.bit_count() == lightest}
+            into = min(options, key=lambda i: (led_by(i), -i), default=None)
+            removed = led_by(out) + sum(led_by(j) // 2 for j in below & info)
+            if into is None or led_by(into) // (1 + (into in below)) >= removed:
+                break
+        info, free = info - {out} | {into}, free - {into}
+    return precode(length, info, "pac", taps=taps, name=f"PAC+ ({length},{dimension}), rebuilt")
+
+
+def recurscode() -> Code:
+    """Miloslavskaya and Vucetic's RecursCode (128,64), as transcribed by You, Wu, Liu and Zhang."""
+    info_set = set(_rm_set(128, 64, None).tolist()) - {15, 23} | {74, 76}
+    expressions = {28: [27], 35: [27], 73: [29, 39], 81: [29, 39, 74, 76], 82: [29, 39]}
+    expressions |= {84: [29, 39, 74], 97: [29, 39, 74], 98: [76], 100: [29, 39]}
+    return Code(128, info_set, expressions, "RecursCode (128,64)")
+
+
+def code_0(seed: int = 0) -> Code:
+    """A reconstruction of Coşkun and Pfister's (128,64) code, with random expressions.
+
+    The set was not read from their paper. It fits the published mean index, 83.2, and lowest index, 0.
+    """
+    info_set = set(_rm_set(128, 64, None).tolist()) - {29, 39} | {0, 56}
+    return precode(128, info_set, "random", seed=seed, name="Code-0 (128,64), reconstruction")

@@ -1,0 +1,136 @@
+"""Other tools' formats: MacKay's alist, Trifonov's .mpec, AFF3CT's .pc, .npy and .mat."""
+
+import io
+import warnings
+
+import numpy as np
+
+from polarlab.channel.bit_channels import reliability_order
+from polarlab.codes.code import Code
+from polarlab.codes.formats.native import from_constraints
+from polarlab.codes.formats.text import MAX_BYTES, cells, content_lines, is_number, whole_numbers
+from polarlab.common import MAX_LENGTH, Array, brief, check_indices, check_integer, check_length
+
+Lines = list[list[str]]
+
+
+def split_lines(text: str) -> Lines:
+    """The cells of each line, from the first that starts with a number."""
+    lines = [found for _, line in content_lines(text) if (found := cells(line))]
+    return lines[next((i for i, line in enumerate(lines) if is_number(line[0])), len(lines)) :]
+
+
+def is_mpec(lines: Lines) -> bool:
+    return len(lines) > 1 and len(lines[0]) == 6 and not is_number(lines[1][0]) and lines[0][3] == str(len(lines[1]))
+
+
+def is_pc(lines: Lines) -> bool:
+    return len(lines) > 3 and len(lines[0]) == len(lines[1]) == 1 and lines[1][0].lower() in ("awgn", "bec", "bsc")
+
+
+def is_alist(lines: Lines) -> bool:
+    return len(lines) > 4 and len(lines[1]) == 2 and lines[0] == [str(len(lines[2])), str(len(lines[3]))] != ["2", "2"]
+
+
+def read_mpec(lines: Lines, name: str) -> Code:
+    if not lines or len(lines[0]) != 6:
+        raise ValueError("an .mpec file starts with N K d layers shortened punctured")
+    length, dimension, _, layers, shortened, punctured = whole_numbers(lines[0])
+    rest = [cell for line in lines[1:] for cell in line]
+    if others := {kernel for kernel in rest[:layers] if kernel.lower() not in ("a", "arikan")}:
+        raise ValueError(f"it uses the kernel {brief(min(others))}; only Arikan's 2x2 kernel, A, is supported")
+    if shortened or punctured:
+        raise ValueError("it is shortened or punctured; only whole codes of length 2^n are supported")
+    if check_length(length).bit_length() - 1 != layers:
+        raise ValueError(f"{layers} layers of the 2x2 kernel do not make the length {length}")
+    numbers, at, constraints = whole_numbers(rest[layers:]), 0, {}
+    while at < len(numbers):
+        *terms, index = numbers[at + 1 : at + 1 + check_integer("a constraint's size", numbers[at], 1, len(numbers) - at - 1)]
+        if index in constraints:
+            raise ValueError(f"it constrains bit {index} twice")
+        constraints[index], at = terms, at + 2 + len(terms)
+    if len(constraints) != length - dimension:
+        raise ValueError(f"it has {len(constraints)} constraints where N - K is {length - dimension}")
+    return from_constraints(length, constraints, name)
+
+
+def write_mpec(code: Code) -> str:
+    """The header's distance is 0, which stands for unknown."""
+    layers, expressions = code.length.bit_length() - 1, code.frozen_expressions
+    constraints = ([*expressions.get(i, []), i] for i in code.frozen_set.tolist())
+    header = [[code.length, code.dimension, 0, layers, 0, 0], ["A"] * layers, []]
+    return write_rows([*header, *([len(terms), *terms] for terms in constraints)])
+
+
+def read_pc(lines: Lines) -> Array:
+    """The order, most reliable first."""
+    if len(lines) < 4:
+        raise ValueError("a .pc file has N, a channel, a noise level and then N indices")
+    order = whole_numbers([cell for line in lines[3:] for cell in line])
+    if [len(order)] != whole_numbers(lines[0]):
+        raise ValueError(f"it announces {lines[0][0]} indices and holds {len(order)}")
+    return np.array(order)
+
+
+def write_pc(code: Code) -> str:
+    """An order whose first K indices are the information set."""
+    order = reliability_order(code.length, 2, code.rate)[::-1]
+    return write_rows([[code.length], ["awgn"], ["*"], order[np.argsort(~code.info_mask[order], kind="stable")]])
+
+
+def read_alist(lines: Lines) -> Array:
+    rows = [whole_numbers(line) for line in lines]
+    if len(rows) < 4 or rows[0] != [len(rows[2]), len(rows[3])]:
+        raise ValueError("an alist file starts with its two sizes, two largest weights and two lines of weights")
+    matrix = np.zeros((check_integer("the number of rows", rows[0][1], 1, MAX_LENGTH), check_length(rows[0][0])), np.uint8)
+    entries = np.array([entry for row in rows[4:] for entry in row if entry], dtype=np.int64) - 1
+    if min(rows[2] + rows[3]) < 0 or not len(entries) == 2 * sum(rows[2]) == 2 * sum(rows[3]):
+        raise ValueError(f"its weights announce {sum(rows[2]) + sum(rows[3])} entries and it holds {len(entries)}")
+    lists, mirror = np.split(entries, np.cumsum(rows[2] + rows[3])), np.zeros_like(matrix)
+    for line, listed in zip([*matrix.T, *mirror], lists, strict=False):
+        line[check_indices("a list, counted from 0,", listed, len(line))] = 1
+    if (matrix != mirror).any():
+        raise ValueError("its lists by column and by row describe different matrices")
+    return matrix
+
+
+def write_alist(matrix: Array) -> str:
+    weights = [matrix.sum(axis=axis, dtype=int) for axis in (0, 1)]
+    rows = [matrix.shape[::-1], [side.max() for side in weights], *weights]
+    for side, lines in zip(weights, (matrix.T, matrix), strict=True):
+        rows += [np.pad(np.flatnonzero(line) + 1, (0, side.max() - line.sum(dtype=int))) for line in lines]
+    return write_rows(rows)
+
+
+def write_rows(rows: list, separator: str = " ") -> str:
+    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+def read_npy(content: bytes) -> Array:
+    try:
+        return np.load(io.BytesIO(content), allow_pickle=False)
+    except Exception as error:  # NumPy reports a broken header in many ways.
+        raise ValueError(f"it is a broken .npy file, or holds Python objects: {error}") from error
+
+
+def read_mat(content: bytes, variable: str | None) -> tuple[str, Array]:
+    """The name and the value of the chosen variable, or of the only one that is no scalar."""
+    from scipy import sparse
+    from scipy.io import loadmat, whosmat
+
+    if content.startswith(b"MATLAB 7.3"):
+        raise ValueError("it is a MATLAB 7.3 file; save it again with -v7")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            listed = whosmat(io.BytesIO(content))
+            sizes = {name: np.prod(shape, dtype=float) for name, shape, kind in listed if kind not in ("cell", "struct", "char")}
+            arrays = [name for name, size in sizes.items() if size > 1] or list(sizes)
+            name = variable or (arrays[0] if len(arrays) == 1 else None)
+            value = loadmat(io.BytesIO(content), variable_names=[name])[name] if sizes.get(name, np.inf) <= MAX_BYTES else None
+    except Exception as error:  # So does SciPy.
+        raise ValueError(f"it is a broken .mat file: {error}") from error
+    if name not in sizes:
+        raise ValueError(f"its numeric variables are: {', '.join(sizes) or 'none'}; choose one with --variable")
+    if value is None:
+        raise ValueError(f"its variable {name} is too large: the limit is {MAX_BYTES} entries")
+    return str(name), value.toarray() if sparse.issparse(value) else value

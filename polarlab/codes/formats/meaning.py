@@ -1,0 +1,164 @@
+"""From numbers to a code. Whatever the numbers leave open, an option has to settle."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polarlab.codes.code import Code
+from polarlab.codes.formats.text import cells, content_lines, data_rows, whole_numbers
+from polarlab.common import Array, check_choice, check_indices, check_integer, check_length
+
+MATRICES = {"generator": Code.from_generator, "precoder": Code.from_precoder, "parity-check": Code.from_parity_check}
+KINDS = ("frozen", "info", "order", *MATRICES)
+LAYOUTS = ("list", "mask", "hex")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `load_code` that say what a file's numbers mean."""
+
+    kind: str | None = None
+    length: int | None = None
+    dimension: int | None = None
+    base: int | None = None
+    layout: str | None = None
+    most_reliable: str | None = None
+    row: int | None = None
+    bit_reversed: bool = False
+
+    def __post_init__(self) -> None:
+        for name, choices in ("kind", KINDS), ("layout", LAYOUTS), ("most_reliable", ("first", "last")):
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        for name, low, high in ("length", 1, None), ("dimension", 1, None), ("base", 0, 1), ("row", 0, None):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_integer(name, getattr(self, name), low, high))
+        if self.length:
+            check_length(self.length)
+
+
+def bit_reversal(length: int) -> Array:
+    return np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
+
+
+def from_text(text: str, reading: Reading) -> Code:
+    if (mask := _hex_profile(text, reading)) is not None:
+        return from_numbers(mask, replace(reading, kind=reading.kind or "info", layout="mask"))
+    rows = data_rows(text)
+    if not rows:
+        raise ValueError("it holds no numbers")
+    if reading.layout != "list" and all(len(row) == 1 and _is_bit_string(row[0], reading) for row in rows):
+        rows = [list(row[0]) for row in rows]
+    if len(rows) > 1 and len(rows[0]) < len(rows[1]) and re.match(r"\s*[,;\t]0", text):
+        rows = [row[1:] for row in rows[1:]]  # A DataFrame, saved with its column and row numbers.
+    if len(set(map(len, rows))) > 1 and (reading.kind in MATRICES or reading.row is not None):
+        odd = next(i for i, row in enumerate(rows) if len(row) != len(rows[0]))
+        raise ValueError(f"row {odd + 1} has {len(rows[odd])} entries and the first has {len(rows[0])}")
+    numbers = [_bits(row) if set(row) <= {"0", "1"} else np.array(whole_numbers(row)) for row in rows]
+    return from_numbers(np.array(numbers) if len(set(map(len, numbers))) == 1 else np.concatenate(numbers), reading)
+
+
+def _bits(row: list[str]) -> Array:
+    return np.frombuffer("".join(row).encode(), np.uint8) - ord("0")
+
+
+def _is_bit_string(cell: str, reading: Reading) -> bool:
+    """Short runs of 0 and 1 could be indices; these cannot, or have the announced length."""
+    certain = len(cell) > 5 or cell.startswith("0") or reading.kind in MATRICES or reading.layout == "mask"
+    return not cell.strip("01") and (certain or len(cell) == reading.length)
+
+
+def _hex_profile(text: str, reading: Reading) -> Array | None:
+    """The bits of a rate profile in hexadecimal, leftmost first, or None if the text is something else."""
+    lines = [cells(line.split("=")[-1]) for _, line in content_lines(text[: 1 << 16])]
+    groups: list[str] = []
+    while lines and all(re.fullmatch(r"(0[xX])?[0-9a-fA-F]+", cell) for cell in lines[-1]):
+        groups = lines.pop() + groups
+    digits = "".join(re.sub("^0[xX]", "", group) for group in groups)
+    lettered = any(not group.isdigit() and not re.fullmatch(r"\d[eE]\d", group) for group in groups)
+    if reading.layout is None and len(groups) == 1 and not lettered and 4 * len(digits) == reading.length:
+        raise ValueError(f"{digits} may be in hexadecimal or not; say which with --layout hex, list or mask")
+    # A stray letter in a list must not turn it into a profile, so the groups have to be of one width.
+    evident = lettered and len(set(map(len, groups))) == 1 and any(len(group) > 3 for group in groups)
+    if reading.layout != "hex" and (reading.layout or not (evident or lettered and len(groups) == 1)):
+        return None
+    if not digits:
+        raise ValueError("it holds no hexadecimal digits")
+    return _bits([f"{int(digit, 16):04b}" for digit in digits])
+
+
+def from_numbers(array: Array, reading: Reading) -> Code:
+    if array.dtype.kind not in "biuf" or array.ndim > 2 or not (np.isfinite(array) & (array == np.round(array))).all():
+        raise ValueError("it does not hold a list or a matrix of whole numbers")
+    array = np.atleast_2d(array)
+    if reading.kind in MATRICES:
+        order = bit_reversal(check_length(array.shape[1])) if reading.bit_reversed else slice(None)
+        return MATRICES[reading.kind](array[:, order])
+    if reading.row is not None:
+        array = array[None, check_integer("row", reading.row, 0, len(array) - 1)]
+    if array.shape[1] == 2 < len(array) and array[0, 0] in (0, 1) and (np.diff(array[:, 0].astype(float)) == 1).all():
+        array = array[:, 1:]  # The first column numbers the rows.
+    values = array.ravel().clip(-1e9, 1e9).astype(np.int64)
+    binary = bool(len(values)) and values.min() >= 0 and values.max() <= 1
+    if binary and min(array.shape) > 1 and array.size != reading.length:
+        if reading.kind is None:
+            raise ValueError(
+                f"it holds a {len(array)} x {array.shape[1]} matrix; say which with --as generator, precoder or "
+                "parity-check, or take one mask with --row and --as info or frozen"
+            )
+        raise ValueError(f"it holds {len(array)} rows of bits; choose one with --row, or join them with --length")
+    whole_order = len(values) > 2 and values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all()
+    if reading.kind == "order" or reading.kind is None and whole_order and (np.diff(values) != 1).any():
+        return _from_order(values, reading)
+    if reading.kind is None:
+        raise ValueError("its numbers may mark frozen or information bits; say which with --as frozen or --as info")
+    if reading.layout is None and binary and len(set(values)) == len(values) == (reading.length or len(values)):
+        raise ValueError("it may be a mask or a list of indices; say which with --layout mask or list")
+    if reading.layout == "mask" or reading.layout is None and binary and len(set(values)) < len(values):
+        if not binary:
+            raise ValueError("a mask holds only 0 and 1")
+        marked = values.astype(bool)
+    else:
+        marked = _mark_indices(values, reading)
+    return _plain_code(marked if reading.kind == "info" else ~marked, reading)
+
+
+def _plain_code(info_mask: Array, reading: Reading) -> Code:
+    length = check_length(len(info_mask))
+    return Code(length, np.flatnonzero(info_mask[bit_reversal(length)] if reading.bit_reversed else info_mask))
+
+
+def _mark_indices(values: Array, reading: Reading) -> Array:
+    implied = reading.dimension + len(values) if reading.dimension and reading.kind == "frozen" else None
+    if not (length := reading.length or implied):
+        raise ValueError("a list of indices does not tell the length; give it with --length")
+    base = reading.base
+    if base is None:
+        if len(values) and 0 not in values and length not in values:
+            raise ValueError("its indices may start at 0 or at 1; say which with --base")
+        base = int(0 not in values)
+    marked = np.zeros(check_length(length), dtype=bool)
+    marked[check_indices("the list" + ", less its base of 1," * base, values - base, length)] = True
+    return marked
+
+
+def _from_order(values: Array, reading: Reading) -> Code:
+    base = int(0 not in values) if reading.base is None else reading.base
+    order = check_indices("the order", values - base, check_length(len(values)))
+    if reading.bit_reversed:
+        order = bit_reversal(len(order))[order]
+    rank, indices = np.argsort(order), np.arange(len(order))
+    # In a true order, setting a bit of an index makes it more reliable. That shows which end is which.
+    rising = [rank[indices | 1 << q] > rank[indices & ~(1 << q)] for q in range(len(order).bit_length() - 1)]
+    share = np.mean(rising) if rising else 1
+    if reading.most_reliable is None and 0.1 < share < 0.9:
+        raise ValueError("either end of its order may be the reliable one; say which with --most-reliable")
+    if reading.dimension is None:
+        raise ValueError("it holds a reliability order, which does not tell K; give that with --dimension")
+    length = reading.length or len(order)
+    if length > len(order):
+        raise ValueError(f"its order has {len(order)} indices, too few for the length {length}")
+    first = reading.most_reliable == "first" if reading.most_reliable else share < 0.5
+    order = order[order < length][:: 1 if first else -1]
+    return Code(length, order[: check_integer("dimension", reading.dimension, 1, length)])

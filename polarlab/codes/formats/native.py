@@ -1,0 +1,81 @@
+"""The code file, and the JSON of You, Wu, Liu and Zhang's repository polar-subcode-design."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from polarlab.codes.code import Code
+from polarlab.common import brief, check_indices, check_integer, check_length
+
+FORMAT, VERSION = "polarlab-code", 1
+_FIELDS = {"format", "version", "name", "length", "info_set", "frozen_expressions", "provenance"}
+
+
+def write_json(code: Code) -> str:
+    fields = {"format": FORMAT, "version": VERSION, "name": code.name, "length": code.length}
+    fields |= {"provenance": code.provenance, "info_set": code.info_set.tolist()}
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}," for key, value in fields.items()]
+    expressions = (f'\n  "{i}": {str(terms).replace(" ", "")}' for i, terms in code.frozen_expressions.items())
+    return "\n".join(["{", *lines, f' "frozen_expressions": {{{",".join(expressions)}}}', "}\n"])
+
+
+def read_json(text: str, default_name: str) -> Code:
+    try:
+        fields = json.loads(text, object_pairs_hook=_without_repeats)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"it is not valid JSON: {error}") from error
+    try:
+        if "profile" in fields and "format" not in fields:
+            return _read_public(fields, default_name)
+        if fields.get("format") != FORMAT:
+            raise ValueError(f"its format is {brief(fields.get('format'))}, where a code file has '{FORMAT}'")
+        if check_integer("version", fields["version"], 1) > VERSION:
+            raise ValueError(f"it has version {fields['version']}, newer than {VERSION}; upgrade polarlab")
+        if unknown := fields.keys() - _FIELDS:
+            raise ValueError(f"it has the unknown field {brief(min(unknown))}; put extras under 'provenance'")
+        expressions = _by_index("frozen_expressions", fields)
+        name = default_name if fields.get("name") is None else fields["name"]
+        return Code(fields["length"], fields["info_set"], expressions, name, fields.get("provenance"))
+    except KeyError as error:
+        raise ValueError(f"it lacks the field {error}") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise ValueError(f"it repeats the key {brief(key)}")
+        fields[key] = value
+    return fields
+
+
+def _by_index(name: str, fields: dict[str, Any]) -> dict[int, Any]:
+    mapping = {} if fields.get(name) is None else fields[name]
+    if not isinstance(mapping, dict) or not all(key.isdecimal() and key == str(int(key)) for key in mapping):
+        raise ValueError(f"{name} is {brief(mapping)}; map each frozen index to a list of indices")
+    return {int(key): terms for key, terms in mapping.items()}
+
+
+def _read_public(fields: dict[str, Any], name: str) -> Code:
+    if fields["index_base"] != 0 or fields["transform"] != "F_tensor_no_bit_reversal":
+        raise ValueError("only index_base 0 and the transform F_tensor_no_bit_reversal are known")
+    plain = Code(fields["N"], fields["profile"])
+    if not fields["K"] == fields.get("payload", fields["K"]) == plain.dimension:
+        raise ValueError(f"its K and payload are not both the size of its profile, {plain.dimension}")
+    expressions = _by_index("dynamic_expressions", fields)
+    if clash := expressions.keys() & set(plain.info_set.tolist()):
+        raise ValueError(f"bit {min(clash)} has an expression but is in the profile")
+    return from_constraints(plain.length, dict.fromkeys(plain.frozen_set.tolist(), []) | expressions, name)
+
+
+def from_constraints(length: int, constraints: dict[int, list[int]], name: str) -> Code:
+    """The code in which each listed bit is a sum of earlier bits, frozen ones included."""
+    frozen = check_indices("the frozen set", list(constraints), check_length(length))
+    columns = Code(length, np.setdiff1d(np.arange(length), frozen)).precoder_matrix().T.copy()
+    for index in sorted(constraints):
+        terms = check_indices(f"the expression of bit {index}", constraints[index], length)
+        if (terms >= index).any():
+            raise ValueError(f"the expression of bit {index} looks forward to bit {terms.max()}")
+        columns[index] = np.bitwise_xor.reduce(columns[terms], axis=0)
+    return Code.from_precoder(columns.T, name)

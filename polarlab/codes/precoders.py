@@ -1,0 +1,73 @@
+"""Ways to give an information set its frozen-bit expressions."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from polarlab.channel.bit_channels import index_weights
+from polarlab.codes.code import Code
+from polarlab.common import Array, brief, check_choice, check_integer
+
+PRECODERS = ("none", "pi", "pi-heavy", "random", "pac")
+PAC_TAPS = "1011011"
+
+
+def omega(count: int) -> Array:
+    """The first bits of 104348 / 33215, which is close to pi, with its integer part.
+
+    >>> "".join(map(str, omega(16)))
+    '1100100100001111'
+    """
+    period = [int(bit) for bit in f"{(104348 % 33215 << 36) // 33215:036b}"]
+    return np.append(np.ones(2, np.uint8), np.tile(np.array(period, np.uint8), count // 36 + 1))[:count]
+
+
+def random_bits(count: int, seed: int) -> Array:
+    """Bits that a seed fixes in every NumPy release."""
+    raw = np.random.SFC64(check_integer("seed", seed)).random_raw(count // 64 + 1)
+    return np.unpackbits(raw.view(np.uint8), count=count)
+
+
+def precode(
+    length: int,
+    info_set: Iterable[int],
+    precoder: str = "pi",
+    *,
+    seed: int = 0,
+    taps: str = PAC_TAPS,
+    name: str | None = None,
+) -> Code:
+    """The code on an information set with one of these precoders.
+
+    - `none`: every frozen bit is 0.
+    - `pi`: the paper's. Each frozen bit in turn takes one bit of omega for each earlier information bit.
+    - `pi-heavy`: that of the number-polar codes. As `pi`, but a frozen index that is lighter than every
+      information index stays 0 and takes no bits.
+    - `random`: as `pi`, with bits drawn from `seed`.
+    - `pac`: the convolution with `taps`.
+
+    >>> precode(8, [3, 5, 7]).frozen_expressions
+    {4: [3], 6: [3]}
+    """
+    plain = Code(length, info_set)
+    matrix, info = plain.precoder_matrix(), plain.info_set
+    provenance: dict[str, object] = {"precoder": check_choice("precoder", precoder, PRECODERS)}
+    if precoder == "pac":
+        if not isinstance(taps, str) or not taps.startswith("1") or set(taps) - {"0", "1"}:
+            raise ValueError(f"taps is {brief(taps)}; give bits that start with 1, such as '{PAC_TAPS}'")
+        provenance["taps"] = taps
+        for delay in (delay for delay, tap in enumerate(taps) if tap == "1"):
+            inside = np.flatnonzero(info + delay < plain.length)
+            matrix[inside, info[inside] + delay] = 1
+    elif precoder != "none":
+        frozen, weights = plain.frozen_set, index_weights(plain.length)
+        if precoder == "pi-heavy":
+            frozen = frozen[weights[frozen] >= weights[info].min()]
+        earlier = info < frozen[:, None]
+        count = int(earlier.sum())
+        coefficients = np.zeros(earlier.shape, dtype=np.uint8)
+        coefficients[earlier] = random_bits(count, seed) if precoder == "random" else omega(count)
+        matrix[:, frozen] = coefficients.T
+        if precoder == "random":
+            provenance["precoder_seed"] = int(seed)
+    return Code.from_precoder(matrix, name, provenance)

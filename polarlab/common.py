@@ -1,0 +1,155 @@
+"""What every package shares: the limits, checks of users' arguments, progress bars and safe writes."""
+
+import math
+import numbers
+import os
+import sys
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+PathLike = str | os.PathLike[str]
+
+MAX_DESIGN_LENGTH = 4096
+MAX_LENGTH = 16384
+MAX_LIST_SIZE = 65536
+
+
+def brief(value: object) -> str:
+    """A value as an error message shows it."""
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not whole or value < low or (high is not None and value > high):
+        allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} is {brief(value)}; give a whole number {allowed}")
+    return int(value)
+
+
+def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+        allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name} is {brief(value)}; give a number {allowed}")
+    return float(value)
+
+
+def check_ebn0(value: Any, name: str = "ebn0_db") -> float:
+    return check_number(name, value, -30, 60)
+
+
+def check_seed(value: Any) -> int:
+    return check_integer("seed", value, 0, 2**63 - 1)
+
+
+def parse_numbers(name: str, text: str) -> list[float]:
+    """Numbers and inclusive ranges `first:last:step`, separated by commas.
+
+    >>> parse_numbers("ebn0_db", "0.5, 1:2:0.5")
+    [0.5, 1.0, 1.5, 2.0]
+    """
+    values: list[float] = []
+    for item in text.split(","):
+        try:
+            first, *rest = map(float, item.split(":"))
+            last, stride = rest or (first, 1)
+            count = math.floor((last - first) / stride + 1e-9) + 1
+        except (ValueError, ZeroDivisionError, OverflowError):
+            count = 0
+        if not 0 < count <= 10_000:
+            raise ValueError(f"{name} is {brief(text)}; give numbers such as 1,1.5,2 or first:last:step")
+        values += [round(first + i * stride, 9) for i in range(count)]
+    return values
+
+
+def check_length(value: Any, limit: int = MAX_LENGTH) -> int:
+    length = check_integer("length", value, 1)
+    if length & (length - 1):
+        below = 1 << (length.bit_length() - 1)
+        raise ValueError(f"length {length} is not a power of two; the nearest are {below} and {2 * below}")
+    if length > limit:
+        raise ValueError(f"length {length} is past the limit of {limit} for this operation")
+    return length
+
+
+def check_size(length: Any, dimension: Any, limit: int = MAX_LENGTH) -> tuple[int, int]:
+    length = check_length(length, limit)
+    return length, check_integer("dimension", dimension, 1, length)
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is {brief(value)}; choose one of {', '.join(choices)}")
+    return value
+
+
+def check_indices(name: str, values: Any, length: int) -> Array:
+    """Distinct indices below `length`, in the order given."""
+    if isinstance(values, str | bytes | dict) or not np.iterable(values):
+        raise ValueError(f"{name} is {brief(values)}; give a list of indices")
+    items = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    if not all(type(item) is int and 0 <= item < length for item in items):
+        items = [check_integer(f"an index of {name}", item, 0, length - 1) for item in items]
+    indices = np.array(items, dtype=np.int64)
+    if len(set(items)) < len(items):
+        raise ValueError(f"{name} repeats the index {np.bincount(indices).argmax()}; list each index once")
+    return indices
+
+
+def check_bits(name: str, values: Any) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
+        raise ValueError(f"{name} holds values other than 0 and 1; give bits")
+    return array.astype(np.uint8)
+
+
+def check_memory(size: float, purpose: str) -> None:
+    """Refuse work that needs more bytes than the machine has."""
+    if hasattr(os, "sysconf") and size > (total := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
+        raise ValueError(
+            f"{purpose} needs {size / 2**30:.1f} GB and this machine has {total / 2**30:.1f} GB; "
+            "lower list_size or workers"
+        )
+
+
+def check_workers(workers: Any) -> int:
+    """The number of threads to use: every available core unless told."""
+    if workers is not None:
+        return check_integer("workers", workers, 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def progress_bar(show: bool | None, **options: Any) -> Any:
+    """A throttled bar on standard error. By default it appears only in a terminal or a notebook."""
+    from tqdm.auto import tqdm
+
+    if show is None:
+        show = "ipykernel" in sys.modules or sys.stderr.isatty()
+    return tqdm(disable=not show, mininterval=0.5, delay=0.5, leave=False, **options)
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Replace a file whole, or leave it as it was."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            target.write_bytes(content)  # A pipe or a device cannot be replaced.
+            return
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        if draft.exists():
+            draft.unlink()

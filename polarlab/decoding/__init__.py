@@ -1,0 +1,1 @@
+"""The list decoder, its plain twin, and the sequential decoder."""

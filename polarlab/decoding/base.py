@@ -1,0 +1,69 @@
+"""What the decoders have in common: checking LLRs, and turning u into messages."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polarlab.codes.code import Code, check_code
+from polarlab.common import MAX_LIST_SIZE, Array, check_integer, check_memory
+from polarlab.kernels.tree import input_bits, pad_llr
+
+CERTAIN = 1e30  # Stands for an infinite LLR: N of them add up without overflow, and none makes a NaN.
+
+
+class Decoder(ABC):
+    def __init__(self, code: Code, list_size: int) -> None:
+        self.code = check_code(code)
+        self.list_size = check_integer("list_size", list_size, 1, MAX_LIST_SIZE)
+        check_memory(self.memory, f"a list of {self.list_size} at length {code.length}")
+
+    @property
+    @abstractmethod
+    def memory(self) -> int:
+        """The most bytes that one call of `decode` works in."""
+
+    @abstractmethod
+    def search(
+        self, llr: Array, limits: Array | None = None, stop: threading.Event | None = None
+    ) -> tuple[Array, int]:
+        """Each padded frame's packed u vector, and the bits that a sequential search visited.
+
+        `limits` holds a metric for each frame that some codeword is known to reach. It saves work and
+        changes no decision. Once `stop` is set the search raises `CancelledError`.
+        """
+
+    def decode(self, llr: ArrayLike) -> Array:
+        """(..., N) LLRs, positive for 0, to (..., K) message bits, uint8."""
+        frames, shape = self._frames(llr)
+        return self._messages(self.search(pad_llr(frames))[0]).reshape(*shape, self.code.dimension)
+
+    def _frames(self, llr: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        values, length = np.asarray(llr), self.code.length
+        if values.dtype.kind not in "iuf":
+            raise ValueError(f"llr has the type {values.dtype}; give real numbers")
+        if values.shape[-1:] != (length,):
+            raise ValueError(f"llr has the shape {values.shape}; its last axis must be the length, {length}")
+        with np.errstate(over="ignore"):
+            frames = values.reshape(-1, length).astype(np.float32, copy=False)
+        if frames.size and not -CERTAIN <= frames.min() <= frames.max() <= CERTAIN:
+            if np.isnan(frames).any():
+                where = np.argwhere(np.isnan(values))[0].tolist()
+                raise ValueError(f"llr is NaN at {where}; use 0 for a symbol that is unknown")
+            frames = frames.clip(-CERTAIN, CERTAIN)
+        return frames, values.shape[:-1]
+
+    def _messages(self, u: Array) -> Array:
+        return input_bits(u, self.code.length).take(self.code.info_set, axis=-1)
+
+
+def in_slices(run: Callable[[slice], int], frames: int, stop: threading.Event | None) -> None:
+    """Call `run` on the frames that are left, which does some and says how many, until none is left."""
+    done = 0
+    while done < frames:
+        if stop and stop.is_set():
+            raise CancelledError
+        done += run(slice(done, None))

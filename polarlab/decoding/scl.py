@@ -1,0 +1,109 @@
+"""The successive cancellation list decoder."""
+
+import threading
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polarlab.codes.code import Code
+from polarlab.common import Array
+from polarlab.decoding.base import Decoder, in_slices
+from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
+from polarlab.decoding.plain import frames_at_once, plain_list
+from polarlab.kernels.bits import combine_rows
+from polarlab.kernels.tree import pad_llr
+
+
+class SCLDecoder(Decoder):
+    """List decoding with `list_size` (L) paths, in float32 with min-sum.
+
+    With `exact`, it uses exact box-plus and exact path metrics in float64, which is far slower.
+
+    >>> code = Code(8, [3, 5, 6, 7])
+    >>> llr = 4.0 - 8.0 * code.encode([1, 0, 1, 1])
+    >>> llr[2] *= -0.5
+    >>> SCLDecoder(code, list_size=4).decode(llr)
+    array([1, 0, 1, 1], dtype=uint8)
+    """
+
+    def __init__(self, code: Code, list_size: int = 32, exact: bool = False) -> None:
+        self.exact = bool(exact)
+        super().__init__(code, list_size)
+
+    @property
+    def _paths(self) -> int:
+        return min(self.list_size, 1 << self.code.dimension)
+
+    @property
+    def memory(self) -> int:
+        return (self._paths + 8) * (self.code.length + 32) * (48 if self.exact else 5)
+
+    def decode_list(self, llr: ArrayLike) -> tuple[Array, Array]:
+        """The final list, best first: messages (..., P, K) and metrics (..., P), with P = min(L, 2^K).
+
+        A min-sum metric is the sum of |LLR| where the word differs from the hard decisions. An exact one is
+        minus the log of the word's probability, taking the symbols as independent.
+        """
+        frames, shape = self._frames(llr)
+        if self.exact:
+            u, metrics = self._plain_pass(frames, self._paths, None)
+        else:
+            u, metrics, _ = self._pass(pad_llr(frames), self._paths, np.full(len(frames), NO_LIMIT), self._paths)
+        order = np.argsort(metrics, axis=1, kind="stable")
+        rows = np.arange(len(frames))[:, None]
+        messages = self._messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
+        return messages, metrics[rows, order].reshape(*shape, self._paths)
+
+    def search(
+        self, llr: Array, limits: Array | None = None, stop: threading.Event | None = None
+    ) -> tuple[Array, int]:
+        if self.exact:
+            return self._plain_pass(llr[:, : self.code.length], 1, stop)[0][:, 0], 0
+        # A short list finds a word cheaply, and that word's metric limits the next, longer one.
+        shorter = [] if limits is not None else [size for size in (1, 4, 32, 256) if 8 * size <= self._paths]
+        limits = np.full(len(llr), NO_LIMIT) if limits is None else limits.copy()
+        answers = np.zeros((len(llr), self.code.tree.words), dtype=np.int64)
+        left = np.arange(len(llr))
+        for size in [*shorter, self._paths]:
+            u, metrics, floors = self._pass(llr if len(left) == len(llr) else llr[left], size, limits[left], 1, stop)
+            best = metrics[:, 0]
+            # If all that a list dropped was worse than its answer, a longer list has the same answer.
+            settled = best < (np.inf if size == self._paths else floors)
+            answers[left[settled]] = u[settled, 0]
+            limits[left] = np.minimum(limits[left], best * np.float32(1.0001))
+            left = left[~settled]
+        if len(left):  # The list lost every path within the limit.
+            answers[left] = self._pass(llr[left], self._paths, np.full(len(left), NO_LIMIT), 1, stop)[0][:, 0]
+        return answers, 0
+
+    def finds(self, llr: Array, limits: Array, sent: Array) -> Array:
+        """Whether each frame decodes to its u vector in `sent`, without finding out what else it gives."""
+        u, metrics, _ = self._pass(llr, self._paths, limits, 1)
+        return np.isfinite(metrics[:, 0]) & (u[:, 0] == sent).all(axis=1)
+
+    def _pass(
+        self, llr: Array, size: int, limits: Array, kept: int, stop: threading.Event | None = None
+    ) -> tuple[Array, Array, Array]:
+        tree = self.code.tree
+        work = workspace(tree, size)
+        u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
+        metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.zeros(len(llr), np.float32)
+        in_slices(
+            lambda at: decode_frames(tree, work, size, llr[at], limits[at], u[at], metrics[at], floors[at]),
+            len(llr),
+            stop,
+        )
+        return u, metrics, floors
+
+    def _plain_pass(self, llr: Array, kept: int, stop: threading.Event | None) -> tuple[Array, Array]:
+        tree, count = self.code.tree, frames_at_once(self.code, self._paths)
+        u, metrics = np.zeros((len(llr), kept, tree.words), dtype=np.int64), np.zeros((len(llr), kept))
+
+        def run(at: slice) -> int:
+            messages, found = plain_list(self.code, llr[at][:count], self._paths, exact=True)
+            u[at][:count] = combine_rows(messages[:, :kept], tree.rows.reshape(-1, tree.words))
+            metrics[at][:count] = found[:, :kept]
+            return count
+
+        in_slices(run, len(llr), stop)
+        return u, metrics

@@ -1,0 +1,171 @@
+"""Vectors of eight 32-bit lanes for kernels.
+
+Every operation is generic LLVM code. It becomes one AVX2 instruction where the processor has that, and
+SSE, NEON or scalar code elsewhere. Lanes hold float32; the bitwise operations read the same lanes as bits.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), 8), ir.VectorType(_I32, 8)
+
+
+class VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Vector")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+Vector = Any  # In annotations.
+_VECTOR = VectorType()
+
+
+def _operation(result: Any, *operands: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `emit(builder, *values)` into a function for kernels. An operand of None is a 1-D array."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def typed(*given: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                values = [
+                    context.make_array(kind)(context, builder, value).data if wanted is None else value
+                    for wanted, kind, value in zip(operands, signature.args, values, strict=True)
+                ]
+                return emit(builder, *values) or context.get_dummy_value()
+
+            return result(*(wanted or kind for wanted, kind in zip(operands, given, strict=True))), generate
+
+        by_arity = [lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c)]
+        return intrinsic(by_arity[len(operands) - 1])
+
+    return define
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(_INTS, list(lanes)))
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, 8), None), value, _I32(0))
+    return builder.bitcast(_shuffle(builder, single, single, [0] * 8), _FLOATS)
+
+
+def _address(builder: Any, data: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
+
+
+def _bitwise(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.bitcast(
+        getattr(builder, name)(builder.bitcast(a, _INTS), builder.bitcast(b, _INTS)), _FLOATS
+    )
+
+
+def _shift(name: str) -> Callable[..., Any]:
+    return lambda builder, a, count: _bitwise(name)(builder, a, _broadcast(builder, count))
+
+
+def _pick(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _add(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b)
+
+
+def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(builder: Any, a: Any) -> Any:
+        for distance in (4, 2, 1):
+            a = combine(builder, a, _shuffle(builder, a, a, [lane ^ distance for lane in range(8)]))
+        return builder.extract_element(a, _I32(0))
+
+    return emit
+
+
+def _gather_bits(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(8)), _I64)
+
+
+_lanewise = _operation(_VECTOR, _VECTOR, _VECTOR)
+add = _lanewise(_add)
+multiply = _lanewise(lambda builder, a, b: builder.fmul(a, b))
+minimum, maximum = _lanewise(_pick("<")), _lanewise(_pick(">"))  # A NaN in the first operand is ignored.
+bit_and, bit_xor = _lanewise(_bitwise("and_")), _lanewise(_bitwise("xor"))
+
+_shifting = _operation(_VECTOR, _VECTOR, types.int32)
+shift_left, shift_right = _shifting(_shift("shl")), _shifting(_shift("ashr"))  # Right shifts copy the sign.
+
+_reducing = _operation(types.float32, _VECTOR)
+first = _reducing(lambda builder, a: builder.extract_element(a, _I32(0)))
+total = _reducing(_across(_add))
+lowest, highest = _reducing(_across(_pick("<"))), _reducing(_across(_pick(">")))
+
+splat = _operation(_VECTOR, types.float32)(_broadcast)
+splat_bits = _operation(_VECTOR, types.int32)(_broadcast)
+
+
+@_operation(_VECTOR, None, types.int64)
+def load(builder: Any, data: Any, index: Any) -> Any:
+    """The 32 bytes that start at array[index]."""
+    return builder.load(_address(builder, data, index), align=1)
+
+
+@_operation(types.void, None, types.int64, _VECTOR)
+def store(builder: Any, data: Any, index: Any, value: Any) -> None:
+    builder.store(value, _address(builder, data, index), align=1)
+
+
+@_operation(types.int64, _VECTOR, _VECTOR)
+def at_most(builder: Any, a: Any, b: Any) -> Any:
+    """A byte whose bit i tells whether a[i] <= b[i]. NaN compares false."""
+    return _gather_bits(builder, builder.fcmp_ordered("<=", a, b))
+
+
+@_operation(types.int64, _VECTOR)
+def sign_bits(builder: Any, a: Any) -> Any:
+    """A byte made of the lanes' signs."""
+    return _gather_bits(builder, builder.icmp_signed("<", builder.bitcast(a, _INTS), _INTS(None)))
+
+
+@_operation(_VECTOR, types.int32)
+def spread_bits(builder: Any, byte: Any) -> Any:
+    """A vector whose lane i has bit i of the byte as its sign."""
+    return _bitwise("shl")(builder, _broadcast(builder, byte), ir.Constant(_INTS, list(range(31, 23, -1))))
+
+
+@_operation(types.void, None, types.int64)
+def transpose(builder: Any, data: Any, index: Any) -> None:
+    """Transpose the 8 x 8 floats that start at array[index], in place."""
+    places = [_address(builder, data, builder.add(index, _I64(8 * row))) for row in range(8)]
+    rows = [builder.load(place, align=1) for place in places]
+    for width in (1, 2, 4):
+        upper = [lane - width + 8 if lane & width else lane for lane in range(8)]
+        for row in (row for row in range(8) if not row & width):
+            a, b = rows[row], rows[row + width]
+            rows[row] = _shuffle(builder, a, b, upper)
+            rows[row + width] = _shuffle(builder, a, b, [lane + width for lane in upper])
+    for place, row in zip(places, rows, strict=True):
+        builder.store(row, place, align=1)
+
+
+@_operation(types.int64, types.int64)
+def count_ones(builder: Any, word: Any) -> Any:
+    return builder.ctpop(word)
+
+
+@_operation(types.int64, types.int64)
+def trailing_zeros(builder: Any, word: Any) -> Any:
+    return builder.cttz(word, cgutils.false_bit)
+
+
+float_bits = _operation(types.int32, types.float32)(lambda builder, x: builder.bitcast(x, _I32))
+bits_float = _operation(types.float32, types.int32)(lambda builder, x: builder.bitcast(x, ir.FloatType()))

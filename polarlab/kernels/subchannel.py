@@ -1,0 +1,59 @@
+"""The paper's Algorithm 1 on packed information sets, for the bounds and for the searches."""
+
+from functools import cache
+
+import numpy as np
+
+from polarlab.common import Array
+from polarlab.kernels.bits import pack
+from polarlab.kernels.jit import step
+from polarlab.kernels.simd import count_ones, trailing_zeros
+
+
+@cache
+def index_planes(length: int) -> Array:
+    """Row q marks, packed, the indices whose bit q is 1."""
+    return pack((np.arange(length) >> np.arange(length.bit_length())[:, None]) & 1)
+
+
+@step
+def greedy_q(info: Array, m: int, planes: Array, rest: Array) -> int:
+    """Bits of m, as a mask, that no information index before m has all of. A tie goes to the lowest bit."""
+    words, remaining = (m >> 6) + 1, 0
+    for w in range(words):
+        rest[w] = info[w] if w < m >> 6 else info[w] & ((1 << (m & 63)) - 1)
+        remaining |= rest[w]
+    chosen = 0
+    while remaining:
+        options, best, remaining = m & ~chosen, 0, m + 1
+        while options:
+            q = trailing_zeros(options)
+            options &= options - 1
+            count = 0
+            for w in range(words):
+                count += count_ones(rest[w] & planes[q, w])
+            if count < remaining:
+                best, remaining = q, count
+        chosen |= 1 << best
+        for w in range(words):
+            rest[w] &= planes[best, w]
+    return chosen
+
+
+@step
+def position_within(m: int, chosen: int, length: int) -> int:
+    """Where the entropy table holds the bit-channel that m becomes once the chosen bits are struck out."""
+    place = length + m
+    while chosen:
+        below = (chosen & -chosen) - 1
+        place = (place >> 1) & ~below | place & below
+        chosen = (chosen & (chosen - 1)) >> 1
+    return place
+
+
+@step
+def relief(info: Array, m: int, entropies: Array, planes: Array, rest: Array) -> float:
+    """How far the tightened bound falls at the frozen bit m."""
+    length = len(entropies) >> 1
+    place = position_within(m, greedy_q(info, m, planes, rest), length)
+    return max(entropies[place] - entropies[length + m], 0.0)

@@ -1,0 +1,96 @@
+"""Walking the tree one path at a time, leaving a trail from which any earlier position can be taken up.
+
+Every node has its own place for LLRs and every block its own record, in each of a number of slots. A path
+is then just a position, the slot in which it entered its last leaf, and its byte of u there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.common import Array
+from polarlab.kernels import simd
+from polarlab.kernels import tree as node
+from polarlab.kernels.bits import transform
+from polarlab.kernels.jit import step
+from polarlab.kernels.simd import splat, splat_bits, trailing_zeros
+from polarlab.kernels.tree import HEAD, Tree, aligned
+
+
+class Trail(NamedTuple):
+    llr: Array  # Slot by slot and level by level, N values. The root is at the start.
+    records: Array  # Slot by slot, a record for each block. An empty one, the start's, comes first.
+    word: Array  # The packed codeword of one node.
+
+
+def trail_sizes(tree: Tree, slots: int) -> tuple[int, int]:
+    """The number of LLRs and of record words."""
+    return (slots * (tree.depth - 3) + 1) << tree.depth, (slots * len(tree.info) + 1) * (HEAD + tree.words)
+
+
+def new_trail(tree: Tree, slots: int) -> Trail:
+    llrs, words = trail_sizes(tree, slots)
+    return Trail(aligned(llrs, np.float32), aligned(words, np.int64), aligned(tree.words, np.int64))
+
+
+@step
+def _place(tree: Tree, slot: int, level: int, position: int) -> int:
+    if level == tree.depth:
+        return 0
+    return ((slot * (tree.depth - 3) + level - 2) << tree.depth) + (position >> level << level)
+
+
+@step
+def _record(tree: Tree, slot: int, block: int) -> int:
+    return (slot * len(tree.info) + block + 1) * (HEAD + tree.words)
+
+
+@step
+def enter_leaf(tree: Tree, trail: Trail, position: int, slot: int, byte: int, new_slot: int) -> int:
+    """Take a path from the end of a leaf into the next, in `new_slot`. Returns its byte of u there."""
+    block, level = position >> 3, trailing_zeros(position | 1 << tree.depth)
+    leaf = tree.leaf[block]
+    source, target = _record(tree, slot, block - 1), _record(tree, new_slot, block + (1 << (leaf - 3)) - 1)
+    node.claim_slots(trail.records, source, target, level, new_slot)
+    node.add_rows(tree, max(block - 1, 0), byte, trail.records, source + HEAD, target + HEAD)
+    if position:
+        parent = _place(tree, node.slot_at(trail.records, source, level + 1), level + 1, position)
+        transform(trail.records, target + HEAD, position - (1 << level), level, trail.word)
+        node.right_child(trail.llr, parent, _place(tree, new_slot, level, position), 1 << level, trail.word)
+    while level > leaf:
+        parent = _place(tree, new_slot, level, position)
+        level -= 1
+        node.left_child(trail.llr, parent, _place(tree, new_slot, level, position), 1 << level)
+    return node.block_byte(trail.records, target + HEAD, block)
+
+
+@step
+def extend(tree: Tree, trail: Trail, position: int, slot: int, byte: int) -> tuple[int, int, float, float]:
+    """Take a path past a frozen leaf or one bit, following the hard decision at an information bit.
+
+    Returns its position and byte, what it paid, and what the other decision would cost (-1 if frozen).
+    """
+    block, bit = position >> 3, position & 7
+    if not tree.info[block]:
+        level = tree.leaf[block]
+        record = _record(tree, slot, block + (1 << (level - 3)) - 1)
+        transform(trail.records, record + HEAD, position, level, trail.word)
+        cost = node.node_penalty(trail.llr, _place(tree, slot, level, position), 1 << level, trail.word)
+        return position + (1 << level), byte, cost, np.float32(-1)
+    a = trail.llr[_place(tree, slot, 3, position) :]
+    lanes = splat(a[0]), splat(a[1]), splat(a[2]), splat(a[3]), splat(a[4]), splat(a[5]), splat(a[6]), splat(a[7])
+    llr = node.bit_llr(lanes, splat_bits(byte), bit)
+    if (tree.info[block] >> bit) & 1:
+        byte ^= tree.inner[position] & -(simd.sign_bits(llr) & 1)
+        return position + 1, byte, np.float32(0), abs(simd.first(llr))
+    return position + 1, byte, simd.first(node.penalty(llr, node.as_sign(splat_bits(byte), bit))), np.float32(-1)
+
+
+@step
+def read_u(tree: Tree, trail: Trail, slot: int, byte: int, u: Array) -> None:
+    """The u vector of a path that has reached the end."""
+    block = len(tree.info) - 1
+    record = _record(tree, slot, block) + HEAD
+    node.add_rows(tree, block, byte, trail.records, record, record)
+    for w in range(tree.words):
+        u[w] = trail.records[record + w]

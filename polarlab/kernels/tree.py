@@ -1,0 +1,197 @@
+"""The min-sum decoding tree, as the list decoder, the sequential decoder and the enumerator all walk it.
+
+A node at `level` covers 2^level input bits. Down to level 3, a *block* of eight bits, a vector holds eight
+LLRs of one path. Inside a block a vector holds one LLR of eight paths.
+
+A path's *u vector* is the sum of the precoder rows of its information ones. So it holds the decided bits
+behind the current position and, ahead of it, the values that the frozen bits take so far.
+
+A path's *record* is a head and then its u vector. The head names, for each level, the slot that holds the
+path's LLRs there. Paths share slots, so a clone copies its record and no LLR.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.common import Array
+from polarlab.kernels import simd
+from polarlab.kernels.bits import pack, unpack
+from polarlab.kernels.jit import step
+from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, splat, splat_bits, store, trailing_zeros
+
+HEAD = 4  # Words in a head: 16 bits for each of 16 levels.
+TIME_SLICE = 1 << 22  # Bits times paths after which a kernel returns, so that Python can see Ctrl-C.
+_BELOW = -np.tri(16, dtype=np.int16).ravel()  # Row i masks the levels up to i in a head.
+
+
+class Tree(NamedTuple):
+    """A code as the kernels read it."""
+
+    depth: int  # log2 of the length, at least 3
+    words: int  # int64 words in a u vector, a multiple of 4
+    info: Array  # for each block, a byte that marks its information bits
+    before: Array  # for each block, the number of information bits before it; then K
+    leaf: Array  # for each block, the level of the largest frozen node that starts there, or 3
+    rows: Array  # K precoder rows of `words` words each, one after another
+    inner: Array  # for each bit, the byte of its precoder row that falls in its own block
+
+
+def build_tree(length: int, info_set: Array, rows: Array) -> Tree:
+    """Lay out a code from its packed precoder rows.
+
+    A code shorter than a block takes the block's last bits. Its word is then repeated, and `pad_llr`
+    erases the copies, which leaves every decision as it was.
+    """
+    if length < 8:
+        rows, info_set, length = rows << (8 - length), info_set + 8 - length, 8
+    mask = np.zeros(length, dtype=np.uint8)
+    mask[info_set] = 1
+    words = max(4, length // 64)
+    padded = np.zeros((len(rows), words), dtype=np.int64)
+    padded[:, : rows.shape[1]] = rows
+    inner = np.zeros(length, dtype=np.int64)
+    inner[info_set] = padded.view(np.uint8)[np.arange(len(rows)), info_set >> 3]
+    depth = length.bit_length() - 1
+    leaf = np.full(length // 8, 3)
+    for level in range(4, depth):
+        leaf[:: 1 << (level - 3)][~mask.reshape(-1, 1 << level).any(axis=1)] = level
+    before = np.append(0, mask.reshape(-1, 8).sum(axis=1, dtype=np.int64).cumsum())
+    return Tree(depth, words, pack(mask.reshape(-1, 8)).ravel(), before, leaf, padded.ravel(), inner)
+
+
+def pad_llr(llr: Array) -> Array:
+    """(frames, N) LLRs as the kernels take them."""
+    if llr.shape[1] < 8:
+        llr = np.pad(llr, [(0, 0), (0, 8 - llr.shape[1])])
+    return np.require(llr, np.float32, ["C", "W"])
+
+
+def input_bits(u: Array, length: int) -> Array:
+    """The kernels' u vectors as (..., N) bits."""
+    return unpack(u, max(length, 8))[..., -length:]
+
+
+def aligned(size: int, dtype: type) -> Array:
+    """Zeros that start on a cache line, with room for a vector to overhang the end."""
+    raw: Array = np.zeros(size + 32, dtype=dtype)
+    return raw[-raw.ctypes.data % 64 // raw.itemsize :]
+
+
+@step
+def signs(a: Vector) -> Vector:
+    return bit_and(a, splat_bits(-0x80000000))
+
+
+@step
+def magnitude(a: Vector) -> Vector:
+    return bit_and(a, splat_bits(0x7FFFFFFF))
+
+
+@step
+def check(a: Vector, b: Vector) -> Vector:
+    """The LLR of a sum of two bits, by min-sum."""
+    return bit_xor(simd.minimum(magnitude(a), magnitude(b)), signs(bit_xor(a, b)))
+
+
+@step
+def repeat(a: Vector, b: Vector, known: Vector) -> Vector:
+    """The LLR of the second bit once the sum is known; the sum is the sign of `known`."""
+    return simd.add(b, bit_xor(a, signs(known)))
+
+
+@step
+def penalty(a: Vector, known: Vector) -> Vector:
+    """|a| where a disagrees with the sign of `known`, else 0."""
+    return simd.maximum(bit_xor(a, signs(bit_xor(known, splat_bits(-1)))), splat(0))
+
+
+@step
+def left_child(llr: Array, parent: int, child: int, size: int) -> None:
+    for v in range(size >> 3):
+        store(llr, child + 8 * v, check(load(llr, parent + 8 * v), load(llr, parent + size + 8 * v)))
+
+
+@step
+def byte_signs(bits: Array, v: int) -> Vector:
+    return simd.spread_bits(bits[v >> 3] >> (8 * (v & 7)))
+
+
+@step
+def right_child(llr: Array, parent: int, child: int, size: int, left_word: Array) -> None:
+    for v in range(size >> 3):
+        a, b = load(llr, parent + 8 * v), load(llr, parent + size + 8 * v)
+        store(llr, child + 8 * v, repeat(a, b, byte_signs(left_word, v)))
+
+
+@step
+def node_penalty(llr: Array, node: int, size: int, word: Array) -> float:
+    """What a path pays for taking `word` at a node."""
+    cost = splat(0)
+    for v in range(size >> 3):
+        cost = simd.add(cost, penalty(load(llr, node + 8 * v), byte_signs(word, v)))
+    return simd.total(cost)
+
+
+@step
+def add_rows(tree: Tree, block: int, ones: int, u: Array, source: int, target: int) -> None:
+    """Set u[target] to u[source] plus the precoder rows of the information bits set in the byte `ones`."""
+    for w in range(0, tree.words, 4):
+        vector = load(u, source + w)
+        if w + 4 > block >> 3:
+            info, row = tree.info[block], tree.before[block] * tree.words + w
+            while info:
+                chosen = splat_bits(-((ones >> trailing_zeros(info)) & 1))
+                vector = bit_xor(vector, bit_and(chosen, load(tree.rows, row)))
+                info &= info - 1
+                row += tree.words
+        store(u, target + w, vector)
+
+
+@step
+def slot_at(records: Array, record: int, level: int) -> int:
+    return (records[record + (level >> 2)] >> (16 * (level & 3))) & 0xFFFF
+
+
+@step
+def claim_slots(records: Array, source: int, target: int, level: int, slot: int) -> None:
+    """Copy a head, naming `slot` at `level` and under it."""
+    head = load(records, source)
+    change = bit_and(load(_BELOW, 16 * level), bit_xor(head, splat_bits(slot * 0x10001)))
+    store(records, target, bit_xor(head, change))
+
+
+@step
+def block_byte(u: Array, row: int, block: int) -> int:
+    return (u[row + (block >> 3)] >> (8 * (block & 7))) & 255
+
+
+@step
+def as_sign(bits: Vector, position: int) -> Vector:
+    return simd.shift_left(bits, 31 - position)
+
+
+@step
+def _merge(bits: Vector, half: int, mask: int) -> Vector:
+    return bit_xor(bits, bit_and(simd.shift_right(bits, half), splat_bits(mask)))
+
+
+@step
+def pair_llrs(a: tuple[Vector, ...], u: Vector, bit: int) -> tuple[Vector, Vector]:
+    """From a block's eight LLRs and its byte of u, the two LLRs of the pair that holds `bit`."""
+    pairs = _merge(u, 1, 0x55)
+    if bit < 4:
+        b0, b1, b2, b3 = check(a[0], a[4]), check(a[1], a[5]), check(a[2], a[6]), check(a[3], a[7])
+    else:
+        x = _merge(pairs, 2, 0x33)
+        b0, b1 = repeat(a[0], a[4], as_sign(x, 0)), repeat(a[1], a[5], as_sign(x, 1))
+        b2, b3 = repeat(a[2], a[6], as_sign(x, 2)), repeat(a[3], a[7], as_sign(x, 3))
+    if bit & 2:
+        return repeat(b0, b2, as_sign(pairs, bit & 4)), repeat(b1, b3, as_sign(pairs, (bit & 4) + 1))
+    return check(b0, b2), check(b1, b3)
+
+
+@step
+def bit_llr(a: tuple[Vector, ...], u: Vector, bit: int) -> Vector:
+    c0, c1 = pair_llrs(a, u, bit)
+    return repeat(c0, c1, as_sign(u, bit - 1)) if bit & 1 else check(c0, c1)

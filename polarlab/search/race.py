@@ -1,0 +1,89 @@
+"""Comparing candidate codes by simulation on the same noise, and reporting the winner on other noise."""
+
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from polarlab.codes.code import Code
+from polarlab.common import check_number
+from polarlab.simulation.batches import Counts, Point
+from polarlab.simulation.engine import Tally, measure
+from polarlab.simulation.pool import Pool
+from polarlab.simulation.results import interval
+from polarlab.simulation.store import Store
+from polarlab.simulation.sweep import default_max_frames
+
+
+def choosing_seed(seed: int) -> int:
+    """Far from the small seeds that people type, so that their own simulations are fresh too."""
+    return (1 << 40) + 2 * seed % (1 << 60)
+
+
+class Race:
+    """Simulations at one list size and Eb/N0 that share a deadline, and remember their counts.
+
+    The last sixth of the time budget is kept for the report.
+    """
+
+    def __init__(self, list_size: int, ebn0_db: float, seed: int, time_budget: float, pool: Pool, bar: Any, decoder: str = "scl") -> None:
+        self.list_size, self.ebn0_db, self.seed = list_size, ebn0_db, choosing_seed(seed)
+        self.pool, self.bar, self.store = pool, bar, Store(":memory:")
+        self.start, self.budget = time.monotonic(), check_number("time_budget", time_budget, 0)
+        self.decoder, self.cut_short = decoder, False
+
+    def in_time(self, share: float = 5 / 6) -> bool:
+        elapsed = time.monotonic() - self.start
+        self.bar.update(min(round(elapsed), self.budget) - self.bar.n)
+        return elapsed < share * self.budget
+
+    def counts(self, code: Code, errors: int, max_frames: int | None = None) -> Counts:
+        point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed)
+        tally = Tally(point, errors, max_frames or default_max_frames(code.length))
+        measure(tally, self.pool, self.store, self.in_time)
+        self.cut_short |= not tally.done
+        return tally.total
+
+    def move_into(self, pilot: Code, low: float, high: float) -> None:
+        """Shift Eb/N0, 0.25 dB at a time, until the pilot's FER is in a range where errors come quickly."""
+        direction = 0.0
+        while -10 < self.ebn0_db < 20 and not self.cut_short:
+            counts = self.counts(pilot, 20, round(10 / low))
+            shift = 0.25 * ((counts.errors > high * counts.frames) - (counts.errors < low * counts.frames))
+            if not shift or shift == -direction or self.cut_short:
+                return
+            self.ebn0_db, direction = self.ebn0_db + shift, shift
+
+    def run(self, codes: Iterable[Code], errors: int) -> list[Code]:
+        """The codes that are not clearly worse than the best, best first.
+
+        All run on the same frames, which double until the best has `errors`. The result of a round that the
+        deadline cuts short is not used.
+        """
+        alive = list(dict.fromkeys(codes))
+        frames, cap = self.counts(alive[0], 8).frames, default_max_frames(alive[0].length)
+        while len(alive) > 1 and not self.cut_short:
+            self.bar.set_description(f"{len(alive)} candidates on {frames} frames", refresh=False)
+            rates, beaten = {}, math.inf
+            for code in alive:
+                counts = self.counts(code, int(min(beaten + 1, frames + 1)), frames)
+                rates[code] = counts.errors * frames / max(counts.frames, 1)
+                # Shared noise makes errors coincide, so two standard deviations of one count is a clear loss.
+                beaten = min(beaten, rates[code] + 2 * math.sqrt(rates[code]) + 4)
+            if self.cut_short:
+                break
+            alive = sorted((code for code in alive if rates[code] <= beaten), key=rates.__getitem__)
+            if rates[alive[0]] >= errors or frames >= cap:
+                break
+            frames = min(2 * frames, cap)
+        return alive
+
+    def report(self, code: Code, errors: int = 200) -> dict[str, Any]:
+        """The FER from a seed that played no part in the choice. The first batch always runs."""
+        point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed + 1)
+        tally = Tally(point, errors, default_max_frames(code.length))
+        self.bar.set_description("measuring the winner", refresh=False)
+        frames, found, *_ = measure(tally, self.pool, None, lambda: self.in_time(1) or not tally.total.frames)
+        low, high = interval(found, frames)
+        facts = {"list_size": self.list_size, "ebn0_db": self.ebn0_db, "seed": point.seed, "frames": frames}
+        return facts | {"errors": found, "fer": found / frames, "fer_low": low, "fer_high": high}

@@ -1,0 +1,97 @@
+"""The structure of a frozen set, and the S- and B-constraints on it (the paper's section III-E)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.channel.bit_channels import index_weights
+from polarlab.common import Array, check_integer
+from polarlab.search.problem import DesignProblem
+
+Pair = tuple[int, int]  # A value for the lightest information weight, and one for the next.
+
+# The paper's B and X.
+_PAPER = {(128, 64): ((37, 8), (8, 6)), (512, 256): ((37, 23), (8, 6)), (512, 128): ((24, 5), (6, 0))}
+
+
+class Shape(NamedTuple):
+    """A set by index weight v. Positions count along tau_v, from the least reliable; -1 stands for none."""
+
+    lightest: int  # l: the least weight of an information index.
+    alpha: Array  # The position of the first information index; c_v if there is none.
+    beta: Array  # The position of the last frozen index that is below chi.
+    chi: Array  # The largest information index.
+
+
+class Structure:
+    """The constraints of a problem. S, B and X default to the paper's values for the nearest size."""
+
+    def __init__(self, problem: DesignProblem, s: int | None = None, b: Pair | None = None, x: Pair | None = None):
+        self.problem, length, spare = problem, problem.length, problem.length - problem.dimension
+        usual = _PAPER.get((length, problem.dimension), _PAPER[(128, 64) if length <= 128 else (512, 256)])
+        self.s = min(spare, max(160, 5 * length // 16) if s is None else check_integer("s", s))
+        self.b, self.x = _check_pair("b", b or usual[0]), _check_pair("x", x or usual[1])
+        self.weights = index_weights(length)
+        self.tau = [problem.ranking[self.weights[problem.ranking] == v] for v in range(length.bit_length())]
+        self._grid = np.full((len(self.tau), max(map(len, self.tau))), -1)  # tau, padded.
+        for v, indices in enumerate(self.tau):
+            self._grid[v, : len(indices)] = indices
+        self.reliable = self.shape(problem.reliable_mask)
+        self.ell = self.reliable.lightest
+        self.always_frozen = problem.mask_of(problem.ranking[: spare - self.s]) | (self.weights < self.ell)
+        self.always_free = problem.reliable_mask & (self.weights >= self.ell + 2)
+        self.flexible = ~(self.always_frozen | self.always_free)
+
+    def shape(self, info_mask: Array) -> Shape:
+        real, positions = self._grid >= 0, np.arange(self._grid.shape[1])
+        info = info_mask[self._grid] & real
+        chi = np.where(info, self._grid, -1).max(axis=1)
+        beta = np.where(real & ~info & (self._grid < chi[:, None]), positions, -1).max(axis=1)
+        alpha = np.where(chi >= 0, info.argmax(axis=1), real.sum(axis=1))
+        return Shape(int((chi >= 0).argmax()), alpha, beta, chi)
+
+    def s_min(self, info_mask: Array) -> int:
+        """The least S for which the N - K - S least reliable indices are all frozen."""
+        return int((~info_mask).sum() - info_mask[self.problem.ranking].argmax())
+
+    def delta(self, info_mask: Array) -> int:
+        """The number of indices of weight ell above the largest information index of that weight."""
+        return int((self.tau[self.ell] > self.shape(info_mask).chi[self.ell]).sum())
+
+    def satisfies_s(self, info_mask: Array) -> bool:
+        return bool(not info_mask[self.always_frozen].any() and info_mask[self.always_free].all())
+
+    def satisfies_b(self, info_mask: Array) -> bool:
+        lightest, alpha, beta, chi = self.shape(info_mask)
+        gaps = (beta - alpha)[lightest:]
+        # Where no frozen index lies past the first information one, there is nothing to bound.
+        return bool((gaps[:2] < self.b[: len(gaps)]).all() and (gaps[2:] < 0).all())
+
+    @property
+    def omega_s(self) -> int:
+        """The number of sets that satisfy the S-constraint."""
+        return math.comb(int(self.flexible.sum()), self.problem.dimension - int(self.always_free.sum()))
+
+    def n_flex(self, info_mask: Array) -> int:
+        """The most bits that GenAlgTB may swap in a set."""
+        return len(self.tau) - self.shape(info_mask).lightest + sum(self.b)
+
+    def swappable(self, info_mask: Array) -> Array:
+        """The bits that GenAlgTB may swap in a set: Z of the paper's last equation, as a mask."""
+        lightest, _, beta, chi = self.shape(info_mask)
+        mask = np.zeros_like(info_mask)
+        for v in range(lightest, len(self.tau)):
+            if v < lightest + 2:
+                end = min(beta[v], self.reliable.beta[v]) + self.x[v - lightest] + 1
+                mask[self.tau[v][max(end - self.b[v - lightest], 0) : end]] = True
+                mask[chi[v]] |= chi[v] >= 0
+            elif beta[v] >= 0:
+                mask[self.tau[v][beta[v]]] = True
+        return mask
+
+
+def _check_pair(name: str, pair: Pair) -> Pair:
+    if np.shape(pair) != (2,):
+        raise ValueError(f"{name} is {pair!r}; give two whole numbers")
+    return check_integer(name, pair[0]), check_integer(name, pair[1])

@@ -1,0 +1,1 @@
+"""Monte Carlo error rates: batches, the stopping rule, intervals, workers and the result store."""

@@ -1,0 +1,59 @@
+"""Watching the list as it decodes: the simulated D_m, and where the sent path ranks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.codes.code import Code, check_code
+from polarlab.common import Array, check_ebn0, check_integer, check_seed
+from polarlab.decoding.plain import frames_at_once, plain_list
+from polarlab.decoding.scl import SCLDecoder
+from polarlab.kernels.tree import input_bits
+from polarlab.simulation.batches import draw, transmit
+
+
+class ListTrace(NamedTuple):
+    """Both arrays are (frames, N), taken after each bit m."""
+
+    entropies: Array  # Of the posterior over the list, in bits.
+    ranks: Array  # Of the sent path, from 1; L + 1 once it is lost.
+
+    @property
+    def d_m(self) -> Array:
+        """The simulated D_m. With exact metrics it rises to the true one as the list grows."""
+        return self.entropies.mean(axis=0)
+
+    def rank_distribution(self) -> Array:
+        """Entry r is the share of frames in which the sent path's worst rank is r."""
+        return np.bincount(self.ranks.max(axis=1)) / len(self.ranks)
+
+
+def trace_list(
+    code: Code, ebn0_db: float, list_size: int, frames: int = 200, seed: int = 0, exact: bool = True
+) -> ListTrace:
+    """Decode random frames with the plain list decoder and record what the list held."""
+    size = SCLDecoder(check_code(code), list_size, exact=True).list_size
+    batch = draw(code.length, check_ebn0(ebn0_db), check_seed(seed), (0, check_integer("frames", frames, 1)))
+    sent, llr, _ = transmit(code, ebn0_db, *batch)
+    return trace_frames(code, input_bits(sent, code.length), llr[:, : code.length], size, exact)
+
+
+def trace_frames(code: Code, sent: Array, llr: Array, list_size: int, exact: bool) -> ListTrace:
+    """`trace_list` for given frames: (frames, N) bits of u, and their LLRs."""
+    trace = ListTrace(np.zeros(llr.shape), np.zeros(llr.shape, dtype=np.int64))
+    count, packed = frames_at_once(code, list_size), np.packbits(sent, axis=1)
+
+    def watch(m: int, u: Array, metrics: Array) -> None:
+        excess = metrics - metrics.min(axis=1, keepdims=True)
+        weights = np.exp(-excess)
+        mass = weights.sum(axis=1)
+        trace.entropies[part, m] = ((weights * excess).sum(axis=1) / mass + np.log(mass)) / np.log(2)
+        differs = u[..., : m // 8 + 1] ^ packed[part, None, : m // 8 + 1]
+        differs[..., -1] >>= 7 - m % 8
+        own = np.where(differs.any(axis=2), np.inf, metrics).min(axis=1, keepdims=True)
+        trace.ranks[part, m] = np.where(np.isinf(own[:, 0]), list_size, (metrics < own).sum(axis=1)) + 1
+
+    for first in range(0, len(llr), count):
+        part = slice(first, first + count)
+        plain_list(code, llr[part], list_size, exact, watch)
+    return trace

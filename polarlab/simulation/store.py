@@ -1,0 +1,189 @@
+"""The result store: one SQLite file of codes, points and the counts of their batches."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from polarlab.codes.code import Code
+from polarlab.common import MAX_LENGTH, PathLike, check_length
+from polarlab.kernels.bits import unpack
+from polarlab.simulation.batches import CHANNEL, Batch, Counts, Point
+from polarlab.simulation.results import Table, as_table, result_row, to_csv
+
+SCHEMA_VERSION = 1
+_APPLICATION_ID = 0x504F4C52  # "POLR"
+_SCHEMA = [
+    "CREATE TABLE codes (fingerprint TEXT PRIMARY KEY, name TEXT, length INTEGER, precoder BLOB)",
+    "CREATE TABLE points (id INTEGER PRIMARY KEY, key TEXT UNIQUE, code TEXT REFERENCES codes, decoder TEXT,"
+    " list_size INTEGER, channel TEXT, ebn0_db REAL, seed INTEGER)",
+    "CREATE TABLE batches (point INTEGER REFERENCES points, number INTEGER, frames INTEGER, errors INTEGER,"
+    " bit_errors INTEGER, ml_errors INTEGER, visits INTEGER, PRIMARY KEY (point, number, frames)) WITHOUT ROWID",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {SCHEMA_VERSION}",
+]
+_CAUSES = {
+    "SQLITE_NOTADB": "it is not a polarlab store; name another file",
+    "SQLITE_CORRUPT": "it is damaged; restore a copy or name another file",
+    "SQLITE_FULL": "the disk is full; free some space and run again to resume",
+    "SQLITE_IOERR": "a write failed, as on a full disk or quota; free some space and run again to resume",
+    "SQLITE_READONLY": "it or its folder is read-only; copy it to a place where you can write",
+    "SQLITE_CANTOPEN": "it cannot be opened; check that its folder exists and that you may write there",
+    "SQLITE_BUSY": "another program has kept it locked for a minute",
+}
+
+
+class StoreError(ValueError):
+    """A store cannot be read or written. What it held before is unharmed."""
+
+
+class Store:
+    """Counts that outlive the process. Each write is one transaction, and processes can share a file.
+
+    >>> with Store(":memory:") as store:
+    ...     len(store.table())
+    0
+    """
+
+    def __init__(self, path: PathLike, create: bool = True) -> None:
+        self.path = str(Path(path).expanduser())
+        if not create and not Path(self.path).is_file():
+            raise StoreError(f"the store {path} does not exist")
+        with self._explained():
+            self._db = sqlite3.connect(self.path, timeout=60, isolation_level=None, check_same_thread=False)
+            try:
+                self._check_or_create()
+            except BaseException:
+                self.close()
+                raise
+
+    def _check_or_create(self) -> None:
+        def header() -> tuple[int, int, int]:
+            count = "(SELECT count(*) FROM sqlite_master)"
+            return self._db.execute(f"SELECT *, {count} FROM pragma_application_id, pragma_user_version").fetchone()
+
+        if header() == (0, 0, 0):
+            if self.path != ":memory:" and Path(self.path).stat().st_size == 1:  # SQLite takes this for empty.
+                raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_NOTADB']}")
+            with self._writing():
+                for statement in _SCHEMA if header() == (0, 0, 0) else []:
+                    self._db.execute(statement)
+        application, version, _ = header()
+        if application != _APPLICATION_ID:
+            raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_NOTADB']}")
+        if version > SCHEMA_VERSION:
+            raise StoreError(
+                f"the store {self.path} has version {version}, from a newer polarlab; this one reads "
+                f"version {SCHEMA_VERSION}, so upgrade it"
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            kind = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+            raise StoreError(f"cannot use the store {self.path}: {_CAUSES.get(kind, error)}") from error
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._explained(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+
+    def _read(self, query: str, *values: Any) -> list[Any]:
+        with self._explained():
+            return self._db.execute(query, values).fetchall()
+
+    def add(self, point: Point, batches: Iterable[tuple[Batch, Counts]]) -> None:
+        """Keep finished batches. One that is already there is left alone."""
+        code = point.code
+        with self._writing():
+            if not self._read("SELECT 1 FROM codes WHERE fingerprint = ?", code.fingerprint):
+                content = code.fingerprint, code.name, code.length, zlib.compress(code.rows.tobytes())
+                self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?)", content)
+            self._db.execute(
+                "INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+                (point.key, code.fingerprint, point.decoder, point.list_size, CHANNEL, point.ebn0_db, point.seed),
+            )
+            [(identity,)] = self._read("SELECT id FROM points WHERE key = ?", point.key)
+            self._db.executemany(
+                "INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)",
+                ((identity, batch[0], *counts) for batch, counts in batches),
+            )
+
+    def batches(self, point: Point) -> Iterator[tuple[Batch, Counts]]:
+        """A point's batches in order, read a page at a time so that no lock is held for long."""
+        last = -1, 0
+        while page := self._read(
+            "SELECT number, frames, errors, bit_errors, ml_errors, visits FROM batches WHERE point ="
+            " (SELECT id FROM points WHERE key = ?) AND (number, frames) > (?, ?) ORDER BY 1, 2 LIMIT 2000",
+            point.key,
+            *last,
+        ):
+            yield from ((row[:2], Counts(*row[1:])) for row in page)
+            last = page[-1][:2]
+
+    def points(self) -> list[Point]:
+        """Every point, with its code."""
+        codes = {row[0]: self._code(*row) for row in self._read("SELECT * FROM codes")}
+        query = "SELECT code, decoder, list_size, ebn0_db, seed FROM points WHERE channel = ? ORDER BY id"
+        return [Point(codes[code], *rest) for code, *rest in self._read(query, CHANNEL)]
+
+    def _code(self, fingerprint: str, name: str, length: int, precoder: bytes) -> Code:
+        try:
+            rows = np.frombuffer(zlib.decompressobj().decompress(precoder, MAX_LENGTH**2 // 8), np.int64)
+            code = Code.from_precoder(unpack(rows.reshape(-1, -(-check_length(length) // 64)), length), name)
+            if code.fingerprint == fingerprint:
+                return code
+        except (zlib.error, ValueError, TypeError):
+            pass
+        raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_CORRUPT']}")
+
+    def table(self) -> Table:
+        """A row for each point, over its batches up to the first that is missing."""
+        results = []
+        for point in self.points():
+            before, total, reached = Counts(), Counts(), -1
+            for (number, _), counts in self.batches(point):
+                if number > reached + 1:
+                    break
+                if number > reached:  # Otherwise a longer run of the same batch replaces a shorter one.
+                    before, reached = total, number
+                total = before.plus(counts)
+            if total.frames:
+                results.append(result_row(point, total))
+        return as_table(results)
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """The table as CSV, also written to `path` if that is given."""
+        return to_csv(self.table(), path)
+
+    def merge(self, other: "PathLike | Store") -> None:
+        """Add another store's batches. None is counted twice, and the other store stays as it is."""
+        with open_store(other, create=False) as source:
+            for point in source.points():
+                self.add(point, list(source.batches(point)))
+
+    def close(self) -> None:
+        self._db.close()
+
+    def __enter__(self) -> "Store":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+@contextmanager
+def open_store(store: PathLike | Store, create: bool = True) -> Iterator[Store]:
+    """The caller's own store, left open, or that at a path, closed afterwards."""
+    if isinstance(store, Store):
+        yield store
+    else:
+        with Store(store, create) as opened:
+            yield opened
