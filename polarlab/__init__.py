@@ -1,0 +1,45 @@
+"""polarlab: design precoded polar codes, and measure them beside their rivals."""
+
+from importlib import import_module
+from types import ModuleType
+
+from polarlab.bounds.enumeration import minimum_distance
+from polarlab.bounds.error_rate import normal_approximation
+from polarlab.bounds.spectrum import Spectrum, spectrum
+from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
+from polarlab.channel.bit_channels import entropies, order_5g, reliability_order
+from polarlab.codes.bch import ebch
+from polarlab.codes.code import Code
+from polarlab.codes.families import code_0, crc_polar, pac, pac_plus, polar, polar_5g, randomized_subcode, recurscode, rm
+from polarlab.codes.loading import load_code
+from polarlab.codes.names import catalogue
+from polarlab.codes.precoders import precode
+from polarlab.codes.saving import save_code
+from polarlab.decoding.scl import SCLDecoder
+from polarlab.decoding.sequential import SequentialDecoder
+from polarlab.search.design import design, refine
+from polarlab.search.methods import Solver, fit_s
+from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, inspect, list_size_bounds
+from polarlab.search.structure import Structure
+from polarlab.simulation.curves import load_curve
+from polarlab.simulation.insight import trace_list
+from polarlab.simulation.results import agreement, gain, required_ebn0
+from polarlab.simulation.store import Store, StoreError
+from polarlab.simulation.sweep import Interrupted, simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder", "SequentialDecoder",
+    "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity", "catalogue", "code_0",
+    "crc_polar", "design", "ebch", "entropies", "fit_s", "gain", "inspect", "list_size_bounds", "load_code",
+    "load_curve", "minimum_distance", "noise_deviation", "normal_approximation", "order_5g", "pac", "pac_plus",
+    "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
+    "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`plot`, `widgets` and `paper` load on first use, because matplotlib takes a while."""
+    if name in ("plot", "widgets", "paper"):
+        return import_module(f"polarlab.{name}")
+    raise AttributeError(f"module 'polarlab' has no attribute {name!r}")

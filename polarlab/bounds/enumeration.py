@@ -10,22 +10,27 @@ from polarlab.channel.bit_channels import index_weights
 from polarlab.codes.code import Code, check_code
 from polarlab.common import Array, check_integer, progress_bar
 from polarlab.kernels.jit import kernel
-from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail
-from polarlab.kernels.tree import TIME_SLICE, Tree
+from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u
+from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits
 
 
 def exact_counts(code: Code, max_weight: int, progress: bool | None = None) -> Array:
     """The number of words of each weight from 0 to `max_weight`. An interrupted count returns nothing."""
-    tree = check_code(code).tree
-    counts = np.zeros(min(check_integer("max_weight", max_weight), code.length) + 1, dtype=np.int64)
-    trail = new_trail(tree, 1)
+    return light_words(check_code(code), check_integer("max_weight", max_weight), 0, progress)[0]
+
+
+def light_words(code: Code, max_weight: int, most: int, progress: bool | None = False) -> tuple[Array, Array, Array]:
+    """The counts up to `max_weight`, and the u (as bits) and the weight of the first `most` words."""
+    tree, counts = code.tree, np.zeros(min(max_weight, code.length) + 1, dtype=np.int64)
+    trail, words = new_trail(tree, 1), np.zeros((most, tree.words + 1), dtype=np.int64)
     trail.llr[: code.length] = 1
     stack, waiting = np.zeros((code.dimension + 1, 3), dtype=np.int64), 1
     with progress_bar(progress, desc=f"weights up to {max_weight}", unit=" words", unit_scale=True) as bar:
         while waiting:
-            waiting = _count(tree, trail, stack, waiting, counts)
+            waiting = _count(tree, trail, stack, waiting, counts, words[counts.sum() :])
             bar.update(counts.sum() - bar.n)
-    return counts
+    words = words[: counts.sum()]
+    return counts, input_bits(words[:, :-1], code.length), words[:, -1]
 
 
 def minimum_distance(code: Code, progress: bool | None = None) -> int:
@@ -41,9 +46,9 @@ def minimum_distance(code: Code, progress: bool | None = None) -> int:
 
 
 @kernel
-def _count(tree: Tree, trail: Trail, stack: Array, waiting: int, counts: Array) -> int:
+def _count(tree: Tree, trail: Trail, stack: Array, waiting: int, counts: Array, words: Array) -> int:
     """Follow the paths on the stack, each (position, byte, weight), for a time slice. Returns those left."""
-    length, spent = 1 << tree.depth, 0
+    length, spent, found = 1 << tree.depth, 0, 0
     while waiting and spent < TIME_SLICE:
         waiting -= 1
         position, byte, weight = stack[waiting, 0], stack[waiting, 1], stack[waiting, 2]
@@ -59,4 +64,7 @@ def _count(tree: Tree, trail: Trail, stack: Array, waiting: int, counts: Array) 
                 waiting += 1
         if weight < len(counts):
             counts[weight] += 1
+            if found < len(words):
+                read_u(tree, trail, 0, byte, words[found])
+                words[found, -1], found = weight, found + 1
     return waiting

@@ -51,6 +51,15 @@ def cone_angle(log_spectrum: Array) -> float:
     return widest if excess(widest) <= 0 else float(brentq(excess, 1e-9, widest, xtol=1e-6))
 
 
+def log_tsb_terms(log_spectrum: Array, sigma: float) -> Array:
+    """ln f_t such that sum_t W_t f_t is the TSB, less a constant, with the cone held at this spectrum's."""
+    length = len(log_spectrum) - 1
+    if length < 4:
+        return log_pairwise_errors(length, sigma)
+    terms = log_cone_errors(length, sigma, cone_angle(log_spectrum), np.arange(1, length + 1))
+    return np.append(-np.inf, terms).clip(min=-1e5)
+
+
 def log_cone_errors(length: int, sigma: float, cone: float, weights: Array) -> Array:
     """ln of the chance that a word of each weight wins and the received vector lies within the cone."""
     nearest = math.asin(math.sqrt(weights.min() / length))

@@ -14,6 +14,8 @@ from polarlab.codes.names import FORMS, named_code
 from polarlab.codes.precoders import precode
 from polarlab.common import PathLike, brief
 
+_BINARY = re.compile(rb"\x93NUMPY|MATLAB \d\.\d MAT-file")
+
 
 def load_code(
     source: PathLike,
@@ -60,12 +62,12 @@ def _read(path: Path, reading: Reading, variable: str | None) -> Code:
     content, suffix = read_bytes(path), path.suffix.lower()
     if content.startswith(b"\x93NUMPY"):
         return from_numbers(foreign.read_npy(content), reading).renamed(path.stem)
-    if re.match(rb"MATLAB \d\.\d MAT-file", content):
+    if _BINARY.match(content):
         name, array = foreign.read_mat(content, variable)
         evident = name.replace("_", "-") if name.replace("_", "-") in MATRICES else None
         return from_numbers(array, replace(reading, kind=reading.kind or evident)).renamed(path.stem)
     text = decode(content)
-    if re.match(r'\s*\{\s*["}]', text) or suffix == ".json" and text.lstrip().startswith("{"):
+    if _is_json(text):
         return read_json(text, path.stem)
     head = foreign.split_lines(text[: 1 << 18])
     if suffix == ".mpec" or foreign.is_mpec(head):
@@ -78,3 +80,16 @@ def _read(path: Path, reading: Reading, variable: str | None) -> Code:
     else:
         code = from_text(text, reading)
     return code.renamed(path.stem)
+
+
+def describes_itself(source: PathLike) -> bool:
+    """Whether a source that loads is a name, a code file or .mpec, which no option has a bearing on."""
+    if not os.path.isfile(source):
+        return True
+    content = read_bytes(source)[: 1 << 18]
+    return not _BINARY.match(content) and (_is_json(text := decode(content)) or foreign.is_mpec(foreign.split_lines(text)))
+
+
+def _is_json(text: str) -> bool:
+    """A Python set starts with a brace too, but then a digit follows."""
+    return bool(re.match(r"\s*\{\s*(?![\s\d{])", text))

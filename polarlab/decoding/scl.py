@@ -76,10 +76,10 @@ class SCLDecoder(Decoder):
             answers[left] = self._pass(llr[left], self._paths, np.full(len(left), NO_LIMIT), 1, stop)[0][:, 0]
         return answers, 0
 
-    def finds(self, llr: Array, limits: Array, sent: Array) -> Array:
-        """Whether each frame decodes to its u vector in `sent`, without finding out what else it gives."""
+    def survivors(self, llr: Array, limits: Array) -> tuple[Array, Array]:
+        """The best u within each padded frame's limit, and its metric; zeros and inf if the list lost them all."""
         u, metrics, _ = self._pass(llr, self._paths, limits, 1)
-        return np.isfinite(metrics[:, 0]) & (u[:, 0] == sent).all(axis=1)
+        return u[:, 0], metrics[:, 0]
 
     def _pass(
         self, llr: Array, size: int, limits: Array, kept: int, stop: threading.Event | None = None

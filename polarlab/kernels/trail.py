@@ -91,6 +91,6 @@ def read_u(tree: Tree, trail: Trail, slot: int, byte: int, u: Array) -> None:
     """The u vector of a path that has reached the end."""
     block = len(tree.info) - 1
     record = _record(tree, slot, block) + HEAD
-    node.add_rows(tree, block, byte, trail.records, record, record)
     for w in range(tree.words):
         u[w] = trail.records[record + w]
+    node.add_rows(tree, block, byte, u, 0, 0)

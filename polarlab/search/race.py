@@ -32,10 +32,13 @@ class Race:
         self.start, self.budget = time.monotonic(), check_number("time_budget", time_budget, 0)
         self.decoder, self.cut_short = decoder, False
 
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.start
+
     def in_time(self, share: float = 5 / 6) -> bool:
-        elapsed = time.monotonic() - self.start
-        self.bar.update(min(round(elapsed), self.budget) - self.bar.n)
-        return elapsed < share * self.budget
+        self.bar.update(int(min(self.elapsed, self.budget)) - self.bar.n)
+        return self.elapsed < share * self.budget
 
     def counts(self, code: Code, errors: int, max_frames: int | None = None) -> Counts:
         point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed)

@@ -1,0 +1,78 @@
+"""A code's weight spectrum, and the error bounds that follow from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polarlab.bounds.ensemble import log_ensemble_spectrum
+from polarlab.bounds.enumeration import exact_counts
+from polarlab.bounds.error_rate import tangential_sphere_bound, union_bound
+from polarlab.channel.awgn import noise_deviation
+from polarlab.codes.code import Code, check_code
+from polarlab.common import MAX_DESIGN_LENGTH, Array, check_integer, check_length
+
+
+@dataclass(frozen=True, repr=False)
+class Spectrum:
+    """The number of words of each weight: exact up to `exact_up_to`, and above it the ensemble's mean."""
+
+    code: Code
+    exact: Array  # Counts for the weights 0 ... exact_up_to.
+    max_weight: int
+
+    @property
+    def exact_up_to(self) -> int:
+        return len(self.exact) - 1
+
+    @property
+    def log_counts(self) -> Array:
+        """Natural logarithms over all weights, which do not overflow. The zero word is left out."""
+        check_length(self.code.length, MAX_DESIGN_LENGTH)
+        logs = log_ensemble_spectrum(self.code.info_mask)
+        with np.errstate(divide="ignore"):
+            logs[1 : len(self.exact)] = np.log(self.exact[1:])
+        return logs
+
+    @property
+    def counts(self) -> dict[int, Any]:
+        """Each weight from 1 to `max_weight` that has words. A mean past the range of floats is a Decimal."""
+        if self.exact_up_to >= self.max_weight:
+            return {weight: count for weight, count in enumerate(self.exact.tolist()) if weight and count}
+        from decimal import Context, Decimal
+
+        logs = self.log_counts[: self.max_weight + 1].tolist()
+        means = ((weight, log) for weight, log in enumerate(logs) if np.isfinite(log))
+        return {w: float(np.exp(log)) if abs(log) < 700 else Context(12).exp(Decimal(log)) for w, log in means}
+
+    @property
+    def minimum_distance(self) -> int | None:
+        """The least weight, if the exact counts reach it."""
+        return next((int(weight) for weight in np.flatnonzero(self.exact)[1:]), None)
+
+    def union_bound(self, ebn0_db: float) -> float:
+        return union_bound(self.log_counts, noise_deviation(ebn0_db, self.code.rate))
+
+    def tsb(self, ebn0_db: float) -> float:
+        """The tangential-sphere bound on the FER of ML decoding."""
+        return tangential_sphere_bound(self.log_counts, noise_deviation(ebn0_db, self.code.rate))
+
+    def __repr__(self) -> str:
+        basis = f"exact up to weight {self.exact_up_to}, the ensemble's above" if self.exact_up_to else "ensemble"
+        return f"<Spectrum of {self.code.name!r}, {basis}: {self.counts}>"
+
+
+def spectrum(code: Code, max_weight: int | None = None, ensemble: bool = False, progress: bool | None = None) -> Spectrum:
+    """Count a code's words up to `max_weight`, or take the mean over all frozen-bit expressions.
+
+    Counting takes time in proportion to the words found. Ctrl-C ends it with no result.
+
+    >>> spectrum(Code(8, [3, 5, 6, 7]), 8).counts
+    {4: 14, 8: 1}
+    """
+    length = check_code(code).length
+    if ensemble:
+        check_length(length, MAX_DESIGN_LENGTH)
+        max_weight = length if max_weight is None else max_weight
+    limit = min(check_integer("max_weight", max_weight), length)
+    return Spectrum(code, np.ones(1, np.int64) if ensemble else exact_counts(code, limit, progress), limit)

@@ -1,0 +1,35 @@
+"""The command line: a thin layer over the public functions."""
+
+import sys
+import warnings
+
+import typer
+
+from polarlab.cli import codes, notebooks, simulation
+
+app = typer.Typer(
+    help="Design precoded polar codes, and measure them beside their rivals.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(notebooks.lab)
+app.command()(codes.design)
+app.command()(codes.refine)
+app.command()(codes.inspect)
+app.command()(codes.spectrum)
+app.command()(simulation.simulate)
+app.command()(codes.convert)
+app.command()(notebooks.figures)
+app.add_typer(simulation.store_app, name="store")
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"polarlab: warning: {message}\n"
+    try:
+        app(prog_name="polarlab")
+    except (ValueError, OSError) as error:
+        sys.exit(f"polarlab: {error}")
+    except MemoryError:
+        sys.exit("polarlab: out of memory; lower the list size or the number of workers")

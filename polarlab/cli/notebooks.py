@@ -1,0 +1,69 @@
+"""Commands that open and run the notebooks."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+from polarlab.cli.options import Scheduler
+from polarlab.common import check_choice
+
+
+def lab(
+    context: Context,
+    folder: Annotated[Path, Argument(help="Where the notebooks go.")] = Path("polarlab-notebooks"),
+) -> None:
+    """Copy the notebooks into a folder, keeping any that are there, and open JupyterLab.
+
+    Options after the folder, such as --no-browser or --port, go to JupyterLab.
+    """
+    from polarlab.paper.bundle import NOTEBOOKS
+
+    extras = context.args
+    if str(folder).startswith("--"):
+        folder, extras = Path("polarlab-notebooks"), [str(folder), *extras]
+    folder.mkdir(parents=True, exist_ok=True)
+    for notebook in NOTEBOOKS.glob("*.ipynb"):
+        if not os.path.lexists(folder / notebook.name):
+            shutil.copyfile(notebook, folder / notebook.name)
+    command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder.resolve()}"]
+    command += ["--LabApp.default_url=/lab/tree/00_workbench.ipynb", *extras]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # As in a container, where JupyterLab would refuse.
+        command.append("--allow-root")
+    if os.name == "posix":
+        os.execv(sys.executable, command)
+    sys.exit(subprocess.call(command))
+
+
+def figures(
+    budget: Annotated[str, Option(help="quick, full or paper.")] = "quick",
+    output: Annotated[Path, Option(metavar="FOLDER", help="Where the figures and their data go.")] = Path("figures"),
+    only: Annotated[str, Option(metavar="TEXT", help="Run only the notebooks whose name has this in it.")] = "",
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the notebooks through papermill, which draws the paper's figures and checks their numbers."""
+    import papermill
+
+    from polarlab.paper.bundle import NOTEBOOKS
+    from polarlab.paper.settings import BUDGETS
+
+    check_choice("budget", budget, BUDGETS)
+    notebooks = [path for path in sorted(NOTEBOOKS.glob("*.ipynb")) if only in path.name]
+    if not notebooks:
+        raise ValueError(f"no notebook has {only!r} in its name")
+    executed = output.resolve() / "executed"
+    executed.mkdir(parents=True, exist_ok=True)
+    parameters = {"budget": budget, "folder": str(output.resolve()), "scheduler": scheduler}
+    for notebook in notebooks:
+        print(f"running {notebook.name}", file=sys.stderr)
+        try:
+            papermill.execute_notebook(
+                notebook, executed / notebook.name, parameters, cwd=executed, progress_bar=sys.stderr.isatty()
+            )
+        except papermill.PapermillExecutionError as error:
+            raise ValueError(f"{executed / notebook.name} failed: {error.ename}: {error.evalue}") from error
+    print(f"every check passed; the figures are in {output}")
