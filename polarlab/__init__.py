@@ -10,7 +10,17 @@ from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
 from polarlab.channel.bit_channels import entropies, order_5g, reliability_order
 from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
-from polarlab.codes.families import code_0, crc_polar, pac, pac_plus, polar, polar_5g, randomized_subcode, recurscode, rm
+from polarlab.codes.families import (
+    code_0,
+    crc_polar,
+    pac,
+    pac_plus,
+    polar,
+    polar_5g,
+    randomized_subcode,
+    recurscode,
+    rm,
+)
 from polarlab.codes.loading import load_code
 from polarlab.codes.names import catalogue
 from polarlab.codes.precoders import precode
@@ -29,12 +39,13 @@ from polarlab.simulation.sweep import Interrupted, simulate
 
 __version__ = "0.1.0"
 __all__ = [
-    "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder", "SequentialDecoder",
-    "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity", "catalogue", "code_0",
-    "crc_polar", "design", "ebch", "entropies", "fit_s", "gain", "inspect", "list_size_bounds", "load_code",
-    "load_curve", "minimum_distance", "noise_deviation", "normal_approximation", "order_5g", "pac", "pac_plus",
-    "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
-    "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",
+    "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder",
+    "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity",
+    "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "fit_s", "gain", "inspect",
+    "list_size_bounds", "load_code", "load_curve", "minimum_distance", "noise_deviation",
+    "normal_approximation", "order_5g", "pac", "pac_plus", "polar", "polar_5g", "precode",
+    "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code",
+    "shannon_limit", "simulate", "spectrum", "trace_list",
 ]  # fmt: skip
 
 

@@ -1,8 +1,8 @@
 """The weight spectrum averaged over all frozen-bit expressions (Li et al.), in O(N^2) and in logarithms.
 
 A word of the transform is (a + b, b). If its first 1 in u is in the right half, a is 0 and the weight of b
-doubles. If it is in the left half, b is uniform, and the weight is that of a plus twice a binomial. Both steps
-are linear, so a whole weighted sum of rows can go through them at once, forwards or backwards.
+doubles. If it is in the left half, b is uniform, and the weight is that of a plus twice a binomial. Both
+steps are linear, so a whole weighted sum of rows can go through them at once, forwards or backwards.
 """
 
 import math

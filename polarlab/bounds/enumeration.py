@@ -19,7 +19,9 @@ def exact_counts(code: Code, max_weight: int, progress: bool | None = None) -> A
     return light_words(check_code(code), check_integer("max_weight", max_weight), 0, progress)[0]
 
 
-def light_words(code: Code, max_weight: int, most: int, progress: bool | None = False) -> tuple[Array, Array, Array]:
+def light_words(
+    code: Code, max_weight: int, most: int, progress: bool | None = False
+) -> tuple[Array, Array, Array]:
     """The counts up to `max_weight`, and the u (as bits) and the weight of the first `most` words."""
     tree, counts = code.tree, np.zeros(min(max_weight, code.length) + 1, dtype=np.int64)
     trail, words = new_trail(tree, 1), np.zeros((most, tree.words + 1), dtype=np.int64)

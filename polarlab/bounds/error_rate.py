@@ -1,7 +1,7 @@
 """Bounds and estimates of the frame error rate. Spectra are logarithms over the weights 0 ... N.
 
 The tangential-sphere bound (TSB) is one integral over the angle between the received and the sent vector.
-At each angle a word of weight t wins on a spherical cap, and the bound is the mean of min(1, sum_t W_t cap_t).
+At each angle a word of weight t wins on a spherical cap; the bound is the mean of min(1, sum_t W_t cap_t).
 """
 
 import math
@@ -24,7 +24,9 @@ def log_pairwise_errors(length: int, sigma: float) -> Array:
 def union_bound(log_spectrum: Array, sigma: float) -> float:
     """The union bound. It is not clipped, and below the cutoff rate it is far above 1."""
     with np.errstate(over="ignore"):
-        return float(np.exp(special.logsumexp(log_spectrum + log_pairwise_errors(len(log_spectrum) - 1, sigma))))
+        return float(
+            np.exp(special.logsumexp(log_spectrum + log_pairwise_errors(len(log_spectrum) - 1, sigma)))
+        )
 
 
 def tangential_sphere_bound(log_spectrum: Array, sigma: float) -> float:
@@ -95,7 +97,7 @@ def log_angle_density(length: int, sigma: float, angles: Array) -> Array:
 
 
 def _quadrature(length: int, sigma: float, low: float, high: float) -> tuple[Array, Array]:
-    """Angles between two limits and ln of the probability that each stands for, where there is any to speak of."""
+    """Angles between two limits, where they are likeliest, and ln of the probability that each stands for."""
     typical, reach = math.atan(sigma), 10 * min(sigma, 1) / math.sqrt(length)
     low, high = max(low, min(typical, high) - reach), min(high, max(typical, low) + reach)
     angles = low + (high - low) * (_NODES + 1) / 2

@@ -43,7 +43,9 @@ class Spectrum:
 
         logs = self.log_counts[: self.max_weight + 1].tolist()
         means = ((weight, log) for weight, log in enumerate(logs) if np.isfinite(log))
-        return {w: float(np.exp(log)) if abs(log) < 700 else Context(12).exp(Decimal(log)) for w, log in means}
+        return {
+            w: float(np.exp(log)) if abs(log) < 700 else Context(12).exp(Decimal(log)) for w, log in means
+        }
 
     @property
     def minimum_distance(self) -> int | None:
@@ -58,11 +60,15 @@ class Spectrum:
         return tangential_sphere_bound(self.log_counts, noise_deviation(ebn0_db, self.code.rate))
 
     def __repr__(self) -> str:
-        basis = f"exact up to weight {self.exact_up_to}, the ensemble's above" if self.exact_up_to else "ensemble"
+        basis = (
+            f"exact up to weight {self.exact_up_to}, the ensemble's above" if self.exact_up_to else "ensemble"
+        )
         return f"<Spectrum of {self.code.name!r}, {basis}: {self.counts}>"
 
 
-def spectrum(code: Code, max_weight: int | None = None, ensemble: bool = False, progress: bool | None = None) -> Spectrum:
+def spectrum(
+    code: Code, max_weight: int | None = None, ensemble: bool = False, progress: bool | None = None
+) -> Spectrum:
     """Count a code's words up to `max_weight`, or take the mean over all frozen-bit expressions.
 
     Counting takes time in proportion to the words found. Ctrl-C ends it with no result.

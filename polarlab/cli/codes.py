@@ -17,13 +17,17 @@ from polarlab.common import MAX_DESIGN_LENGTH
 from polarlab.search.design import TIME_BUDGET
 from polarlab.search.methods import METHODS
 
+_MIRRORED = "Positions are bit-reversed; applies as --as does."
+
 
 def design(
     length: Annotated[int, Argument(metavar="N")],
     dimension: Annotated[int, Argument(metavar="K")],
     output: Output,
     threshold: Annotated[float | None, Option(metavar="T_D", help="The limit on D_apx.")] = None,
-    list_size: Annotated[int | None, Option(metavar="L", help="Choose T_D for this list by simulation.")] = None,
+    list_size: Annotated[
+        int | None, Option(metavar="L", help="Choose T_D for this list by simulation.")
+    ] = None,
     method: Annotated[str, Option(help=", ".join(METHODS))] = "trellis",
     ebn0: Ebn0 = None,
     entropy_ebn0: EntropyEbn0 = None,
@@ -61,7 +65,14 @@ def refine(
     if time_budget is None:
         time_budget = TIME_BUDGET if rounds is None else math.inf
     code = pl.refine(
-        pl.load_code(source), list_size, time_budget, ebn0_db=ebn0, rounds=rounds, errors=errors, seed=seed, workers=workers
+        pl.load_code(source),
+        list_size,
+        time_budget,
+        ebn0_db=ebn0,
+        rounds=rounds,
+        errors=errors,
+        seed=seed,
+        workers=workers,
     )
     _save(code, output, {"ebn0_db": ebn0})
 
@@ -115,14 +126,25 @@ def spectrum(
     if not csv and not ensemble:
         print(f"minimum distance: {found.minimum_distance or f'above {found.max_weight}'}")
     if level is not None:
-        basis = "the ensemble" if ensemble else f"these counts, with the ensemble's above weight {found.max_weight}"
-        print(f"at {level:g} dB: union bound {found.union_bound(level):.4g}, TSB {found.tsb(level):.4g}, from {basis}")
+        basis = (
+            "the ensemble"
+            if ensemble
+            else f"these counts, with the ensemble's above weight {found.max_weight}"
+        )
+        print(
+            f"at {level:g} dB: union bound {found.union_bound(level):.4g}, TSB {found.tsb(level):.4g}, "
+            f"from {basis}"
+        )
 
 
 def convert(
     source: Annotated[str, Argument(metavar="IN", help=options.CODE_HELP)],
-    output: Annotated[Path, Argument(metavar="OUT", help=".json, .mpec, .pc, .alist, .mat, .npy, .csv or .txt")],
-    kind: Annotated[str | None, Option("--as", help=f"What IN holds, or OUT if IN says so itself: {', '.join(KINDS)}.")] = None,
+    output: Annotated[
+        Path, Argument(metavar="OUT", help=".json, .mpec, .pc, .alist, .mat, .npy, .csv or .txt")
+    ],
+    kind: Annotated[
+        str | None, Option("--as", help=f"What IN holds, or OUT if IN says so itself: {', '.join(KINDS)}.")
+    ] = None,
     to: Annotated[str | None, Option(help="What OUT should hold, if not the same.")] = None,
     length: Annotated[int | None, Option(metavar="N")] = None,
     dimension: Annotated[int | None, Option(metavar="K")] = None,
@@ -132,14 +154,17 @@ def convert(
     most_reliable: Annotated[str | None, Option(help="The reliable end of an order: first or last.")] = None,
     row: Annotated[int | None, Option(help="Which of several masks to take, from 0.")] = None,
     variable: Annotated[str | None, Option(help="Which variable of a .mat file to take.")] = None,
-    bit_reversed: Annotated[bool, Option("--bit-reversed", help="Positions are bit-reversed; applies as --as does.")] = False,
-    precoder: Annotated[str | None, Option(help=f"New frozen-bit expressions: {', '.join(PRECODERS)}.")] = None,
+    bit_reversed: Annotated[bool, Option("--bit-reversed", help=_MIRRORED)] = False,
+    precoder: Annotated[
+        str | None, Option(help=f"New frozen-bit expressions: {', '.join(PRECODERS)}.")
+    ] = None,
     seed: Seed = 0,
 ) -> None:
     """Convert a code from one format to another."""
     code = pl.load_code(
-        source, kind=kind, length=length, dimension=dimension, base=base, layout=layout, most_reliable=most_reliable,
-        row=row, variable=variable, bit_reversed=bit_reversed, precoder=precoder, seed=seed,
+        source, kind=kind, length=length, dimension=dimension, base=base, layout=layout, row=row,
+        most_reliable=most_reliable, variable=variable, bit_reversed=bit_reversed, precoder=precoder,
+        seed=seed,
     )  # fmt: skip
     for_output, fixed = describes_itself(source), output.suffix.lower() in (".json", ".mpec", ".pc")
     if not fixed and kind != "order" and (for_output or output.suffix.lower() in (".txt", ".csv", ".npy")):

@@ -41,8 +41,12 @@ def lab(
 
 def figures(
     budget: Annotated[str, Option(help="quick, full or paper.")] = "quick",
-    output: Annotated[Path, Option(metavar="FOLDER", help="Where the figures and their data go.")] = Path("figures"),
-    only: Annotated[str, Option(metavar="TEXT", help="Run only the notebooks whose name has this in it.")] = "",
+    output: Annotated[Path, Option(metavar="FOLDER", help="Where the figures and their data go.")] = Path(
+        "figures"
+    ),
+    only: Annotated[
+        str, Option(metavar="TEXT", help="Run only the notebooks whose name has this in it.")
+    ] = "",
     scheduler: Scheduler = None,
 ) -> None:
     """Run the notebooks through papermill, which draws the paper's figures and checks their numbers."""
@@ -60,9 +64,12 @@ def figures(
     parameters = {"budget": budget, "folder": str(output.resolve()), "scheduler": scheduler}
     for notebook in notebooks:
         print(f"running {notebook.name}", file=sys.stderr)
+        taken = {
+            name: parameters[name] for name in papermill.inspect_notebook(str(notebook)) if name in parameters
+        }
         try:
             papermill.execute_notebook(
-                notebook, executed / notebook.name, parameters, cwd=executed, progress_bar=sys.stderr.isatty()
+                notebook, executed / notebook.name, taken, cwd=executed, progress_bar=sys.stderr.isatty()
             )
         except papermill.PapermillExecutionError as error:
             raise ValueError(f"{executed / notebook.name} failed: {error.ename}: {error.evalue}") from error

@@ -14,7 +14,9 @@ from polarlab.common import parse_numbers
 from polarlab.simulation.batches import DECODERS
 from polarlab.simulation.results import CURVE, Table, to_csv
 
-store_app = typer.Typer(help="List, export and merge result stores.", no_args_is_help=True, rich_markup_mode=None)
+store_app = typer.Typer(
+    help="List, export and merge result stores.", no_args_is_help=True, rich_markup_mode=None
+)
 
 
 def simulate(
@@ -23,16 +25,24 @@ def simulate(
     list_size: Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")] = "32",
     decoder: Annotated[str, Option(help=", ".join(DECODERS))] = "scl",
     errors: Annotated[int, Option(help="End a point at this many errors.")] = 100,
-    max_frames: Annotated[int | None, Option(help="Or at this many frames; about ten million by default.")] = None,
-    target_fer: Annotated[float | None, Option(help="End a curve at this FER, and show the Eb/N0 it needs.")] = None,
+    max_frames: Annotated[
+        int | None, Option(help="Or at this many frames; about ten million by default.")
+    ] = None,
+    target_fer: Annotated[
+        float | None, Option(help="End a curve at this FER, and show the Eb/N0 it needs.")
+    ] = None,
     time_budget: options.TimeBudget = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    store: Annotated[Path | None, Option(metavar="FILE", help="Keep the counts here, and resume from them.")] = None,
+    store: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep the counts here, and resume from them.")
+    ] = None,
     csv: Csv = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")] = None,
-    beside: Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this AFF3CT or CSV curve too.")] = None,
+    beside: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Draw this AFF3CT or CSV curve too.")
+    ] = None,
 ) -> None:
     """Measure frame error rates over BPSK and AWGN."""
     if plot:
@@ -47,7 +57,10 @@ def simulate(
         )  # fmt: skip
     except pl.Interrupted as stop:
         _show(stop.table, csv)
-        print("polarlab: interrupted" + (f"; run again to resume from {store}" if store else ""), file=sys.stderr)
+        print(
+            "polarlab: interrupted" + (f"; run again to resume from {store}" if store else ""),
+            file=sys.stderr,
+        )
         raise typer.Exit(130) from None
     _show(table, csv)
     if target_fer and not csv:
@@ -67,10 +80,14 @@ def _show(table: Table, csv: bool) -> None:
         print("no counts")
     else:
         rates = [
-            f"{row.fer:.2e} ({row.fer_low:.2e} to {row.fer_high:.2e})" if row.errors else f"< {row.fer_high:.2e}"
+            f"{row.fer:.2e} ({row.fer_low:.2e} to {row.fer_high:.2e})"
+            if row.errors
+            else f"< {row.fer_high:.2e}"
             for row in table.itertuples()
         ]
-        shown = table[[*CURVE, "ebn0_db", "frames", "errors", "ml_errors"]].assign(**{"fer (95% interval)": rates})
+        shown = table[[*CURVE, "ebn0_db", "frames", "errors", "ml_errors"]].assign(
+            **{"fer (95% interval)": rates}
+        )
         extras = {"ber": table.ber.map("{:.2e}".format), "work": table.work.round(2)}
         extras |= {"seed": table.seed} if table.seed.any() else {}
         print(shown.assign(**extras).dropna(axis=1, how="all").to_string(index=False, na_rep=""))

@@ -10,10 +10,9 @@ from polarlab.common import MAX_DESIGN_LENGTH, Array, check_integer, check_size
 def _powers(length: int) -> Array:
     """The powers of x in GF(length), modulo the lowest primitive polynomial (0x11d for 256)."""
     for polynomial in range(length + 1, 2 * length, 2):
-        powers, value = [], 1
-        while not powers or value != 1:
+        powers = [1]
+        while (value := powers[-1] << 1 ^ polynomial * (2 * powers[-1] >= length)) != 1:
             powers.append(value)
-            value = value << 1 ^ polynomial * (2 * value >= length)
         if len(powers) == length - 1:
             return np.array(powers)
     raise ValueError(f"length is {length}; a BCH code needs at least 2")

@@ -1,4 +1,4 @@
-"""Known codes. Where `ebn0_db` is left out, reliabilities are those at which SC decoding has an FER near 0.01."""
+"""Known codes. Without `ebn0_db`, reliabilities are those at which SC decoding has an FER near 0.01."""
 
 from collections.abc import Iterable
 
@@ -41,11 +41,15 @@ def pac(length: int, dimension: int, taps: str = PAC_TAPS, profile: Iterable[int
     name = f"PAC{'-RM' * (profile is None)} ({length},{dimension}){f' {taps}' * (taps != PAC_TAPS)}"
     code = precode(length, info_set, "pac", taps=taps, name=name)
     if code.dimension != dimension:
-        raise ValueError(f"profile has {code.dimension} indices but dimension is {dimension}; make them agree")
+        raise ValueError(
+            f"profile has {code.dimension} indices but dimension is {dimension}; make them agree"
+        )
     return code
 
 
-def crc_polar(length: int, dimension: int, polynomial: int = CRC11, order: Iterable[int] | None = None) -> Code:
+def crc_polar(
+    length: int, dimension: int, polynomial: int = CRC11, order: Iterable[int] | None = None
+) -> Code:
     """The message and then its CRC on the most reliable indices.
 
     `polynomial` includes its leading term. `order` lists all indices, least reliable first.
@@ -54,7 +58,9 @@ def crc_polar(length: int, dimension: int, polynomial: int = CRC11, order: Itera
     polynomial = check_integer("polynomial", polynomial, 2)
     degree = polynomial.bit_length() - 1
     if dimension + degree > length:
-        raise ValueError(f"dimension {dimension} and {degree} CRC bits do not fit in length {length}; lower it")
+        raise ValueError(
+            f"dimension {dimension} and {degree} CRC bits do not fit in length {length}; lower it"
+        )
     ranked = gaussian_order(length, dimension) if order is None else check_indices("order", order, length)
     if len(ranked) != length:
         raise ValueError(f"order has {len(ranked)} indices; give all {length}, least reliable first")
@@ -64,7 +70,9 @@ def crc_polar(length: int, dimension: int, polynomial: int = CRC11, order: Itera
     for k in reversed(range(dimension)):  # The last message bit stands for x^degree.
         remainder = remainder << 1 ^ polynomial * (remainder >> (degree - 1))
         matrix[k, [used[k], *used[dimension:]]] = [1, *map(int, f"{remainder:0{degree}b}")]
-    return Code.from_precoder(matrix, f"CRC-{degree} polar ({length},{dimension})", {"polynomial": hex(polynomial)})
+    return Code.from_precoder(
+        matrix, f"CRC-{degree} polar ({length},{dimension})", {"polynomial": hex(polynomial)}
+    )
 
 
 def polar_5g(length: int, dimension: int) -> Code:
@@ -73,7 +81,12 @@ def polar_5g(length: int, dimension: int) -> Code:
 
 
 def randomized_subcode(
-    length: int, dimension: int, t: int | None = None, q: int | None = None, seed: int = 0, ebn0_db: float | None = None
+    length: int,
+    dimension: int,
+    t: int | None = None,
+    q: int | None = None,
+    seed: int = 0,
+    ebn0_db: float | None = None,
 ) -> Code:
     """A randomized polar subcode, by the method of Trifonov and Trofimiuk.
 
@@ -88,11 +101,17 @@ def randomized_subcode(
     parent = parent[np.lexsort((-parent, index_weights(length)[parent]))]
     matrix, info = Code(length, parent[t:]).precoder_matrix(), np.sort(parent[t:])
     dynamic = np.sort(np.append(parent[:t], order[spare - t - q : spare - t]))
-    matrix[:, dynamic] = random_bits(dimension * (t + q), seed).reshape(dimension, -1) * (info[:, None] < dynamic)
-    return Code.from_precoder(matrix, f"randomized subcode ({length},{dimension})", {"t": t, "q": q, "seed": int(seed)})
+    matrix[:, dynamic] = random_bits(dimension * (t + q), seed).reshape(dimension, -1) * (
+        info[:, None] < dynamic
+    )
+    return Code.from_precoder(
+        matrix, f"randomized subcode ({length},{dimension})", {"t": t, "q": q, "seed": int(seed)}
+    )
 
 
-def pac_plus(length: int, dimension: int, swaps: int = 3, taps: str = PAC_TAPS, ebn0_db: float | None = None) -> Code:
+def pac_plus(
+    length: int, dimension: int, swaps: int = 3, taps: str = PAC_TAPS, ebn0_db: float | None = None
+) -> Code:
     """PAC+, rebuilt from the error-coefficient reduction of Rowshan, Dau and Viterbo.
 
     Starting from the most reliable indices, each swap freezes the lightest index that takes part in the most

@@ -55,7 +55,9 @@ def load_code(
     except ValueError as error:
         hint = " (in Python the flags are keywords, and --as is kind=)" if "--as" in str(error) else ""
         raise ValueError(f"{source}: {error}{hint}") from error
-    return code if precoder is None else precode(code.length, code.info_set, precoder, seed=seed, name=code.name)
+    return (
+        code if precoder is None else precode(code.length, code.info_set, precoder, seed=seed, name=code.name)
+    )
 
 
 def _read(path: Path, reading: Reading, variable: str | None) -> Code:
@@ -68,7 +70,7 @@ def _read(path: Path, reading: Reading, variable: str | None) -> Code:
         return from_numbers(array, replace(reading, kind=reading.kind or evident)).renamed(path.stem)
     text = decode(content)
     if _is_json(text):
-        return read_json(text, path.stem)
+        return read_json(decode(content, fallback=None), path.stem)  # Its name would depend on the code page.
     head = foreign.split_lines(text[: 1 << 18])
     if suffix == ".mpec" or foreign.is_mpec(head):
         return foreign.read_mpec(foreign.split_lines(text), path.stem)
@@ -87,9 +89,11 @@ def describes_itself(source: PathLike) -> bool:
     if not os.path.isfile(source):
         return True
     content = read_bytes(source)[: 1 << 18]
-    return not _BINARY.match(content) and (_is_json(text := decode(content)) or foreign.is_mpec(foreign.split_lines(text)))
+    return not _BINARY.match(content) and (
+        _is_json(text := decode(content)) or foreign.is_mpec(foreign.split_lines(text))
+    )
 
 
 def _is_json(text: str) -> bool:
     """A Python set starts with a brace too, but then a digit follows."""
-    return bool(re.match(r"\s*\{\s*(?![\s\d{])", text))
+    return bool(re.match(r"(?:\s|(?:#|//).*\n)*+\{\s*(?![\s\d{])", text))

@@ -22,8 +22,8 @@ def best(length: int, dimension: int, list_size: int) -> Code:
     """The catalogue's code for a size and a list size."""
     if (length, dimension, list_size) not in catalogue():
         raise ValueError(
-            f"the catalogue has no ({length},{dimension}) code for L = {list_size}. Design one with: polarlab "
-            f"design {length} {dimension} --list-size {list_size} --refine -o code.json. It has: "
+            f"the catalogue has no ({length},{dimension}) code for L = {list_size}. Design one with: "
+            f"polarlab design {length} {dimension} --list-size {list_size} --refine -o code.json. It has: "
             + " ".join(",".join(map(str, entry)) for entry in catalogue())
         )
     return read_json((CATALOGUE / f"{length}-{dimension}-{list_size}.json").read_text(), "best")
@@ -33,17 +33,33 @@ def _crc(length: int, dimension: int, polynomial: str, order: str | None = None)
     return families.crc_polar(length, dimension, int(polynomial, 16), order_5g(length) if order else None)
 
 
-# For each name: its form for people, its form as a pattern, and what builds it from the two sizes and the rest.
+# For each name: its form for people, its form as a pattern, and what builds it from the pattern's groups.
 _SIZE = r"(\d+),(\d+)"
 _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
-    "polar": ("polar:N,K[,Eb/N0]", _SIZE + r"(?:,(-?\d+\.?\d*))?", lambda n, k, db: families.polar(n, k, db and float(db))),
+    "polar": (
+        "polar:N,K[,Eb/N0]",
+        _SIZE + r"(?:,(-?\d+\.?\d*))?",
+        lambda n, k, db: families.polar(n, k, db and float(db)),
+    ),
     "rm": ("rm:N,K", _SIZE, families.rm),
     "5g": ("5g:N,K", _SIZE, families.polar_5g),
     "crc": ("crc:N,K,0xPOLYNOMIAL[,5g]", _SIZE + r",0x([0-9a-f]+)(?:,(5g))?", _crc),
-    "pac": ("pac:N,K[,TAPS]", _SIZE + r"(?:,([01]+))?", lambda n, k, taps: families.pac(n, k, taps or families.PAC_TAPS)),
-    "pac+": ("pac+:N,K[,SWAPS]", _SIZE + r"(?:,(\d+))?", lambda n, k, swaps: families.pac_plus(n, k, int(swaps or 3))),
+    "pac": (
+        "pac:N,K[,TAPS]",
+        _SIZE + r"(?:,([01]+))?",
+        lambda n, k, taps: families.pac(n, k, taps or families.PAC_TAPS),
+    ),
+    "pac+": (
+        "pac+:N,K[,SWAPS]",
+        _SIZE + r"(?:,(\d+))?",
+        lambda n, k, swaps: families.pac_plus(n, k, int(swaps or 3)),
+    ),
     "ebch": ("ebch:N,K,d", _SIZE + r",(\d+)", lambda n, k, distance: ebch(n, k, int(distance))),
-    "rps": ("rps:N,K[,SEED]", _SIZE + r"(?:,(\d+))?", lambda n, k, seed: families.randomized_subcode(n, k, seed=int(seed or 0))),
+    "rps": (
+        "rps:N,K[,SEED]",
+        _SIZE + r"(?:,(\d+))?",
+        lambda n, k, seed: families.randomized_subcode(n, k, seed=int(seed or 0)),
+    ),
     "recurscode": ("recurscode", "(?:128,64)?", families.recurscode),
     "code-0": ("code-0", "(?:128,64)?", families.code_0),
     "best": ("best:N,K,L", _SIZE + r",(\d+)", lambda n, k, size: best(n, k, int(size))),

@@ -15,7 +15,9 @@ from polarlab.common import Array, PathLike, check_choice, check_integer, write_
 _WHOLE = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
 
 
-def save_code(code: Code, path: PathLike, *, kind: str | None = None, base: int = 0, bit_reversed: bool = False) -> None:
+def save_code(
+    code: Code, path: PathLike, *, kind: str | None = None, base: int = 0, bit_reversed: bool = False
+) -> None:
     """Write a code, whole or not at all, in the format that the file's ending names.
 
     `.json` is the code file, `.mpec` is Trifonov's and `.pc` is AFF3CT's. `.alist`, `.mat`, `.npy` and text
@@ -25,11 +27,15 @@ def save_code(code: Code, path: PathLike, *, kind: str | None = None, base: int 
     check_code(code)
     suffix, buffer = Path(path).suffix.lower(), io.BytesIO()
     if kind is None and suffix in (".txt", ".csv", ".npy"):
-        raise ValueError(f"{path}: say what it should hold with --to (kind=): frozen, info, {', '.join(MATRICES)}")
+        raise ValueError(
+            f"{path}: say what it should hold with --to (kind=): frozen, info, {', '.join(MATRICES)}"
+        )
     kind = kind or {".alist": "parity-check", ".mat": "generator"}.get(suffix)
     if suffix in _WHOLE or kind is None:
         if kind or bit_reversed or base:
-            raise ValueError(f"{path}: this format has a fixed content; for a list or a matrix name a .txt file")
+            raise ValueError(
+                f"{path}: this format has a fixed content; for a list or a matrix name a .txt file"
+            )
         buffer.write(_WHOLE.get(suffix, write_json)(code).encode())
     else:
         array = _content(code, kind, check_integer("base", base, 0, 1), bit_reversed)
@@ -43,7 +49,8 @@ def save_code(code: Code, path: PathLike, *, kind: str | None = None, base: int 
 
             savemat(buffer, {kind.replace("-", "_"): array.astype(float)}, do_compression=True)
         else:
-            buffer.write(foreign.write_rows(np.atleast_2d(array).tolist(), "," if suffix == ".csv" else " ").encode())
+            rows = np.atleast_2d(array).tolist() if array.size else [["[]"]]  # Rate 1 has no frozen bits.
+            buffer.write(foreign.write_rows(rows, "," if suffix == ".csv" else " ").encode())
     write_atomically(Path(path).expanduser(), buffer.getvalue())
     if (suffix == ".pc" or kind in ("frozen", "info")) and code.frozen_expressions:
         warnings.warn(

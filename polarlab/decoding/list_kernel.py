@@ -6,11 +6,11 @@ import numpy as np
 from numpy import float32
 
 from polarlab.common import Array
-from polarlab.kernels.selection import count_within, find_cut, within
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels.bits import transform
 from polarlab.kernels.jit import kernel, step
+from polarlab.kernels.selection import count_within, find_cut, within
 from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, splat, splat_bits, store, trailing_zeros
 from polarlab.kernels.tree import HEAD, Tree, aligned
 
@@ -125,7 +125,9 @@ def _frozen_bits(work: Workspace, paths: int, bit: int, pair: bool) -> None:
         if pair:
             first, second = node.pair_llrs(_lanes(work.llr, group), u, bit)
             last = node.as_sign(u, bit + 1)
-            cost = simd.add(node.penalty(first, bit_xor(node.as_sign(u, bit), last)), node.penalty(second, last))
+            cost = simd.add(
+                node.penalty(first, bit_xor(node.as_sign(u, bit), last)), node.penalty(second, last)
+            )
         else:
             cost = node.penalty(node.bit_llr(_lanes(work.llr, group), u, bit), node.as_sign(u, bit))
         store(work.metric, 8 * group, simd.add(load(work.metric, 8 * group), cost))
@@ -183,7 +185,9 @@ def _mixed_block(
 ) -> tuple[int, float32]:
     """Take the list through a block, bit by bit. Returns its length and a floor under what it dropped."""
     for path in range(paths):
-        work.tag[path] = path << 8 | node.block_byte(work.records, bank + path * (HEAD + tree.words) + HEAD, block)
+        work.tag[path] = path << 8 | node.block_byte(
+            work.records, bank + path * (HEAD + tree.words) + HEAD, block
+        )
     for group in range((paths + 7) >> 3):
         simd.transpose(work.llr, 64 * group)
     _pad(work, paths)
@@ -220,7 +224,9 @@ def _largest(values: Array, paths: int) -> float32:
 
 
 @step
-def _commit(tree: Tree, work: Workspace, bank: int, spare: int, paths: int, block: int, limit: float32) -> int:
+def _commit(
+    tree: Tree, work: Workspace, bank: int, spare: int, paths: int, block: int, limit: float32
+) -> int:
     """Write the records of the paths within the limit into the spare bank. Returns their number."""
     kept, stride = 0, HEAD + tree.words
     for path in range(paths):
@@ -247,13 +253,17 @@ def _run(tree: Tree, work: Workspace, size: int, limit: float32) -> tuple[int, i
         while True:
             if paths == 1 and 4 * (tree.before[block + (1 << (level - 3))] - tree.before[block]) > 1 << level:
                 rival = work.metric[0] + _weakest(work, level)
-                if (rival > limit or size == 1) and _takes_hard_word(tree, work, bank, spare, position, level):
+                if (rival > limit or size == 1) and _takes_hard_word(
+                    tree, work, bank, spare, position, level
+                ):
                     bank, spare, dropped = spare, bank, min(dropped, rival)
                     break
             if level > tree.leaf[block]:
                 level -= 1
                 for path in range(paths):
-                    node.left_child(work.llr, _place(work, level + 1, path), _place(work, level, path), 1 << level)
+                    node.left_child(
+                        work.llr, _place(work, level + 1, path), _place(work, level, path), 1 << level
+                    )
                 continue
             if tree.info[block]:
                 paths, floor = _mixed_block(tree, work, bank, paths, block, size, limit)

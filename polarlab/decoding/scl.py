@@ -48,7 +48,9 @@ class SCLDecoder(Decoder):
         if self.exact:
             u, metrics = self._plain_pass(frames, self._paths, None)
         else:
-            u, metrics, _ = self._pass(pad_llr(frames), self._paths, np.full(len(frames), NO_LIMIT), self._paths)
+            u, metrics, _ = self._pass(
+                pad_llr(frames), self._paths, np.full(len(frames), NO_LIMIT), self._paths
+            )
         order = np.argsort(metrics, axis=1, kind="stable")
         rows = np.arange(len(frames))[:, None]
         messages = self._messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
@@ -65,7 +67,9 @@ class SCLDecoder(Decoder):
         answers = np.zeros((len(llr), self.code.tree.words), dtype=np.int64)
         left = np.arange(len(llr))
         for size in [*shorter, self._paths]:
-            u, metrics, floors = self._pass(llr if len(left) == len(llr) else llr[left], size, limits[left], 1, stop)
+            u, metrics, floors = self._pass(
+                llr if len(left) == len(llr) else llr[left], size, limits[left], 1, stop
+            )
             best = metrics[:, 0]
             # If all that a list dropped was worse than its answer, a longer list has the same answer.
             settled = best < (np.inf if size == self._paths else floors)
@@ -77,7 +81,7 @@ class SCLDecoder(Decoder):
         return answers, 0
 
     def survivors(self, llr: Array, limits: Array) -> tuple[Array, Array]:
-        """The best u within each padded frame's limit, and its metric; zeros and inf if the list lost them all."""
+        """The best u within each padded frame's limit, and its metric; zeros and inf if none is left."""
         u, metrics, _ = self._pass(llr, self._paths, limits, 1)
         return u[:, 0], metrics[:, 0]
 

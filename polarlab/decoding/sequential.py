@@ -2,6 +2,7 @@
 
 import threading
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import bits_float, float_bits
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u, trail_sizes
 from polarlab.kernels.tree import TIME_SLICE, Tree
+
+_NONE = 2**63 - 1  # Sorts after every path.
+_BAR_STEP = 1 << 48  # Between 0.4% and 0.8% of a score.
 
 
 class SequentialDecoder(Decoder):
@@ -39,7 +43,7 @@ class SequentialDecoder(Decoder):
     @property
     def memory(self) -> int:
         llrs, words = trail_sizes(self.code.tree, self.list_size)
-        return 4 * llrs + 8 * words + 8 * self.list_size * self.code.dimension
+        return 4 * llrs + 8 * words + 16 * self.list_size * self.code.dimension
 
     @property
     def mean_work(self) -> float:
@@ -50,11 +54,14 @@ class SequentialDecoder(Decoder):
     ) -> tuple[Array, int]:
         tree, size = self.code.tree, self.list_size
         trail, counts = new_trail(tree, size), np.zeros(llr.shape[1], np.int64)
-        # A visit to an information bit adds one path, and each bit has at most L visits.
-        heap = np.zeros(size * self.code.dimension + 2, np.int64)
+        # A visit to an information bit adds one path, and each bit has at most L visits. The queue's two
+        # parts have half of the array each.
+        entries = np.zeros(2 * (size * self.code.dimension + 2), np.int64)
         u, visits = np.zeros((len(llr), tree.words), np.int64), np.zeros(len(llr), np.int64)
         in_slices(
-            lambda at: _decode_frames(tree, trail, heap, counts, size, self._to_come, llr[at], u[at], visits[at]),
+            lambda at: _decode_frames(
+                tree, trail, entries, counts, size, self._to_come, llr[at], u[at], visits[at]
+            ),
             len(llr),
             stop,
         )
@@ -82,34 +89,61 @@ def _entry(score: float, position: int, slot: int, byte: int) -> int:
 
 
 @step
-def _push(heap: Array, count: int, entry: int) -> int:
-    at = count
-    while at and heap[(at - 1) >> 1] > entry:
-        heap[at] = heap[(at - 1) >> 1]
-        at = (at - 1) >> 1
-    heap[at] = entry
-    return count + 1
+def _position(entry: int) -> int:
+    return 0x4000 - ((entry >> 24) & 0x3FFF)
+
+
+class _Queue(NamedTuple):
+    """A priority queue in one array. Entries under `bar` form a heap at its start.
+
+    Most entries are never taken out, so the others lie unordered at its end until the heap runs dry.
+    """
+
+    ordered: int
+    unordered: int
+    bar: int
+    best_unordered: int
 
 
 @step
-def _exchange(heap: Array, count: int, entry: int) -> int:
-    """Take the best entry out and put another in."""
-    best, at = heap[0], 0
+def _put(entries: Array, queue: _Queue, entry: int) -> _Queue:
+    ordered, unordered, bar, best = queue
+    if entry >= bar:
+        entries[len(entries) - 1 - unordered] = entry
+        return _Queue(ordered, unordered + 1, bar, min(best, entry))
+    at = ordered
+    while at and entries[(at - 1) >> 1] > entry:
+        entries[at], at = entries[(at - 1) >> 1], (at - 1) >> 1
+    entries[at] = entry
+    return _Queue(ordered + 1, unordered, bar, best)
+
+
+@step
+def _take(entries: Array, queue: _Queue) -> tuple[int, _Queue]:
+    if not queue.ordered:  # Raise the bar, and put every entry in again.
+        count, queue = queue.unordered, _Queue(0, 0, queue.best_unordered + _BAR_STEP, _NONE)
+        for i in range(count):
+            queue = _put(entries, queue, entries[len(entries) - 1 - i])
+    count = queue.ordered - 1
+    best, last, at = entries[0], entries[count], 0
     while 2 * at + 1 < count:
         child = 2 * at + 1
-        child += (child + 1 < count) & (heap[child + 1] < heap[child])
-        if heap[child] >= entry:
+        child += (child + 1 < count) & (entries[child + 1] < entries[child])
+        if entries[child] >= last:
             break
-        heap[at], at = heap[child], child
-    heap[at] = entry
-    return best
+        entries[at], at = entries[child], child
+    entries[at] = last
+    return best, _Queue(count, queue.unordered, queue.bar, queue.best_unordered)
 
 
 @step
-def _search(tree: Tree, trail: Trail, heap: Array, counts: Array, size: int, to_come: Array, u: Array) -> int:
+def _search(
+    tree: Tree, trail: Trail, entries: Array, counts: Array, size: int, to_come: Array, u: Array
+) -> int:
     counts[:] = 0
-    position = slot = byte = waiting = visits = 0
-    score, closed = to_come[0], 0  # Paths at or before the position `closed` are dropped.
+    position = slot = byte = visits = 0
+    queue, score = _Queue(0, 0, 0, _NONE), to_come[0]
+    closed = 0  # Paths at or before this position are dropped.
     while position < len(counts):
         if not position & 7:
             byte, slot = enter_leaf(tree, trail, position, slot, byte, counts[position]), counts[position]
@@ -121,28 +155,35 @@ def _search(tree: Tree, trail: Trail, heap: Array, counts: Array, size: int, to_
         visits += position - start
         score = max(score + cost + (to_come[position] - to_come[start]), np.float32(0))
         if other >= 0:
-            waiting = _push(heap, waiting, _entry(score + other, position, slot, byte ^ tree.inner[start]))
+            queue = _put(entries, queue, _entry(score + other, position, slot, byte ^ tree.inner[start]))
         entry = _entry(score, position, slot, byte)
-        if waiting and heap[0] < entry:
-            entry = _exchange(heap, waiting, entry)
-            while 0x4000 - ((entry >> 24) & 0x3FFF) <= closed:
-                waiting -= 1
-                entry = _exchange(heap, waiting, heap[waiting])
+        if (entries[0] if queue.ordered else queue.best_unordered) < entry:
+            entry, queue = _take(entries, _put(entries, queue, entry))
+            while _position(entry) <= closed:
+                entry, queue = _take(entries, queue)
             score = bits_float((entry >> 38) << 6 | 32)
-            position, slot, byte = 0x4000 - ((entry >> 24) & 0x3FFF), (entry >> 8) & 0xFFFF, entry & 255
+            position, slot, byte = _position(entry), (entry >> 8) & 0xFFFF, entry & 255
     read_u(tree, trail, slot, byte, u)
     return visits
 
 
 @kernel
 def _decode_frames(
-    tree: Tree, trail: Trail, heap: Array, counts: Array, size: int, to_come: Array, llr: Array, u: Array, visits: Array
+    tree: Tree,
+    trail: Trail,
+    entries: Array,
+    counts: Array,
+    size: int,
+    to_come: Array,
+    llr: Array,
+    u: Array,
+    visits: Array,
 ) -> int:
     spent = 0
     for frame in range(len(llr)):
         for i in range(llr.shape[1]):
             trail.llr[i] = llr[frame, i]
-        visits[frame] = _search(tree, trail, heap, counts, size, to_come, u[frame])
+        visits[frame] = _search(tree, trail, entries, counts, size, to_come, u[frame])
         spent += visits[frame]
         if spent > TIME_SLICE:
             return frame + 1

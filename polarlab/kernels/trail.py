@@ -4,7 +4,7 @@ Every node has its own place for LLRs and every block its own record, in each of
 is then just a position, the slot in which it entered its last leaf, and its byte of u there.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Trail(NamedTuple):
 
 def trail_sizes(tree: Tree, slots: int) -> tuple[int, int]:
     """The number of LLRs and of record words."""
-    return (slots * (tree.depth - 3) + 1) << tree.depth, (slots * len(tree.info) + 1) * (HEAD + tree.words)
+    return _place.py_func(tree, slots, 3, 0) + (1 << tree.depth), _record.py_func(tree, slots, 0)
 
 
 def new_trail(tree: Tree, slots: int) -> Trail:
@@ -37,12 +37,13 @@ def new_trail(tree: Tree, slots: int) -> Trail:
 def _place(tree: Tree, slot: int, level: int, position: int) -> int:
     if level == tree.depth:
         return 0
-    return ((slot * (tree.depth - 3) + level - 2) << tree.depth) + (position >> level << level)
+    # Slots lie an odd number of cache lines apart, or one node's copies would all compete for a few sets.
+    return ((slot * (tree.depth - 3) + level - 2) << tree.depth) + 16 * slot + (position >> level << level)
 
 
 @step
 def _record(tree: Tree, slot: int, block: int) -> int:
-    return (slot * len(tree.info) + block + 1) * (HEAD + tree.words)
+    return (slot * len(tree.info) + block + 1) * (HEAD + tree.words) + 8 * slot
 
 
 @step
@@ -65,7 +66,7 @@ def enter_leaf(tree: Tree, trail: Trail, position: int, slot: int, byte: int, ne
 
 
 @step
-def extend(tree: Tree, trail: Trail, position: int, slot: int, byte: int) -> tuple[int, int, float, float]:
+def extend(tree: Tree, trail: Trail, position: int, slot: int, byte: int) -> tuple[int, int, Any, Any]:
     """Take a path past a frozen leaf or one bit, following the hard decision at an information bit.
 
     Returns its position and byte, what it paid, and what the other decision would cost (-1 if frozen).
@@ -78,12 +79,26 @@ def extend(tree: Tree, trail: Trail, position: int, slot: int, byte: int) -> tup
         cost = node.node_penalty(trail.llr, _place(tree, slot, level, position), 1 << level, trail.word)
         return position + (1 << level), byte, cost, np.float32(-1)
     a = trail.llr[_place(tree, slot, 3, position) :]
-    lanes = splat(a[0]), splat(a[1]), splat(a[2]), splat(a[3]), splat(a[4]), splat(a[5]), splat(a[6]), splat(a[7])
+    lanes = (
+        splat(a[0]),
+        splat(a[1]),
+        splat(a[2]),
+        splat(a[3]),
+        splat(a[4]),
+        splat(a[5]),
+        splat(a[6]),
+        splat(a[7]),
+    )
     llr = node.bit_llr(lanes, splat_bits(byte), bit)
     if (tree.info[block] >> bit) & 1:
         byte ^= tree.inner[position] & -(simd.sign_bits(llr) & 1)
         return position + 1, byte, np.float32(0), abs(simd.first(llr))
-    return position + 1, byte, simd.first(node.penalty(llr, node.as_sign(splat_bits(byte), bit))), np.float32(-1)
+    return (
+        position + 1,
+        byte,
+        simd.first(node.penalty(llr, node.as_sign(splat_bits(byte), bit))),
+        np.float32(-1),
+    )
 
 
 @step

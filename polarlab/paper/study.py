@@ -1,7 +1,6 @@
 """The data behind the figures: read where they exist, computed and kept where they do not."""
 
 import shutil
-import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from polarlab import plot
 from polarlab.codes.code import Code
 from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
@@ -20,10 +21,8 @@ from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.search.methods import Solver, front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
 from polarlab.search.race import Race
-from polarlab.simulation.insight import trace_list
 from polarlab.simulation.pool import open_pool
-from polarlab.simulation.results import Table
-from polarlab.simulation.store import Store
+from polarlab.simulation.results import Table, to_csv
 from polarlab.simulation.sweep import simulate
 
 MAX_FRAMES = 10**10
@@ -44,9 +43,12 @@ def from_profile(profile: str) -> Code:
 class Study:
     """A folder of figures, with their data under `data`. It starts as a copy of the data that ship."""
 
-    def __init__(self, budget: str = "quick", folder: PathLike = "results", scheduler: str | None = None) -> None:
+    def __init__(
+        self, budget: str = "quick", folder: PathLike = "results", scheduler: str | None = None
+    ) -> None:
         self.budget = settings.BUDGETS[check_choice("budget", budget, settings.BUDGETS)]
-        self.folder, self.where = Path(folder), {"scheduler": scheduler or None}
+        self.folder = Path(folder)
+        self.where: dict[str, Any] = {"scheduler": scheduler or None}
         self.data = self.folder / "data"
         self.data.mkdir(parents=True, exist_ok=True)
         for source in DATA.glob("*"):
@@ -63,23 +65,32 @@ class Study:
 
     def simulate(self, codes: Any, ebn0_db: Any, list_size: int, **options: Any) -> Table:
         """`simulate` with this study's store, cluster and the paper's decoder for the list size."""
-        usual = {"decoder": decoder_for(list_size), "max_frames": MAX_FRAMES, "store": self.store}
+        usual: dict[str, Any] = {
+            "decoder": decoder_for(list_size),
+            "max_frames": MAX_FRAMES,
+            "store": self.store,
+        }
         return simulate(codes, ebn0_db, list_size, **usual | options, **self.where)
 
     def stored(self, codes: Any, ebn0_db: Any, list_size: int, seed: int = 0) -> Table:
         """All that the store holds of some points."""
-        options: dict[str, Any] = {"errors": MAX_FRAMES, "max_frames": MAX_FRAMES, "time_budget": 0, "progress": False}
-        return simulate(codes, ebn0_db, list_size, decoder=decoder_for(list_size), seed=seed, store=self.store, **options)
+        options: dict[str, Any] = {
+            "errors": MAX_FRAMES,
+            "max_frames": MAX_FRAMES,
+            "time_budget": 0,
+            "progress": False,
+        }
+        return simulate(
+            codes, ebn0_db, list_size, decoder=decoder_for(list_size), seed=seed, store=self.store, **options
+        )
 
-    def export(self) -> None:
-        """Write the store's counts as data/counts.csv, for reading without polarlab."""
-        with Store(self.store) as store:
-            store.to_csv(self.data / "counts.csv")
-
-    def simulated_d(self) -> Table:
-        """D_m of Code-0 at 0.5 dB over 400 frames, a column for each list size."""
-        code, sizes = load_code("code-0"), (256, 512, 1024, 2048)
-        return self.kept("list-entropy", lambda: pd.DataFrame({size: trace_list(code, 0.5, size, 400).d_m for size in sizes}))
+    def publish(self, name: str, figure: Figure, counts: Table = None) -> Figure:
+        """Save a figure as PNG and PDF, and the counts that it shows as CSV."""
+        for suffix in "png", "pdf":
+            plot.save(figure, self.folder / f"{name}.{suffix}")
+        if counts is not None:
+            to_csv(counts, self.data / f"{name}.csv")
+        return figure
 
     def front(self, size: Size, method: str) -> Table:
         """Every run of a method at steps of 0.1 in T_D, five runs each for the genetic ones, from seed 0."""
@@ -114,17 +125,22 @@ class Study:
         return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}", compute).iloc[0]
 
     def _race(self, size: Size, list_size: int) -> Table:
-        """Coarse, then fine along the front. A longer list starts near the choice for the one before it."""
+        """Coarse, then fine along the front. A longer list starts near the choice for the one before it.
+
+        At this length the list losses rise steeply with D_apx, so sets far along the front need not run.
+        """
         shorter = [s for f in FER_FIGURES.values() if f.size == size for s in f.list_sizes if s < list_size]
         lowest = self.choice(size, max(shorter)).d_apx - 0.5 if shorter else 0
         points = front_codes(self.front(size, "genalg-tb"))
-        points = points[points.d_apx.between(lowest, np.log2(list_size) - 1)]
+        points = points[points.d_apx.between(lowest, 1 + 0.4 * np.log2(list_size))]
         codes, errors = [from_profile(profile) for profile in points.profile], self.budget.errors[1]
         stride = len(codes) // 6 + 1
         # At the design Eb/N0 a long list errs too rarely to choose by.
         ebn0_db = DesignProblem(*size).ebn0_db - 0.25 * (list_size >= 1024) - 0.25 * (list_size >= 4096)
         with open_pool(None, **self.where) as pool, progress_bar(False) as bar:
-            race = Race(list_size, ebn0_db, 0, self.budget.choosing_seconds, pool, bar, decoder_for(list_size))
+            race = Race(
+                list_size, ebn0_db, 0, self.budget.choosing_seconds, pool, bar, decoder_for(list_size)
+            )
             best = codes.index(race.run(codes[::stride], errors // 2)[0])
             nearby = codes[max(best - stride, 0) : best + stride : stride // 4 + 1]
             best = codes.index(race.run([codes[best], *nearby], 2 * errors)[0])
@@ -133,7 +149,9 @@ class Study:
     def proposed(self, size: Size, list_size: int) -> Code:
         row = self.choice(size, list_size)
         name = f"proposed ({size[0]},{size[1]}) D_apx={row.d_apx:.2f}"
-        return from_profile(row.profile).renamed(name, method="genalg-tb", threshold=float(row.threshold), seed=0)
+        return from_profile(row.profile).renamed(
+            name, method="genalg-tb", threshold=float(row.threshold), seed=0
+        )
 
     def contenders(self, figure: int, list_size: int) -> list[Code]:
         """The proposed code of one panel of a figure, then its rivals."""
@@ -143,13 +161,13 @@ class Study:
     def levels(self, figure: int) -> list[float]:
         return [FER_FIGURES[figure].first_ebn0_db + quarter / 4 for quarter in range(16)]
 
-    def extend(self, figure: int, list_size: int, code: Code, stop: threading.Event | None = None) -> None:
+    def extend(self, figure: int, list_size: int, code: Code) -> None:
         """Run a curve to its target FER, with at least four points."""
         levels, long = self.levels(figure), code.length > 128
         target = settings.target_fer(code.length, list_size)
         for count, level in enumerate(levels, 1):
             for errors in self.budget.last_errors[long], self.budget.errors[long]:
-                self.simulate(code, level, list_size, errors=errors, stop=stop)
+                self.simulate(code, level, list_size, errors=errors)
                 if count >= 4 and (self.stored(code, level, list_size).fer <= target).all():
                     return
 

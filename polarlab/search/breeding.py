@@ -106,7 +106,9 @@ def _cross(at: Nursery, first: Array, second: Array, changeable: Array, child: A
 
 
 @kernel
-def breed(at: Nursery, parents: Array, changeable: Array, mutations: int, crossing: bool, children: Array) -> int:
+def breed(
+    at: Nursery, parents: Array, changeable: Array, mutations: int, crossing: bool, children: Array
+) -> int:
     """Write each parent's mutants, and each pair's crossover, that are within T_D. Returns their number."""
     born = 0
     for i in range(len(parents)):

@@ -61,17 +61,27 @@ def design(
     where = {"workers": workers, "executor": executor, "scheduler": scheduler}
     if threshold is not None:
         return solver.solve(threshold, **where).code
-    budget = TIME_BUDGET * (1 + refine) if time_budget is None else check_number("time_budget", time_budget, 0)
+    budget = (
+        TIME_BUDGET * (1 + refine) if time_budget is None else check_number("time_budget", time_budget, 0)
+    )
     pilot = Code(length, np.flatnonzero(problem.reliable_mask))
-    with _race(pilot, list_size, problem.ebn0_db, seed, budget / 3 if refine else budget, progress, where) as race:
+    with _race(
+        pilot, list_size, problem.ebn0_db, seed, budget / 3 if refine else budget, progress, where
+    ) as race:
         code = choose(solver, race, keep_ebn0=ebn0_db is not None)
-        code = code.renamed(f"design ({length},{dimension}) L={list_size}", seed=int(seed), cut_short=race.cut_short)
+        code = code.renamed(
+            f"design ({length},{dimension}) L={list_size}", seed=int(seed), cut_short=race.cut_short
+        )
         if not refine:
             if race.cut_short:
-                warnings.warn("the time budget ended the choice early; more time may find a better code", stacklevel=2)
+                warnings.warn(
+                    "the time budget ended the choice early; more time may find a better code", stacklevel=2
+                )
             return code.renamed(code.name, measured=race.report(code))
     left = max(budget - race.elapsed, 0)
-    return _refine(code, race.list_size, left, ebn0_db=race.ebn0_db, seed=seed, workers=workers, progress=progress)
+    return _refine(
+        code, race.list_size, left, ebn0_db=race.ebn0_db, seed=seed, workers=workers, progress=progress
+    )
 
 
 def refine(
@@ -104,12 +114,19 @@ def refine(
             wanted, noise = round(errors * 1.25 ** min(number, 12)), race.seed + ((number + 1) << 44)
             frames = hard_frames(found[-1], race.list_size, race.ebn0_db, noise, wanted, race.pool, in_time)
             if in_time():
-                found.append(improve(problem, found[-1], frames, np.random.default_rng(noise), race.pool, in_time))
+                found.append(
+                    improve(problem, found[-1], frames, np.random.default_rng(noise), race.pool, in_time)
+                )
             if not in_time() or (rounds is None and len(found) > 8 and len(set(found[-4:])) == 1):
                 break
         cut_short = not in_time()
         winner = race.run([*found[:-4:-1], code], wanted)[0]
-        facts = {"list_size": race.list_size, "ebn0_db": race.ebn0_db, "rounds": len(found) - 1, "errors": errors}
+        facts = {
+            "list_size": race.list_size,
+            "ebn0_db": race.ebn0_db,
+            "rounds": len(found) - 1,
+            "errors": errors,
+        }
         facts |= {"seed": int(seed), "cut_short": cut_short or race.cut_short}
         start = {"name": code.name, **code.provenance}
         name = f"refined ({code.length},{code.dimension}) L={race.list_size}"
@@ -122,9 +139,23 @@ _refine = refine  # Inside `design` the name is an argument.
 
 @contextmanager
 def _race(
-    code: Code, list_size: Any, ebn0_db: float, seed: int, budget: float, progress: bool | None, where: dict[str, Any]
+    code: Code,
+    list_size: Any,
+    ebn0_db: float,
+    seed: int,
+    budget: float,
+    progress: bool | None,
+    where: dict[str, Any],
 ) -> Iterator[Race]:
-    size, budget = check_integer("list_size", list_size, 1, MAX_LIST_SIZE), check_number("time_budget", budget, 0)
-    with open_pool(**where) as pool, progress_bar(progress, total=budget if budget < math.inf else None, unit="s") as bar:
-        check_memory(pool.local * pool.size * SCLDecoder(code, size).memory, f"a list of {size} on each worker")
+    size, budget = (
+        check_integer("list_size", list_size, 1, MAX_LIST_SIZE),
+        check_number("time_budget", budget, 0),
+    )
+    with (
+        open_pool(**where) as pool,
+        progress_bar(progress, total=budget if budget < math.inf else None, unit="s") as bar,
+    ):
+        check_memory(
+            pool.local * pool.size * SCLDecoder(code, size).memory, f"a list of {size} on each worker"
+        )
         yield Race(size, ebn0_db, check_seed(seed), budget, pool, bar)

@@ -12,7 +12,7 @@ _COEFFICIENTS = 12  # Of one expression, tried in all their combinations at once
 
 
 def weight_limit(code: Code, words: int = 3000) -> int:
-    """The highest weight up to which the ensemble has that many words; 0 for a code too long to count quickly."""
+    """The weight up to which the ensemble has that many words; 0 for a code too long to count quickly."""
     if code.length > 256:
         return 0
     return int((np.logaddexp.accumulate(log_ensemble_spectrum(code.info_mask)) <= np.log(words)).sum() - 1)
@@ -26,7 +26,9 @@ def linear_bound(code: Code, log_terms: Array, limit: int) -> float:
     return float(terms.sum())
 
 
-def tune_expressions(code: Code, log_terms: Array, limit: int, sweeps: int, random: np.random.Generator) -> Code:
+def tune_expressions(
+    code: Code, log_terms: Array, limit: int, sweeps: int, random: np.random.Generator
+) -> Code:
     """Lower `linear_bound`, one frozen bit at a time. No step raises it.
 
     Freeing a frozen bit gives a larger code whose light words are all those that any expression for the bit
@@ -36,14 +38,18 @@ def tune_expressions(code: Code, log_terms: Array, limit: int, sweeps: int, rand
     unit = np.eye(code.length, dtype=np.uint8)
     for _ in range(sweeps):
         for m in random.permutation(code.frozen_set[code.frozen_set > info[0]]):
-            counts, u, weights = light_words(Code.from_precoder(np.vstack([matrix, unit[m]])), limit, _MOST_WORDS)
+            counts, u, weights = light_words(
+                Code.from_precoder(np.vstack([matrix, unit[m]])), limit, _MOST_WORDS
+            )
             if counts.sum() > len(u):
                 continue
             messages = u[:, info]
             varied = random.permutation(np.flatnonzero((info < m) & messages.any(axis=0)))[:_COEFFICIENTS]
             violates = (messages @ matrix[:, m] ^ u[:, m]) & 1
             patterns = messages[:, varied] @ (1 << np.arange(len(varied)))
-            scores = np.bincount(patterns, (1 - 2.0 * violates) * np.exp(log_terms[weights]), 1 << len(varied))
+            scores = np.bincount(
+                patterns, (1 - 2.0 * violates) * np.exp(log_terms[weights]), 1 << len(varied)
+            )
             for stage in range(len(varied)):
                 a, b = scores.reshape(-1, 2, 1 << stage).transpose(1, 0, 2)
                 scores = np.stack([a + b, a - b], axis=1).ravel()

@@ -11,7 +11,7 @@ import numpy as np
 from polarlab.channel.bit_channels import reliability_order
 from polarlab.common import Array
 from polarlab.search.breeding import breed, log_linear_bound, nursery, peak_d_apx
-from polarlab.search.problem import DesignProblem, InfeasibleThreshold
+from polarlab.search.problem import InfeasibleThreshold
 from polarlab.search.structure import Structure
 
 GENETIC_METHODS = ("genalg-t", "genalg-ts", "genalg-tb")

@@ -41,7 +41,11 @@ class Solver:
         b: Pair | None = None,
         x: Pair | None = None,
     ) -> None:
-        self.problem, self.method, self.seed = problem, check_choice("method", method, METHODS), check_seed(seed)
+        self.problem, self.method, self.seed = (
+            problem,
+            check_choice("method", method, METHODS),
+            check_seed(seed),
+        )
         self.restarts = check_integer("restarts", restarts, 1)
         self.provenance = {"method": method, **problem.settings}
         self._search: TrellisSearch | GeneticSearch
@@ -61,10 +65,14 @@ class Solver:
         mask, iterations = self._search.run(threshold, self.seed, restart)
         facts = problem.assess(mask)
         code = precode(problem.length, np.flatnonzero(mask)).renamed(
-            f"design ({problem.length},{problem.dimension}) T_D={threshold:g}", threshold=threshold, **self.provenance
+            f"design ({problem.length},{problem.dimension}) T_D={threshold:g}",
+            threshold=threshold,
+            **self.provenance,
         )
         d_apx = min(facts["d_apx"], threshold)  # The profile is summed in another order than the search's.
-        return Design(code, d_apx, facts["union_bound"], facts["tsb"], iterations, time.perf_counter() - start)
+        return Design(
+            code, d_apx, facts["union_bound"], facts["tsb"], iterations, time.perf_counter() - start
+        )
 
     def solve(self, threshold: float, **where: Any) -> Design:
         """The run of lowest TSB. `workers`, `executor` or `scheduler` say where the restarts run."""
@@ -79,7 +87,9 @@ class Solver:
         import pandas as pd
 
         values = parse_numbers("thresholds", thresholds) if isinstance(thresholds, str) else thresholds
-        jobs = [(check_number("threshold", value, 0), run) for value in values for run in range(self.restarts)]
+        jobs = [
+            (check_number("threshold", value, 0), run) for value in values for run in range(self.restarts)
+        ]
         if not jobs:
             raise ValueError("thresholds is empty; give at least one")
         rows = []

@@ -46,7 +46,8 @@ class DesignProblem:
     - `order`: "gaussian" for the Gaussian approximation, or "5g".
 
     >>> DesignProblem(256, 128)
-    DesignProblem(256, 128, ebn0_db=2.5, reliability_ebn0_db=3.0, entropy_ebn0_db=0.5, lambda_=56, order='gaussian')
+    DesignProblem(256, 128, ebn0_db=2.5, reliability_ebn0_db=3.0, entropy_ebn0_db=0.5,
+                  lambda_=56, order='gaussian')
     """
 
     def __init__(
@@ -73,7 +74,9 @@ class DesignProblem:
         self.entropy_ebn0_db = check_ebn0(entropy_ebn0_db, "entropy_ebn0_db")
         self.order = check_choice("order", order, ("gaussian", "5g"))
         self.ranking = (
-            order_5g(self.length) if order == "5g" else reliability_order(self.length, reliability_ebn0_db, self.rate)
+            order_5g(self.length)
+            if order == "5g"
+            else reliability_order(self.length, reliability_ebn0_db, self.rate)
         )
         if lambda_ is None:
             unit = max(self.length // 64, 1)
@@ -146,7 +149,9 @@ def list_size_bounds(
     code: Code, entropy_ebn0_db: float | None = None, lambda_: int | None = None, exact_q: bool = False
 ) -> Profiles:
     """D_low, D_tight, D_apx and D_up over all m. `exact_q` takes Q* in place of Algorithm 1's set."""
-    return problem_of(code, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_).profiles(code.info_mask, exact_q)
+    return problem_of(code, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_).profiles(
+        code.info_mask, exact_q
+    )
 
 
 def inspect(
@@ -155,6 +160,14 @@ def inspect(
     """A code's size, its bounds, and the settings that they were computed with."""
     problem = problem_of(code, ebn0_db=ebn0_db, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_)
     facts = {"name": code.name, "length": code.length, "dimension": code.dimension}
-    facts |= {"ebn0_db": problem.ebn0_db, "entropy_ebn0_db": problem.entropy_ebn0_db, "lambda": problem.lambda_}
+    facts |= {
+        "ebn0_db": problem.ebn0_db,
+        "entropy_ebn0_db": problem.entropy_ebn0_db,
+        "lambda": problem.lambda_,
+    }
     limit = normal_approximation(code.length, code.dimension, problem.ebn0_db)
-    return facts | problem.assess(code.info_mask) | {"normal_approximation": limit, "info_set": code.info_set.tolist()}
+    return (
+        facts
+        | problem.assess(code.info_mask)
+        | {"normal_approximation": limit, "info_set": code.info_set.tolist()}
+    )

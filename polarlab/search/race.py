@@ -26,7 +26,16 @@ class Race:
     The last sixth of the time budget is kept for the report.
     """
 
-    def __init__(self, list_size: int, ebn0_db: float, seed: int, time_budget: float, pool: Pool, bar: Any, decoder: str = "scl") -> None:
+    def __init__(
+        self,
+        list_size: int,
+        ebn0_db: float,
+        seed: int,
+        time_budget: float,
+        pool: Pool,
+        bar: Any,
+        decoder: str = "scl",
+    ) -> None:
         self.list_size, self.ebn0_db, self.seed = list_size, ebn0_db, choosing_seed(seed)
         self.pool, self.bar, self.store = pool, bar, Store(":memory:")
         self.start, self.budget = time.monotonic(), check_number("time_budget", time_budget, 0)
@@ -60,8 +69,8 @@ class Race:
     def run(self, codes: Iterable[Code], errors: int) -> list[Code]:
         """The codes that are not clearly worse than the best, best first.
 
-        All run on the same frames, which double until the best has `errors`. The result of a round that the
-        deadline cuts short is not used.
+        All run on the same frames, which double until the best has `errors`. If the deadline cuts a round
+        short, only the codes that finished it stay; the leaders run first.
         """
         alive = list(dict.fromkeys(codes))
         frames, cap = self.counts(alive[0], 8).frames, default_max_frames(alive[0].length)
@@ -70,12 +79,14 @@ class Race:
             rates, beaten = {}, math.inf
             for code in alive:
                 counts = self.counts(code, int(min(beaten + 1, frames + 1)), frames)
+                if self.cut_short:
+                    break
                 rates[code] = counts.errors * frames / max(counts.frames, 1)
                 # Shared noise makes errors coincide, so two standard deviations of one count is a clear loss.
                 beaten = min(beaten, rates[code] + 2 * math.sqrt(rates[code]) + 4)
-            if self.cut_short:
+            if not rates:
                 break
-            alive = sorted((code for code in alive if rates[code] <= beaten), key=rates.__getitem__)
+            alive = sorted((code for code in rates if rates[code] <= beaten), key=rates.__getitem__)
             if rates[alive[0]] >= errors or frames >= cap:
                 break
             frames = min(2 * frames, cap)

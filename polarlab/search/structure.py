@@ -27,7 +27,9 @@ class Shape(NamedTuple):
 class Structure:
     """The constraints of a problem. S, B and X default to the paper's values for the nearest size."""
 
-    def __init__(self, problem: DesignProblem, s: int | None = None, b: Pair | None = None, x: Pair | None = None):
+    def __init__(
+        self, problem: DesignProblem, s: int | None = None, b: Pair | None = None, x: Pair | None = None
+    ) -> None:
         self.problem, length, spare = problem, problem.length, problem.length - problem.dimension
         usual = _PAPER.get((length, problem.dimension), _PAPER[(128, 64) if length <= 128 else (512, 256)])
         self.s = min(spare, max(160, 5 * length // 16) if s is None else check_integer("s", s))

@@ -48,7 +48,13 @@ def _screen(task: tuple[Code, int, float, int], number: int) -> tuple[Array, Arr
 
 
 def hard_frames(
-    code: Code, list_size: int, ebn0_db: float, seed: int, errors: int, pool: Pool, carry_on: Callable[[], bool]
+    code: Code,
+    list_size: int,
+    ebn0_db: float,
+    seed: int,
+    errors: int,
+    pool: Pool,
+    carry_on: Callable[[], bool],
 ) -> HardFrames:
     """Draw frames until the code has made that many errors, and keep the hard ones."""
     parts, found, drawn = [], 0, 0
@@ -98,7 +104,12 @@ def _guessed_effects(problem: DesignProblem, mask: Array) -> Array:
 
 
 def improve(
-    problem: DesignProblem, code: Code, frames: HardFrames, random: np.random.Generator, pool: Pool, carry_on: Callable[[], bool]
+    problem: DesignProblem,
+    code: Code,
+    frames: HardFrames,
+    random: np.random.Generator,
+    pool: Pool,
+    carry_on: Callable[[], bool],
 ) -> Code:
     """One round: measure what flipping each promising bit does, then try the best pairs one by one."""
     log_terms = log_tsb_terms(log_ensemble_spectrum(code.info_mask), problem.sigma)
@@ -128,9 +139,9 @@ def improve(
         if not swaps:
             break
         tried.update(swaps)
-        jobs = ((flipped(code, swap, spare), log_terms, limit, random.integers(2**32)) for swap in swaps)
+        trials = ((flipped(code, swap, spare), log_terms, limit, random.integers(2**32)) for swap in swaps)
         gains = {}
-        for swap, (other, its_lost, its_bound) in zip(swaps, pool.map(_judge, frames, jobs), strict=True):
+        for swap, (other, its_lost, its_bound) in zip(swaps, pool.map(_judge, frames, trials), strict=True):
             gain = int(lost.sum()) - int(its_lost.sum()) + scale * (bound - its_bound)
             gains[gain - 0.7 * math.sqrt((lost ^ its_lost).sum())] = swap, other, its_lost, its_bound
         if max(gains) > 0:
@@ -139,7 +150,9 @@ def improve(
     return tune_expressions(code, log_terms, weight_limit(code, 30_000), 2, random) if limit else code
 
 
-def _judge(frames: HardFrames, code: Code, log_terms: Array, limit: int, seed: int) -> tuple[Code, Array, float]:
+def _judge(
+    frames: HardFrames, code: Code, log_terms: Array, limit: int, seed: int
+) -> tuple[Code, Array, float]:
     if limit:
         code = tune_expressions(code, log_terms, limit, 2, np.random.default_rng(seed))
     return code, losses(frames, code), linear_bound(code, log_terms, limit)

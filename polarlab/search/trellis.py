@@ -67,7 +67,9 @@ class TrellisSearch:
     def _first_costs(self) -> Array:
         length, t = self.problem.length, np.arange(self.problem.length + 1)
         binomials = gammaln(length + 1) - gammaln(t + 1) - gammaln(length - t + 1)
-        return self.log_costs(np.where(t > 0, binomials - (length - self.problem.dimension) * math.log(2), -np.inf))
+        return self.log_costs(
+            np.where(t > 0, binomials - (length - self.problem.dimension) * math.log(2), -np.inf)
+        )
 
     def run(self, threshold: float, seed: int = 0, restart: int = 0) -> tuple[Array, int]:
         """The best set found, and the number of passes."""
@@ -81,14 +83,18 @@ class TrellisSearch:
         costs = self.log_costs(log_ensemble_spectrum(rough))
         exposure = self.problem.entropies[self.problem.length :] * self.problem.profiles(rough).d_apx @ rough
         costs -= log_linear_bound(rough, costs)
-        found = self.sweep(threshold, costs, 0.02, 1.001 + self.caution, self.caution / max(exposure, 1e-3))
+        found = self.sweep(
+            threshold, costs, 0.02, 1.001 + self.caution, self.caution / max(float(exposure), 1e-3)
+        )
         return (found[0] if len(found) else rough), 2
 
     def _rough(self, threshold: float) -> Array | None:
         found = self.sweep(threshold, self._first_costs, max(0.2, min(threshold, 1e4) / 16), math.inf)
         return found[0] if len(found) else None
 
-    def sweep(self, threshold: float, log_costs: Array, width: float, ceiling: float, caution: float = 0.0) -> Array:
+    def sweep(
+        self, threshold: float, log_costs: Array, width: float, ceiling: float, caution: float = 0.0
+    ) -> Array:
         """One pass. Returns the sets that reach the end, cheapest first."""
         problem, planes = self.problem, index_planes(self.problem.length)
         room, least = np.empty((2, problem.length + 1, problem.dimension + 2))
@@ -150,7 +156,9 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
     for i in range(frozen, frozen_end):
         lowered[i] = old.d[i]
         if m >= rules.lambda_ and old.d[i] > 0 and own < 1 and old.cost[i] + to_come <= rules.ceiling:
-            lowered[i] = max(old.d[i] - relief(old.prefix[i], m, rules.entropies, rules.planes, rules.rest), 0)
+            lowered[i] = max(
+                old.d[i] - relief(old.prefix[i], m, rules.entropies, rules.planes, rules.rest), 0
+            )
         at = i - frozen
         while at and lowered[int(order[at - 1])] > lowered[i]:
             order[at], at = order[at - 1], at - 1

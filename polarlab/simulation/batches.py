@@ -95,7 +95,9 @@ def run_batches(
     """The counts of each batch, and the seconds that they took."""
     start, code, decoder, results = time.perf_counter(), point.code, point.new_decoder(), []
     for batch in batches:
-        sent, llr, limits = transmit(code, point.ebn0_db, *draw(code.length, point.ebn0_db, point.seed, batch))
+        sent, llr, limits = transmit(
+            code, point.ebn0_db, *draw(code.length, point.ebn0_db, point.seed, batch)
+        )
         decoded, visits = decoder.search(llr, limits, stop)
         counts = Counts(batch[1], visits=visits)
         if not np.array_equal(decoded, sent):

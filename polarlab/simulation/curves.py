@@ -5,7 +5,7 @@ import math
 import re
 from pathlib import Path
 
-from polarlab.codes.formats.text import decode, read_bytes
+from polarlab.codes.formats.text import decode, plain, read_bytes
 from polarlab.common import PathLike, brief
 from polarlab.simulation.results import Table, interval
 
@@ -29,7 +29,7 @@ def load_curve(path: PathLike, name: str | None = None) -> Table:
     import pandas as pd
 
     try:
-        text = decode(read_bytes(path))
+        text = plain(decode(read_bytes(path)))
         title = re.search(r"^title=(.+)$", text, re.MULTILINE)
         usual = {"code": title[1].strip() if title else Path(path).stem, "decoder": "", "list_size": math.nan}
         rows = [usual | row | ({"code": name} if name else {}) for row in _rows(text)]
@@ -40,12 +40,21 @@ def load_curve(path: PathLike, name: str | None = None) -> Table:
 
 def _split(line: str, separator: str) -> list[str]:
     line = re.sub(r"\|\|", "|", line) if separator == "|" else line
-    return line.split() if separator == " " else [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+    return (
+        line.split()
+        if separator == " "
+        else [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+    )
 
 
 def _columns(cells: list[str]) -> dict[str, int]:
     reduced = [re.sub("[^a-z0-9]", "", cell.lower()) for cell in cells]
-    found = {ours: i for ours, theirs in _HEADINGS.items() for i, heading in enumerate(reduced) if heading in theirs}
+    found = {
+        ours: i
+        for ours, theirs in _HEADINGS.items()
+        for i, heading in enumerate(reduced)
+        if heading in theirs
+    }
     return found if "ebn0_db" in found and ("fer" in found or {"frames", "errors"} <= found.keys()) else {}
 
 
@@ -59,7 +68,8 @@ def _rows(text: str) -> list[dict[str, object]]:
             if found := _columns(cells := _split(line.lstrip("#% "), mark)):
                 columns, separator, width = found, mark, len(cells)
                 break
-        if columns and not found and line.lstrip()[0] not in "#%":
+        is_units = not rows and not re.search(r"\d", line)
+        if columns and not found and not is_units and line.lstrip()[0] not in "#%":
             cells = _split(line, separator)
             if len(cells) <= max(columns.values()) or any(cells[width:]):
                 raise ValueError(f"line {number} has {len(cells)} columns and the heading has {width}")
@@ -73,7 +83,6 @@ def _point(cells: dict[str, str], line: int) -> dict[str, object]:
     values = {}
     for name, cell in cells.items():
         if name not in ("code", "decoder") and (cell or name == "ebn0_db"):
-            cell = cell.replace("\u2212", "-")
             if name in ("frames", "errors") and re.fullmatch(r"\d{1,3}([,.'\s]\d{3})+", cell):
                 cell = re.sub(r"\D", "", cell)  # A count has no fraction, so these are thousands.
             try:
@@ -88,4 +97,4 @@ def _point(cells: dict[str, str], line: int) -> dict[str, object]:
         values["fer_low"], values["fer_high"] = interval(int(errors), int(frames))
     if not 0 <= values.get("fer", -1) <= 1 or not math.isfinite(values["ebn0_db"]):
         raise ValueError(f"line {line} needs a finite Eb/N0 and an FER from 0 to 1")
-    return {name: cells[name] for name in ("code", "decoder") if cells.get(name)} | values
+    return {**{name: cells[name] for name in ("code", "decoder") if cells.get(name)}, **values}

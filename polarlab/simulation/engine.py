@@ -57,7 +57,9 @@ def measure(
     try:
         while not tally.done and carry_on():
             # Every worker has a task, and another waiting while more frames will probably be needed.
-            while start < tally.max_frames and len(flying) < pool.size * (1 + (start < tally.frames_needed())):
+            while start < tally.max_frames and len(flying) < pool.size * (
+                1 + (start < tally.frames_needed())
+            ):
                 wanted = min(task_frames, (tally.frames_needed() - tally.total.frames) / pool.size)
                 batches: list[Batch] = []
                 while start < tally.max_frames and (not batches or wanted > 0):

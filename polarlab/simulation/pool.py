@@ -29,7 +29,9 @@ class Pool:
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._executor.submit(function, *arguments)
 
-    def map(self, function: Callable[..., Any], common: Any, jobs: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+    def map(
+        self, function: Callable[..., Any], common: Any, jobs: Iterable[tuple[Any, ...]]
+    ) -> Iterator[Any]:
         """`function(common, *job)` for each job, in order, with a bounded number in flight."""
         shared, flying = self.share(common), []
         for job in jobs:
@@ -63,7 +65,9 @@ def _identity(value: Any) -> Any:
 
 
 @contextmanager
-def open_pool(workers: int | None = None, executor: Any = None, scheduler: str | None = None) -> Iterator[Pool]:
+def open_pool(
+    workers: int | None = None, executor: Any = None, scheduler: str | None = None
+) -> Iterator[Pool]:
     if executor is not None and scheduler is not None:
         raise ValueError("both executor and scheduler are given; give one")
     size = check_workers(workers)

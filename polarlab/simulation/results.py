@@ -55,7 +55,9 @@ def as_table(rows: list[dict[str, Any]]) -> Table:
     for name, fingerprint in dict.fromkeys((row["code"], row["fingerprint"]) for row in rows):
         seen[name] += 1
         labels[name, fingerprint] = name if seen[name] == 1 else f"{name} #{seen[name]}"
-    return pd.DataFrame([row | {"code": labels[row["code"], row["fingerprint"]]} for row in rows], columns=COLUMNS)
+    return pd.DataFrame(
+        [row | {"code": labels[row["code"], row["fingerprint"]]} for row in rows], columns=COLUMNS
+    )
 
 
 def to_csv(table: Table, path: PathLike | None = None) -> str:
@@ -77,12 +79,20 @@ def required_ebn0(table: Table, fer: float) -> Table:
 
     target, rows = math.log(check_number("fer", fer, 1e-300, 1)), []
     for key, curve in table[table.errors > 0].sort_values("ebn0_db").groupby(CURVE, sort=False):
-        x, y, variance = curve.ebn0_db.to_numpy(), np.log(curve.fer.to_numpy()), (1 - curve.fer) / curve.errors
+        x, y, variance = (
+            curve.ebn0_db.to_numpy(),
+            np.log(curve.fer.to_numpy()),
+            (1 - curve.fer) / curve.errors,
+        )
         middle = margin = math.nan
         for i in np.flatnonzero((y[:-1] >= target) & (y[1:] <= target) & (y[:-1] > y[1:]))[:1]:
             share, slope = (y[i] - target) / (y[i] - y[i + 1]), (y[i] - y[i + 1]) / (x[i + 1] - x[i])
             middle = x[i] + share * (x[i + 1] - x[i])
-            margin = 1.96 * math.sqrt((1 - share) ** 2 * variance.iloc[i] + share**2 * variance.iloc[i + 1]) / slope
+            margin = (
+                1.96
+                * math.sqrt((1 - share) ** 2 * variance.iloc[i] + share**2 * variance.iloc[i + 1])
+                / slope
+            )
         rows.append([*key, middle, middle - margin, middle + margin])
     return pd.DataFrame(rows, columns=[*CURVE, "ebn0_db", "ebn0_low", "ebn0_high"])
 
@@ -95,7 +105,9 @@ def gain(table: Table, fer: float, over: str) -> Table:
     if over not in set(table.code):
         raise ValueError(f"over is {over!r}; name one of {', '.join(table.code.unique())}")
     needed = required_ebn0(table, fer)
-    both = needed[needed.code != over].merge(needed[needed.code == over], on=CURVE[1:], suffixes=("", "_over"))
+    both = needed[needed.code != over].merge(
+        needed[needed.code == over], on=CURVE[1:], suffixes=("", "_over")
+    )
     middle = both.ebn0_db_over - both.ebn0_db
     margin = np.hypot(both.ebn0_high - both.ebn0_db, both.ebn0_high_over - both.ebn0_db_over)
     return both[CURVE].assign(gain_db=middle, gain_low=middle - margin, gain_high=middle + margin)

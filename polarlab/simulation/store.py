@@ -22,7 +22,8 @@ _SCHEMA = [
     "CREATE TABLE points (id INTEGER PRIMARY KEY, key TEXT UNIQUE, code TEXT REFERENCES codes, decoder TEXT,"
     " list_size INTEGER, channel TEXT, ebn0_db REAL, seed INTEGER)",
     "CREATE TABLE batches (point INTEGER REFERENCES points, number INTEGER, frames INTEGER, errors INTEGER,"
-    " bit_errors INTEGER, ml_errors INTEGER, visits INTEGER, PRIMARY KEY (point, number, frames)) WITHOUT ROWID",
+    " bit_errors INTEGER, ml_errors INTEGER, visits INTEGER,"
+    " PRIMARY KEY (point, number, frames)) WITHOUT ROWID",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {SCHEMA_VERSION}",
 ]
@@ -64,10 +65,14 @@ class Store:
     def _check_or_create(self) -> None:
         def header() -> tuple[int, int, int]:
             count = "(SELECT count(*) FROM sqlite_master)"
-            return self._db.execute(f"SELECT *, {count} FROM pragma_application_id, pragma_user_version").fetchone()
+            return self._db.execute(
+                f"SELECT *, {count} FROM pragma_application_id, pragma_user_version"
+            ).fetchone()
 
         if header() == (0, 0, 0):
-            if self.path != ":memory:" and Path(self.path).stat().st_size == 1:  # SQLite takes this for empty.
+            if (
+                self.path != ":memory:" and Path(self.path).stat().st_size == 1
+            ):  # SQLite takes this for empty.
                 raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_NOTADB']}")
             with self._writing():
                 for statement in _SCHEMA if header() == (0, 0, 0) else []:
@@ -108,7 +113,15 @@ class Store:
                 self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?)", content)
             self._db.execute(
                 "INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-                (point.key, code.fingerprint, point.decoder, point.list_size, CHANNEL, point.ebn0_db, point.seed),
+                (
+                    point.key,
+                    code.fingerprint,
+                    point.decoder,
+                    point.list_size,
+                    CHANNEL,
+                    point.ebn0_db,
+                    point.seed,
+                ),
             )
             [(identity,)] = self._read("SELECT id FROM points WHERE key = ?", point.key)
             self._db.executemany(

@@ -81,9 +81,14 @@ def simulate(
     errors = check_integer("errors", errors, 1)
     cap = None if max_frames is None else check_integer("max_frames", max_frames, 1)
     floor = -1 if target_fer is None else check_number("target_fer", target_fer, 0, 1)
-    deadline = time.monotonic() + (math.inf if time_budget is None else check_number("time_budget", time_budget, 0))
+    deadline = time.monotonic() + (
+        math.inf if time_budget is None else check_number("time_budget", time_budget, 0)
+    )
     curves = [
-        [Tally(Point(code, decoder, size, level, seed), errors, cap or default_max_frames(code.length)) for level in levels]
+        [
+            Tally(Point(code, decoder, size, level, seed), errors, cap or default_max_frames(code.length))
+            for level in levels
+        ]
         for code in members
         for size in sizes
     ]
@@ -104,10 +109,14 @@ def simulate(
     try:
         with open_pool(workers, executor, scheduler) as pool:
             for point in (curve[0].point for curve in curves if pool.local):
-                check_memory(pool.size * point.new_decoder().memory, f"a list of {point.list_size} on each worker")
+                check_memory(
+                    pool.size * point.new_decoder().memory, f"a list of {point.list_size} on each worker"
+                )
             with nullcontext() if store is None else open_store(store) as kept:
                 # Level by level, so that a run that is cut short leaves curves that can be compared.
-                for count, (i, curve) in enumerate((i, curve) for i in range(len(levels)) for curve in curves):
+                for count, (i, curve) in enumerate(
+                    (i, curve) for i in range(len(levels)) for curve in curves
+                ):
                     if any(t.done and t.total.errors <= floor * t.total.frames for t in curve[:i]):
                         continue
                     tally = curve[i]

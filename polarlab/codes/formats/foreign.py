@@ -21,15 +21,28 @@ def split_lines(text: str) -> Lines:
 
 
 def is_mpec(lines: Lines) -> bool:
-    return len(lines) > 1 and len(lines[0]) == 6 and not is_number(lines[1][0]) and lines[0][3] == str(len(lines[1]))
+    return (
+        len(lines) > 1
+        and len(lines[0]) == 6
+        and not is_number(lines[1][0])
+        and lines[0][3] == str(len(lines[1]))
+    )
 
 
 def is_pc(lines: Lines) -> bool:
-    return len(lines) > 3 and len(lines[0]) == len(lines[1]) == 1 and lines[1][0].lower() in ("awgn", "bec", "bsc")
+    return (
+        len(lines) > 3
+        and len(lines[0]) == len(lines[1]) == 1
+        and lines[1][0].lower() in ("awgn", "bec", "bsc")
+    )
 
 
 def is_alist(lines: Lines) -> bool:
-    return len(lines) > 4 and len(lines[1]) == 2 and lines[0] == [str(len(lines[2])), str(len(lines[3]))] != ["2", "2"]
+    return (
+        len(lines) > 4
+        and len(lines[1]) == 2
+        and lines[0] == [str(len(lines[2])), str(len(lines[3]))] != ["2", "2"]
+    )
 
 
 def read_mpec(lines: Lines, name: str) -> Code:
@@ -38,14 +51,18 @@ def read_mpec(lines: Lines, name: str) -> Code:
     length, dimension, _, layers, shortened, punctured = whole_numbers(lines[0])
     rest = [cell for line in lines[1:] for cell in line]
     if others := {kernel for kernel in rest[:layers] if kernel.lower() not in ("a", "arikan")}:
-        raise ValueError(f"it uses the kernel {brief(min(others))}; only Arikan's 2x2 kernel, A, is supported")
+        raise ValueError(
+            f"it uses the kernel {brief(min(others))}; only Arikan's 2x2 kernel, A, is supported"
+        )
     if shortened or punctured:
         raise ValueError("it is shortened or punctured; only whole codes of length 2^n are supported")
     if check_length(length).bit_length() - 1 != layers:
         raise ValueError(f"{layers} layers of the 2x2 kernel do not make the length {length}")
     numbers, at, constraints = whole_numbers(rest[layers:]), 0, {}
     while at < len(numbers):
-        *terms, index = numbers[at + 1 : at + 1 + check_integer("a constraint's size", numbers[at], 1, len(numbers) - at - 1)]
+        *terms, index = numbers[
+            at + 1 : at + 1 + check_integer("a constraint's size", numbers[at], 1, len(numbers) - at - 1)
+        ]
         if index in constraints:
             raise ValueError(f"it constrains bit {index} twice")
         constraints[index], at = terms, at + 2 + len(terms)
@@ -75,17 +92,25 @@ def read_pc(lines: Lines) -> Array:
 def write_pc(code: Code) -> str:
     """An order whose first K indices are the information set."""
     order = reliability_order(code.length, 2, code.rate)[::-1]
-    return write_rows([[code.length], ["awgn"], ["*"], order[np.argsort(~code.info_mask[order], kind="stable")]])
+    return write_rows(
+        [[code.length], ["awgn"], ["*"], order[np.argsort(~code.info_mask[order], kind="stable")]]
+    )
 
 
 def read_alist(lines: Lines) -> Array:
     rows = [whole_numbers(line) for line in lines]
     if len(rows) < 4 or rows[0] != [len(rows[2]), len(rows[3])]:
-        raise ValueError("an alist file starts with its two sizes, two largest weights and two lines of weights")
-    matrix = np.zeros((check_integer("the number of rows", rows[0][1], 1, MAX_LENGTH), check_length(rows[0][0])), np.uint8)
+        raise ValueError(
+            "an alist file starts with its two sizes, two largest weights and two lines of weights"
+        )
+    matrix = np.zeros(
+        (check_integer("the number of rows", rows[0][1], 1, MAX_LENGTH), check_length(rows[0][0])), np.uint8
+    )
     entries = np.array([entry for row in rows[4:] for entry in row if entry], dtype=np.int64) - 1
     if min(rows[2] + rows[3]) < 0 or not len(entries) == 2 * sum(rows[2]) == 2 * sum(rows[3]):
-        raise ValueError(f"its weights announce {sum(rows[2]) + sum(rows[3])} entries and it holds {len(entries)}")
+        raise ValueError(
+            f"its weights announce {sum(rows[2]) + sum(rows[3])} entries and it holds {len(entries)}"
+        )
     lists, mirror = np.split(entries, np.cumsum(rows[2] + rows[3])), np.zeros_like(matrix)
     for line, listed in zip([*matrix.T, *mirror], lists, strict=False):
         line[check_indices("a list, counted from 0,", listed, len(line))] = 1
@@ -123,14 +148,24 @@ def read_mat(content: bytes, variable: str | None) -> tuple[str, Array]:
     try:
         with warnings.catch_warnings(action="ignore"):
             listed = whosmat(io.BytesIO(content))
-            sizes = {name: np.prod(shape, dtype=float) for name, shape, kind in listed if kind not in ("cell", "struct", "char")}
+            sizes = {
+                name: np.prod(shape, dtype=float)
+                for name, shape, kind in listed
+                if kind not in ("cell", "struct", "char")
+            }
             arrays = [name for name, size in sizes.items() if size > 1] or list(sizes)
             name = variable or (arrays[0] if len(arrays) == 1 else None)
-            value = loadmat(io.BytesIO(content), variable_names=[name])[name] if sizes.get(name, np.inf) <= MAX_BYTES else None
+            value = (
+                loadmat(io.BytesIO(content), variable_names=[name])[name]
+                if sizes.get(name, np.inf) <= MAX_BYTES
+                else None
+            )
     except Exception as error:  # So does SciPy.
         raise ValueError(f"it is a broken .mat file: {error}") from error
     if name not in sizes:
-        raise ValueError(f"its numeric variables are: {', '.join(sizes) or 'none'}; choose one with --variable")
+        raise ValueError(
+            f"its numeric variables are: {', '.join(sizes) or 'none'}; choose one with --variable"
+        )
     if value is None:
         raise ValueError(f"its variable {name} is too large: the limit is {MAX_BYTES} entries")
     return str(name), value.toarray() if sparse.issparse(value) else value

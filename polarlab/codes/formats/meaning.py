@@ -9,7 +9,11 @@ from polarlab.codes.code import Code
 from polarlab.codes.formats.text import cells, content_lines, data_rows, whole_numbers
 from polarlab.common import Array, check_choice, check_indices, check_integer, check_length
 
-MATRICES = {"generator": Code.from_generator, "precoder": Code.from_precoder, "parity-check": Code.from_parity_check}
+MATRICES = {
+    "generator": Code.from_generator,
+    "precoder": Code.from_precoder,
+    "parity-check": Code.from_parity_check,
+}
 KINDS = ("frozen", "info", "order", *MATRICES)
 LAYOUTS = ("list", "mask", "hex")
 
@@ -46,27 +50,35 @@ def from_text(text: str, reading: Reading) -> Code:
     if (mask := _hex_profile(text, reading)) is not None:
         return from_numbers(mask, replace(reading, kind=reading.kind or "info", layout="mask"))
     rows = data_rows(text)
+    if not rows and text.strip() == "[]" and reading.kind == "frozen":
+        return from_numbers(np.zeros(0), reading)
     if not rows:
         raise ValueError("it holds no numbers")
-    if reading.layout != "list" and all(len(row) == 1 and _is_bit_string(row[0], reading) for row in rows):
+    if reading.layout != "list" and _are_bit_strings(rows, reading):
         rows = [list(row[0]) for row in rows]
-    if len(rows) > 1 and len(rows[0]) < len(rows[1]) and re.match(r"\s*[,;\t]0", text):
+    if len(rows) > 1 and re.match(r"\s*[,;\t]0", text) and rows[0] == [*map(str, range(len(rows[1]) - 1))]:
         rows = [row[1:] for row in rows[1:]]  # A DataFrame, saved with its column and row numbers.
     if len(set(map(len, rows))) > 1 and (reading.kind in MATRICES or reading.row is not None):
         odd = next(i for i, row in enumerate(rows) if len(row) != len(rows[0]))
         raise ValueError(f"row {odd + 1} has {len(rows[odd])} entries and the first has {len(rows[0])}")
     numbers = [_bits(row) if set(row) <= {"0", "1"} else np.array(whole_numbers(row)) for row in rows]
-    return from_numbers(np.array(numbers) if len(set(map(len, numbers))) == 1 else np.concatenate(numbers), reading)
+    return from_numbers(
+        np.array(numbers) if len(set(map(len, numbers))) == 1 else np.concatenate(numbers), reading
+    )
 
 
 def _bits(row: list[str]) -> Array:
     return np.frombuffer("".join(row).encode(), np.uint8) - ord("0")
 
 
-def _is_bit_string(cell: str, reading: Reading) -> bool:
+def _are_bit_strings(rows: list[list[str]], reading: Reading) -> bool:
     """Short runs of 0 and 1 could be indices; these cannot, or have the announced length."""
-    certain = len(cell) > 5 or cell.startswith("0") or reading.kind in MATRICES or reading.layout == "mask"
-    return not cell.strip("01") and (certain or len(cell) == reading.length)
+    if any(len(row) > 1 or row[0].strip("01") for row in rows):
+        return False
+    no_index = any(len(cell) > 5 or len(cell) > 1 and cell[0] == "0" for [cell] in rows)
+    return (
+        no_index or reading.kind in MATRICES or reading.layout == "mask" or len(rows[0][0]) == reading.length
+    )
 
 
 def _hex_profile(text: str, reading: Reading) -> Array | None:
@@ -89,7 +101,11 @@ def _hex_profile(text: str, reading: Reading) -> Array | None:
 
 
 def from_numbers(array: Array, reading: Reading) -> Code:
-    if array.dtype.kind not in "biuf" or array.ndim > 2 or not (np.isfinite(array) & (array == np.round(array))).all():
+    if (
+        array.dtype.kind not in "biuf"
+        or array.ndim > 2
+        or not (np.isfinite(array) & (array == np.round(array))).all()
+    ):
         raise ValueError("it does not hold a list or a matrix of whole numbers")
     array = np.atleast_2d(array)
     if reading.kind in MATRICES:
@@ -97,23 +113,35 @@ def from_numbers(array: Array, reading: Reading) -> Code:
         return MATRICES[reading.kind](array[:, order])
     if reading.row is not None:
         array = array[None, check_integer("row", reading.row, 0, len(array) - 1)]
-    if array.shape[1] == 2 < len(array) and array[0, 0] in (0, 1) and (np.diff(array[:, 0].astype(float)) == 1).all():
+    if (
+        array.shape[1] == 2 < len(array)
+        and array[0, 0] in (0, 1)
+        and (np.diff(array[:, 0].astype(float)) == 1).all()
+    ):
         array = array[:, 1:]  # The first column numbers the rows.
     values = array.ravel().clip(-1e9, 1e9).astype(np.int64)
     binary = bool(len(values)) and values.min() >= 0 and values.max() <= 1
     if binary and min(array.shape) > 1 and array.size != reading.length:
         if reading.kind is None:
             raise ValueError(
-                f"it holds a {len(array)} x {array.shape[1]} matrix; say which with --as generator, precoder or "
-                "parity-check, or take one mask with --row and --as info or frozen"
+                f"it holds a {len(array)} x {array.shape[1]} matrix; say which with --as generator, "
+                "precoder or parity-check, or take one mask with --row and --as info or frozen"
             )
-        raise ValueError(f"it holds {len(array)} rows of bits; choose one with --row, or join them with --length")
+        raise ValueError(
+            f"it holds {len(array)} rows of bits; choose one with --row, or join them with --length"
+        )
     whole_order = len(values) > 2 and values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all()
     if reading.kind == "order" or reading.kind is None and whole_order and (np.diff(values) != 1).any():
         return _from_order(values, reading)
     if reading.kind is None:
-        raise ValueError("its numbers may mark frozen or information bits; say which with --as frozen or --as info")
-    if reading.layout is None and binary and len(set(values)) == len(values) == (reading.length or len(values)):
+        raise ValueError(
+            "its numbers may mark frozen or information bits; say which with --as frozen or --as info"
+        )
+    if (
+        reading.layout is None
+        and binary
+        and len(set(values)) == len(values) == (reading.length or len(values))
+    ):
         raise ValueError("it may be a mask or a list of indices; say which with --layout mask or list")
     if reading.layout == "mask" or reading.layout is None and binary and len(set(values)) < len(values):
         if not binary:
@@ -126,7 +154,9 @@ def from_numbers(array: Array, reading: Reading) -> Code:
 
 def _plain_code(info_mask: Array, reading: Reading) -> Code:
     length = check_length(len(info_mask))
-    return Code(length, np.flatnonzero(info_mask[bit_reversal(length)] if reading.bit_reversed else info_mask))
+    return Code(
+        length, np.flatnonzero(info_mask[bit_reversal(length)] if reading.bit_reversed else info_mask)
+    )
 
 
 def _mark_indices(values: Array, reading: Reading) -> Array:

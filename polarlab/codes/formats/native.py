@@ -1,5 +1,6 @@
 """The code file, and the JSON of You, Wu, Liu and Zhang's repository polar-subcode-design."""
 
+import difflib
 import json
 from typing import Any
 
@@ -16,7 +17,9 @@ def write_json(code: Code) -> str:
     fields = {"format": FORMAT, "version": VERSION, "name": code.name, "length": code.length}
     fields |= {"provenance": code.provenance, "info_set": code.info_set.tolist()}
     lines = [f" {json.dumps(key)}: {json.dumps(value)}," for key, value in fields.items()]
-    expressions = (f'\n  "{i}": {str(terms).replace(" ", "")}' for i, terms in code.frozen_expressions.items())
+    expressions = (
+        f'\n  "{i}": {str(terms).replace(" ", "")}' for i, terms in code.frozen_expressions.items()
+    )
     return "\n".join(["{", *lines, f' "frozen_expressions": {{{",".join(expressions)}}}', "}\n"])
 
 
@@ -32,11 +35,14 @@ def read_json(text: str, default_name: str) -> Code:
             raise ValueError(f"its format is {brief(fields.get('format'))}, where a code file has '{FORMAT}'")
         if check_integer("version", fields["version"], 1) > VERSION:
             raise ValueError(f"it has version {fields['version']}, newer than {VERSION}; upgrade polarlab")
-        if unknown := fields.keys() - _FIELDS:
-            raise ValueError(f"it has the unknown field {brief(min(unknown))}; put extras under 'provenance'")
+        extras = {key: value for key, value in fields.items() if key not in _FIELDS}
+        for key in extras:  # A misspelt field must not quietly change the code.
+            for meant in difflib.get_close_matches(key, _FIELDS - fields.keys(), 1):
+                raise ValueError(f"it has the unknown field {brief(key)}; it should probably be '{meant}'")
         expressions = _by_index("frozen_expressions", fields)
         name = default_name if fields.get("name") is None else fields["name"]
-        return Code(fields["length"], fields["info_set"], expressions, name, fields.get("provenance"))
+        code = Code(fields["length"], fields["info_set"], expressions, name, fields.get("provenance"))
+        return code.renamed(code.name, extra_fields=extras) if extras else code
     except KeyError as error:
         raise ValueError(f"it lacks the field {error}") from error
 

@@ -17,6 +17,8 @@ _SYNTAX = re.compile(
 _CELL = re.compile(r"[^\s,;&|\[\](){}\"']+")
 _NUMBER = re.compile(r"[+-]?\d+\.?\d*(?:[eE][+-]?\d+)?", re.ASCII)
 _RANGE = re.compile(r"(\d{1,5}):(\d{1,5})", re.ASCII)
+_MISSING = re.compile(r"""(?im)(?:^|[,;\t] *)"?(#N/A|#[A-Z/0]+[!?]|nan|-?inf|n/a)"? *(?=$|[,;\t])""")
+_INDEX_HEADING = re.compile(r"(?i)index|indices|idx|(frozen|info\w*|bit|channel)[ _](index|indices|set)")
 _LABEL = re.compile(r"^[^=]*=|^[^:]*[^\d\s:][\d\s]*:")
 
 
@@ -31,21 +33,35 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    """Text with plain line ends. Bytes that are not Unicode become U+FFFD: they can only be in words."""
+def decode(content: bytes, fallback: str | None = "cp1252") -> str:
+    """Text with plain line ends. Every legacy code page gives the same numbers, so one stands for all."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 4 * content[:200].count(0) > len(content[:200]):
         encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
-    text = content.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if fallback is None:
+            raise ValueError(f"byte {error.start} is not valid {encoding}; save the file as UTF-8") from error
+        text = content.decode(fallback, errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise ValueError("it is neither text, .npy nor .mat; save a spreadsheet as CSV")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return re.sub(r"(?m)^```\w*$", "", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def plain(text: str) -> str:
+    """Text with ordinary digits and spaces. A missing value must not pass for a comment or a title."""
+    text = unicodedata.normalize("NFKC", text).translate({0x200B: None, 0xFEFF: None, 0x2212: "-"})
+    if found := _MISSING.search(text):
+        line = text.count("\n", 0, found.end()) + 1
+        raise ValueError(f"line {line} has {found[1]} where a number should be")
+    return text
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:
     """The lines that hold something besides comments and separators, with their numbers."""
-    text = unicodedata.normalize("NFKC", text).translate(dict.fromkeys([0x200B, 0xFEFF]))
-    lines = (re.split("[#%]|//", line, maxsplit=1)[0].strip() for line in text.split("\n"))
+    lines = (re.split("[#%]|//", line, maxsplit=1)[0].strip() for line in plain(text).split("\n"))
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip(",;\t\"' ")]
 
 
@@ -60,7 +76,7 @@ def is_number(cell: str) -> bool:
 def data_rows(text: str) -> list[list[str]]:
     """The cells of the data, row by row, without titles, labels and the syntax around them."""
     kept: list[str] = []
-    lines = content_lines(text)
+    lines = _index_column(content_lines(text))
     for number, original in lines:
         line = _SYNTAX.sub("", original).replace("\\{", "{").replace("\\}", "}").replace("\\\\", "\n")
         line = re.sub(r"(?i)\btrue\b", "1", re.sub(r"(?i)\bfalse\b", "0", line))
@@ -72,8 +88,14 @@ def data_rows(text: str) -> list[list[str]]:
                 continue
         if re.search(r"\.\.\.|\\[lc]?dots", line):
             raise ValueError(f"line {number} leaves entries out with dots; write every entry")
-        if re.fullmatch(r'"?[1-9]\d?[,.\' ]\d{3}"?', line) and len(lines) > 4 and len(cells(lines[1][1])) == 1:
-            raise ValueError(f"line {number} has {line}, one number or two; save without thousands separators")
+        if (
+            re.fullmatch(r'"?[1-9]\d?[,.\' ]\d{3}"?', line)
+            and len(lines) > 4
+            and len(cells(lines[1][1])) == 1
+        ):
+            raise ValueError(
+                f"line {number} has {line}, one number or two; save without thousands separators"
+            )
         for cell in set(cells(line)):
             if not is_number(cell):
                 raise ValueError(f"line {number} has {brief(cell)} where a whole number should be")
@@ -86,6 +108,28 @@ def data_rows(text: str) -> list[list[str]]:
     elif "[" in body:
         body = body.replace(";", "\n")
     return [row for line in body.split("\n") if (row := cells(line))]
+
+
+def _index_column(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Of a table with a column headed `index`, that column, in the order of `rank` if there is one."""
+    for at, (_, line) in enumerate(lines[:5]):
+        separator = max(",;\t", key=line.count)
+        headings = [cell.strip('" ').lower() for cell in line.split(separator)]
+        named = [i for i, heading in enumerate(headings) if _INDEX_HEADING.fullmatch(heading)]
+        if len(named) != 1 or len(headings) < 2 or any(map(is_number, headings)):
+            continue
+        wanted = [headings.index("rank") if "rank" in headings else None, named[0]]
+        if wanted[0] is None and sum(map(is_number, cells(lines[-1][1]))) > 1:
+            raise ValueError("it has several columns of numbers; keep only the indices, or head one `rank`")
+        picked = []
+        for number, row in lines[at + 1 :]:
+            found = [cell.strip('" ') for cell in row.split(separator)] + [""] * len(headings)
+            rank, index = (str(number) if i is None else found[i] for i in wanted)
+            if not _NUMBER.fullmatch(rank) or not _NUMBER.fullmatch(index):
+                raise ValueError(f"line {number} has {brief(row)}, without a number under each heading")
+            picked.append((float(rank), number, index))
+        return [(number, index) for _, number, index in sorted(picked)]
+    return lines
 
 
 def _without_label(line: str, last: bool) -> str:

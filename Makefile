@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BUDGET ?= quick
+BIN = .venv/bin
+
+.PHONY: lab test lint figures benchmark
+
+lab: .venv/installed
+	$(BIN)/polarlab lab notebooks
+
+test: .venv/installed
+	$(BIN)/python -m pytest
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+figures: .venv/installed
+	$(BIN)/polarlab figures --budget $(BUDGET) --output figures
+
+benchmark: .venv/installed
+	$(BIN)/python benchmarks/decoders.py
+	$(BIN)/python benchmarks/search.py
+	$(BIN)/python benchmarks/cluster.py
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[cluster,dev]'
+	touch $@

@@ -1,0 +1,18 @@
+name: polarlab
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - scipy>=1.14
+  - tqdm>=4.66
+  - typer>=0.16
+  - pip
+  - pip:
+      - --editable .

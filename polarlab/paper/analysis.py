@@ -1,0 +1,114 @@
+"""The paper's smaller experiments, as tables."""
+
+import numpy as np
+import pandas as pd
+
+from polarlab.bounds.list_size import greedy_sets, optimal_sets, subchannel_entropies
+from polarlab.bounds.spectrum import spectrum
+from polarlab.codes.code import Code
+from polarlab.codes.families import code_0, polar
+from polarlab.codes.precoders import precode
+from polarlab.common import write_atomically
+from polarlab.paper.settings import PAPER_ITERATIONS, TABLE_I, Size
+from polarlab.paper.study import Study, from_profile
+from polarlab.search.methods import Solver, front_codes
+from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
+from polarlab.search.structure import Structure
+from polarlab.simulation.insight import trace_list
+from polarlab.simulation.results import Table
+
+
+def simulated_d(study: Study) -> Table:
+    """D_m of Code-0 at 0.5 dB over 400 frames from seed 0, a column for each list size."""
+    sizes = 256, 512, 1024, 2048
+    return study.kept(
+        "list-entropy", lambda: pd.DataFrame({n: trace_list(code_0(), 0.5, n, 400).d_m for n in sizes})
+    )
+
+
+def d_low_twins() -> list[Code]:
+    """The paper's (512,256) set with a D_low of 0.953, and the set of lowest TSB that stays within it."""
+    reliable = precode(512, polar(512, 256, 2).info_set, name="most reliable at 2 dB")
+    problem = DesignProblem(512, 256, lambda_=0)
+    problem.entropies[:512] = 1  # With no shorter transform to tighten it, D_apx is D_low.
+    found = Solver(problem).run(list_size_bounds(reliable).d_low.max())
+    return [reliable, precode(512, found.code.info_set, name="searched under D_low")]
+
+
+def d_low_weakness(study: Study) -> Table:
+    """The twins' peak bounds, and the peak over m of the sent path's mean log2 rank (0.5 dB, L = 256)."""
+
+    def row(code: Code) -> dict[str, object]:
+        trace = trace_list(code, 0.5, 256, 300)
+        simulated = {
+            "simulated_d": trace.d_m.max(),
+            "mean_log2_rank": np.log2(trace.ranks).mean(axis=0).max(),
+        }
+        return {"set": code.name, **list_size_bounds(code).peaks(), **simulated}
+
+    return study.kept("d-low-weakness", lambda: pd.DataFrame(map(row, d_low_twins())))
+
+
+def greedy_optimality(code: Code) -> dict[str, float]:
+    """How often Algorithm 1 is as tight as Q* over the frozen bits, and what that costs at the peak."""
+    problem, mask, frozen = problem_of(code), code.info_mask, code.frozen_set
+    greedy, best = (
+        subchannel_entropies(frozen, sets[frozen], problem.entropies)
+        for sets in (greedy_sets(mask), optimal_sets(mask, problem.entropies))
+    )
+    peaks = [problem.profiles(mask, exact_q).d_tight.max() for exact_q in (False, True)]
+    return {
+        "optimal_share": float(np.mean(greedy <= best + 1e-12)),
+        "d_tight": peaks[0],
+        "d_tight_with_q_star": peaks[1],
+    }
+
+
+def table_i(study: Study) -> Table:
+    """Table I beside the paper's ensemble column. Codes (a) and (b) take the seeds 1 and 2."""
+    rows = []
+    for dimension, printed in TABLE_I.items():
+        codes = [precode(128, polar(128, dimension, 4).info_set, "random", seed=seed) for seed in (1, 2)]
+        mean = spectrum(codes[0], max(printed), ensemble=True).counts
+        exact = [spectrum(code, max(printed)).counts for code in codes]
+        rows += [
+            [dimension, t, printed[t], round(mean[t], 2), *(counts.get(t, 0) for counts in exact)]
+            for t in printed
+        ]
+    table = pd.DataFrame(rows, columns=["K", "weight", "paper", "ensemble", "code_a", "code_b"])
+    text = (
+        "# Table I\n\nWords of randomly precoded codes of length 128, on the most reliable sets at 4 dB.\n"
+        "`paper` is the ensemble's mean as the paper prints it. Codes (a) and (b) have the seeds 1 and 2,\n"
+        "and their counts are exact.\n\n"
+    )
+    write_atomically(study.folder / "table1.md", (text + markdown(table)).encode())
+    return table
+
+
+def markdown(table: Table) -> str:
+    rows = [list(table), ["---"] * table.shape[1], *table.astype(object).to_numpy().tolist()]
+    return "".join("| " + " | ".join(map(str, row)) + " |\n" for row in rows)
+
+
+def structured(study: Study, size: Size, method: str) -> Table:
+    """A front's runs with the S_min and Delta of each set, and whether it satisfies the B-constraint."""
+    rules, runs = Structure(DesignProblem(*size)), study.front(size, method)
+    masks = [from_profile(profile).info_mask for profile in runs.profile]
+    measures = {"s_min": rules.s_min, "delta": rules.delta, "satisfies_b": rules.satisfies_b}
+    return runs.assign(**{name: list(map(measure, masks)) for name, measure in measures.items()})
+
+
+def iterations(study: Study) -> Table:
+    """Each algorithm's mean iteration count beside the paper's, and its best TSB over the trellis's."""
+    rows = []
+    for size, printed in PAPER_ITERATIONS.items():
+        trellis = study.front(size, "trellis").set_index("threshold").tsb
+        for method, count in printed.items():
+            runs = study.front(size, method)
+            excess = (runs.groupby("threshold").tsb.min() / trellis).median()
+            rows.append(
+                [size, method, round(runs.iterations.mean()), count, round(excess, 3), len(front_codes(runs))]
+            )
+    return pd.DataFrame(
+        rows, columns=["size", "method", "iterations", "paper", "median TSB over trellis", "points"]
+    )

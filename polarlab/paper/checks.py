@@ -1,0 +1,79 @@
+"""The checks that make the notebooks regression tests. Each raises `CheckFailed`, or says what held."""
+
+import math
+
+from polarlab.codes.code import Code
+from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
+from polarlab.paper.study import Study, from_profile, to_profile
+from polarlab.search.methods import Solver
+from polarlab.search.problem import DesignProblem
+from polarlab.simulation.results import agreement
+from polarlab.simulation.sweep import simulate
+
+SIGNIFICANCE = 1e-4  # Of one binomial test. The notebooks make about a hundred.
+_FRESH_SEED = 2
+
+
+class CheckFailed(AssertionError):
+    """A number is not what it should be."""
+
+
+def holds(claim: str, condition: object) -> None:
+    if not condition:
+        raise CheckFailed(f"it is not true that {claim}")
+    print(f"ok: {claim}")
+
+
+def close(name: str, value: float, expected: float, relative: float = 1e-4) -> None:
+    holds(f"{name}, {value:.6g}, is {expected:.6g}", math.isclose(value, expected, rel_tol=relative))
+
+
+def same_rate(name: str, errors: int, frames: int, other_errors: int, other_frames: int) -> None:
+    p = agreement(errors, frames, other_errors, other_frames)
+    holds(
+        f"{name}: {errors}/{frames} agrees with {other_errors}/{other_frames} (p = {p:.2g})", p > SIGNIFICANCE
+    )
+
+
+def front(study: Study, size: Size, method: str, thresholds: tuple[float, ...] = (2, 4.5)) -> None:
+    """Run a front's first run again at some thresholds, and recompute the bounds of the stored sets."""
+    solver, runs = Solver(DesignProblem(*size), method), study.front(size, method)
+    for threshold in thresholds:
+        stored = runs[(runs.threshold == threshold) & (runs.run == 0)].iloc[0]
+        facts = solver.problem.assess(from_profile(stored.profile).info_mask)
+        same = all(
+            math.isclose(facts[name], stored[name], rel_tol=1e-5) for name in ("d_apx", "union_bound", "tsb")
+        )
+        same &= to_profile(solver.run(threshold).code) == stored.profile
+        holds(f"{method} at {size}, T_D = {threshold} gives the stored set and bounds", same)
+
+
+def point(study: Study, code: Code, ebn0_db: float, list_size: int, errors: int = 20, seed: int = 0) -> None:
+    """Repeat a stored point's first errors from its seed, and test its rate against a fresh seed."""
+    name, decoder = f"{code.name}, L = {list_size}, {ebn0_db:g} dB", decoder_for(list_size)
+    whole = study.stored(code, ebn0_db, list_size, seed)
+    holds(f"{name} is in the store", len(whole))
+    stored = study.simulate(code, ebn0_db, list_size, errors=errors, seed=seed, progress=False)
+    again, fresh = (
+        simulate(
+            code,
+            ebn0_db,
+            list_size,
+            decoder=decoder,
+            errors=errors,
+            max_frames=10**8,
+            seed=its,
+            progress=False,
+        )
+        for its in (seed, _FRESH_SEED)
+    )
+    holds(f"{name} repeats its counts", again.equals(stored))
+    same_rate(name, fresh.errors[0], fresh.frames[0], whole.errors[0], whole.frames[0])
+
+
+def curves(study: Study, figure: int) -> None:
+    """Check a point of the proposed code and of one rival for each list size of a figure."""
+    for number, size in enumerate(FER_FIGURES[figure].list_sizes):
+        proposed, *rivals = study.contenders(figure, size)
+        for code in proposed, rivals[number % len(rivals)]:
+            point(study, code, study.levels(figure)[2 * (size <= 128)], size, 60 if size <= 256 else 10)

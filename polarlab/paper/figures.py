@@ -1,0 +1,175 @@
+"""The paper's fourteen figures. Each function draws one from a study, saves it there and returns it."""
+
+import math
+import textwrap
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from polarlab import plot
+from polarlab.codes.families import code_0
+from polarlab.paper import analysis
+from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
+from polarlab.paper.study import Study, from_profile
+from polarlab.plot.curves import rates
+from polarlab.plot.style import grid, series
+from polarlab.search.genetic import GENETIC_METHODS
+from polarlab.search.methods import METHODS
+from polarlab.search.problem import DesignProblem, list_size_bounds
+from polarlab.search.structure import Structure
+from polarlab.simulation.results import Table
+
+_TSB_SIZES = list(PAPER_ITERATIONS)
+
+
+def _panels(sizes: list[Size]) -> tuple[Figure, list[tuple[Size, Axes]]]:
+    figure = plot.new_figure(5 * len(sizes), 4)
+    panels = list(zip(sizes, figure.subplots(1, len(sizes)), strict=True))
+    for size, ax in panels:
+        ax.set_title("({},{})".format(*size), fontsize="medium")
+    return figure, panels
+
+
+def list_size(study: Study) -> Figure:
+    """Fig. 1: the four bounds beside the simulated D_m, and how that settles as the list doubles."""
+    figure, simulated = plot.new_figure(10, 4), analysis.simulated_d(study)
+    left, right = figure.subplots(1, 2, width_ratios=[2.2, 1])
+    left.plot(
+        simulated.iloc[:, -1],
+        "o",
+        color="black",
+        markersize=2.2,
+        label=f"simulated, L = {simulated.columns[-1]}",
+    )
+    plot.bounds(list_size_bounds(code_0()), left).set_title(f"{code_0().name}, at 0.5 dB", fontsize="medium")
+    peak = simulated.iloc[:, -1].idxmax()
+    right.plot(list(simulated), simulated.iloc[peak], "o-", color="black", markersize=4, linewidth=1)
+    right.set(xlabel="list size $L$", ylabel=f"simulated $D_{{{peak}}}$, the peak (bits)", ylim=(3.5, 5))
+    right.set_title("the same 400 frames", fontsize="medium")
+    grid(right)
+    return study.publish("fig01_list_size_bounds", figure)
+
+
+def _measure(study: Study, name: str, y: str, methods: tuple[str, ...]) -> Figure:
+    figure, panels = _panels(_TSB_SIZES)
+    for size, ax in panels:
+        for method in methods:
+            plot.front(analysis.structured(study, size, method), ax, y, line=y != "iterations")
+    return study.publish(name, figure)
+
+
+def s_min(study: Study) -> Figure:
+    """Fig. 2: S_min of the sets that GenAlgT and GenAlgTS find."""
+    return _measure(study, "fig02_s_min", "s_min", GENETIC_METHODS[:2])
+
+
+def delta(study: Study) -> Figure:
+    """Fig. 4: Delta of the sets that GenAlgTS finds."""
+    return _measure(study, "fig04_delta", "delta", ("genalg-ts",))
+
+
+def iterations(study: Study) -> Figure:
+    """Fig. 7: the generations of every run."""
+    return _measure(study, "fig07_iterations", "iterations", GENETIC_METHODS)
+
+
+def structure(study: Study, constraint: str) -> Figure:
+    """Figs. 3 and 5: the S or B structure of the best (512,256) set under T_D = 6."""
+    method, name = {"S": ("genalg-ts", "fig03_s_structure"), "B": ("genalg-tb", "fig05_b_structure")}[
+        constraint
+    ]
+    best = study.front((512, 256), method).query("threshold == 6").nsmallest(1, "tsb").iloc[0]
+    figure, rules = plot.new_figure(7.5, 4), Structure(DesignProblem(512, 256))
+    plot.structure(rules, from_profile(best.profile).info_mask, constraint, figure.add_subplot())
+    return study.publish(name, figure)
+
+
+def _tsb_label(ax: Axes, size: Size) -> None:
+    ax.set_ylabel(f"TSB of the ensemble at {DesignProblem(*size).ebn0_db:g} dB")
+
+
+def fronts(study: Study) -> Figure:
+    """Fig. 6: every run of the three algorithms, their fronts, and the trellis's."""
+    figure, panels = _panels(_TSB_SIZES)
+    for size, ax in panels:
+        for method in METHODS[::-1]:
+            plot.front(study.front(size, method), ax)
+        _tsb_label(ax, size)
+    return study.publish("fig06_pareto_fronts", figure)
+
+
+def labelled_fronts(study: Study) -> Figure:
+    """Fig. 8: the GenAlgTB fronts, with the sets that Figs. 10 to 14 simulate."""
+    figure, panels = _panels(list(FRONT_SYMBOLS))
+    for size, ax in panels:
+        for method in "genalg-tb", "trellis":
+            plot.front(study.front(size, method).query("pareto"), ax)
+        chosen: dict[tuple[float, float], list[int]] = {}
+        for list_size in sorted(
+            n for plan in FER_FIGURES.values() if plan.size == size for n in plan.list_sizes
+        ):
+            chosen.setdefault(tuple(study.choice(size, list_size)[["d_apx", "tsb"]]), []).append(list_size)
+        for number, (point, sizes) in enumerate(sorted(chosen.items())):
+            ax.plot(*point, "x", color="black", markersize=8, markeredgewidth=1.5, zorder=5)
+            label = f"{FRONT_SYMBOLS[size]}{number + 1}: L = {', '.join(map(str, sizes))}"
+            arrow = {"arrowstyle": "-", "linewidth": 0.5, "relpos": (0, 0.5)}
+            ax.annotate(
+                label,
+                point,
+                (0.62, 0.78 - 0.07 * number),
+                textcoords="axes fraction",
+                fontsize="small",
+                arrowprops=arrow,
+            )
+        _tsb_label(ax, size)
+    return study.publish("fig08_labelled_fronts", figure)
+
+
+def draw_choice(ax: Axes, table: Table) -> None:
+    """FER against D_apx for each list size of `Study.front_fer`, with the best ringed."""
+    for number, (size, curve) in enumerate(table.groupby("list_size")):
+        rates(ax, curve.d_apx, curve, f"SCL, L = {size}", series(number))
+        best = curve.nsmallest(1, "fer")
+        ax.plot(best.d_apx, best.fer, "o", color=series(number)["color"], fillstyle="none", markersize=13)
+    ax.plot(curve.d_apx, curve.tsb, ":", color="black", label="TSB of the ensemble")
+    ax.set(xlabel="$D_{apx}$ (bits)", ylabel="frame error rate at 3.5 dB")
+    ax.legend(fontsize="small", loc="lower left")
+    grid(ax)
+
+
+def choice(study: Study) -> Figure:
+    """Fig. 9: the FER along the (128,64) front."""
+    figure, table = plot.new_figure(7.5, 5), study.front_fer()
+    draw_choice(figure.add_subplot(title="(128,64): the GenAlgTB front"), table)
+    return study.publish("fig09_choice_of_list_size", figure, table)
+
+
+def error_rates(study: Study, number: int) -> Figure:
+    """Figs. 10 to 14: a panel for each list size."""
+    plan, table = FER_FIGURES[number], study.curves(number)
+    columns = min(len(plan.list_sizes), 3)
+    rows = math.ceil(len(plan.list_sizes) / columns)
+    figure = plot.new_figure(4.5 * columns, 4.2 * rows + 0.9)
+    for place, size in enumerate(plan.list_sizes, 1):
+        curves = table[table.list_size == size]
+        proposed = curves.code.iloc[0]
+        ax = plot.fer(
+            curves.replace({"code": {proposed: "proposed, GenAlgTB"}}),
+            figure.add_subplot(rows, columns, place),
+        )
+        ax.set_title(f"{ax.get_title()}; proposed $D_{{apx}}$ = {proposed.split('=')[-1]}", fontsize="medium")
+        handles, labels = ax.get_legend_handles_labels()
+        ax.legend().remove()
+    labels = [label.replace(" ({},{})".format(*plan.size), "") for label in labels]
+    figure.legend(
+        handles,
+        labels,
+        loc="outside upper center",
+        ncols=columns + 1 + (columns == 3) * 2,
+        fontsize="small",
+        frameon=False,
+    )
+    caption = "({},{}) codes over BPSK and AWGN, with 95% intervals. ".format(*plan.size)
+    caption += f"Absent, because we found no definition of them: {plan.absent}."
+    figure.supxlabel(textwrap.fill(caption, 65 * columns), fontsize="small")
+    return study.publish("fig{}_fer_{}_{}".format(number, *plan.size), figure, table)

@@ -1,0 +1,96 @@
+"""Panels over a study's stored counts."""
+
+import threading
+from collections.abc import Callable
+
+import ipywidgets as ui
+from matplotlib.figure import Figure
+
+from polarlab import plot
+from polarlab.codes.code import Code
+from polarlab.common import check_integer
+from polarlab.paper.figures import draw_choice
+from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
+from polarlab.paper.study import Study, from_profile
+from polarlab.simulation.results import required_ebn0
+from polarlab.widgets.panel import Job, Panel, row, saver
+
+
+def _list_menu(value: int, sizes: list[int]) -> ui.Dropdown:
+    if check_integer("list_size", value) not in sizes:
+        raise ValueError(f"list_size is {value}; choose one of {sizes}")
+    return ui.Dropdown(options=sizes, value=value, description="L")
+
+
+class ListSizePanel(Panel):
+    """The best code on the (128,64) front for a list size."""
+
+    def __init__(self, study: Study, list_size: int = 32) -> None:
+        self.table, self.list_size = study.front_fer(), _list_menu(list_size, list(FIGURE_9_LIST_SIZES))
+        super().__init__(self.list_size)
+        self.widget.children += (saver(lambda: self.code),)
+
+    def draw(self) -> tuple[Figure, str]:
+        curve, figure = self.table[self.table.list_size == self.list_size.value], plot.new_figure(8, 4)
+        draw_choice(figure.add_subplot(), curve)
+        best = curve.nsmallest(1, "fer").iloc[0]
+        self.code: Code = from_profile(best.profile).renamed(
+            best.code, method="genalg-tb", threshold=best.threshold
+        )
+        return figure, (
+            f"For L = {best.list_size} the lowest FER is {best.fer:.2e}, at D_apx = {best.d_apx:.2f}; "
+            f"{(curve.fer_low <= best.fer_high).sum() - 1} other codes have an interval that overlaps it."
+        )
+
+
+class FerPanel(Panel):
+    """Choose the list size and the curves of some of Figs. 10 to 14, and run more frames."""
+
+    def __init__(self, study: Study, figures: list[int], list_size: int = 32) -> None:
+        self.study, self._figure = (
+            study,
+            {n: figure for figure in figures for n in FER_FIGURES[figure].list_sizes},
+        )
+        self.list_size = _list_menu(list_size, list(self._figure))
+        names = ["proposed", *(code.name for code in study.contenders(figures[0], min(self._figure))[1:])]
+        self.curves = [
+            ui.Checkbox(True, description=name, indent=False, layout={"width": "auto"}) for name in names
+        ]
+        super().__init__(self.list_size, *self.curves)
+        self.job = Job("Run more frames", self._prepare)
+        self.widget.children = (
+            row(self.list_size),
+            row(*self.curves),
+            *self.widget.children[1:],
+            self.job.widget,
+        )
+
+    def draw(self) -> tuple[Figure, str]:
+        size = self.list_size.value
+        every = self.study.contenders(self._figure[size], size)
+        self.codes = {code.name: code for code, box in zip(every, self.curves, strict=True) if box.value}
+        if not self.codes:
+            raise ValueError("tick at least one curve")
+        self.table = self.study.stored(list(self.codes.values()), self.study.levels(self._figure[size]), size)
+        figure = plot.new_figure(10, 4.6, layout=None)
+        ax = figure.subplots(gridspec_kw={"left": 0.08, "right": 0.68, "top": 0.94, "bottom": 0.11})
+        plot.fer(self.table, ax).legend(
+            fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
+        best = required_ebn0(self.table, 1e-3).dropna().nsmallest(1, "ebn0_db")
+        first = "".join(
+            f" {r.code} reaches an FER of 1e-3 first, at {r.ebn0_db:.2f} dB." for r in best.itertuples()
+        )
+        return figure, f"{self.table.frames.sum():,} frames and {self.table.errors.sum():,} errors.{first}"
+
+    def _prepare(self) -> Callable[[threading.Event], object]:
+        codes, points = self.codes, self.table.sort_values("frames")
+
+        def double_errors(stop: threading.Event) -> None:
+            for point in points.itertuples():
+                if not stop.is_set():
+                    more = {"errors": 2 * point.errors + 1, "stop": stop, "progress": False}
+                    self.study.simulate(codes[point.code], point.ebn0_db, point.list_size, **more)
+                    self.refresh()
+
+        return double_errors

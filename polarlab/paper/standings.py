@@ -1,0 +1,119 @@
+"""The catalogue beside the best public figures that we found, the paper's method and 5G."""
+
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from polarlab import plot
+from polarlab.codes.code import Code
+from polarlab.codes.families import polar_5g
+from polarlab.codes.names import best, catalogue
+from polarlab.paper.study import Study, from_profile, to_profile
+from polarlab.plot.curves import rates
+from polarlab.search.design import design
+from polarlab.simulation.results import Table, agreement, interval
+
+# Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
+PUBLIC = {
+    (64, 32, 32): (3.0, 554, 200_000),
+    (128, 64, 32): (3.0, 599, 2_300_000),
+    (256, 64, 32): (2.0, 557, 520_000),
+    (256, 128, 32): (2.5, 586, 1_450_000),
+    (256, 171, 32): (3.0, 569, 765_000),
+    (1024, 512, 32): (1.5, 527, 95_000),
+}
+ROLES = "catalogue", "paper's method", "5G"
+_OFFSETS = -0.25, 0, 0.25, 0.5
+
+
+def design_ebn0(entry: tuple[int, ...]) -> float:
+    return best(*entry).provenance["refine"]["ebn0_db"]
+
+
+def contenders(study: Study, entry: tuple[int, ...]) -> list[Code]:
+    """An entry, GenAlgTB's choice for its list size, and 5G's code."""
+    length, dimension, size = entry
+
+    def compute() -> Table:
+        settings = {
+            "ebn0_db": design_ebn0(entry),
+            "time_budget": study.budget.choosing_seconds,
+            **study.where,
+        }
+        code = design(length, dimension, list_size=size, method="genalg-tb", **settings)
+        return pd.DataFrame({"threshold": [code.provenance["threshold"]], "profile": [to_profile(code)]})
+
+    if size > 32:  # The figures have chosen one already.
+        papers = study.proposed((length, dimension), size)
+    else:
+        papers = from_profile(study.kept(f"method-{length}-{dimension}-{size}", compute).profile[0])
+    return [
+        best(*entry),
+        papers.renamed(f"GenAlgTB ({length},{dimension}) L={size}"),
+        polar_5g(length, dimension),
+    ]
+
+
+def counts(study: Study, entries: list[tuple[int, ...]] | None = None) -> Table:
+    """Each contender at the design Eb/N0 and around it, from seed 0, which chose none of them.
+
+    The numbers of errors are fixed beforehand, so that no row runs until it happens to win.
+    """
+    tables = []
+    for entry in entries or catalogue():
+        centre, size = design_ebn0(entry), entry[2]
+        for role, code in zip(ROLES, contenders(study, entry), strict=True):
+            levels = [centre + offset for offset in _OFFSETS[: 4 if size == 32 else 3]]
+            if study.budget.extends:
+                errors = 3000 if role == ROLES[0] and entry in PUBLIC else 400 if size <= 32 else 100
+                study.simulate(code, centre, size, errors=max(errors, study.budget.errors[1]))
+                study.simulate(code, levels, size, errors=study.budget.last_errors[1])
+            table = study.stored(code, levels, size)
+            tables.append(table.assign(role=role, at_design=table.ebn0_db == centre))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _rate(errors: int, frames: int) -> str:
+    low, high = interval(errors, frames)
+    mantissa, exponent = f"{errors / frames:.2e}".split("e")
+    unit = 10.0 ** int(exponent)
+    return f"{mantissa}e{int(exponent)} ({low / unit:.2f}–{high / unit:.2f})"
+
+
+def summary(table: Table) -> Table:
+    """A row for each entry. A win or a loss is significant at 5% in a two-sided exact test."""
+    rows = []
+    for entry, points in table[table.at_design].groupby(["length", "dimension", "list_size"]):
+        ours = points.iloc[0]
+        row = {"code": "best:{},{},{}".format(*entry), "Eb/N0": ours.ebn0_db}
+        row |= {point.role: _rate(point.errors, point.frames) for point in points.itertuples()}
+        row |= {"public": "", "against public": ""}
+        if entry in PUBLIC:
+            _, errors, frames = PUBLIC[entry]
+            p = agreement(ours.errors, ours.frames, errors, frames)
+            verdict = "tie" if p >= 0.05 else "win" if ours.fer < errors / frames else "loss"
+            row |= {"public": _rate(errors, frames), "against public": f"{verdict} (p = {p:.1g})"}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def draw(study: Study, table: Table) -> Figure:
+    """A panel for each entry."""
+    groups = list(table.groupby(["list_size", "length", "dimension"]))
+    figure = plot.new_figure(14, 3.2 * -(-len(groups) // 4))
+    legend: dict[str, Artist] = {}
+    for place, ((size, length, dimension), curves) in enumerate(groups, 1):
+        ax = plot.fer(
+            curves.assign(code=curves.role), figure.add_subplot(-(-len(groups) // 4), 4, place), limit=False
+        )
+        if public := PUBLIC.get((length, dimension, size)):
+            point = pd.DataFrame(
+                [[public[1] / public[2], *interval(*public[1:])]], columns=["fer", "fer_low", "fer_high"]
+            )
+            look = {"color": "black", "marker": "*", "markersize": 9, "linestyle": ""}
+            rates(ax, [public[0]], point, "best public figure that we found (You, Wu, Liu and Zhang)", look)
+        ax.set_title(f"({length},{dimension}), SCL, L = {size}", fontsize="medium")
+        legend |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+        ax.legend().remove()
+    figure.legend(legend.values(), legend.keys(), loc="outside upper center", ncols=4, frameon=False)
+    return study.publish("catalogue", figure, table)

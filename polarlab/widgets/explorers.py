@@ -1,0 +1,158 @@
+"""Panels that explore bounds, spectra, structure and fronts, computing as the sliders move."""
+
+from functools import lru_cache
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from polarlab import plot
+from polarlab.bounds.spectrum import Spectrum, spectrum
+from polarlab.codes.code import Code
+from polarlab.codes.families import polar
+from polarlab.codes.loading import load_code
+from polarlab.codes.precoders import precode
+from polarlab.plot.style import grid, series
+from polarlab.search.expressions import weight_limit
+from polarlab.search.methods import METHODS, Solver
+from polarlab.search.problem import DesignProblem, problem_of
+from polarlab.search.structure import Structure
+from polarlab.simulation.results import Table
+from polarlab.widgets.panel import Panel, menu, saver, slider
+
+_CODES = [
+    "code-0",
+    "pac:128,64",
+    "recurscode",
+    "5g:128,64",
+    "ebch:128,64,22",
+    "polar:512,256,2",
+    "5g:512,256",
+]
+
+
+class BoundsPanel(Panel):
+    """The four bounds on D_m for a code, lambda and the entropies' Eb/N0."""
+
+    def __init__(self, code: str = "code-0", lambda_: int = 32, entropy_ebn0_db: float = 0.5) -> None:
+        self.source, self.lambda_ = menu("code", code, _CODES), slider("λ", lambda_, 0, 128)
+        self.ebn0_db = slider("Eb/N0 (dB)", entropy_ebn0_db, -2, 4, 0.05)
+        super().__init__(self.source, self.lambda_, self.ebn0_db)
+
+    def draw(self) -> tuple[Figure, str]:
+        code = load_code(self.source.value)
+        problem = problem_of(code, entropy_ebn0_db=self.ebn0_db.value, lambda_=self.lambda_.value)
+        profiles, figure = problem.profiles(code.info_mask), plot.new_figure(9, 3.8)
+        plot.bounds(profiles, figure.add_subplot())
+        peaks = ", ".join(f"D{name[1:]} = {peak:.3f}" for name, peak in profiles.peaks().items())
+        return figure, f"The peaks for {code.name}: {peaks}."
+
+
+@lru_cache(maxsize=32)
+def _random_spectra(dimension: int, seed: int) -> tuple[Spectrum, Spectrum]:
+    code = precode(128, polar(128, dimension, 4).info_set, "random", seed=seed)
+    limit = weight_limit(code, 100_000)
+    return spectrum(code, limit, ensemble=True), spectrum(code, limit, progress=False)
+
+
+class SpectrumPanel(Panel):
+    """A randomly precoded code of length 128 beside its ensemble: light words, and error bounds."""
+
+    def __init__(self, dimension: int = 64, seed: int = 0, ebn0_db: float = 3.5) -> None:
+        self.dimension, self.seed = slider("K", dimension, 16, 112), slider("seed", seed, 0, 50)
+        self.ebn0_db = slider("Eb/N0 (dB)", ebn0_db, 0, 6, 0.25)
+        super().__init__(self.dimension, self.seed, self.ebn0_db)
+
+    def draw(self) -> tuple[Figure, str]:
+        mean, own = _random_spectra(self.dimension.value, self.seed.value)
+        figure, level, levels = plot.new_figure(9, 3.8), self.ebn0_db.value, np.arange(0, 6.1, 0.5)
+        left, right = figure.subplots(1, 2)
+        for number, (found, label) in enumerate([(mean, "ensemble"), (own, "this code, exact")]):
+            left.semilogy(
+                list(found.counts),
+                list(found.counts.values()),
+                label=label,
+                **series(number) | {"linestyle": ""},
+            )
+        for number, (bound, label) in enumerate([(own.tsb, "TSB"), (own.union_bound, "union bound")]):
+            right.semilogy(levels, [bound(x) for x in levels], label=label, **series(number))
+        right.axvline(level, color="black", linewidth=0.7)
+        left.set(xlabel="weight", ylabel="words")
+        right.set(xlabel="$E_b/N_0$ (dB)", ylabel="bound on the FER of ML decoding", ylim=(1e-8, 10))
+        for ax in left, right:
+            ax.legend(fontsize="small")
+            grid(ax)
+        return figure, (
+            f"At {level:g} dB the TSB is {own.tsb(level):.3g} and the union bound "
+            f"{own.union_bound(level):.3g}, from exact counts up to weight {own.exact_up_to} and the "
+            f"ensemble above. The ensemble's TSB is {mean.tsb(level):.3g}."
+        )
+
+
+class StructurePanel(Panel):
+    """What GenAlgTS finds under S, and GenAlgTB under B, at (512,256)."""
+
+    def __init__(self, threshold: float = 6.0, s: int = 160, b: int = 37, b_next: int = 23) -> None:
+        self.threshold, self.s = slider("T_D", threshold, 0, 14, 0.1), slider("S", s, 0, 256)
+        self.b, self.b_next = slider("B at ℓ", b, 0, 80), slider("B at ℓ + 1", b_next, 0, 80)
+        self.problem = DesignProblem(512, 256)
+        super().__init__(self.threshold, self.s, self.b, self.b_next)
+
+    def draw(self) -> tuple[Figure, str]:
+        s, b = self.s.value, (self.b.value, self.b_next.value)
+        rules, figure = Structure(self.problem, s, b), plot.new_figure(10, 4, layout=None)
+        panels = figure.subplots(
+            1, 2, gridspec_kw={"left": 0.05, "right": 0.99, "top": 0.86, "bottom": 0.12, "wspace": 0.12}
+        )
+        # Short runs, so that the sliders stay quick.
+        first, second = (
+            Solver(self.problem, method, s=s, b=b, patience=patience).run(self.threshold.value)
+            for method, patience in (("genalg-ts", 8), ("genalg-tb", 8))
+        )
+        plot.structure(rules, first.code.info_mask, "S", panels[0])
+        plot.structure(rules, mask := second.code.info_mask, "B", panels[1])
+        return figure, (
+            f"Left: S leaves {rules.flexible.sum()} bits flexible, and a short GenAlgTS run has a TSB of "
+            f"{first.tsb:.2e}. Right: B lets at most {rules.n_flex(mask)} bits swap, and GenAlgTB reaches "
+            f"{second.tsb:.2e} with S_min = {rules.s_min(mask)} and Δ = {rules.delta(mask)}; its set "
+            f"{'satisfies' if rules.satisfies_b(mask) else 'does not satisfy'} the B-constraint."
+        )
+
+
+class FrontPanel(Panel):
+    """Pick a point by T_D, lambda and method; see it against fronts computed before, and save its code."""
+
+    def __init__(
+        self, problem: DesignProblem, fronts: list[Table], threshold: float = 4.0, method: str = "trellis"
+    ) -> None:
+        self.problem, self.fronts = problem, fronts
+        self.threshold = slider("T_D", threshold, 0, max(runs.threshold.max() for runs in fronts), 0.1)
+        self.lambda_, self.method = (
+            slider("λ", problem.lambda_, 0, problem.length),
+            menu("algorithm", method, METHODS),
+        )
+        super().__init__(self.threshold, self.lambda_, self.method)
+        self.widget.children += (saver(self._current),)
+
+    def _current(self) -> Code:
+        if not self.valid:
+            raise ValueError("These settings give no code; change them first.")
+        return self.code
+
+    def draw(self) -> tuple[Figure, str]:
+        solver = Solver(self.problem.replace(lambda_=self.lambda_.value), self.method.value)
+        found, figure = solver.run(round(self.threshold.value, 6)), plot.new_figure(10, 3.8, layout=None)
+        left, right = figure.subplots(
+            1, 2, gridspec_kw={"left": 0.08, "right": 0.99, "top": 0.97, "bottom": 0.14}
+        )
+        for runs in self.fronts:
+            plot.front(runs[runs.pareto], left)
+        left.plot(
+            found.d_apx, found.tsb, "*", color="#e69f00", markeredgecolor="black", markersize=14, zorder=4
+        )
+        self.code = found.code.renamed(found.code.name, restarts=1)
+        plot.frozen_set(self.code, right)
+        return figure, (
+            f"The star is one run with λ = {self.lambda_.value}: D_apx = {found.d_apx:.3f} and "
+            f"TSB = {found.tsb:.3e}, after {found.iterations} iterations. "
+            f"The fronts are for λ = {self.problem.lambda_}."
+        )

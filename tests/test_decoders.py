@@ -1,0 +1,169 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import all_messages, codes, noisy
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+import polarlab as pl
+from polarlab.decoding.plain import box_plus, plain_list
+from polarlab.simulation.batches import draw, transmit
+
+DECODERS = [
+    lambda code: pl.SCLDecoder(code, 8),
+    lambda code: pl.SCLDecoder(code, 8, exact=True),
+    lambda code: pl.SequentialDecoder(code, 8, 2),
+]
+
+
+@given(
+    codes(max_depth=8, max_dimension=256),
+    st.sampled_from([1, 2, 3, 8, 13, 32, 100]),
+    st.sampled_from([-1, 2, 5]),
+)
+def test_the_kernel_equals_its_plain_twin(code, list_size, ebn0_db):
+    _, llr = noisy(code, ebn0_db, 12)
+    messages, metrics = plain_list(code, llr, list_size)
+    decoder = pl.SCLDecoder(code, list_size)
+    assert (decoder.decode(llr) == messages[:, 0]).all()
+    assert decoder.decode_list(llr)[1] == pytest.approx(metrics, rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "length, list_size, frames", [(128, 1024, 10), (512, 32, 150), (4096, 4, 4), (16384, 2, 1)]
+)
+def test_the_kernel_equals_its_plain_twin_on_large_cases(length, list_size, frames):
+    code = pl.precode(length, pl.polar(length, length // 2).info_set)
+    _, llr = noisy(code, 1, frames)
+    assert (pl.SCLDecoder(code, list_size).decode(llr) == plain_list(code, llr, list_size)[0][:, 0]).all()
+
+
+@given(codes(max_dimension=7))
+def test_a_full_list_is_maximum_likelihood(code):
+    _, llr = noisy(code, 0, 20)
+    messages = all_messages(code.dimension)
+    likeliest = messages[(llr @ (1 - 2.0 * code.encode(messages)).T).argmax(axis=1)]
+    assert (pl.SCLDecoder(code, 128).decode(llr) == likeliest).all()
+    assert (pl.SCLDecoder(code, 128, exact=True).decode(llr) == likeliest).all()
+    assert (plain_list(code, llr, 128)[0][:, 0] == likeliest).all()
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_final_list_holds_distinct_words_with_their_metrics(exact):
+    code = pl.pac(64, 32)
+    _, llr = noisy(code, 1, 5)
+    messages, metrics = pl.SCLDecoder(code, 20, exact).decode_list(llr)
+    against = (2.0 * code.encode(messages) - 1) * llr[:, None]
+    assert metrics == pytest.approx(
+        (np.logaddexp(0, against) if exact else against.clip(0)).sum(axis=2), rel=1e-4
+    )
+    assert (np.diff(metrics) >= 0).all() and len(np.unique(messages[0], axis=0)) == 20
+
+
+def test_tied_metrics_leave_a_full_list_of_distinct_words():
+    code = pl.pac(64, 32)
+    for llr in np.random.default_rng(0).integers(-2, 3, (30, 64)).tolist() + [[0] * 64]:
+        messages, metrics = pl.SCLDecoder(code, 11).decode_list(llr)
+        assert len(np.unique(messages, axis=0)) == 11
+        assert (metrics == ((2.0 * code.encode(messages) - 1) * llr).clip(0).sum(axis=1)).all()
+
+
+@pytest.mark.parametrize(
+    "name, list_size", [("pac:128,64", 8), ("5g:512,256", 32), ("code-0", 256), ("polar:4,2", 2)]
+)
+def test_pruning_by_the_sent_word_changes_no_decision(name, list_size):
+    code = pl.load_code(name)
+    sent, llr, limits = transmit(code, 1, *draw(code.length, 1, 0, (0, 600)))
+    decoder = pl.SCLDecoder(code, list_size)
+    unpruned = decoder.survivors(llr, np.full(600, 1e38, np.float32))[0]
+    survivor, metrics = decoder.survivors(llr, limits)
+    errs = (unpruned != sent).any(axis=1)
+    assert 10 < errs.sum() < 300 and (errs == ((survivor != sent).any(axis=1) | np.isinf(metrics))).all()
+    assert (decoder.search(llr, limits)[0] == unpruned).all() and (decoder.search(llr)[0] == unpruned).all()
+
+
+def test_box_plus_is_exact_at_every_scale():
+    a, b = np.array([1e-9, -0.3, 5, 60, 1e30]), np.array([2e-9, 2, -7, 61, -1e30])
+    expected = [*2 * np.arctanh(np.tanh(a[:3] / 2) * np.tanh(b[:3] / 2)), -np.logaddexp(-60, -61), -1e30]
+    assert box_plus(a, b) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    "name, ebn0_db, list_size, frames", [("pac:128,64", 2, 32, 20000), ("5g:256,128", 1.25, 1024, 5000)]
+)
+def test_the_sequential_decoder_is_within_15_percent_of_the_list_decoder(name, ebn0_db, list_size, frames):
+    listed, sequential = (
+        pl.simulate(name, ebn0_db, list_size, decoder=decoder, errors=frames, max_frames=frames).iloc[0]
+        for decoder in ("scl", "sequential")
+    )
+    assert listed.errors > 100 and sequential.errors == pytest.approx(listed.errors, rel=0.15)
+    assert 1 < sequential.work < list_size
+
+
+@given(codes(max_depth=8, max_dimension=256))
+def test_the_sequential_decoder_with_one_visit_is_sc(code):
+    _, llr = noisy(code, 1, 10)
+    decoder = pl.SequentialDecoder(code, 1, 1)
+    assert (decoder.decode(llr) == pl.SCLDecoder(code, 1).decode(llr)).all() and decoder.mean_work == 1
+
+
+def test_the_sequential_decoder_bounds_its_work_and_memory():
+    decoder = pl.SequentialDecoder(pl.pac(256, 128), 16, 2)
+    decoder.decode(np.random.default_rng(0).normal(0, 4, (20, 256)))
+    assert 4 < decoder.mean_work <= 16
+    assert pl.SequentialDecoder(pl.pac(512, 256), 16384, 2).memory < 2**29
+
+
+@pytest.mark.parametrize("make", DECODERS)
+def test_infinite_llrs_erasures_and_shapes(make):
+    code = pl.pac(64, 22)
+    messages = noisy(code, 0, 6)[0].reshape(2, 3, 22)
+    llr = np.where(code.encode(messages), -np.inf, np.inf)
+    llr[..., :5] = 0
+    llr[..., 5] = 3
+    decoded = make(code).decode(llr)
+    assert decoded.dtype == np.uint8 and (decoded == messages).all()
+    assert make(code).decode(np.empty((0, 64))).shape == (0, 22)
+    assert make(code).decode(np.where(np.arange(64) % 7, np.inf, -np.inf)).shape == (
+        22,
+    )  # No word fits these.
+
+
+@pytest.mark.parametrize("make", DECODERS)
+@pytest.mark.parametrize(
+    "llr, cause", [([1, np.nan, 1, 1], r"NaN at \[1\]"), ([1, 1], "shape"), (1, "shape"), (["a"] * 4, "real")]
+)
+def test_bad_llrs_are_refused(make, llr, cause):
+    with pytest.raises(ValueError, match=cause):
+        make(pl.polar(4, 2)).decode(llr)
+
+
+def test_limits_are_refused_at_once():
+    for size in 0, 65537, 2.5:
+        with pytest.raises(ValueError, match="list_size"):
+            pl.SCLDecoder(pl.polar(4, 2), size)
+    with pytest.raises(ValueError, match="GB"):
+        pl.simulate("polar:16384,64", 2, 65536, decoder="sequential", workers=4096)
+
+
+def test_the_simulated_d_m_is_the_posterior_entropy_of_brute_force():
+    code = pl.precode(16, [6, 7, 11, 13, 14, 15])
+    trace = pl.trace_list(code, 0, 64, frames=30)
+    _, llr, _ = transmit(code, 0, *draw(16, 0, 0, (0, 30)))
+    posterior = special.softmax(llr @ (0.5 - code.encode(all_messages(6))).T, axis=1)
+    assert trace.entropies[:, -1] == pytest.approx(special.entr(posterior).sum(axis=1) / np.log(2), abs=1e-5)
+    assert (trace.ranks[:, -1] > 1).sum() == pl.simulate(code, 0, 64, max_frames=30).errors[0]
+    assert trace.rank_distribution().sum() == pytest.approx(1)
+
+
+def test_a_processor_without_avx_gives_the_same_counts(tmp_path):
+    script = "import polarlab as pl; print(pl.simulate('pac:128,64', 2, 32, errors=50).to_csv(), end='')"
+    portable = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run([sys.executable, "-c", script], env=portable, capture_output=True, text=True)
+    assert (
+        result.stdout == pl.simulate("pac:128,64", 2, 32, errors=50).to_csv() and "compiling" in result.stderr
+    )

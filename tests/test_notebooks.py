@@ -1,0 +1,63 @@
+"""The notebooks as files and under papermill. `polarlab figures` runs all of them."""
+
+import inspect
+import re
+
+import nbformat
+import papermill
+import pytest
+
+import polarlab as pl
+from polarlab.paper import checks
+from polarlab.paper.bundle import NOTEBOOKS
+from polarlab.paper.settings import FER_FIGURES, target_fer
+
+
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_has_parameters_and_checks_but_no_outputs(path):
+    cells = nbformat.read(path, 4).cells
+    assert "budget" in papermill.inspect_notebook(str(path))
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
+    assert any("checks." in cell.source for cell in cells) and cells[-1].source.startswith("## What we found")
+
+
+def test_the_workbench_takes_its_parameters():
+    parameters = {"length": 32, "dimension": 26, "threshold": 3, "list_size": 4, "budget": "quick"}
+    result = papermill.execute_notebook(
+        NOTEBOOKS / "00_workbench.ipynb", "out.ipynb", parameters, progress_bar=False
+    )
+    shown = [output.get("data", {}) for cell in result.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in data for data in shown) == 2 and "(32,26) T_D=3" in str(shown)
+
+
+def test_a_broken_bound_fails_the_run():
+    notebook = nbformat.read(NOTEBOOKS / "01_list_size_bounds.ipynb", 4)
+    fault = """import polarlab.bounds.list_size as bounds
+sound = bounds.subchannel_entropies
+bounds.subchannel_entropies = lambda *arguments: 0.99 * sound(*arguments)"""
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(fault))
+    nbformat.write(notebook, "broken.ipynb")
+    with pytest.raises(papermill.PapermillExecutionError, match="not true that Code-0's d_tight"):
+        papermill.execute_notebook("broken.ipynb", "out.ipynb", progress_bar=False)
+
+
+def test_the_binomial_check_can_fail():
+    with pytest.raises(checks.CheckFailed):
+        checks.same_rate("a curve", 100, 10**5, 200, 10**5)
+
+
+@pytest.mark.parametrize("figure", FER_FIGURES)
+def test_the_committed_curves_are_complete(figure):
+    plan, table = FER_FIGURES[figure], pl.paper.Study().curves(figure)
+    curves = table.groupby(["code", "list_size"])
+    assert len(curves) == len(plan.list_sizes) * (1 + len(plan.rivals))
+    for (_, size), curve in curves:
+        assert len(curve) >= 4 and curve.fer.iloc[-1] <= target_fer(plan.size[0], size)
+        assert curve.errors.iloc[:-1].min() >= 100 and curve.errors.iloc[-1] >= 50
+
+
+def test_the_reference_names_every_public_name():
+    reference = (NOTEBOOKS.parent / "docs/reference.md").read_text()
+    names = [*pl.__all__, *pl.plot.__all__, *pl.widgets.__all__]
+    assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
+    assert all(inspect.getdoc(getattr(pl, name)) for name in pl.__all__)

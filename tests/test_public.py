@@ -1,0 +1,92 @@
+"""Against work done elsewhere. POLARLAB_REFERENCE names a folder of other tools' files; see docs/files.md."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import same_rate
+
+import polarlab as pl
+
+FOLDER = Path(os.environ.get("POLARLAB_REFERENCE", "absent")).resolve()
+needs_files = pytest.mark.skipif(not FOLDER.is_dir(), reason="POLARLAB_REFERENCE is not set")
+
+
+def test_error_rates_agree_with_public_counts():
+    assert pl.paper.public.comparison(errors=300).p.min() > 1e-3
+
+
+def test_5g_agrees_with_a_separate_implementation():
+    assert same_rate(pl.simulate("5g:512,256", 2, 32, errors=300).iloc[0], 401, 214_400)
+
+
+@needs_files
+@pytest.mark.parametrize("size", ["128_37", "128_110", "256_128"])
+def test_exact_sc_reproduces_sionnas_decisions(size):
+    mask, llr, decided = (
+        np.load(FOLDER / f"sc-vectors/P_{size}_{part}.npy") for part in ("Avec", "Lch", "uhat")
+    )
+    code = pl.load_code(FOLDER / f"sc-vectors/P_{size}_Avec.npy", kind="info")
+    assert (code.info_mask == mask).all() and (
+        pl.SCLDecoder(code, 1, exact=True).decode(llr) == decided
+    ).all()
+
+
+@needs_files
+def test_public_codes_equal_ours():
+    found = [pl.load_code(path) for path in sorted(FOLDER.glob("codes/*.json"))]
+    second = pl.precode(1024, found[1].info_set, "pi-heavy")
+    assert found == [
+        pl.paper.public.number_polar(),
+        second,
+        pl.pac(128, 64),
+        pl.recurscode(),
+        pl.ebch(256, 128, 24),
+    ]
+
+
+@needs_files
+def test_other_tools_files_load_or_are_refused_for_their_true_reason():
+    def load(name, **options):
+        return pl.load_code(FOLDER / "formats" / name, **options)
+
+    for name in "aff3ct_5G_N_1024.pc", "sionna_polar_5G.csv":
+        assert load(name, dimension=300) == pl.Code(1024, pl.order_5g(1024)[-300:])
+    for name, length in (
+        ("aff3ct_N128_awgn_s0.631.pc", 128),
+        ("aff3ct_N512_awgn_s0.794.pc", 512),
+        ("chetverikov_sequence_128.txt", 128),
+    ):
+        assert (
+            len(
+                np.setdiff1d(
+                    load(name, dimension=length // 2).info_set, pl.polar(length, length // 2).info_set
+                )
+            )
+            < 6
+        )
+    checks = load("ecct_POLAR_N128_K64_parity_check.txt", kind="parity-check")
+    assert checks.dimension == 64
+    assert not (
+        np.loadtxt(FOLDER / "formats/ecct_POLAR_N128_K64_parity_check.txt") @ checks.generator_matrix().T % 2
+    ).any()
+    assert load("elkelesh_population1.mat", kind="info", row=32).dimension == 1024
+    for name, cause in [
+        ("1024_512_Trofimiuk32_342_subcode.mpec", "kernel 'Trofimiuk32_342'"),
+        ("ecct_LDPC_N49_K24.alist", "49 is not a power of two"),
+        ("elkelesh_population1.mat", "--row"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            load(name)
+
+
+@needs_files
+def test_public_curves_load():
+    curves = {path.stem: pl.load_curve(path) for path in FOLDER.glob("curves/[Ps]*")}
+    assert curves["Polar_N128_K96_SC_NO_SYS_p32"].iloc[12][["ebn0_db", "frames", "errors"]].tolist() == [
+        3,
+        3504,
+        502,
+    ]
+    assert sorted(map(len, curves.values())) == [24, 25, 31, 39]
