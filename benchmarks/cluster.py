@@ -26,6 +26,4 @@ if __name__ == "__main__":
         tasks = count / (time.perf_counter() - start)
     threads = seconds(1_500_000)
     print(f"threads {threads:.1f} s, Dask {dask:.1f} s: {100 * (dask / threads - 1):+.1f}%")
-    print(
-        f"{tasks:.0f} tasks a second of {DaskPool.task_seconds} s each feed {tasks * DaskPool.task_seconds:.0f} cores"
-    )
+    print(f"{tasks:.0f} tasks a second feed {tasks * DaskPool.task_seconds:.0f} cores")

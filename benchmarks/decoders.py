@@ -136,16 +136,12 @@ if __name__ == "__main__":
     print(f"two cores over one: {chain(code, 2, 32, 2).rate / chain(code, 2, 32).rate:.2f}")
     print(f"SC, (512,256), 2 dB: {rate(pl.SCLDecoder(code, 1).decode, code, 2):.0f} frames/s")
     for kind, size in [("sc", 1), ("ascl", 32), ("ascl", 1024)] if program else []:
-        print(
-            f"AFF3CT {kind}, L = {size}, (512,256), 2 dB: {aff3ct(program, kind, 512, 256, size, 2):.0f} frames/s"
-        )
+        print(f"AFF3CT {kind}, L = {size}: {aff3ct(program, kind, 512, 256, size, 2):.0f} frames/s")
     for threshold in 1.5, 3, 6:
         code = pl.design(512, 256, threshold)
         decoder = pl.SequentialDecoder(code, 1024, 2.5)
         speed = rate(decoder.decode, code, 2.5, 1.5)
-        print(
-            f"sequential, T_D = {threshold}, 2.5 dB, L = 1024: {speed:.0f} frames/s, work {decoder.mean_work:.2f}"
-        )
+        print(f"sequential, T_D = {threshold}, 2.5 dB: {speed:.0f} frames/s, work {decoder.mean_work:.2f}")
     for threshold, size, frames in (1.5, 32, 40_000), (3, 1024, 30_000):
         code, options = pl.design(512, 256, threshold), {"errors": frames, "max_frames": frames}
         found = {

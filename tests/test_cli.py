@@ -92,3 +92,10 @@ def test_the_conda_environment_is_in_step():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert listed[:-2] == ["python" + project["requires-python"], *project["dependencies"]]
     assert project["version"] == pl.__version__
+
+
+def test_the_readmes_commands_run_and_the_design_beats_5g(command):
+    lines = [line for line in (ROOT / "README.md").read_text().splitlines() if line.startswith("polarlab ")]
+    shown = [command(line.removeprefix("polarlab ")) for line in lines if " lab" not in line]
+    design, rival = (float(row.split("(")[2].split()[0]) for row in shown[1].splitlines() if " 2.0 " in row)
+    assert design < rival

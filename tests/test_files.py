@@ -242,7 +242,11 @@ def test_a_damaged_file_gives_a_code_or_a_clear_error(ending, kind, edits, sized
         assert "polarlab" in trace.tb_frame.f_globals["__name__"] and str(error).startswith(f"f.{ending}: ")
 
 
-AFF3CT = "title=SC run\n# Es/N0 | Eb/N0 || FRA | BE | FE | BER | FER\n# (dB) | (dB) || | | | |\n -1 | 2.00 || 1.0e+03 | 9 | 20 | 1e-3 | 2e-2\n"
+AFF3CT = """title=SC run
+# Es/N0 | Eb/N0 ||     FRA | BE | FE |  BER |  FER
+#  (dB) |  (dB) ||         |    |    |      |
+     -1 |  2.00 || 1.0e+03 |  9 | 20 | 1e-3 | 2e-2
+"""
 
 
 @pytest.mark.parametrize(

@@ -145,7 +145,7 @@ def test_kill_9_in_the_middle_of_a_write_damages_nothing():
     result = in_child("""
 store = pl.Store("s.db")
 def batches():
-    yield from (((number, 1), (1, 1, 1, 1, 1)) for number in range(300_000))  # More than SQLite's cache holds.
+    yield from (((number, 1), (1, 1, 1, 1, 1)) for number in range(300_000))  # Overflows SQLite's cache.
     os.kill(os.getpid(), signal.SIGKILL)
 store.add(store.points()[0], batches())""")
     assert result.returncode == -9 and Path("s.db-journal").exists() and stored().equals(before)

@@ -53,12 +53,19 @@ def cone_angle(log_spectrum: Array) -> float:
     return widest if excess(widest) <= 0 else float(brentq(excess, 1e-9, widest, xtol=1e-6))
 
 
-def log_tsb_terms(log_spectrum: Array, sigma: float) -> Array:
-    """ln f_t such that sum_t W_t f_t is the TSB, less a constant, with the cone held at this spectrum's."""
+def log_tsb_terms(log_spectrum: Array, sigma: float, outside: float = 0) -> Array:
+    """ln f_t such that sum_t W_t f_t is the TSB, less a constant, with the cone held at this spectrum's.
+
+    The cone narrows, if need be, until it leaves out the share `outside` of all frames.
+    """
     length = len(log_spectrum) - 1
     if length < 4:
         return log_pairwise_errors(length, sigma)
-    terms = log_cone_errors(length, sigma, cone_angle(log_spectrum), np.arange(1, length + 1))
+    cone = cone_angle(log_spectrum)
+    if outside:
+        cotangent = special.nctdtrit(length - 1, math.sqrt(length) / sigma, outside) / math.sqrt(length - 1)
+        cone = min(cone, math.atan2(1, cotangent))
+    terms = log_cone_errors(length, sigma, cone, np.arange(1, length + 1))
     return np.append(-np.inf, terms).clip(min=-1e5)
 
 

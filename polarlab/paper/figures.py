@@ -10,7 +10,7 @@ from polarlab import plot
 from polarlab.codes.families import code_0
 from polarlab.paper import analysis
 from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
-from polarlab.paper.study import Study, from_profile
+from polarlab.paper.study import Study, mask_of
 from polarlab.plot.curves import rates
 from polarlab.plot.style import grid, series
 from polarlab.search.genetic import GENETIC_METHODS
@@ -31,7 +31,7 @@ def _panels(sizes: list[Size]) -> tuple[Figure, list[tuple[Size, Axes]]]:
 
 
 def list_size(study: Study) -> Figure:
-    """Fig. 1: the four bounds beside the simulated D_m, and how that settles as the list doubles."""
+    """Fig. 1: the four bounds beside the simulated D_m, and how that grows as the list doubles."""
     figure, simulated = plot.new_figure(10, 4), analysis.simulated_d(study)
     left, right = figure.subplots(1, 2, width_ratios=[2.2, 1])
     left.plot(
@@ -44,8 +44,8 @@ def list_size(study: Study) -> Figure:
     plot.bounds(list_size_bounds(code_0()), left).set_title(f"{code_0().name}, at 0.5 dB", fontsize="medium")
     peak = simulated.iloc[:, -1].idxmax()
     right.plot(list(simulated), simulated.iloc[peak], "o-", color="black", markersize=4, linewidth=1)
-    right.set(xlabel="list size $L$", ylabel=f"simulated $D_{{{peak}}}$, the peak (bits)", ylim=(3.5, 5))
-    right.set_title("the same 400 frames", fontsize="medium")
+    right.set(xlabel="list size $L$", ylabel=f"simulated $D_{{{peak}}}$, the peak (bits)", ylim=(3.5, 4.5))
+    right.set_title("the estimate still rises with $L$", fontsize="medium")
     grid(right)
     return study.publish("fig01_list_size_bounds", figure)
 
@@ -80,7 +80,7 @@ def structure(study: Study, constraint: str) -> Figure:
     ]
     best = study.front((512, 256), method).query("threshold == 6").nsmallest(1, "tsb").iloc[0]
     figure, rules = plot.new_figure(7.5, 4), Structure(DesignProblem(512, 256))
-    plot.structure(rules, from_profile(best.profile).info_mask, constraint, figure.add_subplot())
+    plot.structure(rules, mask_of(best.profile), constraint, figure.add_subplot())
     return study.publish(name, figure)
 
 
@@ -150,26 +150,23 @@ def error_rates(study: Study, number: int) -> Figure:
     columns = min(len(plan.list_sizes), 3)
     rows = math.ceil(len(plan.list_sizes) / columns)
     figure = plot.new_figure(4.5 * columns, 4.2 * rows + 0.9)
+    labels = table.code.str.replace(" ({},{})".format(*plan.size), "")
+    shown = table.assign(code=labels.str.replace("proposed .*", "proposed, GenAlgTB", regex=True))
     for place, size in enumerate(plan.list_sizes, 1):
-        curves = table[table.list_size == size]
-        proposed = curves.code.iloc[0]
-        ax = plot.fer(
-            curves.replace({"code": {proposed: "proposed, GenAlgTB"}}),
-            figure.add_subplot(rows, columns, place),
-        )
-        ax.set_title(f"{ax.get_title()}; proposed $D_{{apx}}$ = {proposed.split('=')[-1]}", fontsize="medium")
-        handles, labels = ax.get_legend_handles_labels()
-        ax.legend().remove()
-    labels = [label.replace(" ({},{})".format(*plan.size), "") for label in labels]
+        ax = figure.add_subplot(rows, columns, place)
+        plot.fer(shown[shown.list_size == size], ax, order=list(shown.code.unique())).legend().remove()
+        peak = study.choice(plan.size, size).d_apx
+        ax.set_title(f"{ax.get_title()}; proposed $D_{{apx}}$ = {peak:.2f}", fontsize="medium")
+    key = figure.axes[0].get_legend_handles_labels()
     figure.legend(
-        handles,
-        labels,
+        *key,
         loc="outside upper center",
-        ncols=columns + 1 + (columns == 3) * 2,
-        fontsize="small",
+        ncols=3 * columns - 3 + (columns == 2) * 2,
         frameon=False,
+        fontsize="small",
     )
     caption = "({},{}) codes over BPSK and AWGN, with 95% intervals. ".format(*plan.size)
+    caption += "Past L = 4096 only the strongest rival was run. " * (max(plan.list_sizes) > 4096)
     caption += f"Absent, because we found no definition of them: {plan.absent}."
     figure.supxlabel(textwrap.fill(caption, 65 * columns), fontsize="small")
     return study.publish("fig{}_fer_{}_{}".format(number, *plan.size), figure, table)

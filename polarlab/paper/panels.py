@@ -68,7 +68,8 @@ class FerPanel(Panel):
     def draw(self) -> tuple[Figure, str]:
         size = self.list_size.value
         every = self.study.contenders(self._figure[size], size)
-        self.codes = {code.name: code for code, box in zip(every, self.curves, strict=True) if box.value}
+        hidden = {box.description for box in self.curves if not box.value}
+        self.codes = {code.name: code for code in every if not {code.name, code.name.split()[0]} & hidden}
         if not self.codes:
             raise ValueError("tick at least one curve")
         self.table = self.study.stored(list(self.codes.values()), self.study.levels(self._figure[size]), size)

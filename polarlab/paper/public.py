@@ -30,7 +30,7 @@ def number_polar() -> Code:
 
 
 def published() -> list[tuple[Code, int, float, int, int]]:
-    """Each point's code, list size, Eb/N0, errors and frames. AFF3CT designs its (128,96) code at each point."""
+    """Each point's code, L, Eb/N0, errors and frames. AFF3CT designs its (128,96) code at each point."""
     ordered = Code(1024, order_5g(1024)[512:], name="5G order (1024,512), no CRC")
     return [
         (pac(128, 64), 32, 2.0, 3646, 200_000),

@@ -47,6 +47,10 @@ class FerFigure(NamedTuple):
     rivals: tuple[str, ...]
     absent: str  # The paper's rivals at this size whose definitions are not public.
 
+    def rivals_at(self, list_size: int) -> tuple[str, ...]:
+        """Past L = 4096 an error takes seconds, so only the strongest rival runs."""
+        return self.rivals if list_size <= 4096 else tuple(name for name in self.rivals if "rps" in name)
+
 
 def _rivals(size: str, distance: int) -> tuple[str, ...]:
     return f"5g:{size}", f"ebch:{size},{distance}", f"rps:{size}", f"pac+:{size}"

@@ -14,7 +14,7 @@ from polarlab import plot
 from polarlab.codes.code import Code
 from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
-from polarlab.common import PathLike, check_choice, progress_bar, write_atomically
+from polarlab.common import Array, PathLike, check_choice, progress_bar, write_atomically
 from polarlab.paper import settings
 from polarlab.paper.bundle import DATA
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
@@ -34,9 +34,14 @@ def to_profile(code: Code) -> str:
     return "0x" + np.packbits(code.info_mask).tobytes().hex()
 
 
+def mask_of(profile: str) -> Array:
+    return np.unpackbits(np.frombuffer(bytes.fromhex(profile[2:]), np.uint8)).view(bool)
+
+
 @cache
 def from_profile(profile: str) -> Code:
-    mask = np.unpackbits(np.frombuffer(bytes.fromhex(profile[2:]), np.uint8))
+    """The code on that set with the paper's precoder."""
+    mask = mask_of(profile)
     return precode(len(mask), np.flatnonzero(mask))
 
 
@@ -156,7 +161,7 @@ class Study:
     def contenders(self, figure: int, list_size: int) -> list[Code]:
         """The proposed code of one panel of a figure, then its rivals."""
         plan = FER_FIGURES[figure]
-        return [self.proposed(plan.size, list_size), *map(load_code, plan.rivals)]
+        return [self.proposed(plan.size, list_size), *map(load_code, plan.rivals_at(list_size))]
 
     def levels(self, figure: int) -> list[float]:
         return [FER_FIGURES[figure].first_ebn0_db + quarter / 4 for quarter in range(16)]

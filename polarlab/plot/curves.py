@@ -1,5 +1,6 @@
 """Error-rate curves."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,13 @@ def rates(ax: Axes, x: Any, points: Table, label: str, look: dict[str, Any]) -> 
     ax.set_yscale("log")
 
 
-def fer(table: Table | list[Table], ax: Axes | None = None, limit: bool = True) -> Axes:
+def fer(
+    table: Table | list[Table], ax: Axes | None = None, limit: bool = True, order: Sequence[str] = ()
+) -> Axes:
     """FER against Eb/N0 with 95% intervals, from one or several tables of `simulate` or `load_curve`.
 
-    With `limit`, and codes of one size, it adds the normal approximation.
+    With `limit`, and codes of one size, it adds the normal approximation. A code named in `order` takes
+    its look from its place there, so that it looks the same in several panels.
     """
     ax, table = axes(ax), pd.concat(table if isinstance(table, list) else [table], ignore_index=True)
     if missing := {*CURVE, "ebn0_db", "fer", "fer_low", "fer_high"} - set(table):
@@ -38,7 +42,7 @@ def fer(table: Table | list[Table], ax: Axes | None = None, limit: bool = True) 
     for number, ((name, *setting), curve) in enumerate(table.groupby(CURVE, sort=False, dropna=False)):
         curve = curve.sort_values("ebn0_db")
         label = ", ".join(filter(None, [str(name), "" if shared else _setting(*setting)]))
-        rates(ax, curve.ebn0_db, curve, label, series(number))
+        rates(ax, curve.ebn0_db, curve, label, series(order.index(name) if name in order else number))
     sizes = table.reindex(columns=["length", "dimension"]).dropna().drop_duplicates()
     if limit and len(sizes) == 1:
         bottom, top = ax.get_ylim()

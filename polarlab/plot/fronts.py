@@ -1,6 +1,7 @@
 """Runs of the design methods against D_apx."""
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from polarlab.plot.style import BLUE, GREEN, RED, axes, grid
 from polarlab.search.methods import front_codes
@@ -32,7 +33,15 @@ def front(runs: Table, ax: Axes | None = None, y: str = "tsb", line: bool = True
     )
     if line:
         steps = "steps-post" if y == "tsb" else "default"
-        ax.plot(best.d_apx, best[y], linestyle=dashes, color=colour, linewidth=1.3, drawstyle=steps, zorder=3)
+        ax.plot(
+            best.d_apx,
+            best[y],
+            linestyle=dashes,
+            color=colour,
+            linewidth=1.3 if y == "tsb" else 0.7,
+            drawstyle=steps,
+            zorder=3,
+        )
     ax.plot(
         [], [], linestyle=dashes if line else "", marker=marker, color=colour, fillstyle="none", label=label
     )
@@ -41,6 +50,9 @@ def front(runs: Table, ax: Axes | None = None, y: str = "tsb", line: bool = True
         ylabel=_LABELS.get(y, y),
         yscale="log" if y in ("tsb", "iterations") else "linear",
     )
+    if y == "iterations":
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
     ax.legend(fontsize="small")
     grid(ax)
     return ax

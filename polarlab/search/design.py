@@ -14,10 +14,11 @@ from polarlab.codes.code import Code, check_code
 from polarlab.common import MAX_LIST_SIZE, check_integer, check_memory, check_number, check_seed, progress_bar
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.search.choice import choose
+from polarlab.search.expressions import LONGEST_COUNTED
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.search.race import Race
-from polarlab.search.swaps import hard_frames, improve
+from polarlab.search.swaps import hard_frames, improve, other_starts
 from polarlab.simulation.pool import open_pool
 
 TIME_BUDGET = 110.0
@@ -98,9 +99,10 @@ def refine(
 ) -> Code:
     """A code of the same size with a lower FER under list decoding, or the same code if none is found.
 
-    Each round draws fresh noise until the code has made `errors` errors, a quarter more each time, then
-    swaps bits and tunes expressions. It ends after `rounds` or `time_budget` seconds; a run that its rounds
-    end is fixed by its seed. `provenance["measured"]` gives the FER from seeds that played no part.
+    A long code first meets some fresh trellis designs. Each round then draws fresh noise until the code has
+    made `errors` errors, a quarter more each time, then swaps bits and tunes expressions. It ends after
+    `rounds` or `time_budget` seconds; a run that its rounds end is fixed by its seed.
+    `provenance["measured"]` gives the FER from seeds that played no part.
     """
     problem, errors = problem_of(check_code(code), ebn0_db=ebn0_db), check_integer("errors", errors, 1)
     numbers = itertools.count() if rounds is None else range(check_integer("rounds", rounds))
@@ -109,6 +111,10 @@ def refine(
             race.move_into(code, 2e-4, 2e-2)
             problem = problem.replace(ebn0_db=race.ebn0_db)
         found, wanted, in_time = [code], errors, partial(race.in_time, 0.7)
+        if code.length > LONGEST_COUNTED and in_time():  # Here swaps alone take too many small steps.
+            counts = race.counts(code, errors // 4 + 1)
+            starts = other_starts(problem, code, (counts.errors + 1) / (counts.frames + 1))
+            found = race.run([code, *starts], errors // 2)[:1]
         for number in numbers if 1 < code.dimension < code.length else ():
             race.bar.set_description(f"round {number + 1}", refresh=False)
             wanted, noise = round(errors * 1.25 ** min(number, 12)), race.seed + ((number + 1) << 44)

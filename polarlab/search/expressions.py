@@ -7,13 +7,14 @@ from polarlab.bounds.enumeration import exact_counts, light_words
 from polarlab.codes.code import Code
 from polarlab.common import Array
 
+LONGEST_COUNTED = 256  # Past this length, counting light words is too slow for a search.
 _MOST_WORDS = 200_000
 _COEFFICIENTS = 12  # Of one expression, tried in all their combinations at once.
 
 
 def weight_limit(code: Code, words: int = 3000) -> int:
     """The weight up to which the ensemble has that many words; 0 for a code too long to count quickly."""
-    if code.length > 256:
+    if code.length > LONGEST_COUNTED:
         return 0
     return int((np.logaddexp.accumulate(log_ensemble_spectrum(code.info_mask)) <= np.log(words)).sum() - 1)
 

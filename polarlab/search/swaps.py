@@ -15,10 +15,12 @@ import numpy as np
 from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
 from polarlab.codes.code import Code
+from polarlab.codes.precoders import precode
 from polarlab.common import Array
 from polarlab.decoding.scl import SCLDecoder
-from polarlab.search.expressions import linear_bound, tune_expressions, weight_limit
+from polarlab.search.expressions import LONGEST_COUNTED, linear_bound, tune_expressions, weight_limit
 from polarlab.search.problem import DesignProblem
+from polarlab.search.trellis import TrellisSearch
 from polarlab.simulation.batches import batch_frames, draw, transmit
 from polarlab.simulation.pool import Pool
 
@@ -103,6 +105,24 @@ def _guessed_effects(problem: DesignProblem, mask: Array) -> Array:
     return np.array([exposure(mask ^ unit) for unit in np.eye(len(mask), dtype=bool)]) - exposure(mask)
 
 
+def _log_ml_terms(problem: DesignProblem, code: Code, fer: float) -> Array:
+    """What a word of each weight adds to the ML errors.
+
+    Most of a long code's TSB comes from frames so noisy that the list loses them anyway. Leave them out.
+    """
+    outside = min(2 * fer, 0.5) if code.length > LONGEST_COUNTED else 0
+    return log_tsb_terms(log_ensemble_spectrum(code.info_mask), problem.sigma, outside)
+
+
+def other_starts(problem: DesignProblem, code: Code, fer: float) -> list[Code]:
+    """Trellis designs that weigh ML errors against the list's doubt, in several proportions."""
+    costs, search = log_row_costs(_log_ml_terms(problem, code, fer)) - math.log(fer), TrellisSearch(problem)
+    threshold = 1.5 * problem.profiles(code.info_mask).d_apx.max() + 0.1
+    unit = 1 / search.exposure(code.info_mask)
+    found = (search.sweep(threshold, costs, 0.02, math.inf, share * unit) for share in (0.1, 0.3, 1, 3))
+    return [precode(code.length, np.flatnonzero(sets[0])) for sets in found if len(sets)]
+
+
 def improve(
     problem: DesignProblem,
     code: Code,
@@ -112,10 +132,10 @@ def improve(
     carry_on: Callable[[], bool],
 ) -> Code:
     """One round: measure what flipping each promising bit does, then try the best pairs one by one."""
-    log_terms = log_tsb_terms(log_ensemble_spectrum(code.info_mask), problem.sigma)
-    log_costs = log_row_costs(log_terms)
     spare = random.integers(0, 2, (code.length, code.length), dtype=np.uint8)
     lost, scale = losses(frames, code), _ML_SLOPE * frames.drawn
+    log_terms = _log_ml_terms(problem, code, (lost.sum() + frames.ml_errors) / frames.drawn)
+    log_costs = log_row_costs(log_terms)
     limit = weight_limit(code) if 10 * frames.ml_errors > lost.sum() else 0  # Else expressions hardly matter.
     bound = linear_bound(code, log_terms, limit)
 

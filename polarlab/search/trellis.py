@@ -81,12 +81,14 @@ class TrellisSearch:
                 low, high = (middle, high) if self._rough(middle / 100) is None else (low, middle)
             raise InfeasibleThreshold(threshold, high / 100, "trellis")
         costs = self.log_costs(log_ensemble_spectrum(rough))
-        exposure = self.problem.entropies[self.problem.length :] * self.problem.profiles(rough).d_apx @ rough
         costs -= log_linear_bound(rough, costs)
-        found = self.sweep(
-            threshold, costs, 0.02, 1.001 + self.caution, self.caution / max(float(exposure), 1e-3)
-        )
+        found = self.sweep(threshold, costs, 0.02, 1.001 + self.caution, self.caution / self.exposure(rough))
         return (found[0] if len(found) else rough), 2
+
+    def exposure(self, mask: Array) -> float:
+        """The sum over the information bits of entropy times D, which `sweep` can charge for."""
+        own = self.problem.entropies[self.problem.length :]
+        return max(float(own * self.problem.profiles(mask).d_apx @ mask), 1e-3)
 
     def _rough(self, threshold: float) -> Array | None:
         found = self.sweep(threshold, self._first_costs, max(0.2, min(threshold, 1e4) / 16), math.inf)

@@ -60,7 +60,8 @@ def _columns(cells: list[str]) -> dict[str, int]:
 
 def _rows(text: str) -> list[dict[str, object]]:
     columns: dict[str, int] = {}
-    rows, separator, width = [], "", 0
+    rows: list[dict[str, object]] = []
+    separator, width = "", 0
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip(',;\t "'):
             continue
