@@ -1,5 +1,6 @@
 import io
 import json
+import signal
 import sys
 import tomllib
 from pathlib import Path
@@ -10,6 +11,7 @@ import yaml
 
 import polarlab as pl
 from polarlab import cli
+from polarlab.bounds import enumeration
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -99,3 +101,17 @@ def test_the_readmes_commands_run_and_the_design_beats_5g(command):
     shown = [command(line.removeprefix("polarlab ")) for line in lines if " lab" not in line]
     design, rival = (float(row.split("(")[2].split()[0]) for row in shown[1].splitlines() if " 2.0 " in row)
     assert design < rival
+
+
+def test_an_interrupted_count_shows_no_partial_result(command, monkeypatch, capsys):
+    real = enumeration._count
+
+    def one_slice_and_then_ctrl_c(*arguments):
+        assert real(*arguments)  # There is more to count.
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(enumeration, "_count", one_slice_and_then_ctrl_c)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    message = command("spectrum pac:128,64 --max-weight 40", fails=True)
+    signal.signal(signal.SIGINT, handler)
+    assert "not exact" in message and not capsys.readouterr().out

@@ -56,7 +56,7 @@ def greedy_optimality(code: Code) -> dict[str, float]:
         subchannel_entropies(frozen, sets[frozen], problem.entropies)
         for sets in (greedy_sets(mask), optimal_sets(mask, problem.entropies))
     )
-    peaks = [problem.profiles(mask, exact_q).d_tight.max() for exact_q in (False, True)]
+    peaks = [problem.profiles(mask, exact_q).peaks()["d_tight"] for exact_q in (False, True)]
     return {
         "optimal_share": float(np.mean(greedy <= best + 1e-12)),
         "d_tight": peaks[0],
