@@ -104,15 +104,15 @@ def growth() -> pd.DataFrame:
 
 
 def start_up() -> None:
-    """The first run compiles into an empty cache, and the second reads it."""
-    command = [sys.executable, "-m", "polarlab", "simulate", "5g:512,256", "--ebn0", "2", "--max-frames", "1"]
+    """From a new process to its first decoded frame: with an empty cache, and then with that cache."""
+    script = """import time, polarlab.cli, polarlab.simulation.batches as b
+b.run_batches(b.Point(polarlab.polar_5g(512, 256), "scl", 32, 2.0, 0), [(0, 1)])
+print(time.time())"""
     with tempfile.TemporaryDirectory() as cache:
         for state in "cold", "warm":
-            start = time.perf_counter()
-            subprocess.run(
-                command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True
-            )
-            print(f"a whole command, {state} cache: {time.perf_counter() - start:.1f} s")
+            start, environment = time.time(), os.environ | {"NUMBA_CACHE_DIR": cache}
+            end = float(subprocess.check_output([sys.executable, "-c", script], env=environment))
+            print(f"first frame, {state} cache: {end - start:.1f} s")
 
 
 def vector_instructions() -> int:

@@ -21,7 +21,8 @@ def test_a_notebook_has_parameters_and_checks_but_no_outputs(path):
     assert any("checks." in cell.source for cell in cells) and cells[-1].source.startswith("## What we found")
 
 
-def test_the_workbench_takes_its_parameters():
+def test_the_workbench_takes_its_parameters(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
     parameters = {"length": 32, "dimension": 26, "threshold": 3, "list_size": 4, "budget": "quick"}
     result = papermill.execute_notebook(
         NOTEBOOKS / "00_workbench.ipynb", "out.ipynb", parameters, progress_bar=False

@@ -48,12 +48,6 @@ def _place(work: Workspace, level: int, slot: int) -> int:
 
 
 @step
-def _copy_record(records: Array, source: int, target: int, words: int) -> None:
-    for v in range(words >> 2):
-        store(records, target + 4 * v, load(records, source + 4 * v))
-
-
-@step
 def _enter_right(tree: Tree, work: Workspace, bank: int, paths: int, position: int, level: int) -> None:
     """Give each path the LLRs of the right child at `position`, and its own slot from there down."""
     for path in range(paths):
@@ -77,7 +71,7 @@ def _frozen_node(
         if work.metric[path] > limit:
             paths -= 1
             work.metric[path] = work.metric[paths]
-            _copy_record(work.records, bank + paths * stride, bank + path * stride, stride)
+            node.copy_words(work.records, bank + paths * stride, bank + path * stride, stride)
     return paths
 
 
@@ -104,7 +98,7 @@ def _takes_hard_word(tree: Tree, work: Workspace, bank: int, spare: int, positio
         source = spare + HEAD
         if node.block_byte(work.records, source, block) != byte:
             return False
-    _copy_record(work.records, bank, spare, HEAD)
+    node.copy_words(work.records, bank, spare, HEAD)
     return True
 
 

@@ -134,8 +134,24 @@ def node_penalty(llr: Array, node: int, size: int, word: Array) -> float:
 
 
 @step
+def copy_words(words: Array, source: int, target: int, count: int) -> None:
+    for v in range(count >> 2):
+        store(words, target + 4 * v, load(words, source + 4 * v))
+
+
+@step
 def add_rows(tree: Tree, block: int, ones: int, u: Array, source: int, target: int) -> None:
     """Set u[target] to u[source] plus the precoder rows of the information bits set in the byte `ones`."""
+    if tree.words > 16:  # Long rows: it pays to branch, and to touch only those that are chosen.
+        if source != target:
+            copy_words(u, source, target, tree.words)
+        ones &= tree.info[block]
+        while ones:
+            row = (tree.before[block] + simd.count_ones(tree.info[block] & ((ones & -ones) - 1))) * tree.words
+            for v in range(block >> 5, tree.words >> 2):
+                store(u, target + 4 * v, bit_xor(load(u, target + 4 * v), load(tree.rows, row + 4 * v)))
+            ones &= ones - 1
+        return
     for w in range(0, tree.words, 4):
         vector = load(u, source + w)
         if w + 4 > block >> 3:

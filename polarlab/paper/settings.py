@@ -48,8 +48,8 @@ class FerFigure(NamedTuple):
     absent: str  # The paper's rivals at this size whose definitions are not public.
 
     def rivals_at(self, list_size: int) -> tuple[str, ...]:
-        """Past L = 4096 an error takes seconds, so only the strongest rival runs."""
-        return self.rivals if list_size <= 4096 else tuple(name for name in self.rivals if "rps" in name)
+        """Past L = 4096 an error takes seconds, so only the proposed code runs."""
+        return self.rivals if list_size <= 4096 else ()
 
 
 def _rivals(size: str, distance: int) -> tuple[str, ...]:
