@@ -116,7 +116,7 @@ def labelled_fronts(study: Study) -> Figure:
             ax.annotate(
                 label,
                 point,
-                (0.62, 0.78 - 0.07 * number),
+                (0.76 if size[0] == 128 else 0.6, 0.78 - 0.07 * number),
                 textcoords="axes fraction",
                 fontsize="small",
                 arrowprops=arrow,
