@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 from helpers import run
 
 import polarlab as pl
@@ -50,21 +50,23 @@ def test_genetic_restarts_run_there(client):
 
 
 def test_killing_a_worker_changes_no_count_and_the_code_is_sent_once(client, monkeypatch):
-    victim, submitted, most, real = min(client.run(os.getpid).values()), [], [], client.submit
+    victim, real_submit, real_result = min(client.run(os.getpid).values()), client.submit, Future.result
+    with_code, collected, in_flight = [], [], []
 
     def submit(function, *arguments, **options):
-        submitted.append((real(function, *arguments, **options), any(hasattr(a, "code") for a in arguments)))
-        most.append(sum(not future.done() for future, _ in submitted[1:]))
-        if len(submitted) == 10:
+        in_flight.append(len(with_code) - len(collected))  # The first task, the code, stands in for this one.
+        with_code.append(any(hasattr(argument, "code") for argument in arguments))
+        if len(with_code) == 10:
             os.kill(victim, signal.SIGKILL)
-        return submitted[-1][0]
+        return real_submit(function, *arguments, **options)
 
     monkeypatch.setattr(client, "submit", submit)
+    monkeypatch.setattr(Future, "result", lambda future: collected.append(future.key) or real_result(future))
     options = {"errors": 10**9, "max_frames": 4_000_000}
     assert pl.simulate("pac:64,32", 3, 8, executor=client, **options).equals(
         pl.simulate("pac:64,32", 3, 8, **options)
     )
-    assert len(submitted) > 10 and sum(has_code for _, has_code in submitted) == 1 and max(most) <= 4
+    assert len(with_code) > 10 and sum(with_code) == 1 and max(in_flight) <= 4
     assert victim not in client.run(os.getpid).values()
 
 
