@@ -51,7 +51,7 @@ def test_the_binomial_check_can_fail():
 def test_the_committed_curves_are_complete(figure):
     plan, table = FER_FIGURES[figure], pl.paper.Study().curves(figure)
     curves = table.groupby(["code", "list_size"])
-    assert len(curves) == sum(1 + len(plan.rivals_at(size)) for size in plan.list_sizes)
+    assert len(curves) == len(plan.list_sizes) * (1 + len(plan.rivals))
     for (_, size), curve in curves:
         assert len(curve) >= 4 and curve.fer.iloc[-1] <= target_fer(plan.size[0], size)
         assert curve.errors.iloc[:-1].min() >= 100 and curve.errors.iloc[-1] >= 50

@@ -75,5 +75,5 @@ def curves(study: Study, figure: int) -> None:
     """Check a point of the proposed code and of one rival for each list size of a figure."""
     for number, size in enumerate(FER_FIGURES[figure].list_sizes):
         proposed, *rivals = study.contenders(figure, size)
-        for code in proposed, *rivals[number % 4 :][:1]:
+        for code in proposed, rivals[number % len(rivals)]:
             point(study, code, study.levels(figure)[2 * (size <= 128)], size, 60 if size <= 256 else 10)

@@ -166,7 +166,6 @@ def error_rates(study: Study, number: int) -> Figure:
         fontsize="small",
     )
     caption = "({},{}) codes over BPSK and AWGN, with 95% intervals. ".format(*plan.size)
-    caption += "Past L = 4096 only the proposed code was run. " * (max(plan.list_sizes) > 4096)
     caption += f"Absent, because we found no definition of them: {plan.absent}."
     figure.supxlabel(textwrap.fill(caption, 65 * columns), fontsize="small")
     return study.publish("fig{}_fer_{}_{}".format(number, *plan.size), figure, table)

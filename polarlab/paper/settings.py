@@ -47,10 +47,6 @@ class FerFigure(NamedTuple):
     rivals: tuple[str, ...]
     absent: str  # The paper's rivals at this size whose definitions are not public.
 
-    def rivals_at(self, list_size: int) -> tuple[str, ...]:
-        """Past L = 4096 an error takes seconds, so only the proposed code runs."""
-        return self.rivals if list_size <= 4096 else ()
-
 
 def _rivals(size: str, distance: int) -> tuple[str, ...]:
     return f"5g:{size}", f"ebch:{size},{distance}", f"rps:{size}", f"pac+:{size}"

@@ -161,7 +161,7 @@ class Study:
     def contenders(self, figure: int, list_size: int) -> list[Code]:
         """The proposed code of one panel of a figure, then its rivals."""
         plan = FER_FIGURES[figure]
-        return [self.proposed(plan.size, list_size), *map(load_code, plan.rivals_at(list_size))]
+        return [self.proposed(plan.size, list_size), *map(load_code, plan.rivals)]
 
     def levels(self, figure: int) -> list[float]:
         return [FER_FIGURES[figure].first_ebn0_db + quarter / 4 for quarter in range(16)]
