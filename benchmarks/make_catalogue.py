@@ -1,6 +1,7 @@
-"""Make the entries that the catalogue lacks, each by the two commands that it then records.
+"""Make the entries that the catalogue's latest edition lacks, each by the two commands that it then records.
 
-Run it from the root of a clone. Delete an entry to make it again.
+Run it from the root of a clone, for all entries or for those given as N,K,L. A released entry stays as it is;
+raise `EDITION` to replace it.
 """
 
 import shlex
@@ -11,21 +12,33 @@ from pathlib import Path
 
 import polarlab as pl
 
+EDITION = 2
+
 # (N, K, L): Eb/N0, the T_D to start from, rounds, and the errors of the first round.
 RECIPES = {
-    (128, 64, 32): (3.0, 2.5, 8, 1200),
-    (256, 171, 32): (3.0, 1.8, 8, 500),
-    (1024, 512, 32): (1.5, 1.0, 8, 300),
-    (512, 256, 32): (2.0, 1.0, 8, 400),
-    (64, 32, 32): (3.0, 3.0, 4, 3000),
-    (256, 128, 32): (2.5, 1.8, 4, 400),
-    (256, 64, 32): (2.0, 1.8, 4, 500),
-    (512, 128, 32): (1.5, 1.5, 6, 300),
+    (64, 32, 32): (3.0, 3.6, 8, 10_000),
+    (128, 64, 8): (3.0, 1.3, 4, 2000),
+    (128, 64, 32): (3.0, 2.5, 6, 4000),
+    (128, 64, 128): (3.0, 3.5, 4, 1500),
+    (128, 64, 1024): (3.0, 5.5, 3, 1500),
+    (256, 64, 32): (2.0, 1.8, 5, 1000),
+    (256, 128, 32): (2.5, 1.8, 5, 800),
+    (256, 171, 32): (3.0, 1.8, 5, 1200),
+    (512, 128, 8): (1.75, 0.8, 5, 1000),
+    (512, 128, 32): (1.5, 1.5, 5, 1000),
+    (512, 128, 128): (1.25, 2.0, 5, 600),
+    (512, 128, 1024): (1.0, 3.0, 4, 300),
+    (512, 256, 8): (2.25, 0.8, 5, 1000),
+    (512, 256, 32): (2.0, 1.0, 6, 1000),
+    (512, 256, 128): (1.75, 1.5, 5, 600),
+    (512, 256, 1024): (1.5, 2.0, 4, 400),
+    (1024, 512, 32): (1.5, 1.0, 6, 1500),
 }
 
 if __name__ == "__main__":
-    for (n, k, size), (ebn0, threshold, rounds, errors) in RECIPES.items():
-        target = Path(f"polarlab/codes/catalogue/{n}-{k}-{size}.json")
+    for n, k, size in [tuple(map(int, entry.split(","))) for entry in sys.argv[1:]] or RECIPES:
+        ebn0, threshold, rounds, errors = RECIPES[n, k, size]
+        target = Path(f"polarlab/codes/catalogue/{EDITION}/{n}-{k}-{size}.json")
         if target.exists():
             continue
         commands = [
@@ -37,4 +50,6 @@ if __name__ == "__main__":
             for command in commands:
                 subprocess.run([sys.executable, "-m", *shlex.split(command)], cwd=folder, check=True)
             code = pl.load_code(Path(folder) / "best.json")
-        pl.save_code(code.renamed(f"best ({n},{k}) L={size}", command=" && ".join(commands)), target)
+        target.parent.mkdir(exist_ok=True)
+        facts = {"command": " && ".join(commands), "edition": EDITION}
+        pl.save_code(code.renamed(f"best ({n},{k}) L={size}", **facts), target)

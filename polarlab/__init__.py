@@ -37,7 +37,7 @@ from polarlab.simulation.results import agreement, gain, required_ebn0
 from polarlab.simulation.store import Store, StoreError
 from polarlab.simulation.sweep import Interrupted, simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder",
     "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity",

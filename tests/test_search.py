@@ -6,9 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polarlab as pl
-from polarlab.bounds.ensemble import log_ensemble_spectrum
-from polarlab.bounds.error_rate import log_tsb_terms
-from polarlab.search import expressions, swaps
 from polarlab.search.breeding import log_linear_bound
 from polarlab.search.methods import METHODS
 
@@ -151,36 +148,6 @@ def test_an_empty_time_budget_still_gives_a_code():
     assert code.dimension == 64 and code.provenance["measured"]["frames"] > 0
     assert pl.refine(code, 8, 0) == code
     assert pl.design(16, 8, list_size=2, refine=True, time_budget=0).provenance["refine"]["cut_short"]
-
-
-def test_refine_lowers_the_error_rate_and_is_fixed_by_its_seed():
-    start = pl.polar(64, 32)
-    code, again = (pl.refine(start, 8, ebn0_db=3, rounds=1, workers=workers) for workers in (1, 2))
-    table = pl.simulate([start, code], 3, 8, errors=1000)
-    assert code == again and code.dimension == 32 and table.fer_high[1] < 0.8 * table.fer_low[0]
-
-
-def test_swap_bounds_equal_the_bound_of_each_swap():
-    problem = pl.DesignProblem(32, 13)
-    mask, costs, unit = problem.reliable_mask, problem.log_union_costs, np.eye(32, dtype=bool)
-    expected = [[log_linear_bound(mask ^ i ^ j, costs) for j in unit[~mask]] for i in unit[mask]]
-    assert swaps.swap_bounds(mask, costs) == pytest.approx(np.exp(expected))
-
-
-def test_tuned_expressions_remove_light_words():
-    code = pl.design(128, 64, threshold=2.5)
-    terms = log_tsb_terms(log_ensemble_spectrum(code.info_mask), 0.7)
-    tuned = expressions.tune_expressions(code, terms, 12, 2, np.random.default_rng(0))
-    assert (tuned.info_set == code.info_set).all()
-    before, after = (pl.spectrum(c, 12).exact @ np.exp(terms[:13]) for c in (code, tuned))
-    assert after < before / 2 and pl.minimum_distance(tuned) > pl.minimum_distance(code)
-
-
-@pytest.mark.parametrize("entry", pl.catalogue())
-def test_a_catalogue_entry_says_how_it_was_made(entry):
-    code = pl.load_code("best:{},{},{}".format(*entry))
-    assert (code.length, code.dimension, code.provenance["measured"]["list_size"]) == entry
-    assert "--seed 0" in code.provenance["command"] and not code.provenance["refine"]["cut_short"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The panels, driven from Python."""
 
+import asyncio
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,18 @@ def test_saving_overwrites_nothing_and_keeps_text_as_text():
     Path("<b>.json").write_text("mine")
     button.click()
     assert "&lt;b&gt;.json exists" in note.value and Path("<b>.json").read_text() == "mine"
+
+
+def test_saving_just_after_a_move_saves_the_new_code():
+    problem = pl.DesignProblem(64, 32)
+    panel = pl.widgets.FrontPanel(problem, [pl.Solver(problem).front("1:4:1")], 4)
+
+    async def move_and_save():  # In a kernel's event loop, the redraw comes later.
+        panel.threshold.value = 1
+        panel.widget.children[-1].children[1].click()
+
+    asyncio.run(move_and_save())
+    assert pl.load_code("code.json") == pl.Solver(problem).run(1).code != pl.Solver(problem).run(4).code
 
 
 def test_every_slider_of_the_explorers_changes_the_picture():

@@ -10,23 +10,30 @@ from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
 from polarlab.codes.formats.native import read_json
 
+# A folder for each edition. A released file never changes: a better code goes into a later edition.
 CATALOGUE = Path(__file__).parent / "catalogue"
 
 
 def catalogue() -> list[tuple[int, ...]]:
     """The (N, K, L) of every code in the catalogue."""
-    return sorted(tuple(map(int, path.stem.split("-"))) for path in CATALOGUE.glob("*.json"))
+    return sorted({tuple(map(int, path.stem.split("-"))) for path in CATALOGUE.glob("*/*.json")})
 
 
-def best(length: int, dimension: int, list_size: int) -> Code:
-    """The catalogue's code for a size and a list size."""
+def best(length: int, dimension: int, list_size: int, edition: int | None = None) -> Code:
+    """The catalogue's code for a size and a list size, from the latest edition that has one unless told."""
     if (length, dimension, list_size) not in catalogue():
         raise ValueError(
             f"the catalogue has no ({length},{dimension}) code for L = {list_size}. Design one with: "
             f"polarlab design {length} {dimension} --list-size {list_size} --refine -o code.json. It has: "
             + " ".join(",".join(map(str, entry)) for entry in catalogue())
         )
-    return read_json((CATALOGUE / f"{length}-{dimension}-{list_size}.json").read_text(), "best")
+    paths = {
+        int(path.parent.name): path for path in CATALOGUE.glob(f"*/{length}-{dimension}-{list_size}.json")
+    }
+    if edition is not None and edition not in paths:
+        others = " and ".join(map(str, sorted(paths)))
+        raise ValueError(f"edition {edition} of the catalogue lacks this entry; it is in edition {others}")
+    return read_json(paths[edition or max(paths)].read_text(), "best")
 
 
 def _crc(length: int, dimension: int, polynomial: str, order: str | None = None) -> Code:
@@ -62,7 +69,11 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
     ),
     "recurscode": ("recurscode", "(?:128,64)?", families.recurscode),
     "code-0": ("code-0", "(?:128,64)?", families.code_0),
-    "best": ("best:N,K,L", _SIZE + r",(\d+)", lambda n, k, size: best(n, k, int(size))),
+    "best": (
+        "best:N,K,L[,EDITION]",
+        _SIZE + r",(\d+)(?:,(\d+))?",
+        lambda n, k, size, edition: best(n, k, int(size), edition and int(edition)),
+    ),
 }
 FORMS = [form for form, _, _ in _NAMES.values()]
 

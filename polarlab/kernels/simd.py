@@ -98,6 +98,7 @@ def _gather_bits(builder: Any, flags: Any) -> Any:
 _lanewise = _operation(_VECTOR, _VECTOR, _VECTOR)
 add = _lanewise(_add)
 multiply = _lanewise(lambda builder, a, b: builder.fmul(a, b))
+divide = _lanewise(lambda builder, a, b: builder.fdiv(a, b))
 minimum, maximum = _lanewise(_pick("<")), _lanewise(_pick(">"))  # A NaN in the first operand is ignored.
 bit_and, bit_xor = _lanewise(_bitwise("and_")), _lanewise(_bitwise("xor"))
 
@@ -111,6 +112,12 @@ lowest, highest = _reducing(_across(_pick("<"))), _reducing(_across(_pick(">")))
 
 splat = _operation(_VECTOR, types.float32)(_broadcast)
 splat_bits = _operation(_VECTOR, types.int32)(_broadcast)
+
+
+@_operation(_VECTOR, _VECTOR)
+def square_root(builder: Any, a: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32"), [a])
 
 
 @_operation(_VECTOR, None, types.int64)

@@ -10,7 +10,7 @@ from polarlab.codes.families import code_0, polar
 from polarlab.codes.precoders import precode
 from polarlab.common import write_atomically
 from polarlab.paper.settings import PAPER_ITERATIONS, TABLE_I, Size
-from polarlab.paper.study import Study, mask_of
+from polarlab.paper.study import Study, profile_mask
 from polarlab.search.methods import Solver, front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.search.structure import Structure
@@ -93,7 +93,7 @@ def markdown(table: Table) -> str:
 def structured(study: Study, size: Size, method: str) -> Table:
     """A front's runs with the S_min and Delta of each set, and whether it satisfies the B-constraint."""
     rules, runs = Structure(DesignProblem(*size)), study.front(size, method)
-    masks = list(map(mask_of, runs.profile))
+    masks = list(map(profile_mask, runs.profile))
     measures = {"s_min": rules.s_min, "delta": rules.delta, "satisfies_b": rules.satisfies_b}
     return runs.assign(**{name: list(map(measure, masks)) for name, measure in measures.items()})
 

@@ -4,7 +4,7 @@ import math
 
 from polarlab.codes.code import Code
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
-from polarlab.paper.study import Study, mask_of, to_profile
+from polarlab.paper.study import Study, profile_mask, to_profile
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.results import agreement
@@ -40,7 +40,7 @@ def front(study: Study, size: Size, method: str, thresholds: tuple[float, ...] =
     solver, runs = Solver(DesignProblem(*size), method), study.front(size, method)
     for threshold in thresholds:
         stored = runs[(runs.threshold == threshold) & (runs.run == 0)].iloc[0]
-        facts = solver.problem.assess(mask_of(stored.profile))
+        facts = solver.problem.assess(profile_mask(stored.profile))
         same = all(
             math.isclose(facts[name], stored[name], rel_tol=1e-5) for name in ("d_apx", "union_bound", "tsb")
         )

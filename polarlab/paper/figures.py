@@ -10,7 +10,7 @@ from polarlab import plot
 from polarlab.codes.families import code_0
 from polarlab.paper import analysis
 from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
-from polarlab.paper.study import Study, mask_of
+from polarlab.paper.study import Study, profile_mask
 from polarlab.plot.curves import rates
 from polarlab.plot.style import grid, series
 from polarlab.search.genetic import GENETIC_METHODS
@@ -80,7 +80,7 @@ def structure(study: Study, constraint: str) -> Figure:
     ]
     best = study.front((512, 256), method).query("threshold == 6").nsmallest(1, "tsb").iloc[0]
     figure, rules = plot.new_figure(7.5, 4), Structure(DesignProblem(512, 256))
-    plot.structure(rules, mask_of(best.profile), constraint, figure.add_subplot())
+    plot.structure(rules, profile_mask(best.profile), constraint, figure.add_subplot())
     return study.publish(name, figure)
 
 

@@ -7,13 +7,12 @@ import ipywidgets as ui
 from matplotlib.figure import Figure
 
 from polarlab import plot
-from polarlab.codes.code import Code
 from polarlab.common import check_integer
 from polarlab.paper.figures import draw_choice
 from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
 from polarlab.paper.study import Study, from_profile
 from polarlab.simulation.results import required_ebn0
-from polarlab.widgets.panel import Job, Panel, row, saver
+from polarlab.widgets.panel import CodePanel, Job, Panel, row, saver
 
 
 def _list_menu(value: int, sizes: list[int]) -> ui.Dropdown:
@@ -22,19 +21,19 @@ def _list_menu(value: int, sizes: list[int]) -> ui.Dropdown:
     return ui.Dropdown(options=sizes, value=value, description="L")
 
 
-class ListSizePanel(Panel):
+class ListSizePanel(CodePanel):
     """The best code on the (128,64) front for a list size."""
 
     def __init__(self, study: Study, list_size: int = 32) -> None:
         self.table, self.list_size = study.front_fer(), _list_menu(list_size, list(FIGURE_9_LIST_SIZES))
         super().__init__(self.list_size)
-        self.widget.children += (saver(lambda: self.code),)
+        self.widget.children += (saver(self.current_code),)
 
     def draw(self) -> tuple[Figure, str]:
         curve, figure = self.table[self.table.list_size == self.list_size.value], plot.new_figure(8, 4)
         draw_choice(figure.add_subplot(), curve)
         best = curve.nsmallest(1, "fer").iloc[0]
-        self.code: Code = from_profile(best.profile).renamed(
+        self.code = from_profile(best.profile).renamed(
             best.code, method="genalg-tb", threshold=best.threshold
         )
         return figure, (
@@ -68,8 +67,7 @@ class FerPanel(Panel):
     def draw(self) -> tuple[Figure, str]:
         size = self.list_size.value
         every = self.study.contenders(self._figure[size], size)
-        hidden = {box.description for box in self.curves if not box.value}
-        self.codes = {code.name: code for code in every if not {code.name, code.name.split()[0]} & hidden}
+        self.codes = {code.name: code for code, box in zip(every, self.curves, strict=True) if box.value}
         if not self.codes:
             raise ValueError("tick at least one curve")
         self.table = self.study.stored(list(self.codes.values()), self.study.levels(self._figure[size]), size)

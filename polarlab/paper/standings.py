@@ -54,6 +54,13 @@ def contenders(study: Study, entry: tuple[int, ...]) -> list[Code]:
     ]
 
 
+def _errors(entry: tuple[int, ...], role: str) -> int:
+    """How many errors a row counts. Short codes differ from their public rivals by a few percent."""
+    if role == "catalogue" and entry in PUBLIC:
+        return 20_000 if entry[0] <= 128 else 3000
+    return 400 if role == "5G" or entry[2] > 128 else 1000
+
+
 def counts(study: Study, entries: list[tuple[int, ...]] | None = None) -> Table:
     """Each contender at the design Eb/N0 and around it, from seed 0, which chose none of them.
 
@@ -65,8 +72,7 @@ def counts(study: Study, entries: list[tuple[int, ...]] | None = None) -> Table:
         for role, code in zip(ROLES, contenders(study, entry), strict=True):
             levels = [centre + offset for offset in _OFFSETS[: 4 if size == 32 else 3]]
             if study.budget.extends:
-                errors = 3000 if role == ROLES[0] and entry in PUBLIC else 400 if size <= 32 else 100
-                study.simulate(code, centre, size, errors=max(errors, study.budget.errors[1]))
+                study.simulate(code, centre, size, errors=_errors(entry, role))
                 study.simulate(code, levels, size, errors=study.budget.last_errors[1])
             table = study.stored(code, levels, size)
             tables.append(table.assign(role=role, at_design=table.ebn0_db == centre))

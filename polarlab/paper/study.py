@@ -34,14 +34,14 @@ def to_profile(code: Code) -> str:
     return "0x" + np.packbits(code.info_mask).tobytes().hex()
 
 
-def mask_of(profile: str) -> Array:
+def profile_mask(profile: str) -> Array:
     return np.unpackbits(np.frombuffer(bytes.fromhex(profile[2:]), np.uint8)).view(bool)
 
 
 @cache
 def from_profile(profile: str) -> Code:
     """The code on that set with the paper's precoder."""
-    mask = mask_of(profile)
+    mask = profile_mask(profile)
     return precode(len(mask), np.flatnonzero(mask))
 
 

@@ -14,11 +14,10 @@ from polarlab.codes.code import Code, check_code
 from polarlab.common import MAX_LIST_SIZE, check_integer, check_memory, check_number, check_seed, progress_bar
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.search.choice import choose
-from polarlab.search.expressions import LONGEST_COUNTED
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.search.race import Race
-from polarlab.search.swaps import hard_frames, improve, other_starts
+from polarlab.search.refinement import Refinement
 from polarlab.simulation.pool import open_pool
 
 TIME_BUDGET = 110.0
@@ -99,9 +98,9 @@ def refine(
 ) -> Code:
     """A code of the same size with a lower FER under list decoding, or the same code if none is found.
 
-    A long code first meets some fresh trellis designs. Each round then draws fresh noise until the code has
-    made `errors` errors, a quarter more each time, then swaps bits and tunes expressions. It ends after
-    `rounds` or `time_budget` seconds; a run that its rounds end is fixed by its seed.
+    Each round draws enough fresh noise for about `errors` errors, a quarter more each time, then moves bits
+    and tunes expressions. It ends after `rounds` or `time_budget` seconds; a run that its rounds end is fixed
+    by its seed.
     `provenance["measured"]` gives the FER from seeds that played no part.
     """
     problem, errors = problem_of(check_code(code), ebn0_db=ebn0_db), check_integer("errors", errors, 1)
@@ -111,22 +110,17 @@ def refine(
             race.move_into(code, 2e-4, 2e-2)
             problem = problem.replace(ebn0_db=race.ebn0_db)
         found, wanted, in_time = [code], errors, partial(race.in_time, 0.7)
-        if code.length > LONGEST_COUNTED and in_time():  # Here swaps alone take too many small steps.
-            counts = race.counts(code, errors // 4 + 1)
-            starts = other_starts(problem, code, (counts.errors + 1) / (counts.frames + 1))
-            found = race.run([code, *starts], errors // 2)[:1]
-        for number in numbers if 1 < code.dimension < code.length else ():
-            race.bar.set_description(f"round {number + 1}", refresh=False)
-            wanted, noise = round(errors * 1.25 ** min(number, 12)), race.seed + ((number + 1) << 44)
-            frames = hard_frames(found[-1], race.list_size, race.ebn0_db, noise, wanted, race.pool, in_time)
-            if in_time():
-                found.append(
-                    improve(problem, found[-1], frames, np.random.default_rng(noise), race.pool, in_time)
-                )
+        refinement = Refinement(problem, race, in_time)
+        for number in numbers if 1 < code.dimension < code.length and code.length >= 8 else ():
             if not in_time() or (rounds is None and len(found) > 8 and len(set(found[-4:])) == 1):
                 break
+            race.bar.set_description(f"round {number + 1}", refresh=False)
+            wanted = round(errors * 1.25 ** min(number, 12))
+            found.append(refinement.improve(found[-1], wanted, race.seed + ((number + 1) << 44)))
         cut_short = not in_time()
-        winner = race.run([*found[:-4:-1], code], wanted)[0]
+        # A round tells close codes apart better than this race does, so the latest that holds its own wins.
+        alive = race.run([*found[:-4:-1], code], wanted // 4 + 1)
+        winner = max(itertools.takewhile(code.__ne__, alive), key=found.index, default=code)
         facts = {
             "list_size": race.list_size,
             "ebn0_db": race.ebn0_db,
@@ -164,4 +158,8 @@ def _race(
         check_memory(
             pool.local * pool.size * SCLDecoder(code, size).memory, f"a list of {size} on each worker"
         )
-        yield Race(size, ebn0_db, check_seed(seed), budget, pool, bar)
+        race = Race(size, ebn0_db, check_seed(seed), budget, pool, bar)
+        try:
+            yield race
+        finally:
+            race.budget = 0  # After Ctrl-C, this ends the work that is still on the threads.

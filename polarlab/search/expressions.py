@@ -1,59 +1,96 @@
 """Choosing frozen-bit expressions against the exact counts of the light words."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum
-from polarlab.bounds.enumeration import exact_counts, light_words
+from polarlab.bounds.enumeration import light_words
 from polarlab.codes.code import Code
 from polarlab.common import Array
+from polarlab.kernels.bits import row_reduce
+from polarlab.kernels.jit import kernel
 
-LONGEST_COUNTED = 256  # Past this length, counting light words is too slow for a search.
-_MOST_WORDS = 200_000
-_COEFFICIENTS = 12  # Of one expression, tried in all their combinations at once.
-
-
-def weight_limit(code: Code, words: int = 3000) -> int:
-    """The weight up to which the ensemble has that many words; 0 for a code too long to count quickly."""
-    if code.length > LONGEST_COUNTED:
-        return 0
-    return int((np.logaddexp.accumulate(log_ensemble_spectrum(code.info_mask)) <= np.log(words)).sum() - 1)
+_TUNED = 64  # The last frozen bits. Every light word has to pass those.
+_DIRECTIONS = 14  # Changes of one expression that are tried in all their combinations at once.
+_TRIES = 4  # Sets of directions for each expression in a sweep.
+_HEAT = 0.15  # The first temperature, in standard deviations of the bound under a random change.
 
 
-def linear_bound(code: Code, log_terms: Array, limit: int) -> float:
-    """sum_t W_t f_t, with exact counts up to the weight `limit` and the ensemble's above it."""
-    terms = np.exp((log_ensemble_spectrum(code.info_mask) + log_terms).clip(max=600))
-    if limit:
-        terms[1 : limit + 1] = exact_counts(code, limit, False)[1:] * np.exp(log_terms[1 : limit + 1])
-    return float(terms.sum())
+def weight_limit(code: Code, words: int) -> int:
+    """The weight up to which the ensemble has that many words, or less if they are slow to find."""
+    spectrum = log_ensemble_spectrum(code.info_mask)
+    limit = int((np.logaddexp.accumulate(spectrum) <= math.log(words)).sum() - 1)
+    while limit and light_words(code, limit, 1 + words // 20_000) is None:
+        limit = limit * 7 // 8
+    return limit
+
+
+def counted_spectrum(code: Code, limit: int) -> Array:
+    """ln W_t: the code's own up to the weight `limit`, if that is quick to count, and else the ensemble's."""
+    spectrum = log_ensemble_spectrum(code.info_mask)
+    if words := light_words(code, limit, 4):
+        with np.errstate(divide="ignore"):
+            spectrum[1 : limit + 1] = np.log(np.bincount(words[1], minlength=limit + 1)[1:])
+    return spectrum
 
 
 def tune_expressions(
-    code: Code, log_terms: Array, limit: int, sweeps: int, random: np.random.Generator
+    code: Code,
+    log_terms: Array,
+    limit: int,
+    sweeps: int,
+    seed: int,
+    carry_on: Callable[[], bool] = lambda: True,
 ) -> Code:
-    """Lower `linear_bound`, one frozen bit at a time. No step raises it.
+    """Lower sum_t W_t f_t over the weights up to `limit` by annealing, one frozen bit at a time.
 
-    Freeing a frozen bit gives a larger code whose light words are all those that any expression for the bit
-    could let through. A Walsh-Hadamard transform of them scores many expressions at once.
+    Freeing a frozen bit gives a larger code, whose light words are all those that any expression for the bit
+    could let through.
     """
     matrix, info = code.precoder_matrix(), code.info_set
-    unit = np.eye(code.length, dtype=np.uint8)
-    for _ in range(sweeps):
-        for m in random.permutation(code.frozen_set[code.frozen_set > info[0]]):
-            counts, u, weights = light_words(
-                Code.from_precoder(np.vstack([matrix, unit[m]])), limit, _MOST_WORDS
-            )
-            if counts.sum() > len(u):
+    tuned, unit = code.frozen_set[code.frozen_set > info[0]][-_TUNED:], np.eye(code.length, dtype=np.uint8)
+    best, lowest, random = matrix.copy(), math.inf, np.random.default_rng(seed)
+    for heat in np.linspace(0, _HEAT, sweeps)[::-1]:
+        for m in random.permutation(tuned):
+            if not carry_on():
+                break
+            if not (words := light_words(Code.from_precoder(np.vstack([matrix, unit[m]])), limit, 4, m)):
                 continue
-            messages = u[:, info]
-            varied = random.permutation(np.flatnonzero((info < m) & messages.any(axis=0)))[:_COEFFICIENTS]
-            violates = (messages @ matrix[:, m] ^ u[:, m]) & 1
-            patterns = messages[:, varied] @ (1 << np.arange(len(varied)))
-            scores = np.bincount(
-                patterns, (1 - 2.0 * violates) * np.exp(log_terms[weights]), 1 << len(varied)
-            )
-            for stage in range(len(varied)):
-                a, b = scores.reshape(-1, 2, 1 << stage).transpose(1, 0, 2)
-                scores = np.stack([a + b, a - b], axis=1).ravel()
-            best = random.choice(np.flatnonzero(scores == scores.min()))
-            matrix[varied, m] ^= (best >> np.arange(len(varied)) & 1).astype(np.uint8)
-    return Code.from_precoder(matrix)
+            u, weights = words
+            earlier, costs = info[info < m], np.where(weights > 0, np.exp(log_terms[weights]), 0)
+            messages, expression = u[:, earlier], matrix[: len(earlier), m]
+            for attempt in range(_TRIES + 1):
+                blocked = (messages @ expression ^ u[:, m]) & 1
+                if (bound := costs[blocked == 0].sum()) < lowest * (1 - 1e-9):
+                    best, lowest = matrix.copy(), bound
+                if attempt < _TRIES and bound:
+                    expression ^= _change(messages, blocked, costs, heat, random)
+    return Code.from_precoder(best)
+
+
+def _change(messages: Array, blocked: Array, costs: Array, heat: float, random: np.random.Generator) -> Array:
+    """A change of an expression, drawn by its cost from among those that keep the dearest words blocked."""
+    order = np.argsort(-costs * random.lognormal(0, 1.5, len(costs)) * np.where(blocked, 1, 1e-3))
+    # Each reduced row holds the words that a change toggles, then that change. The last rows leave the first
+    # words alone.
+    rows, pivots = row_reduce(np.hstack([messages[order].T, np.eye(messages.shape[1], dtype=np.uint8)]))
+    rows = rows[pivots < len(order)][-_DIRECTIONS:]
+    patterns = (1 << np.arange(len(rows))) @ rows[:, : len(order)]
+    scores = np.bincount(patterns, ((0.5 - blocked) * costs)[order], 1 << len(rows))
+    _walsh_hadamard(scores)
+    temperature = heat * np.linalg.norm(costs[blocked == 0])
+    choice = (scores - temperature * random.gumbel(size=len(scores))).argmin()
+    return (choice >> np.arange(len(rows)) & 1).astype(np.uint8) @ rows[:, len(order) :] & 1
+
+
+@kernel
+def _walsh_hadamard(values: Array) -> None:
+    half = 1
+    while half < len(values):
+        for first in range(0, len(values), 2 * half):
+            for at in range(first, first + half):
+                a, b = values[at], values[at + half]
+                values[at], values[at + half] = a + b, a - b
+        half *= 2

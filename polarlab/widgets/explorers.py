@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from polarlab import plot
 from polarlab.bounds.spectrum import Spectrum, spectrum
-from polarlab.codes.code import Code
 from polarlab.codes.families import polar
 from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
@@ -17,7 +16,7 @@ from polarlab.search.methods import METHODS, Solver
 from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.search.structure import Structure
 from polarlab.simulation.results import Table
-from polarlab.widgets.panel import Panel, menu, saver, slider
+from polarlab.widgets.panel import CodePanel, Panel, menu, saver, slider
 
 _CODES = [
     "code-0",
@@ -118,7 +117,7 @@ class StructurePanel(Panel):
         )
 
 
-class FrontPanel(Panel):
+class FrontPanel(CodePanel):
     """Pick a point by T_D, lambda and method; see it against fronts computed before, and save its code."""
 
     def __init__(
@@ -131,12 +130,7 @@ class FrontPanel(Panel):
             menu("algorithm", method, METHODS),
         )
         super().__init__(self.threshold, self.lambda_, self.method)
-        self.widget.children += (saver(self._current),)
-
-    def _current(self) -> Code:
-        if not self.valid:
-            raise ValueError("These settings give no code; change them first.")
-        return self.code
+        self.widget.children += (saver(self.current_code),)
 
     def draw(self) -> tuple[Figure, str]:
         solver = Solver(self.problem.replace(lambda_=self.lambda_.value), self.method.value)

@@ -98,6 +98,20 @@ class Panel:
         }
 
 
+class CodePanel(Panel):
+    """A panel whose `draw` also sets `code`."""
+
+    code: Code
+
+    def current_code(self) -> Code:
+        """The code for the controls as they are now, even if their redraw is still due."""
+        if self._due:
+            self.refresh()
+        if not self.valid:
+            raise ValueError("These settings give no code; change them first.")
+        return self.code
+
+
 def saver(current: Callable[[], Code]) -> Any:
     """A file name and a button that saves a code there, never over another file."""
     name, button, note = (

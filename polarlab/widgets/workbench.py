@@ -17,7 +17,7 @@ from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.results import Table
 from polarlab.simulation.sweep import simulate
-from polarlab.widgets.panel import DRAWING, Job, Panel, menu, saver, show, slider
+from polarlab.widgets.panel import DRAWING, CodePanel, Job, menu, saver, show, slider
 
 
 @lru_cache(maxsize=16)
@@ -25,7 +25,7 @@ def _usual_problem(length: int, dimension: int) -> DesignProblem:
     return DesignProblem(length, dimension)
 
 
-class Workbench(Panel):
+class Workbench(CodePanel):
     """Controls for N, K, T_D, lambda and L over the trellis search.
 
     `code` is the current design, and `table` the latest counts. A simulated point ends at `errors` and a
@@ -63,7 +63,7 @@ class Workbench(Panel):
         super().__init__(self.length, self.list_size, self.dimension, self.threshold, self.lambda_)
         self.job = Job("Simulate beside 5G", self._prepare)
         self.curves = ui.Image(format="png", layout={"display": "none"})
-        self.widget.children += (self.job.widget, saver(self._current), self.curves)
+        self.widget.children += (self.job.widget, saver(self.current_code), self.curves)
 
     def _length_changed(self, change: Any) -> None:
         """Keep the rate."""
@@ -96,12 +96,6 @@ class Workbench(Panel):
             "A higher T_D lowers that bound, and needs a longer list to reach it."
         )
 
-    def _current(self) -> Code:
-        self.refresh()
-        if not self.valid:
-            raise ValueError("These settings give no code; change them first.")
-        return self.code
-
     @property
     def rival(self) -> Code:
         """5G's code of the same size, or the plain polar code where 5G has none."""
@@ -109,7 +103,7 @@ class Workbench(Panel):
         return polar_5g(length, dimension) if dimension + 11 <= length <= 1024 else polar(length, dimension)
 
     def _prepare(self) -> Callable[[threading.Event], object]:
-        code, size = self._current(), self.list_size.value
+        code, size = self.current_code(), self.list_size.value
         codes = [code, self.rival]
         stride = 0.25 if code.length >= 256 else 0.5
         levels = [self.problem.ebn0_db + stride * offset for offset in range(-4, 9)]

@@ -1,0 +1,147 @@
+"""A forecast of where a list decoder loses the sent path, in O(N) a frame for any information set.
+
+A genie who knows the earlier bits gives bit m the odds r of being wrong; they do not depend on the code. Let
+z be the mass of all rival paths, relative to the sent one and averaged over the frozen-bit expressions. An
+information bit adds (z + 1) r to it, and a frozen bit turns it into z (1 + r) / 2. The sum S of those
+additions is large where the list overflows. A list counts rivals and does not weigh them, so the LLRs are
+scaled down first, as in a Chernoff bound.
+
+S is found twice, from min-sum and from exact odds, and a frame's doubt is sqrt(S_min-sum) S_exact. That form
+and the two scales come from a logistic fit to the decoder's losses at (1024,512), L = 32.
+"""
+
+import numpy as np
+
+from polarlab.common import Array
+from polarlab.kernels import simd
+from polarlab.kernels.jit import kernel, step
+from polarlab.kernels.simd import Vector, add, divide, load, maximum, minimum, multiply, splat, store
+
+LLR_SCALE = 0.36  # For the min-sum odds. The exact ones take twice that.
+_TINY, _HUGE = 1e-12, 1e12  # Within these, no product overflows float32 or becomes a slow subnormal.
+
+
+class Forecast:
+    """The odds of (frames, N) LLRs for the zero word, N >= 8.
+
+    A mask is 1 on the information set. A value between 0 and 1 makes a bit partly free.
+    """
+
+    def __init__(self, llr: Array) -> None:
+        self.frames, self.length = llr.shape
+        channel = np.zeros((-(-self.frames // 8) * 8, self.length), np.float32)
+        np.exp(np.multiply(llr, -LLR_SCALE, out=channel[: self.frames]), out=channel[: self.frames])
+        # For each group of eight frames and each bit: the eight min-sum odds, then the eight exact ones.
+        self.odds = np.empty((len(channel) // 8, 16 * self.length), np.float32)
+        _find_odds(channel, self.odds, np.empty(64, np.float32))
+
+    def doubts(self, mask: Array) -> Array:
+        doubts = np.empty(8 * len(self.odds), np.float32)
+        _find_doubts(self.odds, mask.astype(np.float32), doubts)
+        return doubts[: self.frames]
+
+    def flips(self, mask: Array, scale: float) -> Array:
+        """`expected_losses` after flipping each bit of the mask in turn, all in two passes."""
+        sums, scratch = np.zeros((self.length, 8), np.float32), np.empty(32 * self.length, np.float32)
+        _sum_flips(self.odds, mask.astype(np.float32), np.float32(scale), scratch, sums.ravel())
+        return sums.sum(axis=1, dtype=float)
+
+
+def expected_losses(doubts: Array, scale: float) -> float:
+    """A frame is lost with odds of `scale` times its doubt."""
+    odds = scale * doubts.astype(float)
+    return float((odds / (1 + odds)).sum())
+
+
+def fit_scale(doubts: Array, losses: float) -> float:
+    """The scale that forecasts that many losses, or as near as these frames allow."""
+    from scipy.optimize import brentq
+
+    wanted = np.clip(losses, 0.4, 0.9 * len(doubts))
+    return float(np.exp(brentq(lambda x: expected_losses(doubts, np.exp(x)) - wanted, -80, 80)))
+
+
+@step
+def _bounded(value: Vector) -> Vector:
+    return minimum(maximum(value, splat(_TINY)), splat(_HUGE))
+
+
+@kernel
+def _find_odds(channel: Array, odds: Array, square: Array) -> None:
+    length, one = channel.shape[1], splat(1)
+    for group in range(len(odds)):
+        r = odds[group]
+        for first in range(0, length, 8):
+            for frame in range(8):
+                store(square, 8 * frame, load(channel[8 * group + frame], first))
+            simd.transpose(square, 0)
+            for bit in range(8):
+                value = _bounded(load(square, 8 * bit))
+                store(r, 16 * (first + bit), value)
+                store(r, 16 * (first + bit) + 8, _bounded(multiply(value, value)))
+        half = 8 * length
+        while half >= 16:
+            for node in range(0, 16 * length, 2 * half):
+                for at in range(node, node + half, 16):
+                    a, b = load(r, at), load(r, at + half)
+                    store(r, at, divide(maximum(a, b), maximum(one, multiply(a, b))))
+                    store(r, at + half, _bounded(multiply(a, b)))
+                    a, b = load(r, at + 8), load(r, at + half + 8)
+                    store(r, at + 8, divide(add(a, b), add(one, multiply(a, b))))
+                    store(r, at + half + 8, _bounded(multiply(a, b)))
+            half //= 2
+
+
+@step
+def _advance(r: Vector, free: float, z: Vector, total: Vector) -> tuple[Vector, Vector]:
+    """z and S after a bit.
+
+    The later bits add slope z + rest to S. Run backwards, this same step gives that slope and that rest.
+    """
+    born, growth = multiply(splat(free), r), multiply(add(splat(1), r), splat((1 + free) / 2))
+    return _bounded(add(multiply(z, growth), born)), add(total, multiply(add(z, splat(1)), born))
+
+
+@step
+def _doubt(min_sum: Vector, exact: Vector) -> Vector:
+    return multiply(simd.square_root(_bounded(min_sum)), _bounded(exact))
+
+
+@kernel
+def _find_doubts(odds: Array, mask: Array, doubts: Array) -> None:
+    for group in range(len(odds)):
+        r = odds[group]
+        z = total = exact_z = exact_total = splat(0)
+        for m in range(len(mask)):
+            z, total = _advance(load(r, 16 * m), mask[m], z, total)
+            exact_z, exact_total = _advance(load(r, 16 * m + 8), mask[m], exact_z, exact_total)
+        store(doubts, 8 * group, _doubt(total, exact_total))
+
+
+@kernel
+def _sum_flips(odds: Array, mask: Array, scale: float, before: Array, sums: Array) -> None:
+    """`before` holds, for each bit and each kind of odds, z and S as they are in front of it."""
+    for group in range(len(odds)):
+        r = odds[group]
+        z = total = exact_z = exact_total = splat(0)
+        for m in range(len(mask)):
+            for place, value in enumerate((z, total, exact_z, exact_total)):
+                store(before, 32 * m + 8 * place, value)
+            z, total = _advance(load(r, 16 * m), mask[m], z, total)
+            exact_z, exact_total = _advance(load(r, 16 * m + 8), mask[m], exact_z, exact_total)
+        slope = rest = exact_slope = exact_rest = splat(0)
+        for m in range(len(mask) - 1, -1, -1):
+            plain, exact = load(r, 16 * m), load(r, 16 * m + 8)
+            doubt = _doubt(
+                _joined(before, 32 * m, _advance(plain, 1 - mask[m], slope, rest)),
+                _joined(before, 32 * m + 16, _advance(exact, 1 - mask[m], exact_slope, exact_rest)),
+            )
+            lost = _bounded(multiply(doubt, splat(scale)))
+            store(sums, 8 * m, add(load(sums, 8 * m), divide(lost, add(splat(1), lost))))
+            slope, rest = _advance(plain, mask[m], slope, rest)
+            exact_slope, exact_rest = _advance(exact, mask[m], exact_slope, exact_rest)
+
+
+@step
+def _joined(before: Array, at: int, after: tuple[Vector, Vector]) -> Vector:
+    return add(add(load(before, at + 8), after[1]), multiply(load(before, at), after[0]))

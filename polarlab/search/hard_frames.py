@@ -1,0 +1,66 @@
+"""The few frames on which a list decoder may lose the sent path, picked from many by the forecast."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.codes.code import Code
+from polarlab.common import Array
+from polarlab.decoding.scl import SCLDecoder
+from polarlab.search.forecast import Forecast
+from polarlab.search.race import Race
+from polarlab.simulation.batches import batch_frames, draw, transmit
+
+_MOST_SYMBOLS = 1 << 26  # In the frames that are kept. Each takes 12 bytes with its odds.
+
+
+class HardFrames(NamedTuple):
+    """LLRs for the zero word, which stands for any word of a linear code, and that word's metrics."""
+
+    llr: Array
+    limits: Array
+    drawn: int  # The frames that they were picked from.
+    list_size: int
+    carry_on: Callable[[], bool]
+
+    def losses(self, code: Code, among: Array | slice = slice(None)) -> Array:
+        """For each frame, whether the list ends without a word as likely as the sent one, or time does."""
+        decoder, llr, limits = SCLDecoder(code, self.list_size), self.llr[among], self.limits[among]
+        lost, piece = np.ones(len(llr), bool), 1 + (1 << 24) // (code.length * self.list_size)
+        for at in (slice(at, at + piece) for at in range(0, len(llr), piece) if self.carry_on()):
+            lost[at] = np.isinf(decoder.survivors(llr[at], limits[at])[1])
+        return lost
+
+
+def hard_frames(
+    code: Code, mask: Array, race: Race, seed: int, frames: int, share: float, carry_on: Callable[[], bool]
+) -> HardFrames:
+    """Draw about that many frames, and keep the share that has the most doubt under the mask."""
+    frames = min(frames, round(_MOST_SYMBOLS / code.length / share))
+    drawn = 0
+
+    def batches() -> Iterator[tuple[int]]:
+        nonlocal drawn
+        number = 0
+        while not drawn or (drawn < frames and carry_on()):
+            drawn += batch_frames(code.length, number)
+            yield (number,)
+            number += 1
+
+    parts = race.pool.map(_screen, (code, mask, race.ebn0_db, seed, share), batches())
+    llr, limits, doubts = map(np.concatenate, zip(*parts, strict=True))
+    kept = np.sort(np.argsort(-doubts, kind="stable")[: math.ceil(share * drawn)])
+    return HardFrames(llr[kept], limits[kept], drawn, race.list_size, carry_on)
+
+
+def _screen(task: tuple[Code, Array, float, int, float], number: int) -> tuple[Array, Array, Array]:
+    code, mask, ebn0_db, seed, share = task
+    bits, noise = draw(code.length, ebn0_db, seed, (number, batch_frames(code.length, number)))
+    _, llr, limits = transmit(code, ebn0_db, 0 * bits, noise)
+    piece = max(8, (1 << 15) // code.length)  # So that the odds stay in the cache.
+    doubts = np.concatenate([Forecast(llr[at : at + piece]).doubts(mask) for at in range(0, len(llr), piece)])
+    usual = share * len(llr)
+    kept = np.argsort(-doubts)[: math.ceil(usual + 2 * math.sqrt(usual))]
+    return llr[kept], limits[kept], doubts[kept]

@@ -1,0 +1,158 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import polarlab as pl
+from polarlab.bounds.ensemble import log_ensemble_spectrum
+from polarlab.bounds.enumeration import light_words
+from polarlab.bounds.error_rate import log_tsb_terms
+from polarlab.decoding.plain import box_plus, min_sum
+from polarlab.kernels.bits import polar_transform
+from polarlab.search import forecast
+from polarlab.search.breeding import log_linear_bound
+from polarlab.search.expressions import tune_expressions, weight_limit
+from polarlab.search.walk import flip_bounds, flipped, walk
+from polarlab.simulation.batches import draw, transmit
+
+
+def zero_word_frames(code, ebn0_db, frames):
+    bits, noise = draw(code.length, ebn0_db, 0, (0, frames))
+    return transmit(code, ebn0_db, 0 * bits, noise)[1:]
+
+
+def genie_llrs(llr, combine):
+    if llr.shape[1] == 1:
+        return llr
+    a, b = np.split(llr, 2, axis=1)
+    return np.hstack([genie_llrs(combine(a, b), combine), genie_llrs(a + b, combine)])
+
+
+def plain_sum(llr, mask):
+    z = total = 0
+    for r, free in zip(np.exp(-llr.T), mask, strict=True):
+        z, total = (z + (z + 1) * r, total + (z + 1) * r) if free else (z * (1 + r) / 2, total)
+    return total
+
+
+@pytest.mark.parametrize("length, frames", [(8, 3), (64, 50), (512, 17)])
+def test_the_forecast_equals_its_plain_twin(length, frames):
+    code = pl.polar(length, length // 2)
+    llr = zero_word_frames(code, 1.0, frames)[0]
+    scaled = forecast.LLR_SCALE * llr.astype(float)
+    first = plain_sum(genie_llrs(scaled, min_sum), code.info_mask)
+    second = plain_sum(genie_llrs(2 * scaled, box_plus), code.info_mask)
+    assert forecast.Forecast(llr).doubts(code.info_mask) == pytest.approx(np.sqrt(first) * second, rel=1e-3)
+
+
+def test_all_flips_at_once_equal_each_flip_alone():
+    code = pl.polar(64, 32)
+    odds, mask = forecast.Forecast(zero_word_frames(code, 1.0, 101)[0]), code.info_mask
+    scale = forecast.fit_scale(odds.doubts(mask), 7)
+    alone = [forecast.expected_losses(odds.doubts(mask ^ unit), scale) for unit in np.eye(64, dtype=bool)]
+    assert forecast.expected_losses(odds.doubts(mask), scale) == pytest.approx(7)
+    assert odds.flips(mask, scale) == pytest.approx(alone, rel=1e-4)
+
+
+@pytest.mark.parametrize("size, list_size, ebn0_db", [((128, 64), 8, 2.5), ((512, 256), 32, 1.6)])
+def test_the_frames_with_the_most_doubt_hold_the_losses(size, list_size, ebn0_db):
+    code = pl.design(*size, threshold=2)
+    llr, limits = zero_word_frames(code, ebn0_db, 2**23 // code.length)
+    lost = np.isinf(pl.SCLDecoder(code, list_size).survivors(llr, limits)[1])
+    order = np.argsort(-forecast.Forecast(llr).doubts(code.info_mask))
+    assert 100 < lost.sum() < len(lost) / 50
+    assert lost[order[: 12 * lost.sum()]].sum() > 0.9 * lost.sum()
+
+
+def test_flip_bounds_equal_the_bound_of_each_flip():
+    problem = pl.DesignProblem(32, 13)
+    mask, costs = problem.reliable_mask, problem.log_union_costs
+    expected = [log_linear_bound(mask ^ unit, costs) for unit in np.eye(32, dtype=bool)]
+    assert flip_bounds(mask, costs) == pytest.approx(np.exp(expected))
+
+
+@pytest.mark.parametrize("seed, radius", [(0, 2), (1, 4), (2, 10), (3, 10)])
+def test_a_walk_finds_the_cheapest_set_within_its_rules(seed, radius):
+    prices, start, movable = np.random.default_rng(seed).random(12), np.arange(12) < 5, np.arange(12) != 3
+    units = np.eye(12, dtype=bool)
+    steps = walk(start, lambda mask: (mask ^ units) @ prices, movable, radius, seed, lambda: True)
+    cost, best = min([(start @ prices, start), *steps], key=lambda step: step[0])
+    masks = (np.isin(range(12), info) for info in itertools.combinations(range(12), 5))
+    allowed = [mask for mask in masks if mask[3] and (mask ^ start).sum() <= radius]
+    assert (best == min(allowed, key=prices.dot)).all() and cost == pytest.approx(best @ prices)
+
+
+def test_a_flip_keeps_the_other_coefficients():
+    code = pl.design(64, 32, threshold=2)
+    smaller = flipped(code, [code.info_set[9]], np.ones((64, 64), np.uint8))
+    assert smaller.dimension == 31 and code.info_set[9] in smaller.frozen_set
+    kept = np.delete(code.precoder_matrix(), 9, axis=0)[:, code.frozen_set]
+    assert (smaller.precoder_matrix()[:, code.frozen_set] == kept).all()
+
+
+@pytest.mark.parametrize("skip", [-1, 7, 13, 31])
+def test_light_words_equal_brute_force(skip):
+    code = pl.precode(32, [7, 11, 13, 15, 19, 23, 26, 27, 29, 30, 31], "random")
+    u = np.array(list(itertools.product([0, 1], repeat=11)), np.uint8) @ code.precoder_matrix() & 1
+    weights = polar_transform(u).sum(axis=1)
+    wanted = ((weights <= 14) & (u.argmax(axis=1) != skip)).nonzero()[0]
+    found = {(word.tobytes(), weight) for word, weight in zip(*light_words(code, 14, 1, skip), strict=True)}
+    assert found == {(u[at].tobytes(), weights[at]) for at in wanted}
+
+
+def test_a_count_that_is_too_long_gives_up():
+    code = pl.rm(512, 256)  # It has 53 million words of weight 32.
+    assert light_words(code, 32, 1) is None and 0 < weight_limit(code, 10**4) < 32
+
+
+@pytest.mark.parametrize("size, threshold, limit", [((128, 64), 2.5, 12), ((512, 256), 1.5, 16)])
+def test_tuned_expressions_remove_light_words(size, threshold, limit):
+    code = pl.design(*size, threshold=threshold)
+    terms = log_tsb_terms(log_ensemble_spectrum(code.info_mask), 0.7)
+    tuned = tune_expressions(code, terms, limit, 2, 0)
+    before, after = (pl.spectrum(c, limit).exact[1:] @ np.exp(terms[1 : limit + 1]) for c in (code, tuned))
+    assert (tuned.info_set == code.info_set).all() and after < 0.7 * before
+    assert tune_expressions(code, terms, limit, 2, 0, lambda: False) == code
+
+
+def test_refine_lowers_the_error_rate_and_is_fixed_by_its_seed():
+    start = pl.polar(64, 32)
+    code, again = (pl.refine(start, 8, ebn0_db=3, rounds=1, workers=workers) for workers in (1, 2))
+    table = pl.simulate([start, code], 3, 8, errors=1000)
+    assert code == again and code.dimension == 32 and table.fer_high[1] < 0.8 * table.fer_low[0]
+
+
+def test_refine_moves_the_bits_that_lose_the_sent_path():
+    start = pl.design(256, 128, threshold=6)
+    code = pl.refine(start, 4, ebn0_db=2.25, rounds=1, errors=200)
+    table = pl.simulate([start, code], 2.25, 4, errors=300)
+    assert code.dimension == 128 and table.fer_high[1] < 0.5 * table.fer_low[0]
+
+
+@pytest.mark.parametrize("name", ["polar:4,2", "polar:8,7", "rm:16,5", "5g:32,2", "ebch:32,16,8"])
+@pytest.mark.parametrize("list_size", [1, 64])
+def test_refine_takes_small_and_odd_codes(name, list_size):
+    start = pl.load_code(name)
+    code = pl.refine(start, list_size, ebn0_db=2, rounds=2, errors=100)
+    before, after = pl.simulate([start, code], 2, list_size, errors=300).itertuples()
+    assert (code.length, code.dimension) == (start.length, start.dimension)
+    assert after.fer_low < before.fer_high
+
+
+@pytest.mark.parametrize("entry", pl.catalogue())
+def test_a_catalogue_entry_says_how_it_was_made(entry):
+    code = pl.load_code("best:{},{},{}".format(*entry))
+    assert (code.length, code.dimension, code.provenance["measured"]["list_size"]) == entry
+    assert "--seed 0" in code.provenance["command"] and not code.provenance["refine"]["cut_short"]
+
+
+def test_the_catalogue_has_the_papers_sizes_at_four_list_sizes():
+    sizes = itertools.product([(128, 64), (512, 256), (512, 128)], [8, 32, 128, 1024])
+    assert {(*size, list_size) for size, list_size in sizes} <= set(pl.catalogue())
+
+
+def test_an_edition_keeps_its_code():
+    first, latest = pl.load_code("best:1024,512,32,1"), pl.load_code("best:1024,512,32")
+    assert first.fingerprint.startswith("4f33f4a3441eaf31") and first != latest
+    with pytest.raises(ValueError, match="edition 1 .* it is in edition 2"):
+        pl.load_code("best:128,64,8,1")
