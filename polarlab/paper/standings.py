@@ -73,7 +73,7 @@ def counts(study: Study, entries: list[tuple[int, ...]] | None = None) -> Table:
             levels = [centre + offset for offset in _OFFSETS[: 4 if size == 32 else 3]]
             if study.budget.extends:
                 study.simulate(code, centre, size, errors=_errors(entry, role))
-                study.simulate(code, levels, size, errors=study.budget.last_errors[1])
+                study.simulate(code, levels, size, errors=max(study.budget.last_errors[1], 200))
             table = study.stored(code, levels, size)
             tables.append(table.assign(role=role, at_design=table.ebn0_db == centre))
     return pd.concat(tables, ignore_index=True)
@@ -104,14 +104,14 @@ def summary(table: Table) -> Table:
 
 
 def draw(study: Study, table: Table) -> Figure:
-    """A panel for each entry."""
-    groups = list(table.groupby(["list_size", "length", "dimension"]))
-    figure = plot.new_figure(14, 3.2 * -(-len(groups) // 4))
+    """A panel for each entry: first those for L = 32, then a row for each other list size."""
+    groups = list(table.groupby([table.list_size != 32, "list_size", "length", "dimension"]))
+    rows = -(-len(groups) // 3)
+    figure = plot.new_figure(11, 2.8 * rows)
     legend: dict[str, Artist] = {}
-    for place, ((size, length, dimension), curves) in enumerate(groups, 1):
-        ax = plot.fer(
-            curves.assign(code=curves.role), figure.add_subplot(-(-len(groups) // 4), 4, place), limit=False
-        )
+    for place, ((later, size, length, dimension), curves) in enumerate(groups, 1):
+        ax = figure.add_subplot(rows, 3, place + later * (-len(groups) % 3))
+        plot.fer(curves.assign(code=curves.role), ax, limit=False)
         if public := PUBLIC.get((length, dimension, size)):
             point = pd.DataFrame(
                 [[public[1] / public[2], *interval(*public[1:])]], columns=["fer", "fer_low", "fer_high"]
