@@ -166,3 +166,12 @@ def test_an_empty_time_budget_still_gives_a_code():
 def test_bad_input_names_its_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         pl.design(128, 64, **arguments)
+
+
+@pytest.mark.parametrize("threshold", [2.5, 3, 4.5, 9])
+def test_the_trellis_ignores_the_last_bits_in_which_processors_differ(threshold):
+    problem, random = pl.DesignProblem(512, 256), np.random.default_rng(0)
+    expected, exact = pl.Solver(problem).run(threshold).code, problem.entropies
+    for _ in range(3):
+        problem.entropies = exact * (1 + random.uniform(-2e-15, 2e-15, len(exact)))
+        assert pl.Solver(problem).run(threshold).code == expected

@@ -101,7 +101,9 @@ class TrellisSearch:
         problem, planes = self.problem, index_planes(self.problem.length)
         room, least = np.empty((2, problem.length + 1, problem.dimension + 2))
         limits = min(threshold, problem.dimension + 1.0), problem.lambda_, width, ceiling, caution
-        rules = _Rules(*limits, problem.entropies, log_costs, planes, planes[0].copy(), room, least)
+        # Many sets tie in D. On a grid, the last bits of a processor's exp and log do not pick the winner.
+        entropies = np.round(problem.entropies * 2.0**32) / 2.0**32
+        rules = _Rules(*limits, entropies, log_costs, planes, planes[0].copy(), room, least)
         _look_back(rules)
         first, second = (
             _Labels(
