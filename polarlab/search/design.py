@@ -100,7 +100,7 @@ def refine(
 
     Each round draws enough fresh noise for about `errors` errors, a quarter more each time, then moves bits
     and tunes expressions. It ends after `rounds` or `time_budget` seconds; a run that its rounds end is fixed
-    by its seed.
+    by its seed, on one kind of processor.
     `provenance["measured"]` gives the FER from seeds that played no part.
     """
     problem, errors = problem_of(check_code(code), ebn0_db=ebn0_db), check_integer("errors", errors, 1)
