@@ -1,5 +1,7 @@
 """The catalogue beside the best public figures that we found, the paper's method and 5G."""
 
+import math
+
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
@@ -106,11 +108,12 @@ def summary(table: Table) -> Table:
 def draw(study: Study, table: Table) -> Figure:
     """A panel for each entry: first those for L = 32, then a row for each other list size."""
     groups = list(table.groupby([table.list_size != 32, "list_size", "length", "dimension"]))
-    rows = -(-len(groups) // 3)
+    rows = math.ceil(len(groups) / 3)
+    blanks = 3 * rows - len(groups)  # They go after the panels for L = 32.
     figure = plot.new_figure(11, 2.8 * rows)
     legend: dict[str, Artist] = {}
-    for place, ((later, size, length, dimension), curves) in enumerate(groups, 1):
-        ax = figure.add_subplot(rows, 3, place + later * (-len(groups) % 3))
+    for place, ((_, size, length, dimension), curves) in enumerate(groups, 1):
+        ax = figure.add_subplot(rows, 3, place if size == 32 else place + blanks)
         plot.fer(curves.assign(code=curves.role), ax, limit=False)
         if public := PUBLIC.get((length, dimension, size)):
             point = pd.DataFrame(
