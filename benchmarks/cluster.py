@@ -5,7 +5,7 @@ import time
 from distributed import Client, LocalCluster
 
 import polarlab as pl
-from polarlab.common import check_workers
+from polarlab.common.machine import check_workers
 from polarlab.simulation.pool import DaskPool
 
 

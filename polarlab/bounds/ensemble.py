@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.jit import kernel, step
 
 

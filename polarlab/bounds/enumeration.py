@@ -11,7 +11,9 @@ import numpy as np
 
 from polarlab.channel.bit_channels import index_weights
 from polarlab.codes.code import Code, check_code
-from polarlab.common import Array, check_integer, progress_bar
+from polarlab.common.checks import check_integer
+from polarlab.common.progress import progress_bar
+from polarlab.common.types import Array
 from polarlab.kernels.jit import kernel
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u
 from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits

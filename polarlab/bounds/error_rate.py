@@ -11,7 +11,8 @@ from scipy import special
 
 from polarlab.channel.awgn import information_moments
 from polarlab.channel.bit_channels import bit_error_rates
-from polarlab.common import Array, check_size
+from polarlab.common.checks import check_size
+from polarlab.common.types import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 

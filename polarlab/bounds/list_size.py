@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.bits import pack
 from polarlab.kernels.jit import kernel
 from polarlab.kernels.subchannel import greedy_q, index_planes, position_within

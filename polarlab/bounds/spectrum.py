@@ -10,7 +10,8 @@ from polarlab.bounds.enumeration import exact_counts
 from polarlab.bounds.error_rate import tangential_sphere_bound, union_bound
 from polarlab.channel.awgn import noise_deviation
 from polarlab.codes.code import Code, check_code
-from polarlab.common import MAX_DESIGN_LENGTH, Array, check_integer, check_length
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_integer, check_length
+from polarlab.common.types import Array
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from polarlab.common import check_ebn0, check_number
+from polarlab.common.checks import check_ebn0, check_number
 
 _NODES = np.linspace(-12, 12, 961)  # The trapezoid rule converges geometrically on a Gaussian weight.
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()

@@ -7,7 +7,8 @@ from importlib.resources import files
 import numpy as np
 
 from polarlab.channel.awgn import capacity, noise_deviation
-from polarlab.common import Array, check_length
+from polarlab.common.checks import check_length
+from polarlab.common.types import Array
 
 _H2, _H3 = 0.8935, 1.1064  # Brännström, Rasmussen and Grant's fit of the J function; its H1 cancels here.
 

@@ -7,7 +7,7 @@ plain float32 arithmetic that vectorises. The radius takes 40 bits, which reache
 import numpy as np
 from numpy import float32, int32
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import bits_float, float_bits
 

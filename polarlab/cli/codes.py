@@ -13,7 +13,7 @@ from polarlab.cli.options import CodeName, Csv, Ebn0, EntropyEbn0, Lambda, Outpu
 from polarlab.codes.formats.meaning import KINDS
 from polarlab.codes.loading import describes_itself
 from polarlab.codes.precoders import PRECODERS
-from polarlab.common import MAX_DESIGN_LENGTH
+from polarlab.common.checks import MAX_DESIGN_LENGTH
 from polarlab.search.design import TIME_BUDGET
 from polarlab.search.methods import METHODS
 

@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 from polarlab.cli.options import Scheduler
-from polarlab.common import check_choice
+from polarlab.common.checks import check_choice
 
 
 def lab(

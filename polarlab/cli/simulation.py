@@ -10,9 +10,10 @@ from typer import Argument, Option
 import polarlab as pl
 from polarlab.cli import options
 from polarlab.cli.options import Csv
-from polarlab.common import parse_numbers
+from polarlab.common.checks import parse_numbers
+from polarlab.common.types import Table
 from polarlab.simulation.batches import DECODERS
-from polarlab.simulation.results import CURVE, Table, to_csv
+from polarlab.simulation.results import CURVE, to_csv
 
 store_app = typer.Typer(
     help="List, export and merge result stores.", no_args_is_help=True, rich_markup_mode=None

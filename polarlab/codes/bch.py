@@ -4,7 +4,8 @@ import numpy as np
 
 from polarlab.codes.code import Code
 from polarlab.codes.families import gaussian_order
-from polarlab.common import MAX_DESIGN_LENGTH, Array, check_integer, check_size
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_integer, check_size
+from polarlab.common.types import Array
 
 
 def _powers(length: int) -> Array:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polarlab.common import Array, brief, check_bits, check_indices, check_integer, check_length
+from polarlab.common.checks import brief, check_bits, check_indices, check_integer, check_length
+from polarlab.common.types import Array
 from polarlab.kernels.bits import combine_rows, pack, polar_transform, row_reduce, unpack
 from polarlab.kernels.tree import Tree, build_tree
 

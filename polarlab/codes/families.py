@@ -7,7 +7,8 @@ import numpy as np
 from polarlab.channel.bit_channels import index_weights, order_5g, reliability_order, reliable_ebn0
 from polarlab.codes.code import Code
 from polarlab.codes.precoders import PAC_TAPS, precode, random_bits
-from polarlab.common import Array, check_indices, check_integer, check_size
+from polarlab.common.checks import check_indices, check_integer, check_size
+from polarlab.common.types import Array
 
 CRC11 = 0xE21  # x^11 + x^10 + x^9 + x^5 + 1, from 3GPP TS 38.212, section 5.1.
 

@@ -12,7 +12,8 @@ from polarlab.codes.formats.native import read_json
 from polarlab.codes.formats.text import decode, read_bytes
 from polarlab.codes.names import FORMS, named_code
 from polarlab.codes.precoders import precode
-from polarlab.common import PathLike, brief
+from polarlab.common.checks import brief
+from polarlab.common.types import PathLike
 
 _BINARY = re.compile(rb"\x93NUMPY|MATLAB \d\.\d MAT-file")
 

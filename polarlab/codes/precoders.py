@@ -6,7 +6,8 @@ import numpy as np
 
 from polarlab.channel.bit_channels import index_weights
 from polarlab.codes.code import Code
-from polarlab.common import Array, brief, check_choice, check_integer
+from polarlab.common.checks import brief, check_choice, check_integer
+from polarlab.common.types import Array
 
 PRECODERS = ("none", "pi", "pi-heavy", "random", "pac")
 PAC_TAPS = "1011011"

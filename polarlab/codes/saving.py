@@ -10,7 +10,9 @@ from polarlab.codes.code import Code, check_code
 from polarlab.codes.formats import foreign
 from polarlab.codes.formats.meaning import MATRICES, bit_reversal
 from polarlab.codes.formats.native import write_json
-from polarlab.common import Array, PathLike, check_choice, check_integer, write_atomically
+from polarlab.common.checks import check_choice, check_integer
+from polarlab.common.files import write_atomically
+from polarlab.common.types import Array, PathLike
 
 _WHOLE = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
 

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polarlab.codes.code import Code, check_code
-from polarlab.common import MAX_LIST_SIZE, Array, check_integer, check_memory
+from polarlab.common.checks import MAX_LIST_SIZE, check_integer
+from polarlab.common.machine import check_memory
+from polarlab.common.types import Array
 from polarlab.kernels.tree import input_bits, pad_llr
 
 CERTAIN = 1e30  # Stands for an infinite LLR: N of them add up without overflow, and none makes a NaN.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels.bits import transform

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 
 Observer = Callable[[int, Array, Array], None]
 

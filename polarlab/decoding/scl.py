@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.decoding.base import Decoder, in_slices
 from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
 from polarlab.decoding.plain import frames_at_once, plain_list

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import trailing_zeros
 

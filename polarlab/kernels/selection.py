@@ -7,7 +7,7 @@ are padded with NaN to whole vectors, so a comparison never counts the padding.
 import numpy as np
 from numpy import float32
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.jit import step
 from polarlab.kernels.simd import at_most, count_ones, load, splat
 

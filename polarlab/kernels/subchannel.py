@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.bits import pack
 from polarlab.kernels.jit import step
 from polarlab.kernels.simd import count_ones, trailing_zeros

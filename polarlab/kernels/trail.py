@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels.bits import transform

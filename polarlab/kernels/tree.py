@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels.bits import pack, unpack
 from polarlab.kernels.jit import step

@@ -8,14 +8,14 @@ from polarlab.bounds.spectrum import spectrum
 from polarlab.codes.code import Code
 from polarlab.codes.families import code_0, polar
 from polarlab.codes.precoders import precode
-from polarlab.common import write_atomically
+from polarlab.common.files import write_atomically
+from polarlab.common.types import Table
 from polarlab.paper.settings import PAPER_ITERATIONS, TABLE_I, Size
 from polarlab.paper.study import Study, profile_mask
 from polarlab.search.methods import Solver, front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.search.structure import Structure
 from polarlab.simulation.insight import trace_list
-from polarlab.simulation.results import Table
 
 
 def simulated_d(study: Study) -> Table:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from polarlab import plot
 from polarlab.codes.families import code_0
+from polarlab.common.types import Table
 from polarlab.paper import analysis
 from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
 from polarlab.paper.study import Study, profile_mask
@@ -17,7 +18,6 @@ from polarlab.search.genetic import GENETIC_METHODS
 from polarlab.search.methods import METHODS
 from polarlab.search.problem import DesignProblem, list_size_bounds
 from polarlab.search.structure import Structure
-from polarlab.simulation.results import Table
 
 _TSB_SIZES = list(PAPER_ITERATIONS)
 

@@ -7,7 +7,7 @@ import ipywidgets as ui
 from matplotlib.figure import Figure
 
 from polarlab import plot
-from polarlab.common import check_integer
+from polarlab.common.checks import check_integer
 from polarlab.paper.figures import draw_choice
 from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
 from polarlab.paper.study import Study, from_profile

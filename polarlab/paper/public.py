@@ -13,8 +13,9 @@ from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
 from polarlab.codes.families import pac, polar, recurscode
 from polarlab.codes.precoders import precode
+from polarlab.common.types import Table
 from polarlab.paper.study import from_profile
-from polarlab.simulation.results import Table, agreement
+from polarlab.simulation.results import agreement
 from polarlab.simulation.sweep import simulate
 
 _NUMBER_POLAR = (

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from polarlab.common import check_choice
+from polarlab.common.checks import check_choice
 
 Size = tuple[int, int]
 

@@ -10,10 +10,11 @@ from polarlab import plot
 from polarlab.codes.code import Code
 from polarlab.codes.families import polar_5g
 from polarlab.codes.names import best, catalogue
+from polarlab.common.types import Table
 from polarlab.paper.study import Study, from_profile, to_profile
 from polarlab.plot.curves import rates
 from polarlab.search.design import design
-from polarlab.simulation.results import Table, agreement, interval
+from polarlab.simulation.results import agreement, interval
 
 # Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
 PUBLIC = {

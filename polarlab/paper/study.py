@@ -14,7 +14,10 @@ from polarlab import plot
 from polarlab.codes.code import Code
 from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
-from polarlab.common import Array, PathLike, check_choice, progress_bar, write_atomically
+from polarlab.common.checks import check_choice
+from polarlab.common.files import write_atomically
+from polarlab.common.progress import progress_bar
+from polarlab.common.types import Array, PathLike, Table
 from polarlab.paper import settings
 from polarlab.paper.bundle import DATA
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
@@ -22,7 +25,7 @@ from polarlab.search.methods import Solver, front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
 from polarlab.search.race import Race
 from polarlab.simulation.pool import open_pool
-from polarlab.simulation.results import Table, to_csv
+from polarlab.simulation.results import to_csv
 from polarlab.simulation.sweep import simulate
 
 MAX_FRAMES = 10**10

@@ -10,7 +10,8 @@ from matplotlib.patches import Patch
 from polarlab.bounds.list_size import Profiles
 from polarlab.channel.bit_channels import index_weights
 from polarlab.codes.code import Code
-from polarlab.common import Array, check_choice
+from polarlab.common.checks import check_choice
+from polarlab.common.types import Array
 from polarlab.plot.style import BLUE, GREEN, GREY, RED, axes, grid
 from polarlab.search.structure import Structure
 

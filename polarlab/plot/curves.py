@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from polarlab.bounds.error_rate import normal_approximation
+from polarlab.common.types import Table
 from polarlab.plot.style import axes, grid, literal, series
-from polarlab.simulation.results import CURVE, Table
+from polarlab.simulation.results import CURVE
 
 
 def rates(ax: Axes, x: Any, points: Table, label: str, look: dict[str, Any]) -> None:

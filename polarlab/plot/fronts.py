@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
+from polarlab.common.types import Table
 from polarlab.plot.style import BLUE, GREEN, RED, axes, grid
 from polarlab.search.methods import front_codes
-from polarlab.simulation.results import Table
 
 METHOD_LOOKS = {
     "genalg-t": ("GenAlgT", BLUE, "+", "--"),

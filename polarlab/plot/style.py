@@ -7,7 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from polarlab.common import PathLike, write_atomically
+from polarlab.common.files import write_atomically
+from polarlab.common.types import PathLike
 
 RED, BLUE, GREEN, GREY = "#c1272d", "#0072b2", "#009e73", "#666666"
 _COLOURS = [RED, BLUE, GREEN, "#e69f00", "#7b3294", "#56b4e9", "#8c510a", "#cc79a7", "#333333"]

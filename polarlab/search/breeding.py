@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.subchannel import index_planes, relief
 from polarlab.search.problem import DesignProblem

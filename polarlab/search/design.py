@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from polarlab.codes.code import Code, check_code
-from polarlab.common import MAX_LIST_SIZE, check_integer, check_memory, check_number, check_seed, progress_bar
+from polarlab.common.checks import MAX_LIST_SIZE, check_integer, check_number, check_seed
+from polarlab.common.machine import check_memory
+from polarlab.common.progress import progress_bar
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.search.choice import choose
 from polarlab.search.methods import Solver

@@ -8,7 +8,7 @@ import numpy as np
 from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import light_words
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.bits import row_reduce
 from polarlab.kernels.jit import kernel
 

@@ -12,7 +12,7 @@ and the two scales come from a logistic fit to the decoder's losses at (1024,512
 
 import numpy as np
 
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import Vector, add, divide, load, maximum, minimum, multiply, splat, store

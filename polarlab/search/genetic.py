@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from polarlab.channel.bit_channels import reliability_order
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.search.breeding import breed, log_linear_bound, nursery, peak_d_apx
 from polarlab.search.problem import InfeasibleThreshold
 from polarlab.search.structure import Structure

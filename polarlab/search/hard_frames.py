@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.search.forecast import Forecast
 from polarlab.search.race import Race

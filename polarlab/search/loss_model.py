@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.search.forecast import Forecast, expected_losses, fit_scale
 from polarlab.search.hard_frames import HardFrames
 

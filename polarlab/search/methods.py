@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from polarlab.codes.precoders import precode
-from polarlab.common import check_choice, check_integer, check_number, check_seed, parse_numbers, progress_bar
+from polarlab.common.checks import check_choice, check_integer, check_number, check_seed, parse_numbers
+from polarlab.common.progress import progress_bar
+from polarlab.common.types import Table
 from polarlab.search.genetic import GENETIC_METHODS, GeneticSearch
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold
 from polarlab.search.structure import Pair, Structure
 from polarlab.search.trellis import TrellisSearch
 from polarlab.simulation.pool import open_pool
-from polarlab.simulation.results import Table
 
 METHODS = ("trellis", *GENETIC_METHODS)
 

@@ -19,7 +19,8 @@ from polarlab.bounds.list_size import Profiles, profiles
 from polarlab.channel.awgn import noise_deviation, shannon_limit
 from polarlab.channel.bit_channels import entropies, order_5g, reliability_order, reliable_ebn0
 from polarlab.codes.code import Code, check_code
-from polarlab.common import MAX_DESIGN_LENGTH, Array, check_choice, check_ebn0, check_integer, check_size
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_choice, check_ebn0, check_integer, check_size
+from polarlab.common.types import Array
 
 # The paper's Eb/N0 for the error bound and for the reliability order, and lambda.
 _PAPER = {(128, 64): (3.5, 3.5, 32), (512, 256): (2.0, 2.75, 96), (512, 128): (1.5, 2.25, 192)}

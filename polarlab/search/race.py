@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from polarlab.codes.code import Code
-from polarlab.common import check_number
+from polarlab.common.checks import check_number
 from polarlab.simulation.batches import Counts, Point
 from polarlab.simulation.engine import Tally, measure
 from polarlab.simulation.pool import Pool

@@ -15,7 +15,7 @@ import numpy as np
 from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.search.expressions import counted_spectrum, tune_expressions, weight_limit
 from polarlab.search.hard_frames import HardFrames, hard_frames
 from polarlab.search.loss_model import MEMORY, Corrections, LossModel

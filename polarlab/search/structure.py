@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.channel.bit_channels import index_weights
-from polarlab.common import Array, check_integer
+from polarlab.common.checks import check_integer
+from polarlab.common.types import Array
 from polarlab.search.problem import DesignProblem
 
 Pair = tuple[int, int]  # A value for the lightest information weight, and one for the next.

@@ -17,7 +17,7 @@ from scipy.special import gammaln
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.kernels.bits import unpack
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.subchannel import index_planes, relief

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 
 _FLIPS = 100  # Of one walk.
 

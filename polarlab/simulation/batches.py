@@ -16,7 +16,7 @@ import numpy as np
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise
 from polarlab.codes.code import Code
-from polarlab.common import Array
+from polarlab.common.types import Array
 from polarlab.decoding.base import Decoder
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder

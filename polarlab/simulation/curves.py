@@ -6,8 +6,9 @@ import re
 from pathlib import Path
 
 from polarlab.codes.formats.text import decode, plain, read_bytes
-from polarlab.common import PathLike, brief
-from polarlab.simulation.results import Table, interval
+from polarlab.common.checks import brief
+from polarlab.common.types import PathLike, Table
+from polarlab.simulation.results import interval
 
 # For each of our columns, the headings that mean it, reduced to lower-case letters and digits.
 _HEADINGS = {

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.codes.code import Code, check_code
-from polarlab.common import Array, check_ebn0, check_integer, check_seed
+from polarlab.common.checks import check_ebn0, check_integer, check_seed
+from polarlab.common.types import Array
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.kernels.tree import input_bits

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from polarlab.common import brief, check_workers
+from polarlab.common.checks import brief
+from polarlab.common.machine import check_workers
 
 
 class Pool:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from polarlab.common import PathLike, check_number, write_atomically
+from polarlab.common.checks import check_number
+from polarlab.common.files import write_atomically
+from polarlab.common.types import PathLike, Table
 from polarlab.simulation.batches import Counts, Point
 
-Table = Any  # A pandas DataFrame. pandas is imported on first use, which keeps a command's start quick.
 CURVE = ["code", "decoder", "list_size"]
 COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
 COLUMNS += ["bit_errors", "ber", "ml_errors", "work", "length", "dimension", "seed"]

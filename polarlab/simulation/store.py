@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common import MAX_LENGTH, PathLike, check_length
+from polarlab.common.checks import MAX_LENGTH, check_length
+from polarlab.common.types import PathLike, Table
 from polarlab.kernels.bits import unpack
 from polarlab.simulation.batches import CHANNEL, Batch, Counts, Point
-from polarlab.simulation.results import Table, as_table, result_row, to_csv
+from polarlab.simulation.results import as_table, result_row, to_csv
 
 SCHEMA_VERSION = 1
 _APPLICATION_ID = 0x504F4C52  # "POLR"

@@ -11,22 +11,22 @@ import numpy as np
 
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.loading import load_code
-from polarlab.common import (
+from polarlab.common.checks import (
     MAX_LIST_SIZE,
-    PathLike,
     check_choice,
     check_ebn0,
     check_integer,
-    check_memory,
     check_number,
     check_seed,
     parse_numbers,
-    progress_bar,
 )
+from polarlab.common.machine import check_memory
+from polarlab.common.progress import progress_bar
+from polarlab.common.types import PathLike, Table
 from polarlab.simulation.batches import DECODERS, Point
 from polarlab.simulation.engine import Tally, measure
 from polarlab.simulation.pool import open_pool
-from polarlab.simulation.results import Table, as_table, result_row
+from polarlab.simulation.results import as_table, result_row
 from polarlab.simulation.store import Store, open_store
 
 

@@ -10,12 +10,12 @@ from polarlab.bounds.spectrum import Spectrum, spectrum
 from polarlab.codes.families import polar
 from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
+from polarlab.common.types import Table
 from polarlab.plot.style import grid, series
 from polarlab.search.expressions import weight_limit
 from polarlab.search.methods import METHODS, Solver
 from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.search.structure import Structure
-from polarlab.simulation.results import Table
 from polarlab.widgets.panel import CodePanel, Panel, menu, saver, slider
 
 _CODES = [

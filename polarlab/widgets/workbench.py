@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from polarlab import plot
 from polarlab.codes.code import Code
 from polarlab.codes.families import polar, polar_5g
-from polarlab.common import PathLike, check_integer, check_number
+from polarlab.common.checks import check_integer, check_number
+from polarlab.common.types import PathLike, Table
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem
-from polarlab.simulation.results import Table
 from polarlab.simulation.sweep import simulate
 from polarlab.widgets.panel import DRAWING, CodePanel, Job, menu, saver, show, slider
 

@@ -9,7 +9,8 @@ from polarlab.channel.bit_channels import reliability_order
 from polarlab.codes.code import Code
 from polarlab.codes.formats.native import from_constraints
 from polarlab.codes.formats.text import MAX_BYTES, cells, content_lines, is_number, whole_numbers
-from polarlab.common import MAX_LENGTH, Array, brief, check_indices, check_integer, check_length
+from polarlab.common.checks import MAX_LENGTH, brief, check_indices, check_integer, check_length
+from polarlab.common.types import Array
 
 Lines = list[list[str]]
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from polarlab.codes.code import Code
 from polarlab.codes.formats.text import cells, content_lines, data_rows, whole_numbers
-from polarlab.common import Array, check_choice, check_indices, check_integer, check_length
+from polarlab.common.checks import check_choice, check_indices, check_integer, check_length
+from polarlab.common.types import Array
 
 MATRICES = {
     "generator": Code.from_generator,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common import brief, check_indices, check_integer, check_length
+from polarlab.common.checks import brief, check_indices, check_integer, check_length
 
 FORMAT, VERSION = "polarlab-code", 1
 _FIELDS = {"format", "version", "name", "length", "info_set", "frozen_expressions", "provenance"}

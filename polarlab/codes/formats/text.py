@@ -5,7 +5,8 @@ import re
 import unicodedata
 from pathlib import Path
 
-from polarlab.common import PathLike, brief
+from polarlab.common.checks import brief
+from polarlab.common.types import PathLike
 
 MAX_BYTES = 128 << 20
 _MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig")]

@@ -1,19 +1,13 @@
-"""What every package shares: the limits, checks of users' arguments, progress bars and safe writes."""
+"""The limits, and checks of users' arguments whose errors name the argument, the value and the mend."""
 
 import math
 import numbers
-import os
-import sys
-import uuid
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-PathLike = str | os.PathLike[str]
+from polarlab.common.types import Array
 
 MAX_DESIGN_LENGTH = 4096
 MAX_LENGTH = 16384
@@ -108,48 +102,3 @@ def check_bits(name: str, values: Any) -> Array:
     if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
         raise ValueError(f"{name} holds values other than 0 and 1; give bits")
     return array.astype(np.uint8)
-
-
-def check_memory(size: float, purpose: str) -> None:
-    """Refuse work that needs more bytes than the machine has."""
-    if hasattr(os, "sysconf") and size > (total := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
-        raise ValueError(
-            f"{purpose} needs {size / 2**30:.1f} GB and this machine has {total / 2**30:.1f} GB; "
-            "lower list_size or workers"
-        )
-
-
-def check_workers(workers: Any) -> int:
-    """The number of threads to use: every available core unless told."""
-    if workers is not None:
-        return check_integer("workers", workers, 1, 4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def progress_bar(show: bool | None, **options: Any) -> Any:
-    """A throttled bar on standard error. By default it appears only in a terminal or a notebook."""
-    from tqdm.auto import tqdm
-
-    if show is None:
-        show = "ipykernel" in sys.modules or sys.stderr.isatty()
-    return tqdm(disable=not show, mininterval=0.5, delay=0.5, leave=False, **options)
-
-
-def write_atomically(path: PathLike, content: bytes) -> None:
-    """Replace a file whole, or leave it as it was."""
-    target = Path(path).resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        if target.exists() and not target.is_file():
-            target.write_bytes(content)  # A pipe or a device cannot be replaced.
-            return
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise ValueError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
