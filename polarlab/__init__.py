@@ -27,7 +27,6 @@ from polarlab.codes.precoders import precode
 from polarlab.codes.saving import save_code
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder
-from polarlab.search.design import design, refine
 from polarlab.search.methods import Solver, fit_s
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, inspect, list_size_bounds
 from polarlab.search.structure import Structure
@@ -36,6 +35,7 @@ from polarlab.simulation.insight import trace_list
 from polarlab.simulation.results import agreement, gain, required_ebn0
 from polarlab.simulation.store import Store, StoreError
 from polarlab.simulation.sweep import Interrupted, simulate
+from polarlab.tuning.design import design, refine
 
 __version__ = "0.2.0"
 __all__ = [

@@ -14,8 +14,8 @@ from polarlab.codes.formats.meaning import KINDS
 from polarlab.codes.loading import describes_itself
 from polarlab.codes.precoders import PRECODERS
 from polarlab.common.checks import MAX_DESIGN_LENGTH
-from polarlab.search.design import TIME_BUDGET
 from polarlab.search.methods import METHODS
+from polarlab.tuning.design import TIME_BUDGET
 
 _MIRRORED = "Positions are bit-reversed; applies as --as does."
 

@@ -13,8 +13,8 @@ from polarlab.codes.names import best, catalogue
 from polarlab.common.types import Table
 from polarlab.paper.study import Study, from_profile, to_profile
 from polarlab.plot.curves import rates
-from polarlab.search.design import design
 from polarlab.simulation.results import agreement, interval
+from polarlab.tuning.design import design
 
 # Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
 PUBLIC = {

@@ -23,10 +23,10 @@ from polarlab.paper.bundle import DATA
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.search.methods import Solver, front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
-from polarlab.search.race import Race
 from polarlab.simulation.pool import open_pool
 from polarlab.simulation.results import to_csv
 from polarlab.simulation.sweep import simulate
+from polarlab.tuning.race import Race
 
 MAX_FRAMES = 10**10
 CHOOSING_SEED = 1  # Of Fig. 9, which picks the short codes. The curves use seed 0.

@@ -1,1 +1,1 @@
-"""The design problem, the genetic algorithms, the trellis, fronts, and the choice for a list size."""
+"""Design by bounds, as in the paper: the problem, the genetic algorithms, the trellis and fronts."""

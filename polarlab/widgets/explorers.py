@@ -12,10 +12,10 @@ from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
 from polarlab.common.types import Table
 from polarlab.plot.style import grid, series
-from polarlab.search.expressions import weight_limit
 from polarlab.search.methods import METHODS, Solver
 from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.search.structure import Structure
+from polarlab.tuning.expressions import weight_limit
 from polarlab.widgets.panel import CodePanel, Panel, menu, saver, slider
 
 _CODES = [

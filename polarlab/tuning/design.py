@@ -15,12 +15,12 @@ from polarlab.common.checks import MAX_LIST_SIZE, check_integer, check_number, c
 from polarlab.common.machine import check_memory
 from polarlab.common.progress import progress_bar
 from polarlab.decoding.scl import SCLDecoder
-from polarlab.search.choice import choose
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem, problem_of
-from polarlab.search.race import Race
-from polarlab.search.refinement import Refinement
 from polarlab.simulation.pool import open_pool
+from polarlab.tuning.choice import choose
+from polarlab.tuning.race import Race
+from polarlab.tuning.refinement import Refinement
 
 TIME_BUDGET = 110.0
 

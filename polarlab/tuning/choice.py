@@ -7,7 +7,7 @@ import numpy as np
 from polarlab.codes.code import Code
 from polarlab.search.methods import Solver
 from polarlab.search.problem import InfeasibleThreshold
-from polarlab.search.race import Race
+from polarlab.tuning.race import Race
 
 
 def choose(solver: Solver, race: Race, keep_ebn0: bool, errors: int = 400) -> Code:

@@ -9,9 +9,9 @@ import numpy as np
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
 from polarlab.decoding.scl import SCLDecoder
-from polarlab.search.forecast import Forecast
-from polarlab.search.race import Race
 from polarlab.simulation.batches import batch_frames, draw, transmit
+from polarlab.tuning.forecast import Forecast
+from polarlab.tuning.race import Race
 
 _MOST_SYMBOLS = 1 << 26  # In the frames that are kept. Each takes 12 bytes with its odds.
 

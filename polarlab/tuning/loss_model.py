@@ -7,8 +7,8 @@ import numpy as np
 
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
-from polarlab.search.forecast import Forecast, expected_losses, fit_scale
-from polarlab.search.hard_frames import HardFrames
+from polarlab.tuning.forecast import Forecast, expected_losses, fit_scale
+from polarlab.tuning.hard_frames import HardFrames
 
 MEMORY = 0.7  # What a measurement is worth a round later, when the set has moved.
 _TRUST = 300  # The forecast of a bit's effect counts as much as a measurement on this many losses.

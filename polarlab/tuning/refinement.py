@@ -16,13 +16,13 @@ from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
-from polarlab.search.expressions import counted_spectrum, tune_expressions, weight_limit
-from polarlab.search.hard_frames import HardFrames, hard_frames
-from polarlab.search.loss_model import MEMORY, Corrections, LossModel
 from polarlab.search.problem import DesignProblem
-from polarlab.search.race import Race
-from polarlab.search.walk import flip_bounds, flipped, walk
 from polarlab.simulation.batches import Counts
+from polarlab.tuning.expressions import counted_spectrum, tune_expressions, weight_limit
+from polarlab.tuning.hard_frames import HardFrames, hard_frames
+from polarlab.tuning.loss_model import MEMORY, Corrections, LossModel
+from polarlab.tuning.race import Race
+from polarlab.tuning.walk import flip_bounds, flipped, walk
 
 _KEPT = 12  # Hard frames for each error.
 _MEASURED = 48  # Bits whose effect a round measures, and which it may then move.

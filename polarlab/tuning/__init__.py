@@ -1,0 +1,1 @@
+"""Design by decoding: the choice for a list size, and refinement."""
