@@ -22,7 +22,7 @@ if __name__ == "__main__":
         dask = seconds(1_500_000, executor=client)
         # Tasks that do nothing show the rate at which the client and the scheduler can turn them over.
         start = time.perf_counter()
-        count = len(list(DaskPool(client, 1).map(max, 0, ((number,) for number in range(500)))))
+        count = len(list(DaskPool(client).map(max, 0, ((number,) for number in range(500)))))
         tasks = count / (time.perf_counter() - start)
     threads = seconds(1_500_000)
     print(f"threads {threads:.1f} s, Dask {dask:.1f} s: {100 * (dask / threads - 1):+.1f}%")

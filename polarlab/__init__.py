@@ -30,11 +30,12 @@ from polarlab.decoding.sequential import SequentialDecoder
 from polarlab.search.methods import Solver, fit_s
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, inspect, list_size_bounds
 from polarlab.search.structure import Structure
+from polarlab.simulation.counting import simulate
 from polarlab.simulation.curves import load_curve
 from polarlab.simulation.insight import trace_list
 from polarlab.simulation.results import agreement, gain, required_ebn0
 from polarlab.simulation.store import Store, StoreError
-from polarlab.simulation.sweep import Interrupted, simulate
+from polarlab.simulation.sweep import Interrupted
 from polarlab.tuning.design import design, refine
 
 __version__ = "0.2.0"

@@ -1,6 +1,5 @@
 """What the decoders have in common: checking LLRs, and turning u into messages."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import MAX_LIST_SIZE, check_integer
 from polarlab.common.machine import check_memory
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop
 from polarlab.kernels.tree import input_bits, pad_llr
 
 CERTAIN = 1e30  # Stands for an infinite LLR: N of them add up without overflow, and none makes a NaN.
@@ -29,9 +28,7 @@ class Decoder(ABC):
         """The most bytes that one call of `decode` works in."""
 
     @abstractmethod
-    def search(
-        self, llr: Array, limits: Array | None = None, stop: threading.Event | None = None
-    ) -> tuple[Array, int]:
+    def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
         """Each padded frame's packed u vector, and the bits that a sequential search visited.
 
         `limits` holds a metric for each frame that some codeword is known to reach. It saves work and
@@ -62,7 +59,7 @@ class Decoder(ABC):
         return input_bits(u, self.code.length).take(self.code.info_set, axis=-1)
 
 
-def in_slices(run: Callable[[slice], int], frames: int, stop: threading.Event | None) -> None:
+def in_slices(run: Callable[[slice], int], frames: int, stop: Stop | None) -> None:
     """Call `run` on the frames that are left, which does some and says how many, until none is left."""
     done = 0
     while done < frames:

@@ -1,12 +1,10 @@
 """The successive cancellation list decoder."""
 
-import threading
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polarlab.codes.code import Code
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder, in_slices
 from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
 from polarlab.decoding.plain import frames_at_once, plain_list
@@ -56,9 +54,7 @@ class SCLDecoder(Decoder):
         messages = self._messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
         return messages, metrics[rows, order].reshape(*shape, self._paths)
 
-    def search(
-        self, llr: Array, limits: Array | None = None, stop: threading.Event | None = None
-    ) -> tuple[Array, int]:
+    def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
         if self.exact:
             return self._plain_pass(llr[:, : self.code.length], 1, stop)[0][:, 0], 0
         # A short list finds a word cheaply, and that word's metric limits the next, longer one.
@@ -86,7 +82,7 @@ class SCLDecoder(Decoder):
         return u[:, 0], metrics[:, 0]
 
     def _pass(
-        self, llr: Array, size: int, limits: Array, kept: int, stop: threading.Event | None = None
+        self, llr: Array, size: int, limits: Array, kept: int, stop: Stop | None = None
     ) -> tuple[Array, Array, Array]:
         tree = self.code.tree
         work = workspace(tree, size)
@@ -99,7 +95,7 @@ class SCLDecoder(Decoder):
         )
         return u, metrics, floors
 
-    def _plain_pass(self, llr: Array, kept: int, stop: threading.Event | None) -> tuple[Array, Array]:
+    def _plain_pass(self, llr: Array, kept: int, stop: Stop | None) -> tuple[Array, Array]:
         tree, count = self.code.tree, frames_at_once(self.code, self._paths)
         u, metrics = np.zeros((len(llr), kept, tree.words), dtype=np.int64), np.zeros((len(llr), kept))
 

@@ -1,6 +1,5 @@
 """The sequential (stack) decoder: nearly the list decoder's error rate, at a cost that follows the noise."""
 
-import threading
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise
 from polarlab.codes.code import Code
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder, in_slices
 from polarlab.decoding.plain import min_sum
 from polarlab.kernels.jit import kernel, step
@@ -49,9 +48,7 @@ class SequentialDecoder(Decoder):
     def mean_work(self) -> float:
         return self._visits / max(self._bits, 1)
 
-    def search(
-        self, llr: Array, limits: Array | None = None, stop: threading.Event | None = None
-    ) -> tuple[Array, int]:
+    def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
         tree, size = self.code.tree, self.list_size
         trail, counts = new_trail(tree, size), np.zeros(llr.shape[1], np.int64)
         # A visit to an information bit adds one path, and each bit has at most L visits. The queue's two

@@ -7,8 +7,8 @@ from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.paper.study import Study, profile_mask, to_profile
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem
+from polarlab.simulation.counting import simulate
 from polarlab.simulation.results import agreement
-from polarlab.simulation.sweep import simulate
 
 SIGNIFICANCE = 1e-4  # Of one binomial test. The notebooks make about a hundred.
 _FRESH_SEED = 2

@@ -15,8 +15,8 @@ from polarlab.codes.families import pac, polar, recurscode
 from polarlab.codes.precoders import precode
 from polarlab.common.types import Table
 from polarlab.paper.study import from_profile
+from polarlab.simulation.counting import simulate
 from polarlab.simulation.results import agreement
-from polarlab.simulation.sweep import simulate
 
 _NUMBER_POLAR = (
     "0x000000000000000000000000000000010000000000000001000000170117177f"

@@ -16,17 +16,16 @@ from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
 from polarlab.common.checks import check_choice
 from polarlab.common.files import write_atomically
-from polarlab.common.progress import progress_bar
 from polarlab.common.types import Array, PathLike, Table
 from polarlab.paper import settings
 from polarlab.paper.bundle import DATA
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.search.methods import Solver, front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
-from polarlab.simulation.pool import open_pool
+from polarlab.simulation.counting import simulate
 from polarlab.simulation.results import to_csv
-from polarlab.simulation.sweep import simulate
-from polarlab.tuning.race import Race
+from polarlab.simulation.work import Work
+from polarlab.tuning.race import open_race
 
 MAX_FRAMES = 10**10
 CHOOSING_SEED = 1  # Of Fig. 9, which picks the short codes. The curves use seed 0.
@@ -145,10 +144,8 @@ class Study:
         stride = len(codes) // 6 + 1
         # At the design Eb/N0 a long list errs too rarely to choose by.
         ebn0_db = DesignProblem(*size).ebn0_db - 0.25 * (list_size >= 1024) - 0.25 * (list_size >= 4096)
-        with open_pool(None, **self.where) as pool, progress_bar(False) as bar:
-            race = Race(
-                list_size, ebn0_db, 0, self.budget.choosing_seconds, pool, bar, decoder_for(list_size)
-            )
+        work = Work(progress=False, time_budget=self.budget.choosing_seconds, **self.where)
+        with open_race(codes[0], list_size, ebn0_db, 0, work, decoder_for(list_size)) as race:
             best = codes.index(race.run(codes[::stride], errors // 2)[0])
             nearby = codes[max(best - stride, 0) : best + stride : stride // 4 + 1]
             best = codes.index(race.run([codes[best], *nearby], 2 * errors)[0])

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from polarlab.search.genetic import GENETIC_METHODS, GeneticSearch
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold
 from polarlab.search.structure import Pair, Structure
 from polarlab.search.trellis import TrellisSearch
-from polarlab.simulation.pool import open_pool
+from polarlab.simulation.pool import Client, Pool
+from polarlab.simulation.work import Work
 
 METHODS = ("trellis", *GENETIC_METHODS)
 
@@ -75,15 +75,30 @@ class Solver:
             code, d_apx, facts["union_bound"], facts["tsb"], iterations, time.perf_counter() - start
         )
 
-    def solve(self, threshold: float, **where: Any) -> Design:
+    def solve(
+        self,
+        threshold: float,
+        *,
+        workers: int | None = None,
+        executor: Client | Pool | None = None,
+        scheduler: str | None = None,
+    ) -> Design:
         """The run of lowest TSB. `workers`, `executor` or `scheduler` say where the restarts run."""
-        with open_pool(**where) as pool:
+        with Work(workers, executor, scheduler).open_pool() as pool:
             if self.restarts == 1:
                 return self.run(threshold)
             runs = pool.map(Solver.run, self, ((threshold, restart) for restart in range(self.restarts)))
             return min(runs, key=lambda run: run.tsb)
 
-    def front(self, thresholds: str | Iterable[float], progress: bool | None = None, **where: Any) -> Table:
+    def front(
+        self,
+        thresholds: str | Iterable[float],
+        progress: bool | None = None,
+        *,
+        workers: int | None = None,
+        executor: Client | None = None,
+        scheduler: str | None = None,
+    ) -> Table:
         """Every run under each threshold that is feasible, with the non-dominated ones marked `pareto`."""
         import pandas as pd
 
@@ -94,7 +109,10 @@ class Solver:
         if not jobs:
             raise ValueError("thresholds is empty; give at least one")
         rows = []
-        with open_pool(**where) as pool, progress_bar(progress, total=len(jobs), desc=self.method) as bar:
+        with (
+            Work(workers, executor, scheduler).open_pool() as pool,
+            progress_bar(progress, total=len(jobs), desc=self.method) as bar,
+        ):
             for (threshold, run), result in zip(jobs, pool.map(_attempt, self, jobs), strict=True):
                 bar.update()
                 if isinstance(result, Design):

@@ -5,9 +5,8 @@ to raise `STREAM_VERSION`, so that old and new counts stay apart.
 """
 
 import hashlib
-import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ import numpy as np
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise
 from polarlab.codes.code import Code
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder
@@ -58,6 +57,10 @@ class Point:
         parts = self.code.fingerprint, self.decoder, self.list_size, CHANNEL, f"{self.ebn0_db:.6f}", self.seed
         return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()
 
+    def at(self, ebn0_db: float) -> "Point":
+        """Another point of the same curve."""
+        return replace(self, ebn0_db=ebn0_db)
+
     def new_decoder(self) -> Decoder:
         if self.decoder == "sequential":
             return SequentialDecoder(self.code, self.list_size, self.ebn0_db)
@@ -89,9 +92,7 @@ def transmit(code: Code, ebn0_db: float, bits: Array, noise: Array) -> tuple[Arr
     return u, noise, limits
 
 
-def run_batches(
-    point: Point, batches: list[Batch], stop: threading.Event | None = None
-) -> tuple[list[Counts], float]:
+def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> tuple[list[Counts], float]:
     """The counts of each batch, and the seconds that they took."""
     start, code, decoder, results = time.perf_counter(), point.code, point.new_decoder(), []
     for batch in batches:

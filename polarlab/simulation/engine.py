@@ -1,21 +1,22 @@
 """Measuring one point. Batches finish in any order, but they are counted in theirs."""
 
-import queue
-import threading
-import time
-from collections.abc import Callable
-from typing import Any
-
+from polarlab.common.types import CarryOn
 from polarlab.simulation.batches import Batch, Counts, Point, batch_frames, run_batches
-from polarlab.simulation.pool import Pool
-from polarlab.simulation.store import Store
+from polarlab.simulation.pool import Pool, Tasks
+from polarlab.simulation.store import Store, Unsaved
+
+
+def default_max_frames(length: int) -> int:
+    """The cap that ends a point without errors: ten million frames, fewer from length 512 up."""
+    return min(10**7, 2**32 // length)
 
 
 class Tally:
     """The stopping rule: add up batches 0, 1, 2 ... until there are enough errors or frames."""
 
-    def __init__(self, point: Point, errors: int, max_frames: int) -> None:
-        self.point, self.errors, self.max_frames = point, errors, max_frames
+    def __init__(self, point: Point, errors: int, max_frames: int | None = None) -> None:
+        self.point, self.errors = point, errors
+        self.max_frames = max_frames or default_max_frames(point.code.length)
         self.total, self.counted = Counts(), 0
         self.early: dict[Batch, Counts] = {}  # Finished before their turn.
 
@@ -37,9 +38,39 @@ class Tally:
         return min(self.max_frames, max(self.total.frames, 1) * (self.errors + 1) / (self.total.errors + 1))
 
 
-def measure(
-    tally: Tally, pool: Pool, store: Store | None = None, carry_on: Callable[[], bool] = lambda: True
-) -> Counts:
+class _Dealer:
+    """Hands out a tally's batches in their order, several to a task."""
+
+    def __init__(self, tally: Tally, pool: Pool) -> None:
+        self.tally, self.pool = tally, pool
+        self.number, self.start = tally.counted, tally.total.frames  # Of the next batch.
+        self.task_frames = 1.0  # About as many as a worker does in the pool's time for a task.
+
+    def tasks_wanted(self) -> int:
+        """A task for every worker, and another waiting while more frames will probably be needed."""
+        if self.start >= self.tally.max_frames:
+            return 0
+        return 2 * self.pool.size if self.start < self.tally.frames_needed() else self.pool.size
+
+    def deal(self) -> list[Batch]:
+        tally = self.tally
+        fair_share = (tally.frames_needed() - tally.total.frames) / self.pool.size
+        end = self.start + min(self.task_frames, fair_share)
+        batches: list[Batch] = []
+        while self.start < tally.max_frames and (not batches or self.start < end):
+            batch = tally.batch(self.number, self.start)
+            self.number += 1
+            self.start += batch[1]
+            if batch not in tally.early:
+                batches.append(batch)
+        return batches
+
+    def learn_speed(self, results: list[Counts], seconds: float) -> None:
+        frames = sum(counts.frames for counts in results)
+        self.task_frames = self.pool.task_seconds * frames / max(seconds, 1e-6)
+
+
+def measure(tally: Tally, pool: Pool, store: Store | None = None, carry_on: CarryOn = lambda: True) -> Counts:
     """Run what the store lacks until the tally is done or `carry_on`, asked often, says no."""
     point = tally.point
     for batch, counts in store.batches(point) if store else ():
@@ -48,43 +79,16 @@ def measure(
             return tally.total
     if not carry_on():
         return tally.total
-    shared, abandon = pool.share(point), threading.Event()
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    flying: dict[Any, list[Batch]] = {}
-    unsaved: list[tuple[Batch, Counts]] = []
-    number, start = tally.counted, tally.total.frames  # Of the next batch to hand out.
-    task_frames, saved = 1.0, 0.0
-    try:
+    dealer = _Dealer(tally, pool)
+    with Unsaved(store) as unsaved, Tasks(pool, run_batches, point) as tasks:
         while not tally.done and carry_on():
-            # Every worker has a task, and another waiting while more frames will probably be needed.
-            while start < tally.max_frames and len(flying) < pool.size * (
-                1 + (start < tally.frames_needed())
-            ):
-                wanted = min(task_frames, (tally.frames_needed() - tally.total.frames) / pool.size)
-                batches: list[Batch] = []
-                while start < tally.max_frames and (not batches or wanted > 0):
-                    batch = tally.batch(number, start)
-                    number, start, wanted = number + 1, start + batch[1], wanted - batch[1]
-                    batches += [] if batch in tally.early else [batch]
-                future = pool.submit(run_batches, shared, batches, abandon if pool.local else None)
-                flying[future] = batches
-                future.add_done_callback(finished.put)
-            try:
-                future = finished.get(timeout=0.1)
-            except queue.Empty:
-                continue
-            (results, seconds), batches = future.result(), flying.pop(future)
-            task_frames = pool.task_seconds * sum(counts.frames for counts in results) / max(seconds, 1e-6)
-            unsaved += zip(batches, results, strict=True) if store else ()
-            for batch, counts in zip(batches, results, strict=True):
-                tally.add(batch, counts)
-            if store and time.monotonic() - saved > 0.5:
-                store.add(point, unsaved)
-                unsaved, saved = [], time.monotonic()
-    finally:
-        abandon.set()
-        for future in flying:
-            future.cancel()
-        if store and unsaved:
-            store.add(point, unsaved)
+            while len(tasks.jobs) < dealer.tasks_wanted():
+                tasks.submit(dealer.deal())
+            if finished := tasks.collect():
+                batches, (results, seconds) = finished
+                dealer.learn_speed(results, seconds)
+                for batch, counts in zip(batches, results, strict=True):
+                    tally.add(batch, counts)
+                    unsaved.batches[point].append((batch, counts))
+                unsaved.save_if_due()
     return tally.total

@@ -1,13 +1,31 @@
 """Where tasks run: on this machine's threads, or on a Dask cluster."""
 
+import queue
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, ForwardRef, Generic, Protocol, Self, TypeVar
 
-from polarlab.common.checks import brief
-from polarlab.common.machine import check_workers
+from polarlab.common.types import Stop
+
+if TYPE_CHECKING:
+    from distributed import Client
+else:  # Dask is optional.
+    Client = ForwardRef("distributed.Client")
+
+Common = TypeVar("Common")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+_Value = TypeVar("_Value", covariant=True)
+
+
+class Task(Protocol[_Value]):
+    """What the futures of threads and of Dask have in common."""
+
+    def result(self) -> _Value: ...
+    def cancel(self) -> object: ...
+    def add_done_callback(self, callback: Callable[[Self], object], /) -> None: ...
 
 
 class Pool:
@@ -16,88 +34,102 @@ class Pool:
     local = True
     task_seconds = 0.04  # Long enough to hide the cost of handing a task out.
 
-    def __init__(self, executor: Any, size: int) -> None:
-        self._executor, self._size = executor, size
+    def __init__(self, size: int) -> None:
+        self._size, self._threads = size, ThreadPoolExecutor(size, "polarlab")
 
     @property
     def size(self) -> int:
         return self._size
 
-    def share(self, value: Any) -> Any:
+    def share(self, value: object) -> object:
         """A stand-in for a value that many tasks take."""
         return value
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._executor.submit(function, *arguments)
+    def submit(self, function: Callable[..., Result], *arguments: object) -> Task[Result]:
+        return self._threads.submit(function, *arguments)
+
+    def result(self, task: Task[Result]) -> Result:
+        return task.result()
+
+    def signal(self, abandoned: threading.Event) -> Stop | None:
+        """What tells a running task that nobody waits for it any more."""
+        return abandoned
 
     def map(
-        self, function: Callable[..., Any], common: Any, jobs: Iterable[tuple[Any, ...]]
-    ) -> Iterator[Any]:
+        self, function: Callable[..., Result], common: object, jobs: Iterable[tuple[object, ...]]
+    ) -> Iterator[Result]:
         """`function(common, *job)` for each job, in order, with a bounded number in flight."""
         shared, flying = self.share(common), []
         for job in jobs:
             flying.append(self.submit(function, shared, *job))
             if len(flying) > 4 * self.size:
-                yield flying.pop(0).result()
-        yield from (future.result() for future in flying)
+                yield self.result(flying.pop(0))
+        yield from map(self.result, flying)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
 
 
 class DaskPool(Pool):
     local = False
     task_seconds = 0.5
-    _asked = -1e9
+
+    def __init__(self, client: Client) -> None:
+        self._client, self._asked = client, -1e9
 
     @property
     def size(self) -> int:
         if time.monotonic() - self._asked > 2:  # Workers come and go.
-            self._size, self._asked = max(sum(self._executor.nthreads().values()), 1), time.monotonic()
+            self._size, self._asked = max(sum(self._client.nthreads().values()), 1), time.monotonic()
         return self._size
 
-    def share(self, value: Any) -> Any:
+    def share(self, value: object) -> object:
         # A task's result, unlike scattered data, is made again when the workers that held it die.
         return self.submit(_identity, value)
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._executor.submit(function, *arguments, pure=False)
+    def submit(self, function: Callable[..., Result], *arguments: object) -> Task[Result]:
+        return self._client.submit(function, *arguments, pure=False)
+
+    def signal(self, abandoned: threading.Event) -> Stop | None:
+        return None
 
 
-def _identity(value: Any) -> Any:
+def _identity(value: Result) -> Result:
     return value
 
 
-@contextmanager
-def open_pool(
-    workers: int | None = None, executor: Any = None, scheduler: str | None = None
-) -> Iterator[Pool]:
-    if executor is not None and scheduler is not None:
-        raise ValueError("both executor and scheduler are given; give one")
-    size = check_workers(workers)
-    if isinstance(executor, Pool):
-        yield executor
-    elif executor is not None:
-        if not hasattr(executor, "nthreads"):
-            raise ValueError(f"executor is {brief(executor)}; give a distributed.Client")
-        yield DaskPool(executor, 1)
-    elif scheduler is not None:
-        with _connect(scheduler) as client:
-            yield DaskPool(client, 1)
-    else:
-        threads = ThreadPoolExecutor(size, "polarlab")
+class Tasks(Generic[Common, Job, Result]):
+    """Calls of `function(common, job, stop)` that are under way. Leaving the block abandons them."""
+
+    def __init__(
+        self, pool: Pool, function: Callable[[Common, Job, Stop | None], Result], common: Common
+    ) -> None:
+        self._pool, self._function, self._shared = pool, function, pool.share(common)
+        self._flying: dict[Task[Result], Job] = {}
+        self._finished: queue.SimpleQueue[Task[Result]] = queue.SimpleQueue()
+        self._abandoned = threading.Event()
+
+    @property
+    def jobs(self) -> list[Job]:
+        return list(self._flying.values())
+
+    def submit(self, job: Job) -> None:
+        task = self._pool.submit(self._function, self._shared, job, self._pool.signal(self._abandoned))
+        self._flying[task] = job
+        task.add_done_callback(self._finished.put)
+
+    def collect(self) -> tuple[Job, Result] | None:
+        """A finished job and its result, or None after a tenth of a second."""
         try:
-            yield Pool(threads, size)
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
+            task = self._finished.get(timeout=0.1)
+        except queue.Empty:
+            return None
+        return self._flying.pop(task), self._pool.result(task)
 
+    def __enter__(self) -> Self:
+        return self
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ValueError(
-            "a scheduler needs Dask, the extra 'cluster': run pip install distributed, "
-            "or pip install '.[cluster]' in a clone"
-        ) from error
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from error
+    def __exit__(self, *exception: object) -> None:
+        self._abandoned.set()
+        for task in self._flying:
+            task.cancel()

@@ -1,7 +1,9 @@
 """The result store: one SQLite file of codes, points and the counts of their batches."""
 
 import sqlite3
+import time
 import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -191,6 +193,31 @@ class Store:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+class Unsaved:
+    """Results on their way into a store, if there is one: twice a second, and when the block ends."""
+
+    def __init__(self, store: Store | None) -> None:
+        self.batches: defaultdict[Point, list[tuple[Batch, Counts]]] = defaultdict(list)
+        self._store, self._saved = store, 0.0
+
+    def save_if_due(self) -> None:
+        if time.monotonic() - self._saved > 0.5:
+            self._save()
+
+    def _save(self) -> None:
+        if self._store:
+            for point, batches in self.batches.items():
+                self._store.add(point, batches)
+        self.batches.clear()
+        self._saved = time.monotonic()
+
+    def __enter__(self) -> "Unsaved":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._save()
 
 
 @contextmanager

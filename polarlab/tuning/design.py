@@ -1,25 +1,19 @@
 """The two front doors: design a code, and refine one."""
 
 import itertools
-import math
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from polarlab.codes.code import Code, check_code
-from polarlab.common.checks import MAX_LIST_SIZE, check_integer, check_number, check_seed
-from polarlab.common.machine import check_memory
-from polarlab.common.progress import progress_bar
-from polarlab.decoding.scl import SCLDecoder
+from polarlab.common.checks import check_integer, check_number
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem, problem_of
-from polarlab.simulation.pool import open_pool
+from polarlab.simulation.pool import Client
+from polarlab.simulation.work import Work
 from polarlab.tuning.choice import choose
-from polarlab.tuning.race import Race
+from polarlab.tuning.race import open_race
 from polarlab.tuning.refinement import Refinement
 
 TIME_BUDGET = 110.0
@@ -41,7 +35,7 @@ def design(
     time_budget: float | None = None,
     seed: int = 0,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Client | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Code:
@@ -60,16 +54,14 @@ def design(
         raise ValueError("refine needs a list size: give list_size (--list-size) in place of threshold")
     problem = DesignProblem(length, dimension, ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order)
     solver = Solver(problem, method, seed=seed)
-    where = {"workers": workers, "executor": executor, "scheduler": scheduler}
     if threshold is not None:
-        return solver.solve(threshold, **where).code
+        return solver.solve(threshold, workers=workers, executor=executor, scheduler=scheduler).code
     budget = (
         TIME_BUDGET * (1 + refine) if time_budget is None else check_number("time_budget", time_budget, 0)
     )
     pilot = Code(length, np.flatnonzero(problem.reliable_mask))
-    with _race(
-        pilot, list_size, problem.ebn0_db, seed, budget / 3 if refine else budget, progress, where
-    ) as race:
+    work = Work(workers, executor, scheduler, progress, budget / 3 if refine else budget)
+    with open_race(pilot, check_integer("list_size", list_size, 1), problem.ebn0_db, seed, work) as race:
         code = choose(solver, race, keep_ebn0=ebn0_db is not None)
         code = code.renamed(
             f"design ({length},{dimension}) L={list_size}", seed=int(seed), cut_short=race.cut_short
@@ -80,7 +72,7 @@ def design(
                     "the time budget ended the choice early; more time may find a better code", stacklevel=2
                 )
             return code.renamed(code.name, measured=race.report(code))
-    left = max(budget - race.elapsed, 0)
+    left = max(budget - race.clock.elapsed, 0)
     return _refine(
         code, race.list_size, left, ebn0_db=race.ebn0_db, seed=seed, workers=workers, progress=progress
     )
@@ -107,7 +99,8 @@ def refine(
     """
     problem, errors = problem_of(check_code(code), ebn0_db=ebn0_db), check_integer("errors", errors, 1)
     numbers = itertools.count() if rounds is None else range(check_integer("rounds", rounds))
-    with _race(code, list_size, problem.ebn0_db, seed, time_budget, progress, {"workers": workers}) as race:
+    work = Work(workers, progress=progress, time_budget=time_budget)
+    with open_race(code, list_size, problem.ebn0_db, seed, work) as race:
         if ebn0_db is None:
             race.move_into(code, 2e-4, 2e-2)
             problem = problem.replace(ebn0_db=race.ebn0_db)
@@ -137,31 +130,3 @@ def refine(
 
 
 _refine = refine  # Inside `design` the name is an argument.
-
-
-@contextmanager
-def _race(
-    code: Code,
-    list_size: Any,
-    ebn0_db: float,
-    seed: int,
-    budget: float,
-    progress: bool | None,
-    where: dict[str, Any],
-) -> Iterator[Race]:
-    size, budget = (
-        check_integer("list_size", list_size, 1, MAX_LIST_SIZE),
-        check_number("time_budget", budget, 0),
-    )
-    with (
-        open_pool(**where) as pool,
-        progress_bar(progress, total=budget if budget < math.inf else None, unit="s") as bar,
-    ):
-        check_memory(
-            pool.local * pool.size * SCLDecoder(code, size).memory, f"a list of {size} on each worker"
-        )
-        race = Race(size, ebn0_db, check_seed(seed), budget, pool, bar)
-        try:
-            yield race
-        finally:
-            race.budget = 0  # After Ctrl-C, this ends the work that is still on the threads.

@@ -1,18 +1,19 @@
 """Comparing candidate codes by simulation on the same noise, and reporting the winner on other noise."""
 
 import math
-import time
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from polarlab.codes.code import Code
-from polarlab.common.checks import check_number
+from polarlab.common.checks import MAX_LIST_SIZE, check_integer, check_seed
+from polarlab.common.machine import check_memory
+from polarlab.common.progress import Bar, progress_bar
 from polarlab.simulation.batches import Counts, Point
-from polarlab.simulation.engine import Tally, measure
+from polarlab.simulation.engine import Tally, default_max_frames, measure
 from polarlab.simulation.pool import Pool
 from polarlab.simulation.results import interval
 from polarlab.simulation.store import Store
-from polarlab.simulation.sweep import default_max_frames
+from polarlab.simulation.work import Clock, Work
 
 
 def choosing_seed(seed: int) -> int:
@@ -27,31 +28,19 @@ class Race:
     """
 
     def __init__(
-        self,
-        list_size: int,
-        ebn0_db: float,
-        seed: int,
-        time_budget: float,
-        pool: Pool,
-        bar: Any,
-        decoder: str = "scl",
+        self, list_size: int, ebn0_db: float, seed: int, decoder: str, clock: Clock, pool: Pool, bar: Bar
     ) -> None:
         self.list_size, self.ebn0_db, self.seed = list_size, ebn0_db, choosing_seed(seed)
-        self.pool, self.bar, self.store = pool, bar, Store(":memory:")
-        self.start, self.budget = time.monotonic(), check_number("time_budget", time_budget, 0)
-        self.decoder, self.cut_short = decoder, False
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self.start
+        self.decoder, self.clock, self.pool, self.bar = decoder, clock, pool, bar
+        self.store, self.cut_short = Store(":memory:"), False
 
     def in_time(self, share: float = 5 / 6) -> bool:
-        self.bar.update(int(min(self.elapsed, self.budget)) - self.bar.n)
-        return self.elapsed < share * self.budget
+        self.bar.update(int(min(self.clock.elapsed, self.clock.budget)) - self.bar.n)
+        return self.clock.in_time(share)
 
     def counts(self, code: Code, errors: int, max_frames: int | None = None) -> Counts:
         point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed)
-        tally = Tally(point, errors, max_frames or default_max_frames(code.length))
+        tally = Tally(point, errors, max_frames)
         measure(tally, self.pool, self.store, self.in_time)
         self.cut_short |= not tally.done
         return tally.total
@@ -92,12 +81,29 @@ class Race:
             frames = min(2 * frames, cap)
         return alive
 
-    def report(self, code: Code, errors: int = 200) -> dict[str, Any]:
+    def report(self, code: Code, errors: int = 200) -> dict[str, float]:
         """The FER from a seed that played no part in the choice. The first batch always runs."""
         point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed + 1)
-        tally = Tally(point, errors, default_max_frames(code.length))
+        tally = Tally(point, errors)
         self.bar.set_description("measuring the winner", refresh=False)
         frames, found, *_ = measure(tally, self.pool, None, lambda: self.in_time(1) or not tally.total.frames)
         low, high = interval(found, frames)
         facts = {"list_size": self.list_size, "ebn0_db": self.ebn0_db, "seed": point.seed, "frames": frames}
         return facts | {"errors": found, "fer": found / frames, "fer_low": low, "fer_high": high}
+
+
+@contextmanager
+def open_race(
+    pilot: Code, list_size: int, ebn0_db: float, seed: int, work: Work, decoder: str = "scl"
+) -> Iterator[Race]:
+    """A race among codes of the pilot's size."""
+    size, clock = check_integer("list_size", list_size, 1, MAX_LIST_SIZE), work.start_clock()
+    seconds = clock.budget if clock.budget < math.inf else None
+    with work.open_pool() as pool, progress_bar(work.progress, total=seconds, unit="s") as bar:
+        if pool.local:
+            memory = Point(pilot, decoder, size, ebn0_db, 0).new_decoder().memory
+            check_memory(pool.size * memory, f"a list of {size} on each worker")
+        try:
+            yield Race(size, ebn0_db, check_seed(seed), decoder, clock, pool, bar)
+        finally:
+            clock.cancel()  # After Ctrl-C, this ends the work that is still on the threads.

@@ -16,7 +16,7 @@ from polarlab.common.checks import check_integer, check_number
 from polarlab.common.types import PathLike, Table
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem
-from polarlab.simulation.sweep import simulate
+from polarlab.simulation.counting import simulate
 from polarlab.widgets.panel import DRAWING, CodePanel, Job, menu, saver, show, slider
 
 
