@@ -5,6 +5,7 @@ from types import ModuleType
 
 from polarlab.bounds.enumeration import minimum_distance
 from polarlab.bounds.error_rate import normal_approximation
+from polarlab.bounds.limits import limits
 from polarlab.bounds.spectrum import Spectrum, spectrum
 from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
 from polarlab.channel.bit_channels import entropies, order_5g, reliability_order
@@ -43,7 +44,7 @@ __all__ = [
     "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder",
     "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity",
     "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "fit_s", "gain", "inspect",
-    "list_size_bounds", "load_code", "load_curve", "minimum_distance", "noise_deviation",
+    "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance", "noise_deviation",
     "normal_approximation", "order_5g", "pac", "pac_plus", "polar", "polar_5g", "precode",
     "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code",
     "shannon_limit", "simulate", "spectrum", "trace_list",

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import same_rate
 
@@ -90,3 +91,14 @@ def test_public_curves_load():
         502,
     ]
     assert sorted(map(len, curves.values())) == [24, 25, 31, 39]
+
+
+@needs_files
+def test_the_limits_agree_with_public_values():
+    for row in pd.read_csv(FOLDER / "limits/you-metaconverse.csv").itertuples():
+        ours = pl.limits(row.n, row.k, row.EbN0_dB).iloc[0]
+        assert ours.meta_converse == pytest.approx(row.metaconverse, rel=0.003, abs=0)
+    for row in pd.read_csv(FOLDER / "limits/spectre-n1000-k500.csv").itertuples():
+        assert pl.limits(1000, 500, row.snr_dB_full).meta_converse[0] == pytest.approx(row.FER, rel=0.003)
+    for row in pd.read_csv(FOLDER / "limits/yang-rcu-mc.csv").dropna().iloc[::5].itertuples():
+        assert pl.limits(row.n, row.k, row.EbN0_dB_derived).rcu[0] == pytest.approx(row.rcu, rel=0.03, abs=0)

@@ -11,7 +11,7 @@ from scipy import special
 
 from polarlab.channel.awgn import information_moments
 from polarlab.channel.bit_channels import bit_error_rates
-from polarlab.common.checks import check_size
+from polarlab.common.checks import check_any_size
 from polarlab.common.types import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -124,7 +124,7 @@ def normal_approximation(length: int, dimension: int, ebn0_db: float) -> float:
     >>> f"{normal_approximation(128, 64, 3.5):.4e}"
     '1.8752e-06'
     """
-    length, dimension = check_size(length, dimension)
+    length, dimension = check_any_size(length, dimension)
     capacity, dispersion = information_moments(ebn0_db, dimension / length)
     margin = length * capacity - dimension + math.log2(length) / 2
     return float(special.ndtr(-margin / math.sqrt(length * dispersion + 1e-300)))

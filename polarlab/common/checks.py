@@ -78,6 +78,11 @@ def check_size(length: Any, dimension: Any, limit: int = MAX_LENGTH) -> tuple[in
     return length, check_integer("dimension", dimension, 1, length)
 
 
+def check_any_size(length: Any, dimension: Any) -> tuple[int, int]:
+    length = check_integer("length", length, 1, 1 << 20)
+    return length, check_integer("dimension", dimension, 1, length)
+
+
 def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} is {brief(value)}; choose one of {', '.join(choices)}")
@@ -102,3 +107,17 @@ def check_bits(name: str, values: Any) -> Array:
     if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
         raise ValueError(f"{name} holds values other than 0 and 1; give bits")
     return array.astype(np.uint8)
+
+
+def check_levels(ebn0_db: float | str | Iterable[float]) -> list[float]:
+    """Distinct Eb/N0 values, rising."""
+    levels = parse_numbers("ebn0_db", ebn0_db) if isinstance(ebn0_db, str) else several("ebn0_db", ebn0_db)
+    return sorted({round(check_ebn0(level), 6) + 0.0 for level in levels})
+
+
+def several(name: str, value: object) -> list:
+    """One value or many, as a list."""
+    values = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    if not values:
+        raise ValueError(f"{name} is empty; give at least one")
+    return [item.item() if isinstance(item, np.ndarray) and item.size == 1 else item for item in values]

@@ -117,7 +117,7 @@ class Solver:
                 bar.update()
                 if isinstance(result, Design):
                     rows.append({"method": self.method, "threshold": threshold, "run": run, **vars(result)})
-        if not rows:
+        if not rows and isinstance(result, InfeasibleThreshold):
             raise result
         return mark_pareto(pd.DataFrame(rows))
 

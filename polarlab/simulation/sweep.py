@@ -5,17 +5,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.loading import load_code
 from polarlab.common.checks import (
     MAX_LIST_SIZE,
     check_choice,
-    check_ebn0,
     check_integer,
     check_seed,
-    parse_numbers,
+    several,
 )
 from polarlab.common.machine import check_memory
 from polarlab.common.progress import progress_bar
@@ -41,23 +38,10 @@ class Interrupted(KeyboardInterrupt):
 
 def check_curves(codes: Codes, list_size: int | Iterable[int], decoder: str, seed: int) -> list[Point]:
     """For each code and list size, the point at 0 dB that stands for its curve."""
-    members = [load_code(c) if isinstance(c, str) else check_code(c) for c in _several("codes", codes)]
-    sizes = [check_integer("list_size", size, 1, MAX_LIST_SIZE) for size in _several("list_size", list_size)]
+    members = [load_code(c) if isinstance(c, str) else check_code(c) for c in several("codes", codes)]
+    sizes = [check_integer("list_size", size, 1, MAX_LIST_SIZE) for size in several("list_size", list_size)]
     decoder, seed = check_choice("decoder", decoder, DECODERS), check_seed(seed)
     return [Point(code, decoder, size, 0.0, seed) for code in members for size in sizes]
-
-
-def check_levels(ebn0_db: Levels) -> list[float]:
-    """Distinct Eb/N0 values, rising."""
-    levels = parse_numbers("ebn0_db", ebn0_db) if isinstance(ebn0_db, str) else _several("ebn0_db", ebn0_db)
-    return sorted({round(check_ebn0(level), 6) + 0.0 for level in levels})
-
-
-def _several(name: str, value: object) -> list:
-    values = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-    if not values:
-        raise ValueError(f"{name} is empty; give at least one")
-    return [item.item() if isinstance(item, np.ndarray) and item.size == 1 else item for item in values]
 
 
 @dataclass
