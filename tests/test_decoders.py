@@ -80,9 +80,9 @@ def test_pruning_by_the_sent_word_changes_no_decision(name, list_size):
     sent, llr, limits = transmit(code, 1, *draw(code.length, 1, 0, (0, 600)))
     decoder = pl.SCLDecoder(code, list_size)
     unpruned = decoder.survivors(llr, np.full(600, 1e38, np.float32))[0]
-    survivor, metrics = decoder.survivors(llr, limits)
+    survivor, lost = decoder.survivors(llr, limits)
     errs = (unpruned != sent).any(axis=1)
-    assert 10 < errs.sum() < 300 and (errs == ((survivor != sent).any(axis=1) | np.isinf(metrics))).all()
+    assert 10 < errs.sum() < 300 and (errs == ((survivor != sent).any(axis=1) | lost)).all()
     assert (decoder.search(llr, limits)[0] == unpruned).all() and (decoder.search(llr)[0] == unpruned).all()
 
 

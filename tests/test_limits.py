@@ -22,7 +22,10 @@ def test_the_converse_of_one_bit_is_its_error_rate():
 def test_the_rcu_is_within_30_percent_of_its_definition(ebn0_db, tilt):
     """The mean over outputs is by importance sampling, with a saddlepoint for each output's own tail."""
     sigma, grid = pl.noise_deviation(ebn0_db, 0.5), np.linspace(-6, 8, 2001)
-    masses, bias = special.softmax(-((grid - 1) ** 2) / (2 * sigma**2)), 1 + np.exp(-2 * grid / sigma**2 / (1 + tilt))
+    masses, bias = (
+        special.softmax(-((grid - 1) ** 2) / (2 * sigma**2)),
+        1 + np.exp(-2 * grid / sigma**2 / (1 + tilt)),
+    )
     drawn = special.softmax(np.log(masses) + tilt * np.log(bias))
     at = np.random.default_rng(0).choice(2001, (2000, 128), p=drawn)
     y, s = grid[at], np.full((2000, 1), 1 / sigma**2)

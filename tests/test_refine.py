@@ -58,7 +58,7 @@ def test_all_flips_at_once_equal_each_flip_alone():
 def test_the_frames_with_the_most_doubt_hold_the_losses(size, list_size, ebn0_db):
     code = pl.design(*size, threshold=2)
     llr, limits = zero_word_frames(code, ebn0_db, 2**23 // code.length)
-    lost = np.isinf(pl.SCLDecoder(code, list_size).survivors(llr, limits)[1])
+    lost = pl.SCLDecoder(code, list_size).survivors(llr, limits)[1]
     order = np.argsort(-forecast.Forecast(llr).doubts(code.info_mask))
     assert 100 < lost.sum() < len(lost) / 50
     assert lost[order[: 12 * lost.sum()]].sum() > 0.9 * lost.sum()

@@ -6,6 +6,7 @@ that drops paths above w ends on exactly the words of weight up to w, in flat me
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from polarlab.channel.bit_channels import index_weights
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_integer
 from polarlab.common.progress import progress_bar
-from polarlab.common.types import Array
+from polarlab.common.types import Array, CarryOn
 from polarlab.kernels.jit import kernel
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u
 from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits
@@ -35,21 +36,62 @@ def light_words(code: Code, max_weight: int, slices: int, skip: int = -1) -> tup
 
     None if they are too many, or take more than that many time slices. A slice counts steps, not seconds.
     """
-    *_, (counts, words, done) = itertools.islice(_walk(code, max_weight, _MOST_WORDS, skip), slices)
-    if not done or counts.sum() > len(words):
-        return None
-    return input_bits(words[: counts.sum(), :-1], code.length), words[: counts.sum(), -1]
+    found = []
+    for counts, words, done in itertools.islice(_walk(code, max_weight, _MOST_WORDS, skip), slices):
+        found.append(words.copy())
+        if counts.sum() > _MOST_WORDS:
+            break
+        if done:
+            words = np.concatenate(found)
+            return input_bits(words[:, :-1], code.length), words[:, -1]
+    return None
+
+
+class WordSample(NamedTuple):
+    weight: int
+    total: int  # Of the words of that weight, or of those found if the walk is not `complete`.
+    words: Array  # Packed u vectors of some of them, each word as likely to be here as any other.
+    complete: bool
+    slices: int  # What the walk took.
+
+
+def sample_words(code: Code, weight: int, most: int, slices: int, carry_on: CarryOn) -> WordSample:
+    """Count the words of one weight within that many time slices, and keep at most `most` of them."""
+    lottery, tickets = np.random.SFC64(0), np.zeros(0, np.uint64)
+    kept = np.zeros((0, code.tree.words), np.int64)
+    walk, spent = _walk(code, weight, _MOST_WORDS, -1), 0
+    while True:
+        (counts, words, done), spent = next(walk), spent + 1
+        kept = np.concatenate([kept, words[words[:, -1] == weight, :-1]])
+        tickets = np.append(tickets, lottery.random_raw(len(kept) - len(tickets)))
+        winners = np.argsort(tickets)[:most]
+        kept, tickets = kept[winners], tickets[winners]
+        if done or spent >= slices or not carry_on():
+            return WordSample(weight, int(counts[weight:].sum()), kept, done, spent)
 
 
 def _walk(code: Code, max_weight: int, most: int, skip: int) -> Iterator[tuple[Array, Array, bool]]:
-    """After each slice: the counts, the first `most` words (packed u, then weight), and whether it ended."""
+    """After each slice: the counts so far, the slice's words (packed u, then weight), and whether it ended.
+
+    A slice also ends once it has `most` words, unless that is 0.
+    """
     tree, counts = code.tree, np.zeros(min(max_weight, code.length) + 1, dtype=np.int64)
     trail, words = new_trail(tree, 1), np.zeros((most, tree.words + 1), dtype=np.int64)
     trail.llr[: code.length] = 1
     stack, waiting = np.zeros((code.dimension + 1, 3), dtype=np.int64), 1
     while waiting:
-        waiting = _count(tree, trail, stack, waiting, counts, words[counts.sum() :], skip)
-        yield counts, words, not waiting
+        before = counts.sum()
+        waiting = _count(tree, trail, stack, waiting, counts, words, skip)
+        yield counts, words[: counts.sum() - before], not waiting
+
+
+def lightest_row(code: Code) -> int:
+    """The least weight of an information bit's row of the transform. No word is lighter."""
+    return 1 << int(index_weights(code.length)[code.info_set].min())
+
+
+def weight_step(code: Code) -> int:
+    return 1 if code.info_set[0] == 0 else 2  # Only row 0 has odd weight.
 
 
 def minimum_distance(code: Code, progress: bool | None = None) -> int:
@@ -58,9 +100,9 @@ def minimum_distance(code: Code, progress: bool | None = None) -> int:
     >>> minimum_distance(Code(8, [3, 5, 6, 7]))
     4
     """
-    weight = 1 << int(index_weights(check_code(code).length)[code.info_set].min())
+    weight = lightest_row(check_code(code))
     while not exact_counts(code, weight, progress)[weight]:
-        weight += 1 if code.info_set[0] == 0 else 2  # Only row 0 has odd weight.
+        weight += weight_step(code)
     return weight
 
 
@@ -70,7 +112,7 @@ def _count(
 ) -> int:
     """Follow the paths on the stack, each (position, byte, weight), for a time slice. Returns those left."""
     length, spent, found = 1 << tree.depth, 0, 0
-    while waiting and spent < TIME_SLICE:
+    while waiting and spent < TIME_SLICE and found < max(len(words), 1):
         waiting -= 1
         position, byte, weight = stack[waiting, 0], stack[waiting, 1], stack[waiting, 2]
         while position < length and weight < len(counts):

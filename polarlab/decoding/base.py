@@ -35,6 +35,11 @@ class Decoder(ABC):
         changes no decision. Once `stop` is set the search raises `CancelledError`.
         """
 
+    def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
+        """As `search`, but it may give up on a frame that has no answer within its limit. Returns the u
+        vectors, and for each frame whether it gave up."""
+        return self.search(llr, limits, stop)[0], np.zeros(len(llr), bool)
+
     def decode(self, llr: ArrayLike) -> Array:
         """(..., N) LLRs, positive for 0, to (..., K) message bits, uint8."""
         frames, shape = self._frames(llr)

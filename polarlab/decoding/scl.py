@@ -76,10 +76,11 @@ class SCLDecoder(Decoder):
             answers[left] = self._pass(llr[left], self._paths, np.full(len(left), NO_LIMIT), 1, stop)[0][:, 0]
         return answers, 0
 
-    def survivors(self, llr: Array, limits: Array) -> tuple[Array, Array]:
-        """The best u within each padded frame's limit, and its metric; zeros and inf if none is left."""
-        u, metrics, _ = self._pass(llr, self._paths, limits, 1)
-        return u[:, 0], metrics[:, 0]
+    def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
+        if self.exact:
+            return super().survivors(llr, limits, stop)
+        u, metrics, _ = self._pass(llr, self._paths, limits, 1, stop)
+        return u[:, 0], np.isinf(metrics[:, 0])
 
     def _pass(
         self, llr: Array, size: int, limits: Array, kept: int, stop: Stop | None = None

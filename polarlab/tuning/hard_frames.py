@@ -30,7 +30,7 @@ class HardFrames(NamedTuple):
         decoder, llr, limits = SCLDecoder(code, self.list_size), self.llr[among], self.limits[among]
         lost, piece = np.ones(len(llr), bool), 1 + (1 << 24) // (code.length * self.list_size)
         for at in (slice(at, at + piece) for at in range(0, len(llr), piece) if self.carry_on()):
-            lost[at] = np.isinf(decoder.survivors(llr[at], limits[at])[1])
+            lost[at] = decoder.survivors(llr[at], limits[at])[1]
         return lost
 
 
