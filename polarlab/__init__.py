@@ -31,10 +31,12 @@ from polarlab.decoding.sequential import SequentialDecoder
 from polarlab.search.methods import Solver, fit_s
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, inspect, list_size_bounds
 from polarlab.search.structure import Structure
+from polarlab.simulation.comparison import gain, required_ebn0
 from polarlab.simulation.counting import simulate
 from polarlab.simulation.curves import load_curve
+from polarlab.simulation.estimation import estimate
 from polarlab.simulation.insight import trace_list
-from polarlab.simulation.results import agreement, gain, required_ebn0
+from polarlab.simulation.results import agreement
 from polarlab.simulation.store import Store, StoreError
 from polarlab.simulation.sweep import Interrupted
 from polarlab.tuning.design import design, refine
@@ -43,7 +45,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder",
     "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity",
-    "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "fit_s", "gain", "inspect",
+    "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "estimate", "fit_s", "gain", "inspect",
     "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance", "noise_deviation",
     "normal_approximation", "order_5g", "pac", "pac_plus", "polar", "polar_5g", "precode",
     "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code",

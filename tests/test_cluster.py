@@ -74,3 +74,7 @@ def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ValueError, match="pip install"):
         pl.simulate("rm:8,4", 2, scheduler="tcp://127.0.0.1:1")
+
+
+def test_a_cluster_gives_the_estimates_of_threads(client):
+    assert pl.estimate("pac:64,32", [3, 6], 8, executor=client).equals(pl.estimate("pac:64,32", [3, 6], 8))

@@ -195,7 +195,7 @@ os.seteuid(user or 65534)""")
         ("notes " * 99, "not a polarlab store"),
         ("PRAGMA application_id = 7", "not a polarlab store"),
     ]
-    + [("PRAGMA user_version = 2", "newer"), ("UPDATE codes SET precoder = x'00'", "damaged")],
+    + [("PRAGMA user_version = 3", "newer"), ("UPDATE codes SET precoder = x'00'", "damaged")],
 )
 def test_a_foreign_or_newer_file_is_named_and_unchanged(fault, cause):
     if fault[0].islower():

@@ -20,6 +20,16 @@ def gaussian_noise(stream: np.random.BitGenerator, frames: int, length: int) -> 
     return noise[: frames * length].reshape(frames, length)
 
 
+def uniform_noise(stream: np.random.BitGenerator, count: int) -> Array:
+    """Values between 0 and 1, both left out."""
+    return ((stream.random_raw(count) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def random_stream(seed: int, *place: int) -> np.random.BitGenerator:
+    """The stream that a seed has for one place in a job. Different places are independent."""
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=place))
+
+
 @step
 def _log(x: float32) -> float32:
     """ln x, from x = 2^e m with m near 1 and the series of 2 artanh((m - 1) / (m + 1))."""

@@ -11,7 +11,7 @@ from polarlab.common.checks import check_integer
 from polarlab.paper.figures import draw_choice
 from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
 from polarlab.paper.study import Study, from_profile
-from polarlab.simulation.results import required_ebn0
+from polarlab.simulation.comparison import required_ebn0
 from polarlab.widgets.panel import CodePanel, Job, Panel, row, saver
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.noise import gaussian_noise
+from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder
@@ -72,10 +72,15 @@ def batch_frames(length: int, number: int) -> int:
     return (16384 // max(length, 64)) * min(number + 1, 64)
 
 
+def level_key(level: float) -> int:
+    """A level as the whole number that places its random streams."""
+    return round((level + 100) * 1e6)
+
+
 def draw(length: int, ebn0_db: float, seed: int, batch: Batch) -> tuple[Array, Array]:
     """A batch's random bits and unit noise. All codes of one length get the same."""
-    key = round((ebn0_db + 100) * 1e6), batch[0]
-    for_bits, for_noise = (np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(*key, i))) for i in (0, 1))
+    key = level_key(ebn0_db), batch[0]
+    for_bits, for_noise = random_stream(seed, *key, 0), random_stream(seed, *key, 1)
     bits = for_bits.random_raw((batch[1], -(-length // 64))).view(np.int64)
     return bits, gaussian_noise(for_noise, batch[1], max(length, 8))
 
@@ -110,6 +115,11 @@ def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) ->
             counts = Counts(batch[1], len(wrong), int(bit_errors), int(likelier.sum()), visits)
         results.append(counts)
     return results, time.perf_counter() - start
+
+
+def with_margin(metrics: Array, usual_llr: float) -> Array:
+    """Metrics as limits that no rounding in a decoder takes the same words past."""
+    return (metrics * 1.0001 + 1e-4 * usual_llr).astype(np.float32)
 
 
 @kernel

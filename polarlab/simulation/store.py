@@ -16,9 +16,11 @@ from polarlab.common.checks import MAX_LENGTH, check_length
 from polarlab.common.types import PathLike, Table
 from polarlab.kernels.bits import unpack
 from polarlab.simulation.batches import CHANNEL, Batch, Counts, Point
-from polarlab.simulation.results import as_table, result_row, to_csv
+from polarlab.simulation.rare.runs import METHOD_VERSION, Run
+from polarlab.simulation.rare.summary import FEWEST_SHOWN, RunTally
+from polarlab.simulation.results import ESTIMATE_COLUMNS, as_table, result_row, to_csv
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 _APPLICATION_ID = 0x504F4C52  # "POLR"
 _SCHEMA = [
     "CREATE TABLE codes (fingerprint TEXT PRIMARY KEY, name TEXT, length INTEGER, precoder BLOB)",
@@ -28,7 +30,14 @@ _SCHEMA = [
     " bit_errors INTEGER, ml_errors INTEGER, visits INTEGER,"
     " PRIMARY KEY (point, number, frames)) WITHOUT ROWID",
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {SCHEMA_VERSION}",
+    "PRAGMA user_version = 1",
+]
+# The first write takes a store from version 1 to 2. Reading leaves it as it is.
+_UPGRADE = [
+    "CREATE TABLE runs (point INTEGER REFERENCES points, method INTEGER, number INTEGER, light REAL,"
+    " heavy REAL, lost REAL, misled REAL, accepted REAL, unseen REAL, floor_weight INTEGER,"
+    " PRIMARY KEY (point, method, number)) WITHOUT ROWID",
+    "PRAGMA user_version = 2",
 ]
 _CAUSES = {
     "SQLITE_NOTADB": "it is not a polarlab store; name another file",
@@ -107,10 +116,18 @@ class Store:
         with self._explained():
             return self._db.execute(query, values).fetchall()
 
-    def add(self, point: Point, batches: Iterable[tuple[Batch, Counts]]) -> None:
-        """Keep finished batches. One that is already there is left alone."""
+    @property
+    def _version(self) -> int:
+        return self._read("PRAGMA user_version")[0][0]
+
+    def add(
+        self, point: Point, batches: Iterable[tuple[Batch, Counts]], runs: Iterable[tuple[int, Run]] = ()
+    ) -> None:
+        """Keep finished batches and runs. One that is already there is left alone."""
         code = point.code
         with self._writing():
+            for statement in _UPGRADE if self._version == 1 else []:
+                self._db.execute(statement)
             if not self._read("SELECT 1 FROM codes WHERE fingerprint = ?", code.fingerprint):
                 content = code.fingerprint, code.name, code.length, zlib.compress(code.rows.tobytes())
                 self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?)", content)
@@ -131,6 +148,16 @@ class Store:
                 "INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)",
                 ((identity, batch[0], *counts) for batch, counts in batches),
             )
+            self._db.executemany(
+                "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                ((identity, METHOD_VERSION, number, *run) for number, run in runs),
+            )
+
+    def runs(self, point: Point) -> list[tuple[int, Run]]:
+        """The runs of `estimate` at a point, with their numbers."""
+        query = "SELECT * FROM runs WHERE point = (SELECT id FROM points WHERE key = ?) AND method = ?"
+        rows = self._read(query, point.key, METHOD_VERSION) if self._version > 1 else []
+        return [(number, Run(*values)) for _, _, number, *values in rows]
 
     def batches(self, point: Point) -> Iterator[tuple[Batch, Counts]]:
         """A point's batches in order, read a page at a time so that no lock is held for long."""
@@ -175,6 +202,14 @@ class Store:
                 results.append(result_row(point, total))
         return as_table(results)
 
+    def estimates(self) -> Table:
+        """A row for each point that `estimate` has runs of, up to the first that is missing."""
+        tallies = [RunTally(point, precision=0) for point in self.points()]
+        for tally in tallies:
+            for number, run in self.runs(tally.point):
+                tally.add(number, run)
+        return as_table([t.row() for t in tallies if len(t.runs) >= FEWEST_SHOWN], ESTIMATE_COLUMNS)
+
     def to_csv(self, path: PathLike | None = None) -> str:
         """The table as CSV, also written to `path` if that is given."""
         return to_csv(self.table(), path)
@@ -183,7 +218,7 @@ class Store:
         """Add another store's batches. None is counted twice, and the other store stays as it is."""
         with open_store(other, create=False) as source:
             for point in source.points():
-                self.add(point, list(source.batches(point)))
+                self.add(point, list(source.batches(point)), source.runs(point))
 
     def close(self) -> None:
         self._db.close()
@@ -200,6 +235,7 @@ class Unsaved:
 
     def __init__(self, store: Store | None) -> None:
         self.batches: defaultdict[Point, list[tuple[Batch, Counts]]] = defaultdict(list)
+        self.runs: defaultdict[Point, list[tuple[int, Run]]] = defaultdict(list)
         self._store, self._saved = store, 0.0
 
     def save_if_due(self) -> None:
@@ -208,9 +244,10 @@ class Unsaved:
 
     def _save(self) -> None:
         if self._store:
-            for point, batches in self.batches.items():
-                self._store.add(point, batches)
+            for point in dict.fromkeys([*self.batches, *self.runs]):
+                self._store.add(point, self.batches[point], self.runs[point])
         self.batches.clear()
+        self.runs.clear()
         self._saved = time.monotonic()
 
     def __enter__(self) -> "Unsaved":

@@ -1,0 +1,1 @@
+"""Error rates too low to count. docs/estimates.md has the method."""

@@ -1,0 +1,119 @@
+"""The errors that light words make, by importance sampling.
+
+A word of weight t beats the sent one with the probability q = Q(sqrt(t) / sigma). Draw a word in proportion
+to q, draw the noise given that it wins, and decode. The rate at which the decoder returns a listed word is
+the sum of all q, times the share of draws that return the word drawn.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from polarlab.bounds.ensemble import log_ensemble_spectrum
+from polarlab.bounds.enumeration import WordSample, lightest_row, sample_words, weight_step
+from polarlab.channel.noise import gaussian_noise, uniform_noise
+from polarlab.codes.code import Code
+from polarlab.common.types import Array, CarryOn
+from polarlab.simulation.rare.judge import LOST, Judge, words_of
+
+DRAWS = 64  # Of one run at one point.
+_ENOUGH_WORDS = 50_000  # Heavier words than these are many enough for counted frames to show them.
+_SLICES = 60  # Of the enumeration, in all: a few seconds.
+_KEPT = 4096  # Words of each weight that stand for all of it.
+_RIVALS = 512  # Words against which a draw is checked for other winners.
+
+
+@dataclass(frozen=True)
+class Floor:
+    """Every word up to the weight `limit`, and ln of a guess at the number of each heavier weight."""
+
+    code: Code
+    samples: list[WordSample]
+    limit: int
+    log_unlisted: Array
+
+    def log_terms(self, sigma: float) -> Array:
+        """ln of each listed weight's term of the union bound."""
+        weights, totals = np.array([(s.weight, s.total) for s in self.samples], float).reshape(-1, 2).T
+        return np.log(totals) + special.log_ndtr(-np.sqrt(weights) / sigma)
+
+    def union_bound(self, sigma: float) -> float:
+        return float(np.exp(self.log_terms(sigma)).sum())
+
+    def main_weight(self, sigma: float) -> int:
+        """The listed weight that adds most to the union bound, or 0 if none is listed."""
+        return self.samples[self.log_terms(sigma).argmax()].weight if self.samples else 0
+
+    def unseen(self, sigma: float, start_sigma: float, frames: float) -> float:
+        """A guess at the errors of the unlisted weights that hardly show in frames at `start_sigma`."""
+        distances = -np.sqrt(np.arange(len(self.log_unlisted)))
+        log_rates, log_at_start = (
+            self.log_unlisted + special.log_ndtr(distances / s) for s in (sigma, start_sigma)
+        )
+        sightings = frames * np.exp(log_at_start.clip(max=0))
+        return float(np.exp(log_rates - sightings / 3).sum())  # Three sightings start to tell a rate.
+
+    def error_rate(self, judge: Judge, sigma: float, stream: np.random.BitGenerator) -> float:
+        """The rate at which the decoder returns a listed word that is likelier than the sent one."""
+        if not self.samples:
+            return 0.0
+        drawn, received = self._draw(sigma, stream)
+        kinds, errors = judge(received)
+        return self.union_bound(sigma) * float(np.mean((kinds > 0) & (errors == drawn).all(axis=1)))
+
+    def loss_rate(self, judge: Judge, sigma: float, stream: np.random.BitGenerator) -> float:
+        """The rate of list losses in which a listed word wins. They need not be words of the judge's code."""
+        if not self.samples:
+            return 0.0
+        [sample] = self.samples
+        drawn, received = self._draw(sigma, stream)
+        lost = judge(received).kinds == LOST
+        # A frame that n words win could have been drawn for any of them, so it counts 1 / n.
+        rivals = sample.words[:_RIVALS]
+        wins = np.einsum("fn,rn->fr", received[lost], words_of(self.code, rivals).astype(np.float32)) <= 0
+        wins &= (drawn[lost, None] != rivals).any(axis=2)
+        winners = 1 + wins.mean(axis=1) * sample.total
+        return self.union_bound(sigma) * float((1 / winners).sum()) / DRAWS
+
+    def _draw(self, sigma: float, stream: np.random.BitGenerator) -> tuple[Array, Array]:
+        """The u of some words, and for each a received vector in which it wins."""
+        for_weight, for_word, for_depth = uniform_noise(stream, 3 * DRAWS).reshape(3, DRAWS)
+        chosen = np.searchsorted(special.softmax(self.log_terms(sigma)).cumsum()[:-1], for_weight)
+        pools = [self.samples[number].words for number in chosen]
+        drawn = np.array([pool[int(at * len(pool))] for pool, at in zip(pools, for_word, strict=True)])
+        words = words_of(self.code, drawn)
+        distances = np.sqrt(words.sum(axis=1, dtype=float))
+        directions = words / distances[:, None]
+        along = special.ndtri_exp(np.log(for_depth) + special.log_ndtr(-distances / sigma))
+        noise = gaussian_noise(stream, DRAWS, self.code.length)
+        noise = noise + directions * (along - (noise * directions).sum(axis=1))[:, None]
+        return drawn, (1 + sigma * noise).astype(np.float32)
+
+
+def light_floor(code: Code, carry_on: CarryOn) -> Floor:
+    """List weight after weight, until there are enough words or they take too long to find."""
+    samples: list[WordSample] = []
+    log_unlisted, slices, limit = log_ensemble_spectrum(code.info_mask), _SLICES, 0
+    for weight in range(lightest_row(code), code.length + 1, weight_step(code)):
+        sample = sample_words(code, weight, _KEPT, slices, carry_on)
+        if not sample.complete:
+            if np.isfinite(log_unlisted[weight]):  # A word of this weight may hide in what was not walked.
+                log_unlisted[weight] = max(log_unlisted[weight], np.log(sample.total + 1))
+            break
+        samples += [sample] if sample.total else []
+        slices, limit = slices - sample.slices, weight
+        if slices <= 0 or sum(sample.total for sample in samples) >= _ENOUGH_WORDS:
+            break
+    log_unlisted[: limit + 1] = -np.inf
+    return Floor(code, samples, limit, log_unlisted)
+
+
+def row_floor(code: Code, carry_on: CarryOn) -> Floor:
+    """The lightest words that the code would have with frozen bits of 0.
+
+    Frozen-bit expressions remove such a word too late for a short list, which it can still mislead.
+    """
+    plain, weight = Code(code.length, code.info_set), lightest_row(code)
+    sample = sample_words(plain, weight, _KEPT, _SLICES // 6, carry_on)
+    return Floor(plain, [sample] if sample.complete else [], weight, np.zeros(0))

@@ -1,0 +1,124 @@
+"""List losses and heavy words, by sequential Monte Carlo: failing frames climb a ladder of Eb/N0 values.
+
+At the bottom failures are counted. From one rung to the next each frame is weighed by the ratio of its two
+densities, and the mean weight is the ratio of the two rates. Then the frames are drawn again by weight, and
+shaken by moves that are kept only if the frame still fails. The product of the ratios has no bias.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from polarlab.channel.noise import gaussian_noise, uniform_noise
+from polarlab.common.types import Array
+from polarlab.simulation.rare.judge import LOST, Judge
+
+POPULATION = 96
+_SPREAD = 0.5  # Of ln weight, from one rung to the next.
+_STRIDES = (0.22, 0.35, 0.28) * 2  # The share of new noise in each shake on the first rung.
+_PIECE = 1 << 17  # Symbols that are drawn at once.
+
+
+class Rates(NamedTuple):
+    heavy: float  # The decoder returns a likelier word that is not listed.
+    lost: float
+    accepted: float  # The share of the last rung's moves that were kept.
+
+
+class Ladder:
+    """Frames that fail at the noise level `sigma` with a list loss, or with a word heavier than `limit`.
+
+    If the decoder is `scale_free`, as min-sum is, a frame may be scaled on its way up. That takes out of the
+    weights what is only due to its length.
+    """
+
+    def __init__(
+        self,
+        judge: Judge,
+        limit: int,
+        scale_free: bool,
+        sigma: float,
+        frames: int,
+        stream: np.random.BitGenerator,
+    ) -> None:
+        self._judge, self._limit, self._scale_free, self._stream = judge, limit, scale_free, stream
+        self._length = length = judge.code.length
+        piece, found = max(_PIECE // length, 1), []
+        for first in range(0, frames, piece):
+            received = 1 + np.float32(sigma) * gaussian_noise(stream, min(piece, frames - first), length)
+            kinds = judge(received).kinds
+            found.append((received[self._fails(kinds)], kinds[self._fails(kinds)]))
+        self.received, self.kinds = map(np.concatenate, zip(*found, strict=True))
+        self.sigma, self.rate = sigma, len(self.kinds) / frames
+        self._first_sigma, self._accepted = sigma, 1.0
+
+    def _fails(self, kinds: Array) -> Array:
+        return (kinds == LOST) | (kinds > self._limit)
+
+    @property
+    def _scaled_share(self) -> float:
+        """The share of a change of ln sigma that scaling should follow, for the least spread of weights."""
+        return 2 * self.sigma**2 / (1 + 2 * self.sigma**2) if self._scale_free else 0
+
+    @property
+    def next_sigma(self) -> float:
+        return self.sigma * math.exp(-_SPREAD / math.sqrt(2 * self._length * (1 - self._scaled_share)))
+
+    def _weigh(self, sigma: float) -> tuple[Array, Array]:
+        """The frames as they stand for another noise level, and their weights."""
+        scale = (sigma / self.sigma) ** self._scaled_share
+        scaled = np.float32(scale) * self.received
+        before, after = (np.square(y - 1).sum(axis=1, dtype=float) for y in (self.received, scaled))
+        log_weights = before / (2 * self.sigma**2) - after / (2 * sigma**2)
+        return scaled, np.exp(log_weights + self._length * math.log(scale * self.sigma / sigma))
+
+    def rates(self, sigma: float) -> Rates:
+        """At a noise level between this rung and the next."""
+        if not self.rate:
+            return Rates(0, 0, 1)
+        weights, lost = self.rate * self._weigh(sigma)[1] / len(self.kinds), self.kinds == LOST
+        return Rates(float(weights[~lost].sum()), float(weights[lost].sum()), self._accepted)
+
+    def climb(self, population: int) -> None:
+        sigma = self.next_sigma
+        if self.rate:
+            scaled, weights = self._weigh(sigma)
+            self.rate *= weights.mean()
+        self.sigma = sigma
+        if self.rate:
+            marks = (np.arange(population) + uniform_noise(self._stream, 1)) / population
+            chosen = np.searchsorted((weights.cumsum() / weights.sum())[:-1], marks)
+            self.received, self.kinds = scaled[chosen], self.kinds[chosen]
+            # Higher up a failure lies more standard deviations out, and the same move is kept less often.
+            kept = []
+            for stride in _STRIDES:
+                kept.append(self._try(self._shaken(stride * sigma / self._first_sigma)))
+                self._try(self._stretched())
+            self._accepted = float(np.mean(kept))
+
+    def _shaken(self, stride: float) -> Array:
+        """The frames with a share of new noise mixed in."""
+        fresh = gaussian_noise(self._stream, len(self.kinds), self._length)
+        return 1 + math.sqrt(1 - stride**2) * (self.received - 1) + stride * self.sigma * fresh
+
+    def _stretched(self) -> Array:
+        """The frames with the mean and the spread of their noise drawn anew.
+
+        The weights depend on these two alone. Shaking changes them slowly, and this move at once, although it
+        hardly moves any one symbol.
+        """
+        for_mean, for_spread = uniform_noise(self._stream, 2 * len(self.kinds)).reshape(2, -1, 1)
+        mean = 1 + self.sigma * special.ndtri(for_mean) / math.sqrt(self._length)
+        radius = self.sigma * np.sqrt(special.chdtri(max(self._length - 1, 1), for_spread))
+        around = self.received - self.received.mean(axis=1, keepdims=True)
+        stretch = radius / (np.linalg.norm(around, axis=1, keepdims=True) + 1e-30)
+        return mean.astype(np.float32) + around * stretch.astype(np.float32)
+
+    def _try(self, proposed: Array) -> float:
+        """Take the proposals that still fail, and return their share. Both moves keep the noise's law."""
+        kinds = self._judge(proposed).kinds
+        kept = self._fails(kinds)
+        self.received[kept], self.kinds[kept] = proposed[kept], kinds[kept]
+        return float(kept.mean())
