@@ -1,20 +1,24 @@
 """Error-rate curves."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from polarlab.bounds.error_rate import normal_approximation
+from polarlab.bounds.limits import meta_converse, rcu
 from polarlab.common.types import Table
-from polarlab.plot.style import axes, grid, literal, series
+from polarlab.plot.style import GREY, Look, axes, grid, literal, series
+from polarlab.simulation.comparison import joined, sharpest
 from polarlab.simulation.results import CURVE
 
+_BAND = 0.25  # The opacity of an estimate's interval.
 
-def rates(ax: Axes, x: Any, points: Table, label: str, look: dict[str, Any]) -> None:
-    """Rates with their intervals. A point without errors is an arrow down from its upper bound."""
+
+def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None:
+    """Counted rates with their intervals. A point without errors is an arrow down from its upper bound."""
     x, seen = np.asarray(x, dtype=float), (points.fer > 0).to_numpy()
     spans = np.nan_to_num(np.array([points.fer - points.fer_low, points.fer_high - points.fer], dtype=float))
     ax.plot(x[seen], points.fer[seen], label=literal(label), **look)
@@ -27,40 +31,80 @@ def rates(ax: Axes, x: Any, points: Table, label: str, look: dict[str, Any]) -> 
     ax.set_yscale("log")
 
 
-def fer(
-    table: Table | list[Table], ax: Axes | None = None, limit: bool = True, order: Sequence[str] = ()
-) -> Axes:
-    """FER against Eb/N0 with 95% intervals, from one or several tables of `simulate` or `load_curve`.
+def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
+    """One curve. Counts have the curve's marker; estimates are dots in a band, and doubtful ones crosses."""
+    counts, estimates = points[~points.estimated], points[points.estimated & (points.fer > 0)]
+    counts = counts.sort_values("ebn0_db")
+    rates(ax, counts.ebn0_db, counts, label, look)
+    if estimates.empty:
+        return
+    bridge = counts[(counts.ebn0_db < estimates.ebn0_db.min()) & (counts.fer > 0)].tail(1)
+    estimates, colour = sharpest(estimates), look["color"]
+    line = pd.concat([bridge, estimates])
+    ax.plot(line.ebn0_db, line.fer, **look | {"marker": ""})
+    ax.fill_between(
+        line.ebn0_db,
+        line.fer_low.clip(lower=line.fer / 100),
+        line.fer_high,
+        color=colour,
+        alpha=_BAND,
+        linewidth=0,
+    )
+    if len(line) == 1:  # A band needs two points.
+        ax.vlines(line.ebn0_db, line.fer_low, line.fer_high, color=colour, alpha=_BAND, linewidth=6)
+    doubted = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"]).eq(False)
+    for part, marker in (estimates[~doubted], "."), (estimates[doubted], "x"):
+        ax.plot(part.ebn0_db, part.fer, marker, color=colour, markersize=4)
 
-    With `limit`, and codes of one size, it adds the normal approximation. A code named in `order` takes
-    its look from its place there, so that it looks the same in several panels.
+
+def fer(
+    table: Table | list[Table],
+    ax: Axes | None = None,
+    limit: bool = True,
+    order: Sequence[str] = (),
+    shade: bool = False,
+) -> Axes:
+    """FER against Eb/N0 with 95% intervals, from tables of `simulate`, `estimate` or `load_curve`.
+
+    With `limit`, and codes of one size, it adds the normal approximation. With `shade` it draws the RCU bound
+    instead, and shades what no code can reach. A code named in `order` takes its look from its place there,
+    so that it looks the same in several panels.
     """
-    ax, table = axes(ax), pd.concat(table if isinstance(table, list) else [table], ignore_index=True)
-    if missing := {*CURVE, "ebn0_db", "fer", "fer_low", "fer_high"} - set(table):
-        raise ValueError(f"table lacks the column {min(missing)}; give one from simulate or load_curve")
-    settings = {key: _setting(*key) for key in zip(table.decoder, table.list_size, strict=True)}
-    shared = len(set(settings.values())) == 1
-    for number, ((name, *setting), curve) in enumerate(table.groupby(CURVE, sort=False, dropna=False)):
-        curve = curve.sort_values("ebn0_db")
+    ax, table = axes(ax), joined(table)
+    shared = len({_setting(*key) for key in zip(table.decoder, table.list_size, strict=True)}) == 1
+    for number, ((name, *setting), points) in enumerate(table.groupby(CURVE, sort=False, dropna=False)):
         label = ", ".join(filter(None, [str(name), "" if shared else _setting(*setting)]))
-        rates(ax, curve.ebn0_db, curve, label, series(order.index(name) if name in order else number))
+        curve(ax, points, label, series(order.index(name) if name in order else number))
     sizes = table.reindex(columns=["length", "dimension"]).dropna().drop_duplicates()
-    if limit and len(sizes) == 1:
+    if shade and len(sizes) > 1:
+        raise ValueError("shade needs codes of one size, and the table has several; draw each on its own")
+    if (limit or shade) and len(sizes) == 1:
         bottom, top = ax.get_ylim()
-        levels = np.linspace(*ax.get_xlim(), 60).clip(-30, 60)
-        limits = [normal_approximation(*sizes.iloc[0], ebn0_db=level) for level in levels]  # type: ignore[misc]
-        ax.plot(levels, limits, ":", color="black", linewidth=1.2, label="normal approximation")
-        ax.set(
-            xlim=(levels[0], levels[-1]),
-            ylim=(bottom / (8 if len(ax.get_legend_handles_labels()[0]) < 5 else 2), min(2 * top, 1)),
-        )
+        length, dimension = map(int, sizes.iloc[0])
+        limits(ax, length, dimension, shade)
+        ax.set_ylim(bottom / (8 if len(ax.get_legend_handles_labels()[0]) < 5 else 2), min(2 * top, 1))
+    if table.estimated.any():
+        ax.plot([], [], ".-", color=GREY, markersize=4, linewidth=1, label="dots in a band: estimated")
     ax.set(xlabel="$E_b/N_0$ (dB)", ylabel="frame error rate", yscale="log")
     if shared:
-        ax.set_title(literal(next(iter(settings.values()))), fontsize="medium")
+        ax.set_title(literal(_setting(table.decoder[0], table.list_size[0])), fontsize="medium")
     if len(table):
         ax.legend(fontsize="small", loc="best")
     grid(ax)
     return ax
+
+
+def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
+    """The limits of a size, across the Eb/N0 range that the axes show."""
+    levels = np.linspace(*ax.get_xlim(), 40).clip(-30, 60)
+    line, label = (rcu, "RCU bound") if shade else (normal_approximation, "normal approximation")
+    ax.plot(
+        levels, [line(length, dimension, x) for x in levels], ":", color="black", linewidth=1.2, label=label
+    )
+    if shade:
+        converse = [max(meta_converse(length, dimension, x), 1e-100) for x in levels]
+        ax.fill_between(levels, 1e-100, converse, color="0.88", zorder=0, label="no code (meta-converse)")
+    ax.set_xlim(levels[0], levels[-1])
 
 
 def _setting(decoder: str, list_size: float) -> str:

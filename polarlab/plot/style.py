@@ -15,8 +15,10 @@ _COLOURS = [RED, BLUE, GREEN, "#e69f00", "#7b3294", "#56b4e9", "#8c510a", "#cc79
 _MARKERS = "os^Dv<>PXh"
 _LINES = ["-", "--", "-.", (0, (4, 1, 1, 1, 1, 1))]
 
+Look = dict[str, Any]  # Keywords of a matplotlib line.
 
-def series(number: int) -> dict[str, Any]:
+
+def series(number: int) -> Look:
     """The look of the n-th curve."""
     look = {"color": _COLOURS[number % 9], "marker": _MARKERS[number % 10], "linestyle": _LINES[number % 4]}
     return look | {"markersize": 4.5, "linewidth": 1.2, "markerfacecolor": "white" if number % 2 else None}

@@ -1,0 +1,175 @@
+"""`estimate` against closed forms, counts and the union bound."""
+
+import sqlite3
+import threading
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+
+import polarlab as pl
+from polarlab.simulation.batches import Point
+from polarlab.simulation.rare import curve, floor, planning
+from polarlab.simulation.rare.runs import Run
+from polarlab.simulation.rare.summary import RunTally
+
+SHORT = {"codes": "pac:64,32", "ebn0_db": [2, 5, 6], "list_size": 8}
+
+
+def holds(row, truth):
+    return (row.fer_low <= truth) & (truth <= row.fer_high)
+
+
+def biorthogonal_fer(ebn0_db):
+    """RM(1,4) under ML decoding."""
+    shift = 4 / pl.noise_deviation(ebn0_db, 5 / 16)
+
+    def wrong(x):
+        return stats.norm.pdf(x - shift) * -np.expm1(15 * np.log1p(-2 * stats.norm.sf(x)))
+
+    return stats.norm.sf(shift) + integrate.quad(wrong, 1e-9, shift + 9, epsabs=0, points=[shift / 2])[0]
+
+
+@pytest.fixture
+def no_light_words(monkeypatch):
+    """Leave everything to the ladder."""
+    monkeypatch.setattr(planning, "_plans", {})
+    monkeypatch.setattr(planning, "light_floor", lambda code, _: floor.Floor(code, [], 0, np.zeros(0)))
+
+
+def assert_coverage(table, truth):
+    assert stats.binomtest(holds(table, truth).sum(), len(table), 0.95, alternative="less").pvalue > 0.01
+    assert ((table.fer_high - table.fer_low) / (2 * table.fer)).max() <= 0.1501
+    assert table.fer.mean() == pytest.approx(truth, rel=0.04, abs=0)
+
+
+def test_intervals_cover_a_closed_form():
+    table = pd.concat(pl.estimate("rm:16,5", 9, 32, seed=seed) for seed in range(40))
+    assert_coverage(table, biorthogonal_fer(9))
+
+
+@pytest.mark.parametrize("decoder, seeds", [("scl", 40), ("sequential", 8)])
+def test_the_ladder_alone_covers_a_closed_form(no_light_words, decoder, seeds):
+    table = pd.concat(pl.estimate("rm:16,5", 9, 32, decoder=decoder, seed=seed) for seed in range(seeds))
+    assert_coverage(table, biorthogonal_fer(9))
+
+
+@pytest.mark.parametrize("decoder", ["scl", "sequential", "scl-exact"])
+def test_list_losses_and_ml_errors_agree_with_a_count(decoder):
+    name, level = ("rm:8,4", 7.5) if decoder == "scl-exact" else ("pac:64,32", 5.25)
+    ours = pl.estimate(name, level, 2, decoder=decoder).iloc[0]
+    count = pl.simulate(name, level, 2, decoder=decoder, errors=100 if "exact" in decoder else 400).iloc[0]
+    assert ours.method == "estimate" and np.isnan(ours.errors)
+    assert stats.binomtest(count.errors, count.frames, ours.fer).pvalue > 1e-3
+    assert stats.binomtest(count.ml_errors, count.frames, ours.ml_fer).pvalue > 1e-3
+
+
+def test_public_counts_and_a_hidden_floor():
+    """You, Wu, Liu and Zhang counted 33 errors in 5e7 frames. Its 25 words of weight 8 make the floor."""
+    first, deep = pl.estimate("5g:256,171", [4.5, 7]).itertuples()
+    assert stats.binomtest(33, 5 * 10**7, first.fer).pvalue > 0.01
+    bound = 25 * stats.norm.sf(8**0.5 / pl.noise_deviation(7, 171 / 256))
+    assert holds(deep, bound) and deep.floor_weight == 8 and deep.loss_fer < 0.1 * deep.fer
+
+
+def test_a_floor_that_cannot_be_listed_widens_the_interval(monkeypatch):
+    code = pl.load_code("best:512,128,32,2")
+    truth = 4 * stats.norm.sf(32**0.5 / pl.noise_deviation(5.5, code.rate))
+    monkeypatch.setattr(planning, "_plans", {})
+    monkeypatch.setattr(
+        floor, "sample_words", lambda code, weight, *_: floor.WordSample(weight, 0, None, False, 1)
+    )
+    blind = pl.estimate(code, 5.5, 16, precision=1).iloc[0]
+    assert "too many light words" in blind.note and blind.fer_high > truth
+
+
+def test_a_rare_kind_of_list_loss_is_found():
+    """A row of weight 8 among heavy ones. An expression hides it from the spectrum, but not from SC."""
+    info = sorted({*pl.polar(256, 40, 0).info_set.tolist(), 224})
+    code = pl.precode(256, info, "random")
+    row = pl.estimate(code, 13, 1, precision=1).iloc[0]
+    assert row.fer_high > stats.norm.sf(8**0.5 / pl.noise_deviation(13, code.rate))
+
+
+@pytest.mark.parametrize(
+    "change, note",
+    [({"lost": 1e-7}, "disagree"), ({"accepted": 0.001}, "collapsed"), ({"misled": 1e-8}, "rare kind")],
+)
+def test_doubt_is_named_and_widens_the_interval(change, note):
+    sound, doubted = (RunTally(Point(pl.rm(8, 4), "scl", 2, 9.0, 0), 0) for _ in range(2))
+    for number in range(20):
+        run = Run(0, 0, 1e-9 * (1 + number % 3), 0, 0.3, 0, 4)
+        sound.add(number, run)
+        doubted.add(number, run._replace(**change) if number == 7 or "lost" not in change else run)
+    assert not sound.row()["note"] and note in doubted.row()["note"]
+    assert doubted.row()["fer_high"] > 5 * sound.row()["fer_high"]
+
+
+def test_one_seed_gives_one_answer_whatever_else_is_asked():
+    table = pl.estimate(**SHORT, workers=1)
+    assert table.method.tolist() == ["count", "estimate", "estimate"]
+    assert (
+        table.equals(pl.estimate(**SHORT, workers=3)) and table.fer[2] != pl.estimate(**SHORT, seed=1).fer[2]
+    )
+    assert table.fer[2] == pl.estimate(**SHORT | {"ebn0_db": 6}).fer[0]
+    assert (table.ml_fer + table.loss_fer).tolist() == pytest.approx(table.fer.tolist(), rel=1e-9, abs=0)
+
+
+def test_a_target_chooses_the_points():
+    table = pl.estimate("pac:64,32", list_size=8, target_fer=1e-12)
+    assert table.fer[0] > 0.05 and table.fer.iloc[-1] <= 1e-12 < table.fer.iloc[-2]
+    assert ((table.fer_high - table.fer_low) / (2 * table.fer)).max() <= 0.15
+
+
+def test_a_version_1_store_takes_estimates_resumes_and_tops_up(monkeypatch):
+    with closing(sqlite3.connect("s.db")) as db:
+        db.executescript((Path(__file__).parent / "store_v1.sql").read_text())
+    options, ran, real = {"codes": "5g:64,32", "ebn0_db": [6], "list_size": 2}, [], curve.run_curve
+    first = pl.estimate(**options, precision=0.3, store="s.db")
+    monkeypatch.setattr(curve, "run_curve", lambda *given: ran.append(given[1].number) or real(*given))
+    assert pl.estimate(**options, precision=0.3, store="s.db").equals(first) and not ran
+    sharper = pl.estimate(**options, precision=0.08, store="s.db")
+    assert min(ran) >= 20 and sharper.equals(pl.estimate(**options, precision=0.08))
+    with pl.Store("other.db") as store:
+        store.merge("s.db")
+        assert store.table().errors[0] == 63 and store.estimates().runs[0] >= sharper.runs[0]
+
+
+def test_a_run_that_is_stopped_says_so():
+    stop = threading.Event()
+
+    def watch(table):
+        if len(table):
+            stop.set()
+
+    row = pl.estimate("5g:64,32", 7, 2, precision=0.005, stop=stop, callback=watch).iloc[0]
+    assert "stopped early" in row.note and pl.estimate(**SHORT, time_budget=0).empty
+
+
+def test_plots_and_gains_take_estimates_and_counts():
+    estimates, counts = (
+        pl.estimate(["rm:16,5", "polar:1,1"], "5:14:0.5", 32),
+        pl.simulate("rm:16,5", [1, 7], 32),
+    )
+    needed = pl.required_ebn0([estimates, counts], 1e-9).set_index("code")
+    assert needed.ebn0_db["polar (1,1)"] == pytest.approx(12.55, abs=0.02)
+    assert biorthogonal_fer(needed.ebn0_db["RM (16,5)"]) == pytest.approx(1e-9, rel=0.1)
+    gain = pl.gain([estimates, counts], 1e-9, over="polar (1,1)").iloc[0]
+    assert gain.gain_low < gain.gain_db == np.ptp(needed.ebn0_db) < gain.gain_low + 0.05
+    ax = pl.plot.fer(
+        [estimates[estimates.length == 16], counts], pl.plot.new_figure().add_subplot(), shade=True
+    )
+    marked, dotted = (next(line for line in ax.lines if line.get_marker() == m) for m in "o.")
+    assert max(marked.get_xdata()) == 7 < max(dotted.get_xdata())
+    assert {"RCU bound", "no code (meta-converse)"} < set(ax.get_legend_handles_labels()[1])
+
+
+@pytest.mark.parametrize(
+    "options", [{"ebn0_db": None}, {"precision": 15}, {"target_fer": 0}, {"decoder": "bp"}]
+)
+def test_bad_input_names_its_argument(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        pl.estimate(**SHORT | options)
