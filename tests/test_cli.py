@@ -115,3 +115,11 @@ def test_an_interrupted_count_shows_no_partial_result(command, monkeypatch, caps
     message = command("spectrum pac:128,64 --max-weight 40", fails=True)
     signal.signal(signal.SIGINT, handler)
     assert "not exact" in message and not capsys.readouterr().out
+
+
+def test_estimate(command):
+    shown = command("estimate pac:64,32 --list-size 8 --target-fer 1e-7 --store s.db --plot fer.png")
+    assert " count " in shown and " estimate " in shown and "Eb/N0 for an FER of 1e-07" in shown
+    table = pd.read_csv(io.StringIO(command("estimate pac:64,32 --ebn0 6 --list-size 8 --csv")))
+    assert table.fer[0] == pytest.approx(pl.estimate("pac:64,32", 6, 8).fer[0])
+    assert set(pd.read_csv(io.StringIO(command("store list s.db --csv"))).method) == {"count", "estimate"}

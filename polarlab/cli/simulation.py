@@ -1,6 +1,9 @@
-"""Commands that simulate, and that look after stores."""
+"""Commands that measure error rates, and that look after stores."""
 
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,95 +13,133 @@ from typer import Argument, Option
 import polarlab as pl
 from polarlab.cli import options
 from polarlab.cli.options import Csv
+from polarlab.cli.tables import show
 from polarlab.common.checks import parse_numbers
 from polarlab.common.types import Table
 from polarlab.simulation.batches import DECODERS
-from polarlab.simulation.results import CURVE, to_csv
+from polarlab.simulation.comparison import joined
 
 store_app = typer.Typer(
     help="List, export and merge result stores.", no_args_is_help=True, rich_markup_mode=None
 )
 
+CodeNames = Annotated[list[str], Argument(metavar="CODE...", help=options.CODE_HELP)]
+Levels = Annotated[str | None, Option("--ebn0", metavar="DB", help="Such as 1,1.5,2 or first:last:step.")]
+ListSizes = Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")]
+Decoder = Annotated[str, Option(help=", ".join(DECODERS))]
+TargetFer = Annotated[float | None, Option(help="End a curve at this FER, and show the Eb/N0 it needs.")]
+StoreFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Keep the results here, and resume from them.")
+]
+PlotFile = Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")]
+Beside = Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this AFF3CT or CSV curve too.")]
+
 
 def simulate(
-    codes: Annotated[list[str], Argument(metavar="CODE...", help=options.CODE_HELP)],
-    ebn0: Annotated[str, Option(metavar="DB", help="Such as 1,1.5,2 or 1:3:0.25.")],
-    list_size: Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")] = "32",
-    decoder: Annotated[str, Option(help=", ".join(DECODERS))] = "scl",
+    codes: CodeNames,
+    ebn0: Levels = None,
+    list_size: ListSizes = "32",
+    decoder: Decoder = "scl",
     errors: Annotated[int, Option(help="End a point at this many errors.")] = 100,
     max_frames: Annotated[
         int | None, Option(help="Or at this many frames; about ten million by default.")
     ] = None,
-    target_fer: Annotated[
-        float | None, Option(help="End a curve at this FER, and show the Eb/N0 it needs.")
-    ] = None,
+    target_fer: TargetFer = None,
     time_budget: options.TimeBudget = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    store: Annotated[
-        Path | None, Option(metavar="FILE", help="Keep the counts here, and resume from them.")
-    ] = None,
+    store: StoreFile = None,
     csv: Csv = False,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")] = None,
-    beside: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Draw this AFF3CT or CSV curve too.")
-    ] = None,
+    plot: PlotFile = None,
+    beside: Beside = None,
 ) -> None:
-    """Measure frame error rates over BPSK and AWGN."""
-    if plot:
-        options.check_writable(plot)
-        pl.plot.check_format(plot)
-    others = [pl.load_curve(path) for path in beside or []]
-    sizes: list = [int(size) if size % 1 == 0 else size for size in parse_numbers("list_size", list_size)]
-    try:
-        table = pl.simulate(
-            codes, ebn0, sizes, decoder=decoder, errors=errors, max_frames=max_frames, target_fer=target_fer,
-            time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler, store=store,
-        )  # fmt: skip
-    except pl.Interrupted as stop:
-        _show(stop.table, csv)
-        print(
-            "polarlab: interrupted" + (f"; run again to resume from {store}" if store else ""),
-            file=sys.stderr,
-        )
-        raise typer.Exit(130) from None
-    _show(table, csv)
-    if target_fer and not csv:
-        needed = pl.required_ebn0(table, target_fer).dropna()
-        if len(needed):
-            print(f"\nEb/N0 for an FER of {target_fer:g}:\n{needed.round(3).to_string(index=False)}")
-    if plot:
-        figure = pl.plot.new_figure()
-        pl.plot.fer([table, *others], figure.add_subplot())
-        pl.plot.save(figure, plot)
+    """Count frame errors."""
+    if ebn0 is None:
+        raise ValueError("give --ebn0, such as 1,1.5,2")
+    run = partial(
+        pl.simulate, codes, ebn0, _sizes(list_size), decoder=decoder, errors=errors, max_frames=max_frames,
+        target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
+        store=store,
+    )  # fmt: skip
+    _Report(csv, target_fer, store, plot, beside or [], shade=False).of(run)
 
 
-def _show(table: Table, csv: bool) -> None:
-    if csv:
-        print(to_csv(table), end="")
-    elif table.empty:
-        print("no counts")
-    else:
-        rates = [
-            f"{row.fer:.2e} ({row.fer_low:.2e} to {row.fer_high:.2e})"
-            if row.errors
-            else f"< {row.fer_high:.2e}"
-            for row in table.itertuples()
-        ]
-        shown = table[[*CURVE, "ebn0_db", "frames", "errors", "ml_errors"]].assign(
-            **{"fer (95% interval)": rates}
-        )
-        extras = {"ber": table.ber.map("{:.2e}".format), "work": table.work.round(2)}
-        extras |= {"seed": table.seed} if table.seed.any() else {}
-        print(shown.assign(**extras).dropna(axis=1, how="all").to_string(index=False, na_rep=""))
+def estimate(
+    codes: CodeNames,
+    ebn0: Levels = None,
+    list_size: ListSizes = "32",
+    precision: Annotated[float, Option(help="The 95% interval's half-width over the FER.")] = 0.15,
+    decoder: Decoder = "scl",
+    target_fer: TargetFer = None,
+    time_budget: options.TimeBudget = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    store: StoreFile = None,
+    csv: Csv = False,
+    plot: PlotFile = None,
+    beside: Beside = None,
+) -> None:
+    """Estimate frame error rates down to 1e-12, at some Eb/N0 values or down to a target."""
+    run = partial(
+        pl.estimate, codes, ebn0, _sizes(list_size), precision=precision, decoder=decoder,
+        target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
+        store=store,
+    )  # fmt: skip
+    _Report(csv, target_fer, store, plot, beside or [], shade=True).of(run)
+
+
+def _sizes(text: str) -> list:
+    return [int(size) if size % 1 == 0 else size for size in parse_numbers("list_size", text)]
+
+
+@dataclass(frozen=True)
+class _Report:
+    """What to print and draw of a run."""
+
+    csv: bool
+    target_fer: float | None
+    store: Path | None
+    plot: Path | None
+    beside: list[Path]
+    shade: bool
+
+    def of(self, run: Callable[[], Table]) -> None:
+        if self.plot:
+            options.check_writable(self.plot)
+            pl.plot.check_format(self.plot)
+        others = [pl.load_curve(path) for path in self.beside]
+        try:
+            table = run()
+        except pl.Interrupted as stop:
+            show(stop.table, self.csv)
+            resume = f"; run again to resume from {self.store}" if self.store else ""
+            print(f"polarlab: interrupted{resume}", file=sys.stderr)
+            raise typer.Exit(130) from None
+        show(table, self.csv)
+        if self.target_fer and not self.csv:
+            needed = pl.required_ebn0(table, self.target_fer).dropna()
+            if len(needed):
+                print(f"\nEb/N0 for an FER of {self.target_fer:g}:\n{needed.round(3).to_string(index=False)}")
+        if self.plot:
+            figure, one_size = pl.plot.new_figure(), len(table.groupby(["length", "dimension"])) == 1
+            pl.plot.fer([table, *others], figure.add_subplot(), shade=self.shade and one_size)
+            pl.plot.save(figure, self.plot)
 
 
 @store_app.command("list")
 def list_store(file: Path, csv: Csv = False) -> None:
-    """Show every point of a store."""
+    """Show every point of a store: the counts, and then the estimates."""
     with pl.Store(file, create=False) as store:
-        _show(store.table(), csv)
+        counts, estimates = store.table(), store.estimates()
+    if csv and len(estimates):
+        show(joined([counts.assign(method="count"), estimates]).drop(columns="estimated"), csv)
+        return
+    show(counts, csv)
+    if len(estimates):
+        print()
+        show(estimates, csv)
 
 
 @store_app.command()
