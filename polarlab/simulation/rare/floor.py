@@ -98,14 +98,14 @@ def light_floor(code: Code, carry_on: CarryOn) -> Floor:
     for weight in range(lightest_row(code), code.length + 1, weight_step(code)):
         sample = sample_words(code, weight, _KEPT, slices, carry_on)
         if not sample.complete:
-            if np.isfinite(log_unlisted[weight]):  # A word of this weight may hide in what was not walked.
-                log_unlisted[weight] = max(log_unlisted[weight], np.log(sample.total + 1))
+            log_unlisted[weight] = max(log_unlisted[weight], np.log(sample.total + 1e-300))
             break
         samples += [sample] if sample.total else []
         slices, limit = slices - sample.slices, weight
         if slices <= 0 or sum(sample.total for sample in samples) >= _ENOUGH_WORDS:
             break
     log_unlisted[: limit + 1] = -np.inf
+    log_unlisted[(np.log(0.01) < log_unlisted) & (log_unlisted < 0)] = 0  # A code has whole words, or none.
     return Floor(code, samples, limit, log_unlisted)
 
 
