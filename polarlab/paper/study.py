@@ -23,7 +23,9 @@ from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.search.methods import Solver, front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.counting import simulate
+from polarlab.simulation.estimation import estimate
 from polarlab.simulation.results import to_csv
+from polarlab.simulation.sweep import Codes, Levels
 from polarlab.simulation.work import Work
 from polarlab.tuning.race import open_race
 
@@ -70,7 +72,7 @@ class Study:
             write_atomically(path, compute().to_csv(index=False, float_format="%.8g").encode())
         return pd.read_csv(path)
 
-    def simulate(self, codes: Any, ebn0_db: Any, list_size: int, **options: Any) -> Table:
+    def simulate(self, codes: Codes, ebn0_db: Levels, list_size: int, **options: Any) -> Table:
         """`simulate` with this study's store, cluster and the paper's decoder for the list size."""
         usual: dict[str, Any] = {
             "decoder": decoder_for(list_size),
@@ -79,7 +81,14 @@ class Study:
         }
         return simulate(codes, ebn0_db, list_size, **usual | options, **self.where)
 
-    def stored(self, codes: Any, ebn0_db: Any, list_size: int, seed: int = 0) -> Table:
+    def estimate(self, codes: Codes, list_size: int, target_fer: float, precision: float = 0.15) -> Table:
+        """`estimate` down to a target, with this study's cluster and its store of estimates."""
+        store = self.data / "estimates.sqlite"
+        return estimate(
+            codes, None, list_size, target_fer=target_fer, precision=precision, store=store, **self.where
+        )
+
+    def stored(self, codes: Codes, ebn0_db: Levels, list_size: int, seed: int = 0) -> Table:
         """All that the store holds of some points."""
         options: dict[str, Any] = {
             "errors": MAX_FRAMES,
