@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import polarlab as pl
 from polarlab.codes.formats import text
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*times the SC errors")  # Many sets here are random.
 SMALL = pl.Code(8, [3, 5, 6, 7])
 MATRICES = ["generator", "precoder", "parity-check"]
 VERSION_1 = """{"format": "polarlab-code", "version": 1, "name": "example", "length": 8,

@@ -11,7 +11,7 @@ import polarlab as pl
 from polarlab.cli import options
 from polarlab.cli.options import CodeName, Csv, Ebn0, EntropyEbn0, Lambda, Output, Seed, TimeBudget, Workers
 from polarlab.codes.formats.meaning import KINDS
-from polarlab.codes.loading import describes_itself
+from polarlab.codes.loading import as_code, describes_itself
 from polarlab.codes.precoders import PRECODERS
 from polarlab.common.checks import MAX_DESIGN_LENGTH
 from polarlab.search.methods import METHODS
@@ -65,7 +65,7 @@ def refine(
     if time_budget is None:
         time_budget = TIME_BUDGET if rounds is None else math.inf
     code = pl.refine(
-        pl.load_code(source),
+        as_code(source),
         list_size,
         time_budget,
         ebn0_db=ebn0,
@@ -95,7 +95,7 @@ def inspect(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show a code's list-size bounds and error bounds."""
-    facts = pl.inspect(pl.load_code(source), ebn0, entropy_ebn0, lambda_)
+    facts = pl.inspect(as_code(source), ebn0, entropy_ebn0, lambda_)
     if as_json:
         print(json.dumps({key: None if value == math.inf else value for key, value in facts.items()}))
         return
@@ -112,7 +112,7 @@ def spectrum(
     csv: Csv = False,
 ) -> None:
     """Count a code's light words exactly."""
-    code = pl.load_code(source)
+    code = as_code(source)
     bounded = not csv and code.length <= MAX_DESIGN_LENGTH
     level = pl.DesignProblem(code.length, code.dimension, ebn0).ebn0_db if bounded else None
     try:
@@ -151,7 +151,9 @@ def convert(
     base: Annotated[int | None, Option(help="Whether indices start at 0 or 1; applies as --as does.")] = None,
     to_base: Annotated[int | None, Option(help="The same for OUT.")] = None,
     layout: Annotated[str | None, Option(help="list, mask or hex.")] = None,
-    most_reliable: Annotated[str | None, Option(help="The reliable end of an order: first or last.")] = None,
+    most_reliable: Annotated[
+        str | None, Option(help="first or last of an order; lowest or highest of ratings.")
+    ] = None,
     row: Annotated[int | None, Option(help="Which of several masks to take, from 0.")] = None,
     variable: Annotated[str | None, Option(help="Which variable of a .mat file to take.")] = None,
     bit_reversed: Annotated[bool, Option("--bit-reversed", help=_MIRRORED)] = False,

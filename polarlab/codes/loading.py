@@ -2,20 +2,34 @@
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from polarlab.codes.code import Code
-from polarlab.codes.formats import foreign
-from polarlab.codes.formats.meaning import MATRICES, Reading, from_numbers, from_text
-from polarlab.codes.formats.native import read_json
+from polarlab.codes.code import Code, check_code
+from polarlab.codes.formats import foreign, matlab
+from polarlab.codes.formats.meaning import MATRICES, Reading, from_numbers, numbers_of
+from polarlab.codes.formats.native import from_fields, is_code_file, parse_json
+from polarlab.codes.formats.other_json import read_other_json
+from polarlab.codes.formats.suspicion import suspicion
 from polarlab.codes.formats.text import decode, read_bytes
 from polarlab.codes.names import FORMS, named_code
 from polarlab.codes.precoders import precode
-from polarlab.common.checks import brief
+from polarlab.common.checks import brief, warn
 from polarlab.common.types import PathLike
 
-_BINARY = re.compile(rb"\x93NUMPY|MATLAB \d\.\d MAT-file")
+_NPY = b"\x93NUMPY"
+_HEAD = 1 << 18  # Characters that are enough to tell a format.
+_OPTION = re.compile(r"--(as|length|dimension|base|layout|most-reliable|row|variable)\b")
+
+
+class OpenQuestion(ValueError):
+    """A file leaves something open that the option `flag` settles."""
+
+    def __init__(self, question: str, flag: str) -> None:
+        super().__init__(f"{question} (in Python the flags are keywords of load_code, and --as is kind=)")
+        self.question, self.flag = question, flag
 
 
 def load_code(
@@ -54,34 +68,56 @@ def load_code(
             if wanted not in (None, getattr(code, name)):
                 raise ValueError(f"its {name} is {getattr(code, name)}, not the {wanted} that was given")
     except ValueError as error:
-        hint = " (in Python the flags are keywords, and --as is kind=)" if "--as" in str(error) else ""
-        raise ValueError(f"{source}: {error}{hint}") from error
+        if option := _OPTION.search(str(error)):
+            raise OpenQuestion(f"{source}: {error}", option[1]) from error
+        raise ValueError(f"{source}: {error}") from error
     return (
         code if precoder is None else precode(code.length, code.info_set, precoder, seed=seed, name=code.name)
     )
 
 
+def as_code(source: Code | PathLike) -> Code:
+    """A code as it is, or that of a name or of a file that needs no options."""
+    if not isinstance(source, str | os.PathLike):
+        return check_code(source)
+    try:
+        return load_code(source)
+    except OpenQuestion as error:
+        raise ValueError(
+            f"{error.question}. That is an option of convert, so make a code file first: polarlab convert "
+            f"{source} code.json --{error.flag} ... (in Python, pass what load_code gives with those options)"
+        ) from error
+
+
 def _read(path: Path, reading: Reading, variable: str | None) -> Code:
     content, suffix = read_bytes(path), path.suffix.lower()
-    if content.startswith(b"\x93NUMPY"):
-        return from_numbers(foreign.read_npy(content), reading).renamed(path.stem)
-    if _BINARY.match(content):
-        name, array = foreign.read_mat(content, variable)
-        evident = name.replace("_", "-") if name.replace("_", "-") in MATRICES else None
-        return from_numbers(array, replace(reading, kind=reading.kind or evident)).renamed(path.stem)
-    text = decode(content)
-    if _is_json(text):
-        return read_json(decode(content, fallback=None), path.stem)  # Its name would depend on the code page.
-    head = foreign.split_lines(text[: 1 << 18])
-    if suffix == ".mpec" or foreign.is_mpec(head):
+    read: Callable[[Reading], Code]
+    if content.startswith(_NPY):
+        read = partial(from_numbers, foreign.read_npy(content))
+    elif matlab.is_mat(content):
+        name, array = matlab.choose_variable(content, variable)
+        evident = name.split(".")[-1].replace("_", "-")
+        reading = replace(reading, kind=reading.kind or (evident if evident in MATRICES else None))
+        read = partial(from_numbers, array)
+    elif _is_json(text := decode(content)):
+        fields = parse_json(decode(content, fallback=None))  # Its name would depend on the code page.
+        if is_code_file(fields):
+            return from_fields(fields, path.stem)
+        read = partial(read_other_json, fields)
+    elif foreign.is_mpec(head := foreign.split_lines(text[:_HEAD])) or suffix == ".mpec":
         return foreign.read_mpec(foreign.split_lines(text), path.stem)
-    if suffix == ".alist" or foreign.is_alist(head):
-        matrix = foreign.read_alist(foreign.split_lines(text))
-        code = from_numbers(matrix, replace(reading, kind=reading.kind or "parity-check"))
+    elif suffix == ".alist" or foreign.is_alist(head):
+        reading = replace(reading, kind=reading.kind or "parity-check")
+        read = partial(from_numbers, foreign.read_alist(foreign.split_lines(text)))
     elif suffix == ".pc" or foreign.is_pc(head):
-        code = from_numbers(foreign.read_pc(head), replace(reading, kind="order", most_reliable="first"))
+        reading = replace(reading, kind="order", most_reliable="first")
+        read = partial(from_numbers, foreign.read_pc(foreign.split_lines(text)))
     else:
-        code = from_text(text, reading)
+        array, reading = numbers_of(text, reading)
+        read = partial(from_numbers, array)
+    code = read(reading)
+    if doubt := suspicion(code, reading, read):
+        warn(f"{path}: {doubt}")
     return code.renamed(path.stem)
 
 
@@ -89,12 +125,14 @@ def describes_itself(source: PathLike) -> bool:
     """Whether a source that loads is a name, a code file or .mpec, which no option has a bearing on."""
     if not os.path.isfile(source):
         return True
-    content = read_bytes(source)[: 1 << 18]
-    return not _BINARY.match(content) and (
-        _is_json(text := decode(content)) or foreign.is_mpec(foreign.split_lines(text))
-    )
+    content = read_bytes(source)
+    if content.startswith(_NPY) or matlab.is_mat(content):
+        return False
+    if _is_json(text := decode(content)):
+        return is_code_file(fields := parse_json(text)) or "profile" in fields
+    return foreign.is_mpec(foreign.split_lines(text[:_HEAD]))
 
 
 def _is_json(text: str) -> bool:
     """A Python set starts with a brace too, but then a digit follows."""
-    return bool(re.match(r"(?:\s|(?:#|//).*\n)*+\{\s*(?![\s\d{])", text))
+    return bool(re.match(r"(?:\s++|(?:#|//).*+\n)*+\{\s*+(?![\d{])", text[:_HEAD]))

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,8 +18,17 @@ MAX_LIST_SIZE = 65536
 
 def brief(value: object) -> str:
     """A value as an error message shows it."""
+    value = value[:60] if isinstance(value, list | str) else value
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("polarlab."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
@@ -54,13 +65,29 @@ def parse_numbers(name: str, text: str) -> list[float]:
         try:
             first, *rest = map(float, item.split(":"))
             last, stride = rest or (first, 1)
-            count = math.floor((last - first) / stride + 1e-9) + 1
-        except (ValueError, ZeroDivisionError, OverflowError):
-            count = 0
+        except ValueError:
+            first = last = stride = math.nan
+        count = _range_count(first, last, stride)
+        in_matlab = _range_count(first, stride, last)  # Its order is first:step:last.
+        mend = f"a range is first:last:step, so MATLAB's {item.strip()} is {first:g}:{stride:g}:{last:g}"
+        if count < 2 and ":" in item and (in_matlab > 1 or count):
+            hint = mend if in_matlab > 1 else "a range is first:last:step"
+            raise ValueError(f"{name} is {brief(text)}, whose step passes its end; {hint}")
         if not 0 < count <= 10_000:
             raise ValueError(f"{name} is {brief(text)}; give numbers such as 1,1.5,2 or first:last:step")
+        if count < in_matlab and _ends_on(first, stride, last) and not _ends_on(first, last, stride):
+            warn(f"{name} has {item.strip()}, which gives {count} points and misses its end; {mend}")
         values += [round(first + i * stride, 9) for i in range(count)]
     return values
+
+
+def _ends_on(first: float, last: float, stride: float) -> bool:
+    return math.isclose(first + (_range_count(first, last, stride) - 1) * stride, last, abs_tol=1e-9)
+
+
+def _range_count(first: float, last: float, stride: float) -> int:
+    steps = (last - first) / stride + 1e-9 if stride else -1
+    return math.floor(steps) + 1 if 0 <= steps < 1e15 else 0
 
 
 def check_length(value: Any, limit: int = MAX_LENGTH) -> int:
@@ -94,6 +121,8 @@ def check_indices(name: str, values: Any, length: int) -> Array:
     if isinstance(values, str | bytes | dict) or not np.iterable(values):
         raise ValueError(f"{name} is {brief(values)}; give a list of indices")
     items = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    if len(items) > 2 * length + 16:
+        raise ValueError(f"{name} has {len(items)} indices, more than the length, {length}")
     if not all(type(item) is int and 0 <= item < length for item in items):
         items = [check_integer(f"an index of {name}", item, 0, length - 1) for item in items]
     indices = np.array(items, dtype=np.int64)

@@ -1,14 +1,13 @@
 """Other tools' formats: MacKay's alist, Trifonov's .mpec, AFF3CT's .pc, .npy and .mat."""
 
 import io
-import warnings
 
 import numpy as np
 
 from polarlab.channel.bit_channels import reliability_order
 from polarlab.codes.code import Code
 from polarlab.codes.formats.native import from_constraints
-from polarlab.codes.formats.text import MAX_BYTES, cells, content_lines, is_number, whole_numbers
+from polarlab.codes.formats.text import cells, content_lines, is_number, whole_numbers
 from polarlab.common.checks import MAX_LENGTH, brief, check_indices, check_integer, check_length
 from polarlab.common.types import Array
 
@@ -99,6 +98,8 @@ def write_pc(code: Code) -> str:
 
 
 def read_alist(lines: Lines) -> Array:
+    if any(":" in cell for line in lines for cell in line):
+        raise ValueError("an alist file has no ranges")
     rows = [whole_numbers(line) for line in lines]
     if len(rows) < 4 or rows[0] != [len(rows[2]), len(rows[3])]:
         raise ValueError(
@@ -137,36 +138,3 @@ def read_npy(content: bytes) -> Array:
         return np.load(io.BytesIO(content), allow_pickle=False)
     except Exception as error:  # NumPy reports a broken header in many ways.
         raise ValueError(f"it is a broken .npy file, or holds Python objects: {error}") from error
-
-
-def read_mat(content: bytes, variable: str | None) -> tuple[str, Array]:
-    """The name and the value of the chosen variable, or of the only one that is no scalar."""
-    from scipy import sparse
-    from scipy.io import loadmat, whosmat
-
-    if content.startswith(b"MATLAB 7.3"):
-        raise ValueError("it is a MATLAB 7.3 file; save it again with -v7")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            listed = whosmat(io.BytesIO(content))
-            sizes = {
-                name: np.prod(shape, dtype=float)
-                for name, shape, kind in listed
-                if kind not in ("cell", "struct", "char")
-            }
-            arrays = [name for name, size in sizes.items() if size > 1] or list(sizes)
-            name = variable or (arrays[0] if len(arrays) == 1 else None)
-            value = (
-                loadmat(io.BytesIO(content), variable_names=[name])[name]
-                if sizes.get(name, np.inf) <= MAX_BYTES
-                else None
-            )
-    except Exception as error:  # So does SciPy.
-        raise ValueError(f"it is a broken .mat file: {error}") from error
-    if name not in sizes:
-        raise ValueError(
-            f"its numeric variables are: {', '.join(sizes) or 'none'}; choose one with --variable"
-        )
-    if value is None:
-        raise ValueError(f"its variable {name} is too large: the limit is {MAX_BYTES} entries")
-    return str(name), value.toarray() if sparse.issparse(value) else value

@@ -17,6 +17,8 @@ MATRICES = {
 }
 KINDS = ("frozen", "info", "order", *MATRICES)
 LAYOUTS = ("list", "mask", "hex")
+ENDS = ("first", "last", "lowest", "highest")  # Of an order, and of a value for each index.
+_LONGEST_LIST = 1 << 21  # Characters.
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Reading:
     bit_reversed: bool = False
 
     def __post_init__(self) -> None:
-        for name, choices in ("kind", KINDS), ("layout", LAYOUTS), ("most_reliable", ("first", "last")):
+        for name, choices in ("kind", KINDS), ("layout", LAYOUTS), ("most_reliable", ENDS):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
         for name, low, high in ("length", 1, None), ("dimension", 1, None), ("base", 0, 1), ("row", 0, None):
@@ -47,12 +49,15 @@ def bit_reversal(length: int) -> Array:
     return np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
 
 
-def from_text(text: str, reading: Reading) -> Code:
+def numbers_of(text: str, reading: Reading) -> tuple[Array, Reading]:
+    """A text's numbers, and the reading with whatever their form adds to it."""
+    if len(text) > _LONGEST_LIST and reading.kind not in MATRICES and reading.row is None:
+        raise ValueError("it is too large for a list or a mask; if it holds a matrix, say which with --as")
     if (mask := _hex_profile(text, reading)) is not None:
-        return from_numbers(mask, replace(reading, kind=reading.kind or "info", layout="mask"))
+        return mask, replace(reading, kind=reading.kind or "info", layout="mask")
     rows = data_rows(text)
     if not rows and text.strip() == "[]" and reading.kind == "frozen":
-        return from_numbers(np.zeros(0), reading)
+        return np.zeros(0), reading
     if not rows:
         raise ValueError("it holds no numbers")
     if reading.layout != "list" and _are_bit_strings(rows, reading):
@@ -62,10 +67,14 @@ def from_text(text: str, reading: Reading) -> Code:
     if len(set(map(len, rows))) > 1 and (reading.kind in MATRICES or reading.row is not None):
         odd = next(i for i, row in enumerate(rows) if len(row) != len(rows[0]))
         raise ValueError(f"row {odd + 1} has {len(rows[odd])} entries and the first has {len(rows[0])}")
-    numbers = [_bits(row) if set(row) <= {"0", "1"} else np.array(whole_numbers(row)) for row in rows]
-    return from_numbers(
-        np.array(numbers) if len(set(map(len, numbers))) == 1 else np.concatenate(numbers), reading
-    )
+    rated = reading.kind in (None, "order") and not any(":" in cell for row in rows for cell in row)
+    numbers = [
+        _bits(row)
+        if set(row) <= {"0", "1"}
+        else np.array([*map(float, row)] if rated else whole_numbers(row))
+        for row in rows
+    ]
+    return np.array(numbers) if len(set(map(len, numbers))) == 1 else np.concatenate(numbers), reading
 
 
 def _bits(row: list[str]) -> Array:
@@ -84,7 +93,7 @@ def _are_bit_strings(rows: list[list[str]], reading: Reading) -> bool:
 
 def _hex_profile(text: str, reading: Reading) -> Array | None:
     """The bits of a rate profile in hexadecimal, leftmost first, or None if the text is something else."""
-    lines = [cells(line.split("=")[-1]) for _, line in content_lines(text[: 1 << 16])]
+    lines = [cells(line.split("=")[-1]) for _, line in content_lines(text if len(text) < 1 << 15 else "")]
     groups: list[str] = []
     while lines and all(re.fullmatch(r"(0[xX])?[0-9a-fA-F]+", cell) for cell in lines[-1]):
         groups = lines.pop() + groups
@@ -102,13 +111,12 @@ def _hex_profile(text: str, reading: Reading) -> Array | None:
 
 
 def from_numbers(array: Array, reading: Reading) -> Code:
-    if (
-        array.dtype.kind not in "biuf"
-        or array.ndim > 2
-        or not (np.isfinite(array) & (array == np.round(array))).all()
-    ):
+    if array.dtype.kind not in "biuf" or array.ndim > 2 or not np.isfinite(array).all():
         raise ValueError("it does not hold a list or a matrix of whole numbers")
     array = np.atleast_2d(array)
+    rated = reading.most_reliable in ENDS[2:] or (array.dtype.kind == "f" and (array % 1).any())
+    if rated and reading.kind not in (None, "order"):
+        raise ValueError("its numbers are not all whole; if they rate each index, read them with --as order")
     if reading.kind in MATRICES:
         order = bit_reversal(check_length(array.shape[1])) if reading.bit_reversed else slice(None)
         return MATRICES[reading.kind](array[:, order])
@@ -120,6 +128,8 @@ def from_numbers(array: Array, reading: Reading) -> Code:
         and (np.diff(array[:, 0].astype(float)) == 1).all()
     ):
         array = array[:, 1:]  # The first column numbers the rows.
+    if rated:
+        return _from_ratings(array, reading)
     values = array.ravel().clip(-1e9, 1e9).astype(np.int64)
     binary = bool(len(values)) and values.min() >= 0 and values.max() <= 1
     if binary and min(array.shape) > 1 and array.size != reading.length:
@@ -172,6 +182,21 @@ def _mark_indices(values: Array, reading: Reading) -> Array:
     marked = np.zeros(check_length(length), dtype=bool)
     marked[check_indices("the list" + ", less its base of 1," * base, values - base, length)] = True
     return marked
+
+
+def _from_ratings(array: Array, reading: Reading) -> Code:
+    """From a value for each index, such as its error rate or its capacity."""
+    if min(array.shape) > 1:
+        raise ValueError("it has several rows and columns of fractions; keep one value for each index")
+    if reading.most_reliable not in ENDS[2:]:
+        raise ValueError(
+            "it holds a value for each index; say which is best with --most-reliable lowest, as for error "
+            "rates, or highest, as for capacities"
+        )
+    if reading.length not in (None, array.size):
+        raise ValueError(f"it rates {array.size} indices, and that does not carry over to another length")
+    best_last = array.ravel().astype(float) * (1 if reading.most_reliable == "highest" else -1)
+    return _from_order(np.argsort(best_last, kind="stable"), replace(reading, base=0, most_reliable="last"))
 
 
 def _from_order(values: Array, reading: Reading) -> Code:

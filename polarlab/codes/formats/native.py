@@ -1,4 +1,4 @@
-"""The code file, and the JSON of You, Wu, Liu and Zhang's repository polar-subcode-design."""
+"""The code file."""
 
 import difflib
 import json
@@ -8,6 +8,8 @@ import numpy as np
 
 from polarlab.codes.code import Code
 from polarlab.common.checks import brief, check_indices, check_integer, check_length
+
+Fields = dict[str, Any]  # A JSON object.
 
 FORMAT, VERSION = "polarlab-code", 1
 _FIELDS = {"format", "version", "name", "length", "info_set", "frozen_expressions", "provenance"}
@@ -24,13 +26,23 @@ def write_json(code: Code) -> str:
 
 
 def read_json(text: str, default_name: str) -> Code:
+    return from_fields(parse_json(text), default_name)
+
+
+def parse_json(text: str) -> Fields:
     try:
-        fields = json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_without_repeats)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"it is not valid JSON: {error}") from error
+
+
+def is_code_file(fields: Fields) -> bool:
+    """Whether it means to be one. `from_fields` then names any fault."""
+    return bool({"format", "frozen_expressions"} & fields.keys()) and "dynamic_expressions" not in fields
+
+
+def from_fields(fields: Fields, default_name: str) -> Code:
     try:
-        if "profile" in fields and "format" not in fields:
-            return _read_public(fields, default_name)
         if fields.get("format") != FORMAT:
             raise ValueError(f"its format is {brief(fields.get('format'))}, where a code file has '{FORMAT}'")
         if check_integer("version", fields["version"], 1) > VERSION:
@@ -39,7 +51,7 @@ def read_json(text: str, default_name: str) -> Code:
         for key in extras:  # A misspelt field must not quietly change the code.
             for meant in difflib.get_close_matches(key, _FIELDS - fields.keys(), 1):
                 raise ValueError(f"it has the unknown field {brief(key)}; it should probably be '{meant}'")
-        expressions = _by_index("frozen_expressions", fields)
+        expressions = by_index("frozen_expressions", fields)
         name = default_name if fields.get("name") is None else fields["name"]
         code = Code(fields["length"], fields["info_set"], expressions, name, fields.get("provenance"))
         return code.renamed(code.name, extra_fields=extras) if extras else code
@@ -56,26 +68,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _by_index(name: str, fields: dict[str, Any]) -> dict[int, Any]:
+def by_index(name: str, fields: Fields) -> dict[int, Any]:
     mapping = {} if fields.get(name) is None else fields[name]
     if not isinstance(mapping, dict) or not all(key.isdecimal() and key == str(int(key)) for key in mapping):
         raise ValueError(f"{name} is {brief(mapping)}; map each frozen index to a list of indices")
     return {int(key): terms for key, terms in mapping.items()}
 
 
-def _read_public(fields: dict[str, Any], name: str) -> Code:
-    if fields["index_base"] != 0 or fields["transform"] != "F_tensor_no_bit_reversal":
-        raise ValueError("only index_base 0 and the transform F_tensor_no_bit_reversal are known")
-    plain = Code(fields["N"], fields["profile"])
-    if not fields["K"] == fields.get("payload", fields["K"]) == plain.dimension:
-        raise ValueError(f"its K and payload are not both the size of its profile, {plain.dimension}")
-    expressions = _by_index("dynamic_expressions", fields)
-    if clash := expressions.keys() & set(plain.info_set.tolist()):
-        raise ValueError(f"bit {min(clash)} has an expression but is in the profile")
-    return from_constraints(plain.length, dict.fromkeys(plain.frozen_set.tolist(), []) | expressions, name)
-
-
-def from_constraints(length: int, constraints: dict[int, list[int]], name: str) -> Code:
+def from_constraints(length: int, constraints: dict[int, list[int]], name: str | None) -> Code:
     """The code in which each listed bit is a sum of earlier bits, frozen ones included."""
     frozen = check_indices("the frozen set", list(constraints), check_length(length))
     columns = Code(length, np.setdiff1d(np.arange(length), frozen)).precoder_matrix().T.copy()
