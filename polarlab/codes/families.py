@@ -6,11 +6,12 @@ import numpy as np
 
 from polarlab.channel.bit_channels import index_weights, order_5g, reliability_order, reliable_ebn0
 from polarlab.codes.code import Code
-from polarlab.codes.precoders import PAC_TAPS, precode, random_bits
-from polarlab.common.checks import check_indices, check_integer, check_size
+from polarlab.codes.crc import POLYNOMIALS, check_polynomial, crc_matrix, degree
+from polarlab.codes.precoders import PAC_TAPS, check_taps, precode, random_bits
+from polarlab.common.checks import check_indices, check_integer, check_size, warn
 from polarlab.common.types import Array
 
-CRC11 = 0xE21  # x^11 + x^10 + x^9 + x^5 + 1, from 3GPP TS 38.212, section 5.1.
+CRC11 = POLYNOMIALS["crc11"]
 
 
 def gaussian_order(length: int, dimension: int, ebn0_db: float | None = None) -> Array:
@@ -36,9 +37,12 @@ def rm(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
     return Code(length, _rm_set(length, dimension, ebn0_db), name=f"RM ({length},{dimension})")
 
 
-def pac(length: int, dimension: int, taps: str = PAC_TAPS, profile: Iterable[int] | None = None) -> Code:
+def pac(
+    length: int, dimension: int, taps: str | int = PAC_TAPS, profile: Iterable[int] | None = None
+) -> Code:
     """Arikan's polarization-adjusted convolutional code, on the Reed-Muller profile unless given one."""
     info_set = _rm_set(length, dimension, None) if profile is None else profile
+    taps = check_taps(taps)
     name = f"PAC{'-RM' * (profile is None)} ({length},{dimension}){f' {taps}' * (taps != PAC_TAPS)}"
     code = precode(length, info_set, "pac", taps=taps, name=name)
     if code.dimension != dimension:
@@ -49,36 +53,48 @@ def pac(length: int, dimension: int, taps: str = PAC_TAPS, profile: Iterable[int
 
 
 def crc_polar(
-    length: int, dimension: int, polynomial: int = CRC11, order: Iterable[int] | None = None
+    length: int, dimension: int, polynomial: int | str = CRC11, order: Iterable[int] | None = None
 ) -> Code:
     """The message and then its CRC on the most reliable indices.
 
-    `polynomial` includes its leading term. `order` lists all indices, least reliable first.
+    `polynomial` includes its leading term, or is a name such as "crc16". `order` lists all indices, least
+    reliable first.
     """
     length, dimension = check_size(length, dimension)
-    polynomial = check_integer("polynomial", polynomial, 2)
-    degree = polynomial.bit_length() - 1
-    if dimension + degree > length:
+    polynomial = check_polynomial(polynomial)
+    width = degree(polynomial)
+    if dimension + width > length:
         raise ValueError(
-            f"dimension {dimension} and {degree} CRC bits do not fit in length {length}; lower it"
+            f"dimension {dimension} and {width} CRC bits do not fit in length {length}; lower it"
         )
     ranked = gaussian_order(length, dimension) if order is None else check_indices("order", order, length)
     if len(ranked) != length:
         raise ValueError(f"order has {len(ranked)} indices; give all {length}, least reliable first")
-    used = np.sort(ranked[-dimension - degree :])
     matrix = np.zeros((dimension, length), dtype=np.uint8)
-    remainder = 1 << (degree - 1)
-    for k in reversed(range(dimension)):  # The last message bit stands for x^degree.
-        remainder = remainder << 1 ^ polynomial * (remainder >> (degree - 1))
-        matrix[k, [used[k], *used[dimension:]]] = [1, *map(int, f"{remainder:0{degree}b}")]
+    matrix[:, np.sort(ranked[-dimension - width :])] = crc_matrix(dimension, polynomial)
     return Code.from_precoder(
-        matrix, f"CRC-{degree} polar ({length},{dimension})", {"polynomial": hex(polynomial)}
+        matrix, f"CRC-{width} polar ({length},{dimension})", {"polynomial": hex(polynomial)}
     )
 
 
 def polar_5g(length: int, dimension: int) -> Code:
-    """5G's uplink code: CRC-11 and its reliability order, with no rate matching."""
-    return crc_polar(length, dimension, CRC11, order_5g(length)).renamed(f"5G CRC-11 ({length},{dimension})")
+    """The paper's rival: CRC-11 on 5G's reliability order. It warns where the standard has another code."""
+    code = crc_polar(length, dimension, CRC11, order_5g(length)).renamed(f"5G CRC-11 ({length},{dimension})")
+    if difference := _unlike_the_standard(code.length, code.dimension):
+        warn(f"5g:{length},{dimension} is not the standard's code, which {difference}")
+    return code
+
+
+def _unlike_the_standard(length: int, payload: int) -> str | None:
+    if payload < 12:
+        return "is no polar code under 12 bits"
+    if payload < 20:
+        return "has CRC-6 and parity-check bits up to 19 bits, and is far better"
+    if payload >= 1013:
+        return "has two blocks from 1013 bits"
+    if 16 * (payload + 11) <= length:
+        return "repeats a shorter code at so low a rate"
+    return None
 
 
 def randomized_subcode(
@@ -111,7 +127,7 @@ def randomized_subcode(
 
 
 def pac_plus(
-    length: int, dimension: int, swaps: int = 3, taps: str = PAC_TAPS, ebn0_db: float | None = None
+    length: int, dimension: int, swaps: int = 3, taps: str | int = PAC_TAPS, ebn0_db: float | None = None
 ) -> Code:
     """PAC+, rebuilt from the error-coefficient reduction of Rowshan, Dau and Viterbo.
 

@@ -37,7 +37,8 @@ def best(length: int, dimension: int, list_size: int, edition: int | None = None
 
 
 def _crc(length: int, dimension: int, polynomial: str, order: str | None = None) -> Code:
-    return families.crc_polar(length, dimension, int(polynomial, 16), order_5g(length) if order else None)
+    given = int(polynomial, 16) if polynomial.startswith("0x") else polynomial
+    return families.crc_polar(length, dimension, given, order_5g(length) if order else None)
 
 
 # For each name: its form for people, its form as a pattern, and what builds it from the pattern's groups.
@@ -50,10 +51,10 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
     ),
     "rm": ("rm:N,K", _SIZE, families.rm),
     "5g": ("5g:N,K", _SIZE, families.polar_5g),
-    "crc": ("crc:N,K,0xPOLYNOMIAL[,5g]", _SIZE + r",0x([0-9a-f]+)(?:,(5g))?", _crc),
+    "crc": ("crc:N,K,NAME|0xPOLYNOMIAL[,5g]", _SIZE + r",(0x[0-9a-f]+|crc[\w-]+)(?:,(5g))?", _crc),
     "pac": (
         "pac:N,K[,TAPS]",
-        _SIZE + r"(?:,([01]+))?",
+        _SIZE + r"(?:,((?:0o)?\d+))?",
         lambda n, k, taps: families.pac(n, k, taps or families.PAC_TAPS),
     ),
     "pac+": (

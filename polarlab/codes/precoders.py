@@ -1,5 +1,6 @@
 """Ways to give an information set its frozen-bit expressions."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -29,13 +30,26 @@ def random_bits(count: int, seed: int) -> Array:
     return np.unpackbits(raw.view(np.uint8), count=count)
 
 
+def check_taps(taps: str | int) -> str:
+    """The taps as bits, from bits, from octal such as "0o133", or from a number such as 0o133."""
+    if isinstance(taps, str) and re.fullmatch("0o[1-7][0-7]*", taps):
+        return f"{int(taps, 8):b}"
+    if type(taps) is int and taps > 0 and set(str(taps)) - set("01"):  # 1011 was probably meant as bits.
+        return f"{taps:b}"
+    if not isinstance(taps, str) or not re.fullmatch("1[01]*", taps):
+        raise ValueError(
+            f"taps is {brief(taps)}; give bits that start with 1, such as '{PAC_TAPS}', or '0o133'"
+        )
+    return taps
+
+
 def precode(
     length: int,
     info_set: Iterable[int],
     precoder: str = "pi",
     *,
     seed: int = 0,
-    taps: str = PAC_TAPS,
+    taps: str | int = PAC_TAPS,
     name: str | None = None,
 ) -> Code:
     """The code on an information set with one of these precoders.
@@ -54,9 +68,7 @@ def precode(
     matrix, info = plain.precoder_matrix(), plain.info_set
     provenance: dict[str, object] = {"precoder": check_choice("precoder", precoder, PRECODERS)}
     if precoder == "pac":
-        if not isinstance(taps, str) or not taps.startswith("1") or set(taps) - {"0", "1"}:
-            raise ValueError(f"taps is {brief(taps)}; give bits that start with 1, such as '{PAC_TAPS}'")
-        provenance["taps"] = taps
+        provenance["taps"] = taps = check_taps(taps)
         for delay in (delay for delay, tap in enumerate(taps) if tap == "1"):
             inside = np.flatnonzero(info + delay < plain.length)
             matrix[inside, info[inside] + delay] = 1

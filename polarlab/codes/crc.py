@@ -1,0 +1,58 @@
+"""Cyclic redundancy checks. A polynomial is an integer that includes its leading term."""
+
+import numpy as np
+
+from polarlab.common.checks import brief, check_integer, warn
+from polarlab.common.types import Array
+
+POLYNOMIALS = {
+    "crc4": 0x13,  # ITU-T G.704
+    "crc6": 0x61,  # 3GPP TS 38.212, like crc11, crc16 and the three of degree 24
+    "crc8": 0x107,  # ITU-T I.432.1
+    "crc8-lte": 0x19B,  # 3GPP TS 36.212
+    "crc11": 0xE21,
+    "crc12": 0x180F,  # 3GPP TS 25.212
+    "crc16": 0x11021,
+    "crc16-ibm": 0x18005,
+    "crc24a": 0x1864CFB,
+    "crc24b": 0x1800063,
+    "crc24c": 0x1B2B117,
+    "crc32": 0x104C11DB7,  # IEEE 802.3
+    "crc32c": 0x11EDC6F41,  # Castagnoli
+}
+
+
+def check_polynomial(polynomial: int | str) -> int:
+    """A polynomial or its name. It warns of one that looks like another notation."""
+    if isinstance(polynomial, str):
+        names = {name.replace("-", ""): value for name, value in POLYNOMIALS.items()}
+        if not (known := names.get(polynomial.lower().replace("-", "").replace("_", ""))):
+            raise ValueError(
+                f"polynomial is {brief(polynomial)}; give a number or one of {', '.join(POLYNOMIALS)}"
+            )
+        return known
+    value = check_integer("polynomial", polynomial, 2)
+    taken = f"the polynomial {value:#x} is taken with its leading term, so its degree is {degree(value)}"
+    for name, known in POLYNOMIALS.items():
+        if value in (known ^ 1 << degree(known), known >> 1) and value > 7:
+            warn(f"{taken}; for {name}, of degree {degree(known)}, write {known:#x} or its name")
+            return value
+    if value % 2 == 0:
+        warn(
+            f"{taken}. It is even, which a CRC's never is; in Koopman's notation it means {2 * value + 1:#x}"
+        )
+    return value
+
+
+def degree(polynomial: int) -> int:
+    return polynomial.bit_length() - 1
+
+
+def crc_matrix(dimension: int, polynomial: int) -> Array:
+    """(K, K + degree) bits that take a message to itself and then its CRC, both highest power first."""
+    width = degree(polynomial)
+    matrix, remainder = np.eye(dimension, dimension + width, dtype=np.uint8), 1 << (width - 1)
+    for k in reversed(range(dimension)):  # The last message bit stands for x^degree.
+        remainder = remainder << 1 ^ polynomial * (remainder >> (width - 1))
+        matrix[k, dimension:] = [*map(int, f"{remainder:0{width}b}")]
+    return matrix
