@@ -1,7 +1,9 @@
 """Tables of counts, their intervals, and what follows from them."""
 
 import math
+import re
 from collections import Counter
+from collections.abc import Callable
 
 from polarlab.common.files import write_atomically
 from polarlab.common.types import PathLike, Table
@@ -12,6 +14,8 @@ COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
 COLUMNS += ["bit_errors", "ber", "ml_errors", "work", "length", "dimension", "seed"]
 ESTIMATE_COLUMNS = [*CURVE, "ebn0_db", "fer", "fer_low", "fer_high", "method", "ml_fer", "loss_fer"]
 ESTIMATE_COLUMNS += ["floor_weight", "note", "runs", "frames", "errors", "length", "dimension", "seed"]
+_FORMULA = r"'*+(?:\s*+[=+\-@]|[\t\r])"  # The start of a name, after any apostrophes of its own.
+_QUOTE, _PLACE = '"', "\ue000name\ue000"
 
 Row = dict[str, str | float]
 
@@ -22,12 +26,19 @@ def interval(errors: int, frames: int, confidence: float = 0.95) -> tuple[float,
     >>> [round(limit, 5) for limit in interval(0, 1000)]
     [0.0, 0.00368]
     """
-    from scipy.special import betaincinv
+    from scipy.special import betainc, betaincc
 
     tail = (1 - confidence) / 2
-    low = betaincinv(errors, frames - errors + 1, tail) if errors else 0
-    high = betaincinv(errors + 1, frames - errors, 1 - tail) if errors < frames else 1
-    return float(low), float(high)
+    low = _root(lambda p: betainc(errors, frames - errors + 1, p) - tail) if errors else 0.0
+    high = _root(lambda p: tail - betaincc(errors + 1, frames - errors, p)) if errors < frames else 1.0
+    return low, high
+
+
+def _root(rising: Callable[[float], float]) -> float:
+    """The rate at which a function passes 0. SciPy's own inverse is far off for some counts, such as 1000."""
+    from scipy.optimize import brentq
+
+    return math.exp(brentq(lambda x: rising(math.exp(x)), -100, 0, xtol=1e-14))
 
 
 def agreement(errors: int, frames: int, other_errors: int, other_frames: int) -> float:
@@ -69,8 +80,19 @@ def as_table(rows: list[Row], columns: list[str] = COLUMNS) -> Table:
 
 def to_csv(table: Table, path: PathLike | None = None) -> str:
     """CSV in which a name that a spreadsheet would run as a formula gets a leading apostrophe."""
-    names = table["code"].astype(str).str.replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True)
-    text = table.assign(code=names).to_csv(index=False, lineterminator="\n")
+    names = [re.sub(f"^(?={_FORMULA})", "'", str(name)) for name in table["code"]]
+    names = [
+        f'"{name.replace(_QUOTE, 2 * _QUOTE)}"' if re.search('[",\r\n]|^ *[#%]', name) else name
+        for name in names
+    ]
+    # The csv module would leave a lone carriage return unquoted, so the names go in afterwards.
+    header, *lines = table.assign(code=_PLACE).to_csv(index=False, lineterminator="\n").split(_PLACE)
+    text = header + "".join(name + line for name, line in zip(names, lines, strict=True))
     if path is not None:
         write_atomically(path, text.encode())
     return text
+
+
+def unguarded(cell: str) -> str:
+    """A name without the apostrophe that `to_csv` gave it."""
+    return re.sub(f"^'(?={_FORMULA})", "", cell)
