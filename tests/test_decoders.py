@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
@@ -167,3 +168,26 @@ def test_a_processor_without_avx_gives_the_same_counts(tmp_path):
     assert (
         result.stdout == pl.simulate("pac:128,64", 2, 32, errors=50).to_csv() and "compiling" in result.stderr
     )
+
+
+@pytest.mark.parametrize(
+    "make", [lambda code: pl.SCLDecoder(code, 16384), lambda code: pl.SequentialDecoder(code, 16384, 0)]
+)
+def test_a_long_frame_can_be_stopped_in_its_middle(make):
+    class SecondLook:
+        looks = 0
+
+        def is_set(self):
+            self.looks += 1
+            return self.looks > 1
+
+    code = pl.precode(1024, pl.polar(1024, 512).info_set)
+    llr = np.random.default_rng(0).normal(0, 9, (1, 1024)).astype(np.float32)
+    with pytest.raises(CancelledError):
+        make(code).search(llr, np.full(1, 1e38, np.float32), SecondLook())
+
+
+def test_a_frame_that_pauses_gets_the_twins_answer():
+    code = pl.precode(512, pl.polar(512, 200).info_set)
+    _, llr = noisy(code, -1, 1)
+    assert (pl.SCLDecoder(code, 16384).decode(llr) == plain_list(code, llr, 16384)[0][:, 0]).all()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polarlab.codes.code import Code, check_code
-from polarlab.common.checks import MAX_LIST_SIZE, check_integer
+from polarlab.common.checks import MAX_LIST_SIZE, check_integer, warn
 from polarlab.common.machine import check_memory
 from polarlab.common.types import Array, Stop
 from polarlab.kernels.tree import input_bits, pad_llr
@@ -51,9 +51,16 @@ class Decoder(ABC):
             raise ValueError(f"llr has the type {values.dtype}; give real numbers")
         if values.shape[-1:] != (length,):
             raise ValueError(f"llr has the shape {values.shape}; its last axis must be the length, {length}")
+        if values.dtype.kind == "u":
+            warn(
+                f"llr is {values.dtype}, so none is negative. 1 - 2 * bits wraps around; write 1 - 2.0 * bits"
+            )
         with np.errstate(over="ignore"):
             frames = values.reshape(-1, length).astype(np.float32, copy=False)
-        if frames.size and not -CERTAIN <= frames.min() <= frames.max() <= CERTAIN:
+        lowest, highest = (frames.min(), frames.max()) if frames.size else (0, 0)
+        if (lowest, highest) == (0, 1) and values.dtype.kind != "u" and not (frames % 1).any():
+            warn("llr holds only 0 and 1, like hard bits. An LLR is negative for a 1; give 1 - 2.0 * bits")
+        if not -CERTAIN <= lowest <= highest <= CERTAIN:
             if np.isnan(frames).any():
                 where = np.argwhere(np.isnan(values))[0].tolist()
                 raise ValueError(f"llr is NaN at {where}; use 0 for a symbol that is unknown")

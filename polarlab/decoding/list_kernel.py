@@ -26,6 +26,7 @@ class Workspace(NamedTuple):
     tag: Array  # Inside a block: the path's record, shifted left by 8, and its byte of u.
     holes: Array  # Places in the list that clones can take.
     word: Array  # The packed codeword of one node.
+    paused: Array  # The position, paths and bank of a frame that a time slice ended; zeros between frames.
 
 
 def workspace(tree: Tree, list_size: int) -> Workspace:
@@ -39,6 +40,7 @@ def workspace(tree: Tree, list_size: int) -> Workspace:
         aligned(slots, np.int32),
         aligned(slots, np.int32),
         aligned(tree.words, np.int64),
+        np.zeros(3, np.int64),
     )
 
 
@@ -234,13 +236,17 @@ def _commit(
 
 @step
 def _run(tree: Tree, work: Workspace, size: int, limit: float32) -> tuple[int, int, float32, int]:
-    """Decode the root. Returns the number of paths, their bank, a floor under those dropped, and the work."""
-    bank, spare = 0, work.slots * (HEAD + tree.words)
-    for w in range(HEAD + tree.words):
-        work.records[w] = 0
-    work.metric[0] = 0
-    paths, position, dropped, effort = 1, 0, float32(np.inf), 0
-    while paths and position < 1 << tree.depth:
+    """Decode the root, or go on with it, for a time slice.
+
+    Returns the number of paths, their bank, a floor under those dropped, and the work.
+    """
+    position, paths, bank = work.paused[0], work.paused[1], work.paused[2]
+    if not position:
+        for w in range(HEAD + tree.words):
+            work.records[w] = 0
+        work.metric[0], paths, bank = 0, 1, 0
+    spare, dropped, effort = work.slots * (HEAD + tree.words) - bank, float32(np.inf), 0
+    while paths and position < 1 << tree.depth and effort <= node.TIME_SLICE:
         block, level = position >> 3, trailing_zeros(position | 1 << tree.depth)
         if position:
             _enter_right(tree, work, bank, paths, position, level)
@@ -268,6 +274,8 @@ def _run(tree: Tree, work: Workspace, size: int, limit: float32) -> tuple[int, i
             break
         position += 1 << level
         effort += paths << level
+    work.paused[0] = position if paths and position < 1 << tree.depth else 0
+    work.paused[1], work.paused[2] = paths, bank
     return paths, bank, dropped, effort
 
 
@@ -278,15 +286,18 @@ def decode_frames(
     """Decode each frame with a list of `size`, dropping every path whose metric passes the frame's limit.
 
     `u` (frames, kept, words) and `metrics` (frames, kept) receive the best path if kept is 1, else all of
-    them in no order; they stay as they were where no path is left. `floors` receives a metric under that of
-    every path that was dropped for lack of room. Returns the number of frames done within a time slice.
+    them in no order; they stay as they were where no path is left. `floors` is lowered to a metric under
+    that of every path that was dropped for lack of room. Returns the frames done within a time slice.
     """
     spent = 0
     for frame in range(len(llr)):
         root, received = _place(work, tree.depth, 0), llr[frame]
         for v in range(1 << (tree.depth - 3)):
             store(work.llr, root + 8 * v, load(received, 8 * v))
-        paths, bank, floors[frame], effort = _run(tree, work, size, limits[frame])
+        paths, bank, dropped, effort = _run(tree, work, size, limits[frame])
+        floors[frame] = min(floors[frame], dropped)
+        if work.paused[0]:
+            return frame
         best = 0
         for path in range(paths):
             best = path if work.metric[path] < work.metric[best] else best

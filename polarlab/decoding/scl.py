@@ -88,7 +88,7 @@ class SCLDecoder(Decoder):
         tree = self.code.tree
         work = workspace(tree, size)
         u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
-        metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.zeros(len(llr), np.float32)
+        metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.full(len(llr), np.inf, np.float32)
         in_slices(
             lambda at: decode_frames(tree, work, size, llr[at], limits[at], u[at], metrics[at], floors[at]),
             len(llr),

@@ -20,6 +20,13 @@ _NONE = 2**63 - 1  # Sorts after every path.
 _BAR_STEP = 1 << 48  # Between 0.4% and 0.8% of a score.
 
 
+class _Workspace(NamedTuple):
+    trail: Trail
+    entries: Array  # The queue.
+    counts: Array  # The visits to each position.
+    paused: Array  # The state of a search that a time slice ended; zeros between frames.
+
+
 class SequentialDecoder(Decoder):
     """Always extends the path of best score: its min-sum penalty plus the penalty expected from there on.
 
@@ -54,11 +61,10 @@ class SequentialDecoder(Decoder):
         # A visit to an information bit adds one path, and each bit has at most L visits. The queue's two
         # parts have half of the array each.
         entries = np.zeros(2 * (size * self.code.dimension + 2), np.int64)
+        work = _Workspace(trail, entries, counts, np.zeros(9, np.int64))
         u, visits = np.zeros((len(llr), tree.words), np.int64), np.zeros(len(llr), np.int64)
         in_slices(
-            lambda at: _decode_frames(
-                tree, trail, entries, counts, size, self._to_come, llr[at], u[at], visits[at]
-            ),
+            lambda at: _decode_frames(tree, work, size, self._to_come, llr[at], u[at], visits[at]),
             len(llr),
             stop,
         )
@@ -134,14 +140,16 @@ def _take(entries: Array, queue: _Queue) -> tuple[int, _Queue]:
 
 
 @step
-def _search(
-    tree: Tree, trail: Trail, entries: Array, counts: Array, size: int, to_come: Array, u: Array
-) -> int:
-    counts[:] = 0
-    position = slot = byte = visits = 0
-    queue, score = _Queue(0, 0, 0, _NONE), to_come[0]
-    closed = 0  # Paths at or before this position are dropped.
-    while position < len(counts):
+def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -> tuple[int, bool]:
+    """Go on with a frame for a time slice. Returns the bits visited, and whether `u` holds the answer."""
+    trail, entries, counts, paused = work
+    position, slot, byte, visits = paused[0], paused[1], paused[2], 0
+    closed = paused[3]  # Paths at or before this position are dropped.
+    queue, score = _Queue(paused[4], paused[5], paused[6], paused[7]), bits_float(paused[8])
+    if not position:
+        counts[:] = 0
+        queue, score = _Queue(0, 0, 0, _NONE), to_come[0]
+    while position < len(counts) and visits < TIME_SLICE:
         if not position & 7:
             byte, slot = enter_leaf(tree, trail, position, slot, byte, counts[position]), counts[position]
         counts[position] += 1
@@ -160,28 +168,33 @@ def _search(
                 entry, queue = _take(entries, queue)
             score = bits_float((entry >> 38) << 6 | 32)
             position, slot, byte = _position(entry), (entry >> 8) & 0xFFFF, entry & 255
+    if position < len(counts):
+        paused[0], paused[1], paused[2], paused[3], paused[8] = (
+            position,
+            slot,
+            byte,
+            closed,
+            float_bits(score),
+        )
+        paused[4], paused[5], paused[6], paused[7] = queue
+        return visits, False
+    paused[:] = 0
     read_u(tree, trail, slot, byte, u)
-    return visits
+    return visits, True
 
 
 @kernel
 def _decode_frames(
-    tree: Tree,
-    trail: Trail,
-    entries: Array,
-    counts: Array,
-    size: int,
-    to_come: Array,
-    llr: Array,
-    u: Array,
-    visits: Array,
+    tree: Tree, work: _Workspace, size: int, to_come: Array, llr: Array, u: Array, visits: Array
 ) -> int:
+    """Returns the number of frames done within a time slice."""
     spent = 0
     for frame in range(len(llr)):
         for i in range(llr.shape[1]):
-            trail.llr[i] = llr[frame, i]
-        visits[frame] = _search(tree, trail, entries, counts, size, to_come, u[frame])
-        spent += visits[frame]
-        if spent > TIME_SLICE:
-            return frame + 1
+            work.trail.llr[i] = llr[frame, i]
+        visited, done = _search(tree, work, size, to_come, u[frame])
+        visits[frame] += visited
+        spent += visited
+        if spent >= TIME_SLICE:
+            return frame + done
     return len(llr)
