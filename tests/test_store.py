@@ -208,3 +208,22 @@ def test_a_foreign_or_newer_file_is_named_and_unchanged(fault, cause):
     with pytest.raises(pl.StoreError, match=cause):
         stored()
     assert Path("s.db").read_bytes() == Path("copy").read_bytes()
+
+
+def test_ctrl_c_is_seen_while_the_store_is_locked():
+    """Were it not, the command would wait for a minute."""
+    process = subprocess.Popen(
+        [*COMMAND, *ARGUMENTS, *ENDLESS],
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    try:
+        wait_for_more_than(0)
+        with closing(sqlite3.connect("s.db", timeout=30)) as other:
+            other.execute("BEGIN EXCLUSIVE")
+            time.sleep(1)
+            process.send_signal(signal.SIGINT)
+            out = process.communicate(timeout=30)[0]
+    finally:
+        process.kill()
+    assert process.returncode == 130 and pd.read_csv(io.BytesIO(out)).frames[0] > 0

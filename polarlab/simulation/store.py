@@ -7,12 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common.checks import MAX_LENGTH, check_length
+from polarlab.common.checks import MAX_LENGTH, check_length, warn
 from polarlab.common.types import PathLike, Table
 from polarlab.kernels.bits import unpack
 from polarlab.simulation.batches import CHANNEL, Batch, Counts, Point
@@ -66,25 +65,23 @@ class Store:
         self.path = str(Path(path).expanduser())
         if not create and not Path(self.path).is_file():
             raise StoreError(f"the store {path} does not exist")
+        self.patience = 60.0  # Seconds to wait for another program's lock.
         with self._explained():
-            self._db = sqlite3.connect(self.path, timeout=60, isolation_level=None, check_same_thread=False)
+            self._db = sqlite3.connect(self.path, timeout=0.05, isolation_level=None, check_same_thread=False)
             try:
-                self._check_or_create()
+                self._check_or_create(create)
             except BaseException:
                 self.close()
                 raise
 
-    def _check_or_create(self) -> None:
+    def _check_or_create(self, create: bool) -> None:
         def header() -> tuple[int, int, int]:
             count = "(SELECT count(*) FROM sqlite_master)"
-            return self._db.execute(
-                f"SELECT *, {count} FROM pragma_application_id, pragma_user_version"
-            ).fetchone()
+            return self._read(f"SELECT *, {count} FROM pragma_application_id, pragma_user_version")[0]
 
         if header() == (0, 0, 0):
-            if (
-                self.path != ":memory:" and Path(self.path).stat().st_size == 1
-            ):  # SQLite takes this for empty.
+            one_byte = self.path != ":memory:" and Path(self.path).stat().st_size == 1  # Empty, to SQLite.
+            if one_byte or not create:
                 raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_NOTADB']}")
             with self._writing():
                 for statement in _SCHEMA if header() == (0, 0, 0) else []:
@@ -109,12 +106,21 @@ class Store:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         with self._explained(), self._db:
-            self._db.execute("BEGIN IMMEDIATE")
+            self._read("BEGIN IMMEDIATE")
             yield
+            self._read("COMMIT")
 
-    def _read(self, query: str, *values: Any) -> list[Any]:
+    def _read(self, query: str, *values: object) -> list[tuple]:
+        """A statement's rows. It waits for a lock here, because Ctrl-C is not seen while SQLite waits."""
+        deadline = time.monotonic() + self.patience
         with self._explained():
-            return self._db.execute(query, values).fetchall()
+            while True:
+                try:
+                    return self._db.execute(query, values).fetchall()
+                except sqlite3.OperationalError as error:
+                    if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
+                        raise
+                time.sleep(0.01)
 
     @property
     def _version(self) -> int:
@@ -253,8 +259,17 @@ class Unsaved:
     def __enter__(self) -> "Unsaved":
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self._save()
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        if not self._store or kind is not KeyboardInterrupt:
+            self._save()
+            return
+        usual, self._store.patience = self._store.patience, 0.1
+        try:
+            self._save()
+        except StoreError:
+            warn("the store is locked, so the last results are not in it; the next run will repeat them")
+        finally:
+            self._store.patience = usual
 
 
 @contextmanager
