@@ -6,7 +6,7 @@ from distributed import Client, LocalCluster
 
 import polarlab as pl
 from polarlab.common.machine import check_workers
-from polarlab.simulation.pool import DaskPool
+from polarlab.simulation.cluster import DaskPool
 
 
 def seconds(frames: int, **where: object) -> float:

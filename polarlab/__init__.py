@@ -31,6 +31,7 @@ from polarlab.decoding.sequential import SequentialDecoder
 from polarlab.search.methods import Solver, fit_s
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, inspect, list_size_bounds
 from polarlab.search.structure import Structure
+from polarlab.simulation.cluster import ClusterError
 from polarlab.simulation.comparison import gain, required_ebn0
 from polarlab.simulation.counting import simulate
 from polarlab.simulation.curves import load_curve
@@ -41,9 +42,9 @@ from polarlab.simulation.store import Store, StoreError
 from polarlab.simulation.sweep import Interrupted
 from polarlab.tuning.design import design, refine
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
-    "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder",
+    "ClusterError", "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder",
     "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity",
     "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "estimate", "fit_s", "gain", "inspect",
     "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance", "noise_deviation",

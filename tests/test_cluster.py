@@ -3,12 +3,15 @@
 import io
 import os
 import signal
+import socket
+import subprocess
 import sys
+import time
 
 import pandas as pd
 import pytest
 from distributed import Client, Future, LocalCluster
-from helpers import run
+from helpers import COMMAND, run
 
 import polarlab as pl
 
@@ -78,3 +81,61 @@ def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
 
 def test_a_cluster_gives_the_estimates_of_threads(client):
     assert pl.estimate("pac:64,32", [3, 6], 8, executor=client).equals(pl.estimate("pac:64,32", [3, 6], 8))
+
+
+def test_a_worker_of_another_release_is_refused_even_if_it_joins_late(client):
+    def pretend(version):
+        sys.modules["polarlab"].__version__ = version
+
+    def watch(table):
+        if len(table):
+            client.run(pretend, "0.0.1", workers=[odd_one])
+
+    odd_one, options = min(client.nthreads()), {"errors": 10**9, "max_frames": 10**9, "store": "s.db"}
+    try:
+        with pytest.raises(pl.ClusterError, match="has polarlab 0.0.1") as late:
+            pl.simulate("pac:64,32", 3, 8, executor=client, callback=watch, **options)
+        assert late.value.table.frames[0] > 0
+        with pytest.raises(pl.ClusterError, match="has polarlab 0.0.1"):
+            pl.design(64, 32, 3, method="genalg-t", executor=client)
+    finally:
+        client.run(pretend, pl.__version__)
+
+
+def test_a_cancelled_task_ends(client):
+    """Its first batch would take many minutes."""
+    pl.simulate("pac:64,32", -5, 65536, decoder="scl-exact", time_budget=1, executor=client)
+    for _ in range(300):
+        if not any(client.run(lambda dask_worker: len(dask_worker.active_threads)).values()):
+            return
+        time.sleep(0.1)
+    raise AssertionError("the workers are still busy")
+
+
+def test_a_scheduler_that_dies_gives_one_line_and_the_counts_so_far():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    dask, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{port}"
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    servers = [
+        subprocess.Popen([*dask, *arguments, *quiet], stderr=subprocess.DEVNULL)
+        for arguments in (
+            ["scheduler", "--port", str(port)],
+            ["worker", address, "--no-nanny", "--nthreads", "1"],
+        )
+    ]
+    line = f"simulate pac:64,32 --ebn0 0,9 --max-frames {10**12} --store s.db --csv --scheduler {address}"
+    command = subprocess.Popen(
+        [*COMMAND, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+    try:
+        while command.poll() is None and not (os.path.exists("s.db") and len(pl.Store("s.db").table()) == 2):
+            time.sleep(0.2)
+        servers[0].kill()
+        out, err = command.communicate(timeout=60)
+    finally:
+        for process in *servers, command:
+            process.kill()
+            process.wait()
+    assert command.returncode == 1 and err == "polarlab: the connection to the Dask scheduler was lost\n"
+    assert pd.read_csv(io.StringIO(out)).errors[0] >= 100

@@ -13,7 +13,8 @@ from polarlab.search.genetic import GENETIC_METHODS, GeneticSearch
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold
 from polarlab.search.structure import Pair, Structure
 from polarlab.search.trellis import TrellisSearch
-from polarlab.simulation.pool import Client, Pool
+from polarlab.simulation.cluster import Client
+from polarlab.simulation.pool import Pool
 from polarlab.simulation.work import Work
 
 METHODS = ("trellis", *GENETIC_METHODS)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from polarlab.common.checks import check_integer, check_levels, check_number
 from polarlab.common.types import PathLike, Stop, Table
+from polarlab.simulation.cluster import Client
 from polarlab.simulation.engine import Tally
-from polarlab.simulation.pool import Client
 from polarlab.simulation.results import as_table, result_row
 from polarlab.simulation.store import Store
 from polarlab.simulation.sweep import Callback, Codes, Levels, check_curves, open_sweep

@@ -7,7 +7,7 @@ import numpy as np
 from polarlab.common.checks import check_levels, check_number
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.simulation.batches import Point
-from polarlab.simulation.pool import Client
+from polarlab.simulation.cluster import Client
 from polarlab.simulation.rare.curve import Curve
 from polarlab.simulation.rare.planning import first_level
 from polarlab.simulation.results import ESTIMATE_COLUMNS, as_table

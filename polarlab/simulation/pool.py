@@ -1,18 +1,12 @@
-"""Where tasks run: on this machine's threads, or on a Dask cluster."""
+"""Handing out tasks. This pool is the machine's threads; `cluster.py` has the one for Dask."""
 
 import queue
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, ForwardRef, Generic, Protocol, Self, TypeVar
+from typing import Generic, Protocol, Self, TypeVar
 
 from polarlab.common.types import Stop
-
-if TYPE_CHECKING:
-    from distributed import Client
-else:  # Dask is optional.
-    Client = ForwardRef("distributed.Client")
 
 Common = TypeVar("Common")
 Job = TypeVar("Job")
@@ -51,7 +45,13 @@ class Pool:
     def result(self, task: Task[Result]) -> Result:
         return task.result()
 
-    def signal(self, abandoned: threading.Event) -> Stop | None:
+    def cancel(self, task: Task[Result]) -> None:
+        task.cancel()
+
+    def check(self) -> None:
+        """Raise an error if waiting for a task has become pointless."""
+
+    def signal(self, abandoned: threading.Event) -> Stop:
         """What tells a running task that nobody waits for it any more."""
         return abandoned
 
@@ -68,34 +68,6 @@ class Pool:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-
-
-class DaskPool(Pool):
-    local = False
-    task_seconds = 0.5
-
-    def __init__(self, client: Client) -> None:
-        self._client, self._asked = client, -1e9
-
-    @property
-    def size(self) -> int:
-        if time.monotonic() - self._asked > 2:  # Workers come and go.
-            self._size, self._asked = max(sum(self._client.nthreads().values()), 1), time.monotonic()
-        return self._size
-
-    def share(self, value: object) -> object:
-        # A task's result, unlike scattered data, is made again when the workers that held it die.
-        return self.submit(_identity, value)
-
-    def submit(self, function: Callable[..., Result], *arguments: object) -> Task[Result]:
-        return self._client.submit(function, *arguments, pure=False)
-
-    def signal(self, abandoned: threading.Event) -> Stop | None:
-        return None
-
-
-def _identity(value: Result) -> Result:
-    return value
 
 
 class Tasks(Generic[Common, Job, Result]):
@@ -123,6 +95,7 @@ class Tasks(Generic[Common, Job, Result]):
         try:
             task = self._finished.get(timeout=0.1)
         except queue.Empty:
+            self._pool.check()
             return None
         return self._flying.pop(task), self._pool.result(task)
 
@@ -132,4 +105,4 @@ class Tasks(Generic[Common, Job, Result]):
     def __exit__(self, *exception: object) -> None:
         self._abandoned.set()
         for task in self._flying:
-            task.cancel()
+            self._pool.cancel(task)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 
-from polarlab.codes.code import Code, check_code
-from polarlab.codes.loading import load_code
+from polarlab.codes.code import Code
+from polarlab.codes.loading import as_code
 from polarlab.common.checks import (
     MAX_LIST_SIZE,
     check_choice,
@@ -18,6 +18,7 @@ from polarlab.common.machine import check_memory
 from polarlab.common.progress import progress_bar
 from polarlab.common.types import CarryOn, PathLike, Table
 from polarlab.simulation.batches import DECODERS, Counts, Point
+from polarlab.simulation.cluster import ClusterError
 from polarlab.simulation.engine import Tally, measure
 from polarlab.simulation.pool import Pool
 from polarlab.simulation.store import Store, open_store
@@ -38,7 +39,7 @@ class Interrupted(KeyboardInterrupt):
 
 def check_curves(codes: Codes, list_size: int | Iterable[int], decoder: str, seed: int) -> list[Point]:
     """For each code and list size, the point at 0 dB that stands for its curve."""
-    members = [load_code(c) if isinstance(c, str) else check_code(c) for c in several("codes", codes)]
+    members = [as_code(c) for c in several("codes", codes)]
     sizes = [check_integer("list_size", size, 1, MAX_LIST_SIZE) for size in several("list_size", list_size)]
     decoder, seed = check_choice("decoder", decoder, DECODERS), check_seed(seed)
     return [Point(code, decoder, size, 0.0, seed) for code in members for size in sizes]
@@ -98,4 +99,7 @@ def open_sweep(
                 yield Sweep(pool, kept, clock, work.progress, report)
     except KeyboardInterrupt:
         raise Interrupted(table()) from None
+    except ClusterError as error:
+        error.table = table()
+        raise
     report()

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from polarlab.common.checks import brief, check_number
 from polarlab.common.machine import check_workers
 from polarlab.common.types import Stop
-from polarlab.simulation.pool import Client, DaskPool, Pool
+from polarlab.simulation.cluster import Client, DaskPool, connect
+from polarlab.simulation.pool import Pool
 
 
 class Clock:
@@ -58,22 +59,8 @@ class Work:
                 raise ValueError(f"executor is {brief(self.executor)}; give a distributed.Client")
             yield DaskPool(self.executor)
         elif self.scheduler is not None:
-            with _connect(self.scheduler) as client:
+            with connect(self.scheduler) as client:
                 yield DaskPool(client)
         else:
             with closing(Pool(size)) as pool:
                 yield pool
-
-
-def _connect(address: str) -> Client:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ValueError(
-            "a scheduler needs Dask, the extra 'cluster': run pip install distributed, "
-            "or pip install '.[cluster]' in a clone"
-        ) from error
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from error

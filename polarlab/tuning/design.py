@@ -10,7 +10,7 @@ from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_integer, check_number
 from polarlab.search.methods import Solver
 from polarlab.search.problem import DesignProblem, problem_of
-from polarlab.simulation.pool import Client
+from polarlab.simulation.cluster import Client
 from polarlab.simulation.work import Work
 from polarlab.tuning.choice import choose
 from polarlab.tuning.race import open_race

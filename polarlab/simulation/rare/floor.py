@@ -52,7 +52,8 @@ class Floor:
             self.log_unlisted + special.log_ndtr(distances / s) for s in (sigma, start_sigma)
         )
         sightings = frames * np.exp(log_at_start.clip(max=0))
-        return float(np.exp(log_rates - sightings / 3).sum())  # Three sightings start to tell a rate.
+        # About three sightings can pass unnoticed, and tuning can leave a hundredth of the ensemble's words.
+        return float((np.exp(log_rates - sightings / 100) / np.maximum(sightings / 3, 1)).sum())
 
     def error_rate(self, judge: Judge, sigma: float, stream: np.random.BitGenerator) -> float:
         """The rate at which the decoder returns a listed word that is likelier than the sent one."""
