@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import subprocess
 
 import nbformat
 import papermill
@@ -62,3 +63,13 @@ def test_the_reference_names_every_public_name():
     names = [*pl.__all__, *pl.plot.__all__, *pl.widgets.__all__]
     assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
     assert all(inspect.getdoc(getattr(pl, name)) for name in pl.__all__)
+
+
+def test_a_wheel_lists_every_notebook_and_their_data():
+    root = NOTEBOOKS.parent
+    tracked = subprocess.run(
+        ["git", "ls-files", "notebooks", "figures/data"], cwd=root, capture_output=True, text=True
+    )
+    if not tracked.stdout:
+        pytest.skip("this is no clone")
+    assert sorted((root / "bundled.txt").read_text().split()) == sorted(tracked.stdout.split())
