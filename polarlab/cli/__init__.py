@@ -1,10 +1,13 @@
 """The command line: a thin layer over the public functions."""
 
+import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from polarlab import __version__
 from polarlab.cli import codes, notebooks, simulation
 
 app = typer.Typer(
@@ -26,7 +29,24 @@ app.command()(notebooks.figures)
 app.add_typer(simulation.store_app, name="store")
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"polarlab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the release.")
+    ] = False,
+) -> None:
+    """Takes the options that come before a command."""
+
+
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"polarlab: warning: {message}\n"
     try:
         app(prog_name="polarlab")

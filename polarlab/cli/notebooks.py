@@ -65,12 +65,23 @@ def figures(
     for notebook in notebooks:
         print(f"running {notebook.name}", file=sys.stderr)
         taken = {
-            name: parameters[name] for name in papermill.inspect_notebook(str(notebook)) if name in parameters
+            name: parameters[name]
+            for name in papermill.inspect_notebook(_literal(notebook), {})
+            if name in parameters
         }
         try:
             papermill.execute_notebook(
-                notebook, executed / notebook.name, taken, cwd=executed, progress_bar=sys.stderr.isatty()
+                _literal(notebook),
+                _literal(executed / notebook.name),
+                taken,
+                cwd=executed,
+                progress_bar=sys.stderr.isatty(),
             )
         except papermill.PapermillExecutionError as error:
             raise ValueError(f"{executed / notebook.name} failed: {error.ename}: {error.evalue}") from error
     print(f"every check passed; the figures are in {output}")
+
+
+def _literal(path: Path) -> str:
+    """papermill fills in whatever a path has between braces."""
+    return str(path).replace("{", "{{").replace("}", "}}")

@@ -33,6 +33,7 @@ StoreFile = Annotated[
 ]
 PlotFile = Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")]
 Beside = Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this AFF3CT or CSV curve too.")]
+Columns = Annotated[str | None, Option(help="Its columns, if it has no headings: such as ebn0,fer.")]
 
 
 def simulate(
@@ -53,6 +54,7 @@ def simulate(
     csv: Csv = False,
     plot: PlotFile = None,
     beside: Beside = None,
+    columns: Columns = None,
 ) -> None:
     """Count frame errors."""
     if ebn0 is None:
@@ -62,7 +64,7 @@ def simulate(
         target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
         store=store,
     )  # fmt: skip
-    _Report(csv, target_fer, store, plot, beside or [], shade=False).of(run)
+    _Report(csv, target_fer, store, plot, beside or [], columns, shade=False).of(run)
 
 
 def estimate(
@@ -80,6 +82,7 @@ def estimate(
     csv: Csv = False,
     plot: PlotFile = None,
     beside: Beside = None,
+    columns: Columns = None,
 ) -> None:
     """Estimate frame error rates down to 1e-12, at some Eb/N0 values or down to a target."""
     run = partial(
@@ -87,7 +90,7 @@ def estimate(
         target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
         store=store,
     )  # fmt: skip
-    _Report(csv, target_fer, store, plot, beside or [], shade=True).of(run)
+    _Report(csv, target_fer, store, plot, beside or [], columns, shade=True).of(run)
 
 
 def _sizes(text: str) -> list:
@@ -103,13 +106,14 @@ class _Report:
     store: Path | None
     plot: Path | None
     beside: list[Path]
+    columns: str | None
     shade: bool
 
     def of(self, run: Callable[[], Table]) -> None:
         if self.plot:
             options.check_writable(self.plot)
             pl.plot.check_format(self.plot)
-        others = [pl.load_curve(path) for path in self.beside]
+        others = [pl.load_curve(path, columns=self.columns) for path in self.beside]
         try:
             table = run()
         except pl.Interrupted as stop:
@@ -117,6 +121,10 @@ class _Report:
             resume = f"; run again to resume from {self.store}" if self.store else ""
             print(f"polarlab: interrupted{resume}", file=sys.stderr)
             raise typer.Exit(130) from None
+        except pl.ClusterError as error:
+            if error.table is not None and len(error.table):
+                show(error.table, self.csv)
+            raise
         show(table, self.csv)
         if self.target_fer and not self.csv:
             needed = pl.required_ebn0(table, self.target_fer).dropna()

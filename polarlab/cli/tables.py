@@ -1,11 +1,16 @@
 """Tables of error rates on standard output."""
 
+import io
+import sys
+
 from polarlab.common.types import Table
 from polarlab.simulation.results import CURVE, to_csv
 
 
 def show(table: Table, csv: bool) -> None:
     if csv:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # As in a file that polarlab writes.
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         print(to_csv(table), end="")
     elif table.empty:
         print("no counts")
