@@ -7,6 +7,7 @@ from polarlab.bounds.enumeration import minimum_distance
 from polarlab.bounds.error_rate import normal_approximation
 from polarlab.bounds.limits import limits
 from polarlab.bounds.spectrum import Spectrum, spectrum
+from polarlab.catalogue import catalogue  # The function takes the name from its package.
 from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
 from polarlab.channel.bit_channels import entropies, order_5g, reliability_order
 from polarlab.codes.bch import ebch
@@ -23,7 +24,6 @@ from polarlab.codes.families import (
     rm,
 )
 from polarlab.codes.loading import load_code
-from polarlab.codes.names import catalogue
 from polarlab.codes.precoders import precode
 from polarlab.codes.saving import save_code
 from polarlab.decoding.scl import SCLDecoder

@@ -1,4 +1,4 @@
-"""The catalogue beside the best public figures that we found, the paper's method and 5G."""
+"""The catalogue's entries measured beside the paper's method and 5G."""
 
 import math
 
@@ -7,30 +7,20 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from polarlab import plot
+from polarlab.catalogue.standing import PUBLIC, design_ebn0, summary
 from polarlab.codes.code import Code
 from polarlab.codes.families import polar_5g
 from polarlab.codes.names import best, catalogue
 from polarlab.common.types import Table
 from polarlab.paper.study import Study, from_profile, to_profile
 from polarlab.plot.curves import rates
-from polarlab.simulation.results import agreement, interval
+from polarlab.simulation.results import interval
 from polarlab.tuning.design import design
 
-# Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
-PUBLIC = {
-    (64, 32, 32): (3.0, 554, 200_000),
-    (128, 64, 32): (3.0, 599, 2_300_000),
-    (256, 64, 32): (2.0, 557, 520_000),
-    (256, 128, 32): (2.5, 586, 1_450_000),
-    (256, 171, 32): (3.0, 569, 765_000),
-    (1024, 512, 32): (1.5, 527, 95_000),
-}
+__all__ = ["PUBLIC", "best", "contenders", "counts", "design_ebn0", "draw", "summary"]
+
 ROLES = "catalogue", "paper's method", "5G"
 _OFFSETS = -0.25, 0, 0.25, 0.5
-
-
-def design_ebn0(entry: tuple[int, ...]) -> float:
-    return best(*entry).provenance["refine"]["ebn0_db"]
 
 
 def contenders(study: Study, entry: tuple[int, ...]) -> list[Code]:
@@ -80,30 +70,6 @@ def counts(study: Study, entries: list[tuple[int, ...]] | None = None) -> Table:
             table = study.stored(code, levels, size)
             tables.append(table.assign(role=role, at_design=table.ebn0_db == centre))
     return pd.concat(tables, ignore_index=True)
-
-
-def _rate(errors: int, frames: int) -> str:
-    low, high = interval(errors, frames)
-    mantissa, exponent = f"{errors / frames:.2e}".split("e")
-    unit = 10.0 ** int(exponent)
-    return f"{mantissa}e{int(exponent)} ({low / unit:.2f}–{high / unit:.2f})"
-
-
-def summary(table: Table) -> Table:
-    """A row for each entry. A win or a loss is significant at 5% in a two-sided exact test."""
-    rows = []
-    for entry, points in table[table.at_design].groupby(["length", "dimension", "list_size"]):
-        ours = points.iloc[0]
-        row = {"code": "best:{},{},{}".format(*entry), "Eb/N0": ours.ebn0_db}
-        row |= {point.role: _rate(point.errors, point.frames) for point in points.itertuples()}
-        row |= {"public": "", "against public": ""}
-        if entry in PUBLIC:
-            _, errors, frames = PUBLIC[entry]
-            p = agreement(ours.errors, ours.frames, errors, frames)
-            verdict = "tie" if p >= 0.05 else "win" if ours.fer < errors / frames else "loss"
-            row |= {"public": _rate(errors, frames), "against public": f"{verdict} (p = {p:.1g})"}
-        rows.append(row)
-    return pd.DataFrame(rows)
 
 
 def draw(study: Study, table: Table) -> Figure:
