@@ -13,7 +13,7 @@ from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.simulation.cluster import Client
 from polarlab.simulation.work import Work
 from polarlab.tuning.choice import choose
-from polarlab.tuning.race import open_race
+from polarlab.tuning.race import Race, open_race
 from polarlab.tuning.refinement import Refinement
 
 TIME_BUDGET = 110.0
@@ -113,9 +113,7 @@ def refine(
             wanted = round(errors * 1.25 ** min(number, 12))
             found.append(refinement.improve(found[-1], wanted, race.seed + ((number + 1) << 44)))
         cut_short = not in_time()
-        # A round tells close codes apart better than this race does, so the latest that holds its own wins.
-        alive = race.run([*found[:-4:-1], code], wanted // 4 + 1)
-        winner = max(itertools.takewhile(code.__ne__, alive), key=found.index, default=code)
+        winner = _latest_that_holds(race, found, wanted // 4 + 1)
         facts = {
             "list_size": race.list_size,
             "ebn0_db": race.ebn0_db,
@@ -127,6 +125,17 @@ def refine(
         name = f"refined ({code.length},{code.dimension}) L={race.list_size}"
         provenance = {"start": start, "refine": facts, "measured": race.report(winner)}
         return Code.from_precoder(winner.precoder_matrix(), name, provenance)
+
+
+def _latest_that_holds(race: Race, found: list[Code], errors: int) -> Code:
+    """Of the last three rounds' codes, the latest that ends a race ahead of the first code; or that one.
+
+    A round tells close codes apart better than this race does, so the race does not rank them.
+    """
+    start, latest = found[0], found[-3:][::-1]
+    alive = race.run([*latest, start], errors)
+    ahead = alive[: alive.index(start)] if start in alive else alive
+    return max(ahead, key=found.index, default=start)
 
 
 _refine = refine  # Inside `design` the name is an argument.

@@ -8,16 +8,17 @@ errors come from the weight spectrum.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
 from polarlab.codes.code import Code
-from polarlab.common.types import Array
+from polarlab.common.types import Array, CarryOn
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.batches import Counts
+from polarlab.simulation.pool import Result
 from polarlab.tuning.expressions import counted_spectrum, tune_expressions, weight_limit
 from polarlab.tuning.hard_frames import HardFrames, hard_frames
 from polarlab.tuning.loss_model import MEMORY, Corrections, LossModel
@@ -29,12 +30,27 @@ _MEASURED = 48  # Bits whose effect a round measures, and which it may then move
 # Each walk's weight on ML errors, and how many bits its proposal may move. The ensemble only guesses what
 # tuning leaves of a move, and in a short code the forecast only holds nearby.
 _WALKS = (1.0, _MEASURED), (0.7, _MEASURED), (1.3, 4), (0.7, 2)
+_WORDS_AN_ERROR, _MOST_WORDS = 16, 15_000  # Light words that are counted exactly.
+_MOST_TUNED_AWAY = 1.5  # ln of the factor by which tuning can be trusted to thin a move's new words.
+_ML_ERRORS_A_SWEEP = 150  # Tuning gets effort in proportion to the ML errors,
+_FEW_ML_ERRORS = 0.02  # and none if they are under this share of all.
+_LOWEST_FER = 1e-5  # Bounds the frames that a round draws.
+_PARTLY_FREE = 0.05  # How far the screening counts a frozen bit as free, if a walk may free it.
+
+
+class _Goal(NamedTuple):
+    """What a round takes the ML errors to be."""
+
+    limit: int  # Words up to this weight are counted exactly.
+    log_terms: Array  # What a word of each weight adds.
+    log_costs: Array  # What each row adds, as `log_row_costs` has it.
+    sweeps: int  # Of tuning, for the round's winner.
 
 
 class Refinement:
     """What the rounds share: a race, and what the decoder has said so far of the forecast and the TSB."""
 
-    def __init__(self, problem: DesignProblem, race: Race, carry_on: Callable[[], bool]) -> None:
+    def __init__(self, problem: DesignProblem, race: Race, carry_on: CarryOn) -> None:
         self.problem, self.race, self.carry_on = problem, race, carry_on
         self.corrections = Corrections(*np.zeros((2, problem.length)))
         # The TSB leaves out 2^narrowing frames for each loss. The first guess is worth 30 ML errors.
@@ -42,31 +58,42 @@ class Refinement:
 
     def improve(self, code: Code, errors: int, seed: int) -> Code:
         """The best of the code and a few neighbours, on fresh noise that makes about that many errors."""
-        counts, random = self.race.counts(code, errors // 4 + 1), np.random.default_rng(seed)
-        limit = weight_limit(code, min(16 * errors, 15_000))
+        random = np.random.default_rng(seed)
+        counts = self.race.counts(code, errors // 4 + 1)
+        goal = self._goal(code, counts, errors)
+        fer = max((counts.errors + 1) / (counts.frames + 1), _LOWEST_FER)
+        frames = self._draw(code, errors, fer, seed)
+        spare = random.integers(0, 2, (code.length, code.length), dtype=np.uint8)
+        masks = [code.info_mask, *self._neighbours(code, frames, goal.log_costs, spare, random)]
+
+        def judged(mask: Array, seed: int) -> tuple[float, Code]:
+            """The FER that the set should have after a short tuning, and its code."""
+            other = flipped(code, np.flatnonzero(mask ^ code.info_mask), spare)
+            other = self._tuned(other, goal, math.isqrt(goal.sweeps), seed)
+            loss_rate = frames.losses(other).sum() / frames.drawn
+            return loss_rate + _linear(counted_spectrum(other, goal.limit), goal.log_terms), other
+
+        seeds = random.integers(2**32, size=len(masks))
+        verdicts = self._map(judged, zip(masks, seeds, strict=True))
+        _, best = min(verdicts, key=lambda verdict: verdict[0], default=(0, code))
+        return self._tuned(best, goal, goal.sweeps, seed)
+
+    def _goal(self, code: Code, counts: Counts, errors: int) -> _Goal:
+        limit = weight_limit(code, min(_WORDS_AN_ERROR * errors, _MOST_WORDS))
         ensemble, spectrum = log_ensemble_spectrum(code.info_mask), counted_spectrum(code, limit)
         log_terms = self._log_ml_terms(ensemble, spectrum, counts)
         # Where tuning has removed words, it will remove most of those that a move brings.
         with np.errstate(invalid="ignore"):
-            log_costs = log_row_costs(log_terms + np.nan_to_num(spectrum - ensemble).clip(-1.5, 0))
-        frames = self._draw(code, errors, max((counts.errors + 1) / (counts.frames + 1), 1e-5), seed)
-        spare = random.integers(0, 2, (code.length, code.length), dtype=np.uint8)
-        masks = self._neighbours(code, frames, log_costs, spare, random)
-        # Tuning gets effort in proportion to the ML errors, and none if they are under 2% of all.
-        sweeps = errors * counts.ml_errors // (150 * counts.errors + 1)
-        sweeps += 50 * counts.ml_errors > counts.errors
+            tuned_away = np.nan_to_num(spectrum - ensemble).clip(-_MOST_TUNED_AWAY, 0)
+        sweeps = errors * counts.ml_errors // (_ML_ERRORS_A_SWEEP * counts.errors + 1)
+        if counts.ml_errors > _FEW_ML_ERRORS * counts.errors:
+            sweeps += 1
+        return _Goal(limit, log_terms, log_row_costs(log_terms + tuned_away), sweeps)
 
-        def judged(mask: Array, seed: int) -> tuple[float, Code]:
-            other = flipped(code, np.flatnonzero(mask ^ code.info_mask), spare)
-            other = tune_expressions(other, log_terms, limit, math.isqrt(sweeps), seed, self.carry_on)
-            lost = frames.losses(other).sum()
-            return lost / frames.drawn + _linear(counted_spectrum(other, limit), log_terms), other
+    def _tuned(self, code: Code, goal: _Goal, sweeps: int, seed: int) -> Code:
+        return tune_expressions(code, goal.log_terms, goal.limit, sweeps, seed, self.carry_on)
 
-        jobs = zip([code.info_mask, *masks], random.integers(2**32, size=len(masks) + 1), strict=True)
-        _, best = min(self._map(judged, jobs), key=lambda pair: pair[0], default=(0, code))
-        return tune_expressions(best, log_terms, limit, sweeps, seed, self.carry_on)
-
-    def _map(self, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+    def _map(self, function: Callable[..., Result], jobs: Iterable[tuple[object, ...]]) -> Iterator[Result]:
         """`function(*job)` on the race's threads, for as many jobs as there is time."""
         return self.race.pool.map(lambda f, *job: f(*job), function, (job for job in jobs if self.carry_on()))
 
@@ -99,7 +126,7 @@ class Refinement:
 
     def _draw(self, code: Code, errors: int, fer: float, seed: int) -> HardFrames:
         """Frames that are hard for the code, or would be with one of its best frozen bits freed."""
-        mask, share = np.where(code.info_mask, 1, 0.05 * self._movable(code)), min(_KEPT * fer, 1)
+        mask, share = np.where(code.info_mask, 1, _PARTLY_FREE * self._movable(code)), min(_KEPT * fer, 1)
         return hard_frames(code, mask, self.race, seed, round(errors / fer), share, self.carry_on)
 
     def _neighbours(
@@ -112,13 +139,13 @@ class Refinement:
             return []
         start, model = code.info_mask, LossModel(code, frames, np.concatenate(lost), self.corrections)
 
-        def walked(movable: Array, ml_weight: float, radius: int, seed: Any) -> list[tuple[float, Array]]:
+        def walked(movable: Array, ml_weight: float, radius: int, seed: int) -> list[tuple[float, Array]]:
             def flips(mask: Array) -> Array:
                 return model.flips(mask) + ml_weight * flip_bounds(mask, log_costs)
 
             return list(walk(start, flips, movable, radius, seed, self.carry_on))
 
-        first = walked(self._movable(code), 1, _MEASURED, random.integers(2**32))
+        first = walked(self._movable(code), 1, _MEASURED, int(random.integers(2**32)))
         moved = (int(bit) for _, mask in first for bit in np.flatnonzero(mask ^ start))
         bits = [*dict.fromkeys(moved)][:_MEASURED]
         counts = self._map(lambda bit: model.measure(flipped(code, [bit], spare)), zip(bits))
