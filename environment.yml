@@ -8,11 +8,11 @@ dependencies:
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - scipy>=1.14
   - tqdm>=4.66
-  - typer>=0.16
+  - typer>=0.20
   - pip
   - pip:
       - --editable .
