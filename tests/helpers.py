@@ -38,6 +38,24 @@ def codes(draw, max_depth=6, max_dimension=64):
     )
 
 
+@st.composite
+def framed_codes(draw, max_depth=5, max_dimension=7):
+    """Any bits sent, with any map, offset and checks."""
+    mother = draw(codes(max_depth, max_dimension))
+    random = np.random.default_rng(draw(st.integers(0, 999)))
+    if draw(st.booleans()):  # Shorten it, if anything is left.
+        kept = random.integers(mother.length // 2, mother.length) + 1
+        words = mother.generator_matrix() * (np.arange(mother.length) < kept)
+        mother = pl.Code.from_generator(words) if words.any() else mother
+    width = mother.dimension
+    needed = np.flatnonzero(np.isin(np.arange(mother.length), mother.systematic().message_positions))
+    sent = random.permutation(np.append(needed, random.integers(0, mother.length, draw(st.integers(0, 40)))))
+    square = np.tril(random.integers(0, 2, (width, width))) | np.eye(width, dtype=int)
+    matrix = square[random.permutation(width)][: draw(st.integers(1, width))]
+    offset = random.integers(0, 2, len(sent)) * draw(st.booleans())
+    return mother.framed(sent, matrix, offset, draw(st.booleans()))
+
+
 def noisy(code, ebn0_db, frames, seed=0):
     """Messages and their LLRs, made without polarlab's channel."""
     random = np.random.default_rng(seed)

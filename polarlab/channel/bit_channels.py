@@ -3,6 +3,7 @@
 import math
 from functools import cache
 from importlib.resources import files
+from typing import TypeGuard
 
 import numpy as np
 
@@ -24,19 +25,45 @@ def _check_node(x: Array) -> Array:
     return np.select([x > 12, x > 3.5, x > 1], pieces, x * (0.2202 * x + 0.06448))
 
 
-def mean_llrs(length: int, ebn0_db: float, rate: float) -> Array:
-    """The mean LLR of each bit-channel, by the Gaussian approximation."""
+@cache
+def _phi_table() -> tuple[Array, Array]:
+    """ln of mean LLRs, and ln(-ln(1 - phi)) for each. A check node adds up its inputs' -ln(1 - phi)."""
+    means, z = np.geomspace(1e-6, 1e7, 600), np.linspace(-1, 1, 401)
+    u = z * np.minimum(9 * np.sqrt(2 * means), 60)[:, None]
+    density = np.exp(-(u**2) / (4 * means[:, None])) / np.sqrt(4 * np.pi * means[:, None])
+    log_phi = np.log(np.trapezoid(density / np.cosh(u / 2), u)) - means / 4
+    return np.log(means), np.where(log_phi < -30, log_phi, np.log(-np.log1p(-np.exp(log_phi.clip(min=-30)))))
+
+
+def _unequal_check_node(a: Array, b: Array) -> Array:
+    log_means, sums = _phi_table()
+    added = np.logaddexp(*(np.interp(np.log(x + 1e-300), log_means, sums) for x in (a, b)))
+    return np.exp(np.interp(-added, -sums, log_means))
+
+
+def unequal(copies: Array | None) -> TypeGuard[Array]:
+    return copies is not None and bool((copies != 1).any())
+
+
+def mean_llrs(length: int, ebn0_db: float, rate: float, copies: Array | None = None) -> Array:
+    """The mean LLR of each bit-channel, by the Gaussian approximation. See `patterns` for `copies`."""
     means = np.array([2 / noise_deviation(ebn0_db, rate) ** 2])
+    if unequal(copies):
+        means = means * copies[None]
+        while half := means.shape[1] // 2:
+            a, b = means[:, :half], means[:, half:]
+            means = np.stack([_unequal_check_node(a, b), a + b], axis=1).reshape(-1, half)
+        return means[:, 0]
     for _ in range(check_length(length).bit_length() - 1):
         means = np.column_stack([_check_node(means), 2 * means]).ravel()
     return means
 
 
-def bit_error_rates(length: int, ebn0_db: float, rate: float) -> Array:
+def bit_error_rates(length: int, ebn0_db: float, rate: float, copies: Array | None = None) -> Array:
     """The error rate of each bit when all earlier bits are known."""
     from scipy.special import ndtr
 
-    return ndtr(-np.sqrt(mean_llrs(length, ebn0_db, rate) / 2))
+    return ndtr(-np.sqrt(mean_llrs(length, ebn0_db, rate, copies) / 2))
 
 
 def reliability_order(length: int, ebn0_db: float, rate: float) -> Array:
@@ -81,3 +108,30 @@ def entropies(length: int, ebn0_db: float, rate: float) -> Array:
     for _ in range(check_length(length).bit_length() - 1):
         levels.append(np.column_stack([1 - _doubled(1 - levels[-1]), _doubled(levels[-1])]).ravel())
     return 1 - np.concatenate([[1.0], *levels])
+
+
+def _joined(a: Array, b: Array) -> Array:
+    """J(sqrt(J^-1(a)^2 + J^-1(b)^2)): what two looks at one bit tell of it."""
+    with np.errstate(divide="ignore"):
+        squares = sum((-np.log2(1 - information ** (1 / _H3))) ** (1 / _H2) for information in (a, b))
+    return (1 - 2.0 ** -(np.asarray(squares) ** _H2)) ** _H3
+
+
+def unequal_entropies(copies: Array, ebn0_db: float, rate: float) -> Array:
+    """`entropies` for bits that are sent unequally often. Bit-channel m is still at position N + m.
+
+    A shorter transform now depends on which bits of the index are struck out, since it sees only the
+    positions that have them all. So 3^n more entries follow, with a digit for each bit of the index: that
+    bit, or 2 if it is struck out.
+    """
+    counts, places = np.unique(copies, return_inverse=True)
+    known = [
+        c if c == 0 else 1 if c == np.inf else capacity(min(ebn0_db + 10 * math.log10(c), 60), rate)
+        for c in counts
+    ]
+    information, own = np.clip(known, 0, 1)[places][None], np.zeros(1, int)
+    while half := information.shape[1] // 2:
+        a, b = information[:, :half], information[:, half:]
+        information = np.stack([1 - _joined(1 - a, 1 - b), _joined(a, b), b], axis=1).reshape(-1, half)
+        own = np.column_stack([3 * own, 3 * own + 1]).ravel()
+    return 1 - np.concatenate([np.ones(len(copies)), information[own, 0], information[:, 0]])

@@ -1,8 +1,7 @@
-"""The one type for every binary linear code of length 2^n."""
+"""The one type for every binary linear code."""
 
 import copy
 import hashlib
-import html
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -12,10 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polarlab.common.checks import brief, check_bits, check_indices, check_integer, check_length
+from polarlab.codes.framing import Framing, checked_framing, independent_columns
+from polarlab.codes.picture import as_html
+from polarlab.common.checks import MAX_LENGTH, brief, check_bits, check_indices, check_integer, check_length
 from polarlab.common.types import Array
-from polarlab.kernels.bits import combine_rows, pack, polar_transform, row_reduce, unpack
+from polarlab.kernels.bits import combine_rows, null_space, pack, polar_transform, row_reduce, unpack
 from polarlab.kernels.tree import Tree, build_tree
+
+Provenance = Mapping[str, Any]  # Whatever JSON can hold.
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -23,17 +26,19 @@ class Code:
     """An information set plus frozen-bit expressions: c = u G^(x)n, with the message on the information set.
 
     `frozen_expressions` maps a frozen index to the earlier information indices that it sums; a frozen bit
-    that is not listed is 0. Codes are immutable, and equal when they hold the same words.
+    that is not listed is 0. `framed` makes a code of any length from such a mother code. Codes are
+    immutable, and equal when they take the same messages to the same words in the same way.
 
     >>> code = Code(8, [3, 5, 7], {6: [3, 5]})
     >>> code.encode([1, 0, 0])
     array([0, 1, 0, 1, 1, 0, 1, 0], dtype=uint8)
     """
 
-    length: int
-    info_set: Array
+    mother_length: int
+    info_set: Array  # Of the mother code. It includes the bits of any checks.
     name: str
-    rows: Array  # The precoder matrix, packed: row k is u for the message with a single 1 at k.
+    rows: Array  # The mother code's precoder matrix, packed: row k is u for a single 1 at info_set[k].
+    framing: Framing
     _provenance: dict[str, Any]
 
     def __init__(
@@ -42,7 +47,7 @@ class Code:
         info_set: Iterable[int],
         frozen_expressions: Mapping[int, Iterable[int]] | None = None,
         name: str | None = None,
-        provenance: Mapping[str, Any] | None = None,
+        provenance: Provenance | None = None,
     ) -> None:
         length = check_length(length)
         info = np.sort(check_indices("info_set", info_set, length))
@@ -69,9 +74,17 @@ class Code:
                     "use information bits only"
                 )
             rows[rank[terms], index >> 6] |= np.int64(1) << (index & 63)
-        self._fill(length, info, rows, name, provenance)
+        self._fill(length, info, rows, Framing(), name, provenance)
 
-    def _fill(self, length: int, info_set: Array, rows: Array, name: Any, provenance: Any) -> "Code":
+    def _fill(
+        self,
+        length: int,
+        info_set: Array,
+        rows: Array,
+        framing: Framing,
+        name: str | None,
+        provenance: Provenance | None,
+    ) -> "Code":
         if not isinstance(name, str | None):
             raise ValueError(f"name is {brief(name)}; give text")
         try:
@@ -80,50 +93,127 @@ class Code:
             raise ValueError(f"provenance is {brief(provenance)}; give a dict that JSON can hold") from error
         info_set.flags.writeable = rows.flags.writeable = False
         name = (name or f"({length},{len(info_set)})").encode(errors="replace").decode()
-        vars(self).update(length=length, info_set=info_set, rows=rows, name=name, _provenance=provenance)
+        vars(self).update(mother_length=length, info_set=info_set, rows=rows, framing=framing)
+        vars(self).update(name=name, _provenance=provenance)
         return self
 
     @classmethod
     def from_precoder(
-        cls, matrix: ArrayLike, name: str | None = None, provenance: Mapping[str, Any] | None = None
+        cls, matrix: ArrayLike, name: str | None = None, provenance: Provenance | None = None
     ) -> "Code":
         """The code whose allowed u are spanned by the rows. They may be in any order, and dependent."""
         bits = _check_matrix(matrix)
+        check_length(bits.shape[1])
         reduced, info_set = row_reduce(bits)
         if not len(info_set):
             raise ValueError("the matrix leaves no information bit; the dimension must be at least 1")
-        return cls.__new__(cls)._fill(bits.shape[1], info_set, pack(reduced), name, provenance)
+        return cls.__new__(cls)._fill(bits.shape[1], info_set, pack(reduced), Framing(), name, provenance)
 
     @classmethod
     def from_generator(
-        cls, matrix: ArrayLike, name: str | None = None, provenance: Mapping[str, Any] | None = None
+        cls,
+        matrix: ArrayLike,
+        name: str | None = None,
+        provenance: Provenance | None = None,
+        *,
+        keep_rows: bool = False,
     ) -> "Code":
-        """The code whose words are spanned by the rows.
+        """The code whose words are spanned by the rows. At a length other than 2^n it is a shortened code.
+
+        `encode(m)` is m G only with `keep_rows`. Otherwise the message is u on the information set.
 
         >>> Code.from_generator([[1, 1, 1, 1], [0, 1, 0, 1]]).info_set
         array([2, 3])
         """
-        return cls.from_precoder(polar_transform(_check_matrix(matrix)), name, provenance)
+        bits = _check_matrix(matrix)
+        length = bits.shape[1]
+        u = polar_transform(np.pad(bits, [(0, 0), (0, (1 << (length - 1).bit_length()) - length)]))
+        mother = cls.from_precoder(u, name, provenance)
+        if keep_rows and mother.dimension < len(bits):
+            raise ValueError(
+                f"only {mother.dimension} of its {len(bits)} rows are independent, so they cannot be kept"
+            )
+        code = mother.framed(np.arange(length), u[:, mother.info_set] if keep_rows else None)
+        return code.renamed(name or f"({length},{code.dimension})")
 
     @classmethod
     def from_parity_check(
-        cls, matrix: ArrayLike, name: str | None = None, provenance: Mapping[str, Any] | None = None
+        cls, matrix: ArrayLike, name: str | None = None, provenance: Provenance | None = None
     ) -> "Code":
         """The code whose words are orthogonal to every row."""
-        return cls.from_generator(_null_space(_check_matrix(matrix)), name, provenance)
+        return cls.from_generator(null_space(_check_matrix(matrix)), name, provenance)
 
-    def renamed(self, name: str, **provenance: Any) -> "Code":
+    def renamed(self, name: str, **provenance: object) -> "Code":
         """The same code under another name, with more entries in its provenance."""
-        merged = self._provenance | provenance
-        return Code.__new__(Code)._fill(self.length, self.info_set, self.rows, name, merged)
+        parts = self.mother_length, self.info_set, self.rows, self.framing
+        return Code.__new__(Code)._fill(*parts, name, self._provenance | provenance)
+
+    def framed(
+        self,
+        sent: ArrayLike | None = None,
+        message_map: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        checks_choose: bool = False,
+    ) -> "Code":
+        """The code that sends these positions of this one's mother code, in order, plus `offset`.
+
+        That is puncturing, shortening, repetition and interleaving: an unsent bit is shortened if it is 0 in
+        every word. `message_map` takes a message to u on the information set. Information bits that it has
+        no row for are checks; see `Framing`.
+
+        >>> Code(8, [3, 5]).framed([0, 1, 2, 3, 4, 5, 5]).encode([0, 1])
+        array([1, 1, 0, 0, 1, 1, 1], dtype=uint8)
+        """
+        size = self.mother_length, len(self.info_set)
+        code = self.under(checked_framing(size, sent, message_map, offset, checks_choose))
+        if (
+            not code.copies.all()
+            and len(row_reduce(code.rivals.generator_matrix())[1]) < code.rivals.dimension
+        ):
+            raise ValueError("sent leaves out so many bits that two messages get the same word")
+        default = self.name == f"({self.length},{self.dimension})"
+        return code.renamed(f"({code.length},{code.dimension})") if default else code
+
+    def under(self, framing: Framing) -> "Code":
+        """The mother code under a framing that is known to fit it."""
+        parts = self.mother_length, self.info_set, self.rows, framing
+        return Code.__new__(Code)._fill(*parts, self.name, self._provenance)
+
+    def systematic(self) -> "Code":
+        """The same words, with the message in plain sight at `message_positions`.
+
+        >>> code = Code(8, [3, 5, 6, 7]).systematic()
+        >>> code.encode([1, 0, 1, 1])[code.message_positions]
+        array([1, 0, 1, 1], dtype=uint8)
+        """
+        generator, usual = self.generator_matrix(), self.info_mask[self.sent]
+        positions, inverse = independent_columns(generator, np.argsort(~usual, kind="stable"))
+        inverse, positions = inverse[np.argsort(positions)], np.sort(positions)
+        message_map = unpack(combine_rows(inverse, self._message_rows), self.mother_length)[:, self.info_set]
+        linear = self.framed(self.framing.sent, message_map, None, self.framing.choose)
+        offset = self.offset ^ linear.encode(
+            self.offset[positions]
+        )  # The same coset, and 0 at the positions.
+        code = self.framed(self.framing.sent, message_map, offset, self.framing.choose)
+        return code.renamed(f"{self.name}, systematic")
+
+    @property
+    def length(self) -> int:
+        """The number of bits that are sent."""
+        return self.mother_length if self.framing.sent is None else len(self.framing.sent)
 
     @property
     def dimension(self) -> int:
-        return len(self.info_set)
+        """The number of message bits."""
+        return len(self.info_set if self.framing.message_map is None else self.framing.message_map)
 
     @property
     def rate(self) -> float:
         return self.dimension / self.length
+
+    @property
+    def check_bits(self) -> int:
+        return len(self.info_set) - self.dimension
 
     @property
     def provenance(self) -> dict[str, Any]:
@@ -132,8 +222,8 @@ class Code:
 
     @property
     def info_mask(self) -> Array:
-        """N booleans, true on the information set."""
-        mask = np.zeros(self.length, dtype=bool)
+        """A boolean for each bit of u, true on the information set."""
+        mask = np.zeros(self.mother_length, dtype=bool)
         mask[self.info_set] = True
         return mask
 
@@ -143,37 +233,100 @@ class Code:
 
     @property
     def frozen_expressions(self) -> dict[int, list[int]]:
-        columns = np.ascontiguousarray(self.precoder_matrix().T).view(bool)
+        columns = np.ascontiguousarray(unpack(self.rows, self.mother_length).T).view(bool)
         return {int(i): self.info_set[columns[i]].tolist() for i in self.frozen_set if columns[i].any()}
+
+    @property
+    def sent(self) -> Array:
+        return np.arange(self.mother_length) if self.framing.sent is None else self.framing.sent
+
+    @property
+    def offset(self) -> Array:
+        return np.zeros(self.length, np.uint8) if self.framing.offset is None else self.framing.offset
+
+    @cached_property
+    def copies(self) -> Array:
+        """How often each bit of the mother code is sent; infinity if it is shortened."""
+        copies = np.bincount(self.sent, minlength=self.mother_length).astype(float)
+        if not copies.all():
+            copies[(copies == 0) & ~self.mother.generator_matrix().any(axis=0)] = np.inf
+        return copies
+
+    @property
+    def message_positions(self) -> Array | None:
+        """Where each message bit stands in the word as it is, or None if some stand nowhere."""
+        generator = self.generator_matrix()
+        in_sight = generator & (generator.sum(axis=0) == 1) & (self.offset == 0)
+        return (
+            (in_sight * (1 + self.info_mask[self.sent])).argmax(axis=1)
+            if in_sight.any(axis=1).all()
+            else None
+        )
+
+    @property
+    def mother(self) -> "Code":
+        """The code of length 2^n that decoders see."""
+        return self.under(Framing()) if self.framing.digest else self
+
+    @cached_property
+    def steered(self) -> "Code":
+        """The same words less the offset, with the checks as frozen-bit expressions and no map."""
+        mother = Code.from_precoder(self.precoder_matrix(), self.name) if self.check_bits else self
+        return mother.under(Framing(self.framing.sent))
+
+    @property
+    def rivals(self) -> "Code":
+        """The code of the words that a decoder chooses among: these, and any that only its checks reject."""
+        return self.steered if self.framing.choose else self.under(Framing(self.framing.sent))
+
+    @cached_property
+    def _message_rows(self) -> Array:
+        return self.rows if (matrix := self.framing.message_map) is None else combine_rows(matrix, self.rows)
+
+    @cached_property
+    def checks(self) -> Array:
+        """(check_bits, N) bits whose rows are orthogonal to the u of every message."""
+        checks = np.zeros((self.check_bits, self.mother_length), np.uint8)
+        checks[:, self.info_set] = self.framing.checks(len(self.info_set))
+        return checks
 
     def precoder_matrix(self) -> Array:
         """(K, N) bits that take a message to u."""
-        return unpack(self.rows, self.length)
+        return unpack(self._message_rows, self.mother_length)
 
     def generator_matrix(self) -> Array:
-        """(K, N) bits that take a message to its codeword."""
-        return polar_transform(self.precoder_matrix())
+        """(K, length) bits that take a message to its codeword, but for any offset."""
+        return self.sent_bits(polar_transform(self.precoder_matrix()))
 
     def parity_check_matrix(self) -> Array:
-        """(N - K, N) bits whose rows are orthogonal to every codeword."""
-        return _null_space(self.generator_matrix())
+        """(length - K, length) bits whose rows are orthogonal to every codeword, but for any offset."""
+        return null_space(self.generator_matrix())
+
+    def sent_bits(self, mother_words: Array) -> Array:
+        return mother_words if self.framing.sent is None else mother_words.take(self.framing.sent, axis=-1)
+
+    def precode(self, messages: Array) -> Array:
+        """(..., K) bits to their u, as (..., N) bits."""
+        return unpack(combine_rows(messages, self._message_rows), self.mother_length)
 
     def encode(self, messages: ArrayLike) -> Array:
-        """(..., K) bits to (..., N) bits, uint8."""
+        """(..., K) bits to (..., length) bits, uint8."""
         bits = check_bits("messages", messages)
         if bits.shape[-1:] != (self.dimension,):
             raise ValueError(f"messages has the shape {bits.shape}; its last axis must be {self.dimension}")
-        return polar_transform(unpack(combine_rows(bits, self.rows), self.length))
+        return self.sent_bits(polar_transform(self.precode(bits))) ^ self.offset
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the code's words, whatever its name."""
-        return hashlib.sha256(f"{self.length}:".encode() + self.rows.tobytes()).hexdigest()
+        """A hash of the code's words and its framing, whatever its name."""
+        heading = f"{self.mother_length}:{self.framing.digest}"
+        return hashlib.sha256(heading.encode() + self.rows.tobytes()).hexdigest()
 
     @cached_property
     def tree(self) -> Tree:
         """The layout that the kernels read."""
-        return build_tree(self.length, self.info_set, self.rows)
+        choosing = self.checks if self.framing.choose else self.checks[:0]
+        return build_tree(self.mother_length, self.info_set, self.rows, pack(choosing))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Code) and self.fingerprint == other.fingerprint
@@ -185,18 +338,10 @@ class Code:
         return f"<Code {self.name!r}: length {self.length}, dimension {self.dimension}>"
 
     def _repr_html_(self) -> str:
-        columns = min(self.length, max(64, self.length // 32))
-        kinds = self.info_mask + self.precoder_matrix().any(axis=0).astype(int)
-        cells = "".join(
-            f'<rect x="{i % columns}" y="{i // columns}" width=".9" height=".9" fill="{colour}"/>'
-            for i, colour in enumerate(np.array(["#ddd", "#8fbfe0", "#b2182b"])[kinds])
-        )
-        return (
-            f"<b>{html.escape(self.name)}</b>: length {self.length}, dimension {self.dimension}<br>"
-            f'<svg width="{min(640, 10 * columns)}" viewBox="0 0 {columns} {self.length // columns}">{cells}'
-            f"</svg><br><small>{self.dimension} information bits (red), {(kinds == 1).sum()} frozen to an "
-            f"expression (blue), {(kinds == 0).sum()} frozen to 0 (grey); {columns} a row</small>"
-        )
+        size = f"length {self.length}, dimension {self.dimension}"
+        size += f", from a mother code of length {self.mother_length}" * (self.length != self.mother_length)
+        size += f", with {self.check_bits} check bits" * bool(self.check_bits)
+        return as_html(self.name, size, self.info_mask, self.mother.precoder_matrix().max(axis=0))
 
 
 def check_code(code: object) -> Code:
@@ -209,14 +354,5 @@ def _check_matrix(matrix: ArrayLike) -> Array:
     bits = check_bits("matrix", matrix)
     if bits.ndim != 2:
         raise ValueError(f"matrix has the shape {bits.shape}; give rows of N bits")
-    check_length(bits.shape[1])
+    check_integer("length", bits.shape[1], 1, MAX_LENGTH)
     return bits
-
-
-def _null_space(matrix: Array) -> Array:
-    reduced, pivots = row_reduce(matrix)
-    free = np.setdiff1d(np.arange(matrix.shape[1]), pivots)
-    basis = np.zeros((len(free), matrix.shape[1]), dtype=np.uint8)
-    basis[np.arange(len(free)), free] = 1
-    basis[:, pivots] = reduced[:, free].T
-    return basis

@@ -34,7 +34,7 @@ def check_polynomial(polynomial: int | str) -> int:
     value = check_integer("polynomial", polynomial, 2)
     taken = f"the polynomial {value:#x} is taken with its leading term, so its degree is {degree(value)}"
     for name, known in POLYNOMIALS.items():
-        if value in (known ^ 1 << degree(known), known >> 1) and value > 7:
+        if value in (known ^ 1 << degree(known), known >> 1) and value > 15:  # Less says too little.
             warn(f"{taken}; for {name}, of degree {degree(known)}, write {known:#x} or its name")
             return value
     if value % 2 == 0:
@@ -46,6 +46,11 @@ def check_polynomial(polynomial: int | str) -> int:
 
 def degree(polynomial: int) -> int:
     return polynomial.bit_length() - 1
+
+
+def of_degree(bits: int) -> int:
+    """The first of the named polynomials with that degree, or else x^bits + x + 1."""
+    return next((known for known in POLYNOMIALS.values() if degree(known) == bits), 1 << bits | 3)
 
 
 def crc_matrix(dimension: int, polynomial: int) -> Array:

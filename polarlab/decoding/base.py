@@ -11,9 +11,8 @@ from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import MAX_LIST_SIZE, check_integer, warn
 from polarlab.common.machine import check_memory
 from polarlab.common.types import Array, Stop
-from polarlab.kernels.tree import input_bits, pad_llr
-
-CERTAIN = 1e30  # Stands for an infinite LLR: N of them add up without overflow, and none makes a NaN.
+from polarlab.decoding.folding import CERTAIN, mother_llrs
+from polarlab.kernels.tree import input_bits, packed_input
 
 
 class Decoder(ABC):
@@ -29,7 +28,7 @@ class Decoder(ABC):
 
     @abstractmethod
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
-        """Each padded frame's packed u vector, and the bits that a sequential search visited.
+        """From `mother_llrs`: each frame's packed u vector, and the bits that a sequential search visited.
 
         `limits` holds a metric for each frame that some codeword is known to reach. It saves work and
         changes no decision. Once `stop` is set the search raises `CancelledError`.
@@ -38,14 +37,36 @@ class Decoder(ABC):
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
         """As `search`, but it may give up on a frame that has no answer within its limit. Returns the u
         vectors, and for each frame whether it gave up."""
-        return self.search(llr, limits, stop)[0], np.zeros(len(llr), bool)
+        u = self.search(llr, limits, stop)[0]
+        return u, ~self.eligible(u)
 
     def decode(self, llr: ArrayLike) -> Array:
-        """(..., N) LLRs, positive for 0, to (..., K) message bits, uint8."""
+        """(..., length) LLRs, positive for 0, to (..., K) message bits, uint8."""
+        return self.decode_checked(llr)[0]
+
+    def decode_checked(self, llr: ArrayLike) -> tuple[Array, Array]:
+        """The messages, and for each frame whether its word passes the checks. Without checks, all do."""
         frames, shape = self._frames(llr)
-        return self._messages(self.search(pad_llr(frames))[0]).reshape(*shape, self.code.dimension)
+        u = self.search(frames)[0]
+        return self.messages(u).reshape(*shape, self.code.dimension), self.passed(u).reshape(shape)
+
+    def messages(self, u: Array) -> Array:
+        """The messages of packed u vectors."""
+        information = input_bits(u, self.code.mother_length).take(self.code.info_set, axis=-1)
+        return self.code.framing.message_of(information)
+
+    def passed(self, u: Array) -> Array:
+        passed = np.ones(u.shape[:-1], bool)
+        for check in packed_input(self.code.checks, self.code.tree):
+            passed &= np.bitwise_count(np.bitwise_xor.reduce(u & check, axis=-1).view(np.uint64)) % 2 == 0
+        return passed
+
+    def eligible(self, u: Array) -> Array:
+        """Whether each u is among the words that the decoder chooses from, and not just its last resort."""
+        return self.passed(u) if self.code.framing.choose else np.ones(u.shape[:-1], bool)
 
     def _frames(self, llr: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        """A user's LLRs as `search` takes them, and the shape of their leading axes."""
         values, length = np.asarray(llr), self.code.length
         if values.dtype.kind not in "iuf":
             raise ValueError(f"llr has the type {values.dtype}; give real numbers")
@@ -65,10 +86,7 @@ class Decoder(ABC):
                 where = np.argwhere(np.isnan(values))[0].tolist()
                 raise ValueError(f"llr is NaN at {where}; use 0 for a symbol that is unknown")
             frames = frames.clip(-CERTAIN, CERTAIN)
-        return frames, values.shape[:-1]
-
-    def _messages(self, u: Array) -> Array:
-        return input_bits(u, self.code.length).take(self.code.info_set, axis=-1)
+        return mother_llrs(self.code, frames), values.shape[:-1]
 
 
 def in_slices(run: Callable[[slice], int], frames: int, stop: Stop | None) -> None:

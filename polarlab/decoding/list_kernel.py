@@ -279,6 +279,18 @@ def _run(tree: Tree, work: Workspace, size: int, limit: float32) -> tuple[int, i
     return paths, bank, dropped, effort
 
 
+@step
+def _best_path(tree: Tree, work: Workspace, bank: int, paths: int) -> int:
+    """The best path that passes the checks, or the best of all if none does."""
+    best, passed = 0, -1
+    for path in range(paths):
+        best = path if work.metric[path] < work.metric[best] else best
+        better = passed < 0 or work.metric[path] < work.metric[passed]
+        if better and node.passes(tree, work.records, bank + path * (HEAD + tree.words) + HEAD):
+            passed = path
+    return best if passed < 0 else passed
+
+
 @kernel
 def decode_frames(
     tree: Tree, work: Workspace, size: int, llr: Array, limits: Array, u: Array, metrics: Array, floors: Array
@@ -298,9 +310,7 @@ def decode_frames(
         floors[frame] = min(floors[frame], dropped)
         if work.paused[0]:
             return frame
-        best = 0
-        for path in range(paths):
-            best = path if work.metric[path] < work.metric[best] else best
+        best = _best_path(tree, work, bank, paths)
         for kept in range(min(paths, u.shape[1])):
             path = best if u.shape[1] == 1 else kept
             metrics[frame, kept] = work.metric[path]

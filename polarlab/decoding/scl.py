@@ -1,5 +1,7 @@
 """The successive cancellation list decoder."""
 
+from concurrent.futures import CancelledError
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +11,6 @@ from polarlab.decoding.base import Decoder, in_slices
 from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.kernels.bits import combine_rows
-from polarlab.kernels.tree import pad_llr
 
 
 class SCLDecoder(Decoder):
@@ -30,33 +31,32 @@ class SCLDecoder(Decoder):
 
     @property
     def _paths(self) -> int:
-        return min(self.list_size, 1 << self.code.dimension)
+        return min(self.list_size, 1 << len(self.code.info_set))
 
     @property
     def memory(self) -> int:
-        return (self._paths + 8) * (self.code.length + 32) * (48 if self.exact else 5)
+        return (self._paths + 8) * (self.code.mother_length + 32) * (48 if self.exact else 5)
 
     def decode_list(self, llr: ArrayLike) -> tuple[Array, Array]:
         """The final list, best first: messages (..., P, K) and metrics (..., P), with P = min(L, 2^K).
 
         A min-sum metric is the sum of |LLR| where the word differs from the hard decisions. An exact one is
-        minus the log of the word's probability, taking the symbols as independent.
+        minus the log of the word's probability, taking the symbols as independent. Checks play no part here.
         """
         frames, shape = self._frames(llr)
         if self.exact:
-            u, metrics = self._plain_pass(frames, self._paths, None)
+            u, metrics = self._plain_pass(frames, None)
         else:
-            u, metrics, _ = self._pass(
-                pad_llr(frames), self._paths, np.full(len(frames), NO_LIMIT), self._paths
-            )
+            u, metrics, _ = self._pass(frames, self._paths, np.full(len(frames), NO_LIMIT), self._paths)
         order = np.argsort(metrics, axis=1, kind="stable")
         rows = np.arange(len(frames))[:, None]
-        messages = self._messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
+        messages = self.messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
         return messages, metrics[rows, order].reshape(*shape, self._paths)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
         if self.exact:
-            return self._plain_pass(llr[:, : self.code.length], 1, stop)[0][:, 0], 0
+            u = self._plain_pass(llr, stop, best_only=True)[0]
+            return u[:, 0], 0
         # A short list finds a word cheaply, and that word's metric limits the next, longer one.
         shorter = [] if limits is not None else [size for size in (1, 4, 32, 256) if 8 * size <= self._paths]
         limits = np.full(len(llr), NO_LIMIT) if limits is None else limits.copy()
@@ -66,9 +66,10 @@ class SCLDecoder(Decoder):
             u, metrics, floors = self._pass(
                 llr if len(left) == len(llr) else llr[left], size, limits[left], 1, stop
             )
-            best = metrics[:, 0]
+            best = np.where(self.eligible(u[:, 0]), metrics[:, 0], np.float32(np.inf))
             # If all that a list dropped was worse than its answer, a longer list has the same answer.
             settled = best < (np.inf if size == self._paths else floors)
+            settled |= (size == self._paths) & (limits[left] >= NO_LIMIT)
             answers[left[settled]] = u[settled, 0]
             limits[left] = np.minimum(limits[left], best * np.float32(1.0001))
             left = left[~settled]
@@ -80,7 +81,7 @@ class SCLDecoder(Decoder):
         if self.exact:
             return super().survivors(llr, limits, stop)
         u, metrics, _ = self._pass(llr, self._paths, limits, 1, stop)
-        return u[:, 0], np.isinf(metrics[:, 0])
+        return u[:, 0], np.isinf(metrics[:, 0]) | ~self.eligible(u[:, 0])
 
     def _pass(
         self, llr: Array, size: int, limits: Array, kept: int, stop: Stop | None = None
@@ -96,15 +97,23 @@ class SCLDecoder(Decoder):
         )
         return u, metrics, floors
 
-    def _plain_pass(self, llr: Array, kept: int, stop: Stop | None) -> tuple[Array, Array]:
-        tree, count = self.code.tree, frames_at_once(self.code, self._paths)
+    def _plain_pass(self, llr: Array, stop: Stop | None, best_only: bool = False) -> tuple[Array, Array]:
+        mother, tree, kept = self.code.mother, self.code.tree, 1 if best_only else self._paths
         u, metrics = np.zeros((len(llr), kept, tree.words), dtype=np.int64), np.zeros((len(llr), kept))
+        count = frames_at_once(mother, self._paths)
 
         def run(at: slice) -> int:
-            messages, found = plain_list(self.code, llr[at][:count], self._paths, exact=True)
-            u[at][:count] = combine_rows(messages[:, :kept], tree.rows.reshape(-1, tree.words))
-            metrics[at][:count] = found[:, :kept]
+            messages, found = plain_list(mother, llr[at][:count, : mother.length], self._paths, True, watch)
+            paths = combine_rows(messages, tree.rows.reshape(-1, tree.words))
+            chosen = np.s_[np.arange(len(paths))[:, None], self.eligible(paths).argmax(axis=1)[:, None]]
+            u[at][:count], metrics[at][:count] = (
+                (paths[chosen], found[chosen]) if best_only else (paths, found)
+            )
             return count
+
+        def watch(*_: object) -> None:
+            if stop and stop.is_set():
+                raise CancelledError
 
         in_slices(run, len(llr), stop)
         return u, metrics

@@ -6,15 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
+from polarlab.channel.channels import AWGN, Channel, check_channel
 from polarlab.channel.noise import gaussian_noise
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder, in_slices
+from polarlab.decoding.folding import mother_llrs
 from polarlab.decoding.plain import min_sum
+from polarlab.kernels.bits import polar_transform, unpack
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import bits_float, float_bits
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u, trail_sizes
-from polarlab.kernels.tree import TIME_SLICE, Tree
+from polarlab.kernels.tree import TIME_SLICE, Tree, passes
 
 _NONE = 2**63 - 1  # Sorts after every path.
 _BAR_STEP = 1 << 48  # Between 0.4% and 0.8% of a score.
@@ -32,6 +35,7 @@ class SequentialDecoder(Decoder):
 
     Once a bit has been visited `list_size` (L) times, paths that have not passed it are dropped. The
     expectation is that of the sent path at `ebn0_db`, so the LLRs must be the true ones, 2 y / sigma^2.
+    For another `channel`, name it. Where checks choose, the search goes on until a word passes them.
     `mean_work` is the number of bits visited a frame so far, in units of one SC pass.
 
     >>> code = Code(8, [3, 5, 6, 7])
@@ -40,16 +44,28 @@ class SequentialDecoder(Decoder):
     (array([1, 0, 1, 1], dtype=uint8), 1.0)
     """
 
-    def __init__(self, code: Code, list_size: int, ebn0_db: float) -> None:
+    def __init__(
+        self,
+        code: Code,
+        list_size: int,
+        ebn0_db: float | None = None,
+        *,
+        channel: str | Channel = "awgn",
+        probability: float | None = None,
+    ) -> None:
         super().__init__(code, list_size)
-        self._to_come = _penalty_to_come(code.length, noise_deviation(ebn0_db, code.rate))
-        self.ebn0_db = float(ebn0_db)
+        channel = check_channel(channel)
+        level, *others = channel.levels(ebn0_db, probability)
+        if others:
+            raise ValueError(f"a decoder takes one value of {channel.parameter}; make one for each")
+        self._to_come = _penalty_to_come(code, channel, level)
+        self.ebn0_db = ebn0_db
         self._visits = self._bits = 0
 
     @property
     def memory(self) -> int:
         llrs, words = trail_sizes(self.code.tree, self.list_size)
-        return 4 * llrs + 8 * words + 16 * self.list_size * self.code.dimension
+        return 4 * llrs + 8 * words + 16 * self.list_size * len(self.code.info_set)
 
     @property
     def mean_work(self) -> float:
@@ -60,8 +76,8 @@ class SequentialDecoder(Decoder):
         trail, counts = new_trail(tree, size), np.zeros(llr.shape[1], np.int64)
         # A visit to an information bit adds one path, and each bit has at most L visits. The queue's two
         # parts have half of the array each.
-        entries = np.zeros(2 * (size * self.code.dimension + 2), np.int64)
-        work = _Workspace(trail, entries, counts, np.zeros(9, np.int64))
+        entries = np.zeros(2 * (size * len(self.code.info_set) + 2), np.int64)
+        work = _Workspace(trail, entries, counts, np.zeros(10, np.int64))
         u, visits = np.zeros((len(llr), tree.words), np.int64), np.zeros(len(llr), np.int64)
         in_slices(
             lambda at: _decode_frames(tree, work, size, self._to_come, llr[at], u[at], visits[at]),
@@ -73,11 +89,24 @@ class SequentialDecoder(Decoder):
         return u, int(visits.sum())
 
 
+def _sample_llrs(code: Code, channel: Channel, level: float) -> Array:
+    """A fixed sample of the mother code's LLRs, counted towards the sent bits."""
+    frames, stream = min(8192, max(256, (1 << 21) // code.mother_length)), np.random.SFC64(0)
+    if channel == AWGN and code.framing.sent is None:
+        sigma = noise_deviation(level, code.rate)
+        return (1 + sigma * gaussian_noise(stream, frames, code.length)) * (2 / sigma**2)
+    messages = unpack(stream.random_raw((frames, code.dimension // 64 + 1)), code.dimension)
+    llr = mother_llrs(code, channel.send(code.encode(messages), level, code.rate, stream))
+    return llr[:, : code.mother_length] * (1 - 2 * polar_transform(code.precode(messages)).astype(np.float32))
+
+
 @lru_cache(maxsize=64)
-def _penalty_to_come(length: int, sigma: float) -> Array:
-    """For each position, the mean penalty of the sent path from there on, over a fixed sample of noise."""
-    noise = gaussian_noise(np.random.SFC64(0), min(8192, max(256, (1 << 21) // length)), length)
-    llr = ((1 + sigma * noise.T) * (2 / sigma**2)).copy()[None]  # (nodes, positions, frames)
+def _penalty_to_come(code: Code, channel: Channel, level: float) -> Array:
+    """For each position, the mean penalty of the sent path from there on."""
+    length, llr = (
+        code.mother_length,
+        _sample_llrs(code, channel, level).T.copy()[None],
+    )  # (nodes, bits, frames)
     while half := llr.shape[1] // 2:
         a, b = llr[:, :half], llr[:, half:]
         llr = np.stack([min_sum(a, b), a + b], axis=1).reshape(-1, half, llr.shape[2])
@@ -94,6 +123,12 @@ def _entry(score: float, position: int, slot: int, byte: int) -> int:
 @step
 def _position(entry: int) -> int:
     return 0x4000 - ((entry >> 24) & 0x3FFF)
+
+
+@step
+def _path(entry: int) -> tuple[float, int, int, int]:
+    """An entry's score, position, slot and byte."""
+    return bits_float((entry >> 38) << 6 | 32), _position(entry), (entry >> 8) & 0xFFFF, entry & 255
 
 
 class _Queue(NamedTuple):
@@ -140,11 +175,32 @@ def _take(entries: Array, queue: _Queue) -> tuple[int, _Queue]:
 
 
 @step
+def _next_path(entries: Array, queue: _Queue, closed: int) -> tuple[int, _Queue]:
+    """The best entry past the position `closed`, or _NONE."""
+    while queue.ordered or queue.unordered:
+        entry, queue = _take(entries, queue)
+        if _position(entry) > closed:
+            return entry, queue
+    return _NONE, queue
+
+
+@step
+def _accepts(tree: Tree, trail: Trail, slot: int, byte: int, u: Array, ends: int) -> bool:
+    """Whether a finished path passes the checks. It goes into `u` if so, or if it is the first."""
+    read_u(tree, trail, slot, byte, trail.word)
+    passed = passes(tree, trail.word, 0)
+    for w in range(tree.words if passed or not ends else 0):
+        u[w] = trail.word[w]
+    return passed
+
+
+@step
 def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -> tuple[int, bool]:
     """Go on with a frame for a time slice. Returns the bits visited, and whether `u` holds the answer."""
     trail, entries, counts, paused = work
     position, slot, byte, visits = paused[0], paused[1], paused[2], 0
     closed = paused[3]  # Paths at or before this position are dropped.
+    ends = paused[9]  # Words that have failed the checks.
     queue, score = _Queue(paused[4], paused[5], paused[6], paused[7]), bits_float(paused[8])
     if not position:
         counts[:] = 0
@@ -163,11 +219,14 @@ def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -
             queue = _put(entries, queue, _entry(score + other, position, slot, byte ^ tree.inner[start]))
         entry = _entry(score, position, slot, byte)
         if (entries[0] if queue.ordered else queue.best_unordered) < entry:
-            entry, queue = _take(entries, _put(entries, queue, entry))
-            while _position(entry) <= closed:
-                entry, queue = _take(entries, queue)
-            score = bits_float((entry >> 38) << 6 | 32)
-            position, slot, byte = _position(entry), (entry >> 8) & 0xFFFF, entry & 255
+            entry, queue = _next_path(entries, _put(entries, queue, entry), closed)
+            score, position, slot, byte = _path(entry)
+        while position == len(counts) and not _accepts(tree, trail, slot, byte, u, ends):
+            ends += 1
+            entry, queue = _next_path(entries, queue, closed if ends < size else position)
+            if entry == _NONE:  # No word passes, and `u` holds the first.
+                break
+            score, position, slot, byte = _path(entry)
     if position < len(counts):
         paused[0], paused[1], paused[2], paused[3], paused[8] = (
             position,
@@ -177,9 +236,9 @@ def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -
             float_bits(score),
         )
         paused[4], paused[5], paused[6], paused[7] = queue
+        paused[9] = ends
         return visits, False
     paused[:] = 0
-    read_u(tree, trail, slot, byte, u)
     return visits, True
 
 

@@ -47,6 +47,20 @@ def row_reduce(matrix: Array) -> tuple[Array, Array]:
     return unpack(rows[:rank], matrix.shape[1]), pivots[:rank]
 
 
+def null_space(matrix: Array) -> Array:
+    """A basis of the vectors that are orthogonal to every row, over GF(2)."""
+    reduced, pivots = row_reduce(matrix)
+    free = np.setdiff1d(np.arange(matrix.shape[1]), pivots)
+    basis = np.zeros((len(free), matrix.shape[1]), dtype=np.uint8)
+    basis[np.arange(len(free)), free] = 1
+    basis[:, pivots] = reduced[:, free].T
+    return basis
+
+
+def bit_reversal(length: int) -> Array:
+    return np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
+
+
 @step
 def transform_word(word: int, level: int) -> int:
     """The polar transform of each run of 2^level bits in a word; at least of each byte."""

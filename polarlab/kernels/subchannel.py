@@ -41,8 +41,13 @@ def greedy_q(info: Array, m: int, planes: Array, rest: Array) -> int:
 
 
 @step
-def position_within(m: int, chosen: int, length: int) -> int:
+def position_within(m: int, chosen: int, length: int, entries: int) -> int:
     """Where the entropy table holds the bit-channel that m becomes once the chosen bits are struck out."""
+    if entries > 2 * length:  # The table of unequal channels.
+        place, power = 2 * length, 1
+        while m:
+            place, power, m, chosen = place + power * ((m & 1) + (chosen & 1)), 3 * power, m >> 1, chosen >> 1
+        return place
     place = length + m
     while chosen:
         below = (chosen & -chosen) - 1
@@ -54,6 +59,6 @@ def position_within(m: int, chosen: int, length: int) -> int:
 @step
 def relief(info: Array, m: int, entropies: Array, planes: Array, rest: Array) -> float:
     """How far the tightened bound falls at the frozen bit m."""
-    length = len(entropies) >> 1
-    place = position_within(m, greedy_q(info, m, planes, rest), length)
+    length = 1 << (len(planes) - 1)
+    place = position_within(m, greedy_q(info, m, planes, rest), length, len(entropies))
     return max(entropies[place] - entropies[length + m], 0.0)

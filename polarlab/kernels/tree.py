@@ -35,21 +35,26 @@ class Tree(NamedTuple):
     leaf: Array  # for each block, the level of the largest frozen node that starts there, or 3
     rows: Array  # K precoder rows of `words` words each, one after another
     inner: Array  # for each bit, the byte of its precoder row that falls in its own block
+    checks: Array  # rows of `words` words, to which the u vector of an answer should be orthogonal
 
 
-def build_tree(length: int, info_set: Array, rows: Array) -> Tree:
-    """Lay out a code from its packed precoder rows.
+def build_tree(length: int, info_set: Array, rows: Array, checks: Array) -> Tree:
+    """Lay out a code from its packed precoder rows and checks.
 
     A code shorter than a block takes the block's last bits. Its word is then repeated, and `pad_llr`
     erases the copies, which leaves every decision as it was.
     """
     if length < 8:
-        rows, info_set, length = rows << (8 - length), info_set + 8 - length, 8
+        rows, checks, info_set, length = (
+            rows << (8 - length),
+            checks << (8 - length),
+            info_set + 8 - length,
+            8,
+        )
     mask = np.zeros(length, dtype=np.uint8)
     mask[info_set] = 1
     words = max(4, length // 64)
-    padded = np.zeros((len(rows), words), dtype=np.int64)
-    padded[:, : rows.shape[1]] = rows
+    padded, checks = (np.pad(packed, [(0, 0), (0, words - rows.shape[1])]) for packed in (rows, checks))
     inner = np.zeros(length, dtype=np.int64)
     inner[info_set] = padded.view(np.uint8)[np.arange(len(rows)), info_set >> 3]
     depth = length.bit_length() - 1
@@ -57,7 +62,8 @@ def build_tree(length: int, info_set: Array, rows: Array) -> Tree:
     for level in range(4, depth):
         leaf[:: 1 << (level - 3)][~mask.reshape(-1, 1 << level).any(axis=1)] = level
     before = np.append(0, mask.reshape(-1, 8).sum(axis=1, dtype=np.int64).cumsum())
-    return Tree(depth, words, pack(mask.reshape(-1, 8)).ravel(), before, leaf, padded.ravel(), inner)
+    info = pack(mask.reshape(-1, 8)).ravel()
+    return Tree(depth, words, info, before, leaf, padded.ravel(), inner, checks.ravel())
 
 
 def pad_llr(llr: Array) -> Array:
@@ -70,6 +76,11 @@ def pad_llr(llr: Array) -> Array:
 def input_bits(u: Array, length: int) -> Array:
     """The kernels' u vectors as (..., N) bits."""
     return unpack(u, max(length, 8))[..., -length:]
+
+
+def packed_input(bits: Array, tree: Tree) -> Array:
+    """(..., N) bits as the kernels' u vectors."""
+    return pack(bits, tree.words) << max(8 - bits.shape[-1], 0)
 
 
 def aligned(size: int, dtype: type) -> Array:
@@ -162,6 +173,18 @@ def add_rows(tree: Tree, block: int, ones: int, u: Array, source: int, target: i
                 info &= info - 1
                 row += tree.words
         store(u, target + w, vector)
+
+
+@step
+def passes(tree: Tree, u: Array, first: int) -> bool:
+    """Whether the u vector at u[first] passes the checks."""
+    for row in range(0, len(tree.checks), tree.words):
+        parity = 0
+        for w in range(tree.words):
+            parity ^= u[first + w] & tree.checks[row + w]
+        if simd.count_ones(parity) & 1:
+            return False
+    return True
 
 
 @step

@@ -1,0 +1,169 @@
+"""The channels to simulate on. Each turns words and random numbers into LLRs."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from polarlab.channel.awgn import noise_deviation
+from polarlab.channel.noise import gaussian_noise, uniform_noise
+from polarlab.common.checks import brief, check_choice, check_levels, check_number, parse_numbers, several
+from polarlab.common.types import Array
+
+Levels = float | str | Iterable[float]
+Llrs = Callable[[Array, float, float, np.random.Generator], Array]
+_SURE = 64.0  # The LLR of a bit that is known. Sums of it are exact, so ties stay ties.
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`llrs(words, level, rate, random)` takes (frames, length) bits to as many LLRs, positive for 0.
+
+    The level is the channel's `parameter`: "ebn0_db" or "probability". `random` is a NumPy generator, and
+    should be the only source of chance. A store knows a channel by its `name` alone.
+    """
+
+    name: str
+    llrs: Llrs = field(compare=False, repr=False)
+    parameter: str = "ebn0_db"
+
+    def __post_init__(self) -> None:
+        check_choice("parameter", self.parameter, ("ebn0_db", "probability"))
+        if not isinstance(self.name, str) or not self.name or not callable(self.llrs):
+            raise ValueError("a Channel takes a name, and a function of words, level, rate and random")
+
+    def levels(self, ebn0_db: Levels | None, probability: Levels | None) -> list[float]:
+        """Whichever of the two this channel takes, from the noisiest."""
+        given, other = (ebn0_db, probability) if self.parameter == "ebn0_db" else (probability, ebn0_db)
+        if given is None or other is not None:
+            flag = (
+                "ebn0_db (--ebn0), such as 1,1.5,2"
+                if self.parameter == "ebn0_db"
+                else "probability (--probability)"
+            )
+            raise ValueError(f"the channel {self.name} takes {flag}, and no other level")
+        if self.parameter == "ebn0_db":
+            return check_levels(given)
+        values = (
+            parse_numbers("probability", given) if isinstance(given, str) else several("probability", given)
+        )
+        highest = 0.5 if self.name == "bsc" else 1
+        return sorted({round(check_number("probability", p, 1e-6 if p else 0, highest), 6) for p in values})[
+            ::-1
+        ]
+
+    def send(self, words: Array, level: float, rate: float, stream: np.random.BitGenerator) -> Array:
+        llr = np.asarray(self.llrs(words, level, rate, np.random.Generator(stream)))
+        if llr.shape != words.shape or llr.dtype.kind not in "if" or np.isnan(llr).any():
+            raise ValueError(
+                f"the channel {self.name} gave {llr.dtype} of the shape {llr.shape}; it has to give "
+                f"{words.shape} signed LLRs, and no NaN"
+            )
+        return llr.clip(-1e30, 1e30).astype(np.float32, copy=False)
+
+
+def _symbols(words: Array) -> Array:
+    return 1 - 2 * words.astype(np.float32)
+
+
+def _chances(words: Array, random: np.random.Generator) -> Array:
+    return uniform_noise(random.bit_generator, words.size).reshape(words.shape)
+
+
+def _fades(frames: int, count: int, random: np.random.Generator) -> Array:
+    """The sizes of independent complex Gaussian gains of unit power."""
+    parts = gaussian_noise(random.bit_generator, 2 * frames, count).reshape(frames, 2, count)
+    return np.sqrt(np.square(parts).mean(axis=1))
+
+
+def _bpsk(
+    words: Array, ebn0_db: float, rate: float, random: np.random.Generator, fading: bool = False
+) -> Array:
+    """Noise counts towards or against the sent symbol, so that every code meets the same channel."""
+    sigma, noise = noise_deviation(ebn0_db, rate), gaussian_noise(random.bit_generator, *words.shape)
+    gain = _fades(len(words), words.shape[1], random) if fading else 1
+    return (gain + sigma * noise) * (gain * 2 / sigma**2) * _symbols(words)
+
+
+def _bsc(words: Array, probability: float, rate: float, random: np.random.Generator) -> Array:
+    size = math.log((1 - probability) / probability) if probability else _SURE
+    # Rounded to eight bits, so that the sums that a decoder forms are exact and ties stay ties.
+    mantissa, exponent = math.frexp(size)
+    return _symbols(words ^ (_chances(words, random) < probability)) * math.ldexp(
+        round(mantissa * 256), exponent - 8
+    )
+
+
+def _bec(words: Array, probability: float, rate: float, random: np.random.Generator) -> Array:
+    return np.where(_chances(words, random) < probability, np.float32(0), _SURE * _symbols(words))
+
+
+def gray_levels(bits: int) -> Array:
+    """The amplitude of each label on one axis, at unit energy. Neighbours differ in one bit."""
+    steps = np.arange(1 << bits)
+    levels = np.empty(1 << bits)
+    levels[steps ^ steps >> 1] = (1 << bits) - 1 - 2 * steps
+    return levels / np.sqrt(np.mean(levels**2))
+
+
+def demap(received: Array, gains: Array | float, sigma: float, levels: Array) -> Array:
+    """The exact LLRs of each label's bits, lowest first along a new last axis."""
+    log_likelihoods = np.stack(
+        [np.square(received - gains * level) / (-2 * sigma**2) for level in levels.tolist()]
+    )
+
+    def log_sum(chosen: Array) -> Array:
+        peak = (terms := log_likelihoods[chosen]).max(axis=0)
+        return peak + np.log(np.exp((terms - peak).clip(min=-60)).sum(axis=0))
+
+    ones = [np.arange(len(levels)) >> bit & 1 == 1 for bit in range(len(levels).bit_length() - 1)]
+    return np.stack([log_sum(~one) - log_sum(one) for one in ones], axis=-1)
+
+
+def _qam(
+    words: Array, ebn0_db: float, rate: float, random: np.random.Generator, bits: int, fading: bool = False
+) -> Array:
+    """Square QAM with `bits` on each axis. Each frame has its own interleaver, and random padding."""
+    (frames, length), stream, levels = words.shape, random.bit_generator, gray_levels(bits)
+    padded = -(-length // (2 * bits)) * 2 * bits
+    places = np.argsort(stream.random_raw((frames, padded)), axis=1)[:, :length]
+    shuffled = (stream.random_raw((frames, padded)) >> np.uint64(63)).astype(np.uint8)
+    np.put_along_axis(shuffled, places, words, axis=1)
+    sent = levels.astype(np.float32)[shuffled.reshape(frames, -1, bits) @ (1 << np.arange(bits))]
+    gains = _fades(frames, sent.shape[1] // 2, random).repeat(2, axis=1) if fading else 1.0
+    sigma = noise_deviation(ebn0_db, rate) / math.sqrt(bits)
+    received = gains * sent + sigma * gaussian_noise(stream, *sent.shape)
+    return np.take_along_axis(demap(received, gains, sigma, levels).reshape(frames, -1), places, axis=1)
+
+
+AWGN = Channel("awgn", _bpsk)
+CHANNELS = {
+    channel.name: channel
+    for channel in [
+        AWGN,
+        Channel("rayleigh", partial(_bpsk, fading=True)),
+        Channel("qam16", partial(_qam, bits=2)),
+        Channel("qam64", partial(_qam, bits=3)),
+        Channel("rayleigh-qam16", partial(_qam, bits=2, fading=True)),
+        Channel("rayleigh-qam64", partial(_qam, bits=3, fading=True)),
+        Channel("bsc", _bsc, "probability"),
+        Channel("bec", _bec, "probability"),
+    ]
+}
+
+
+def check_channel(channel: str | Channel) -> Channel:
+    if not isinstance(channel, Channel):
+        return CHANNELS[check_choice("channel", channel, CHANNELS)]
+    if channel.name in CHANNELS and getattr(channel.llrs, "func", channel.llrs).__module__ != __name__:
+        raise ValueError(f"the name {channel.name} is taken by one of polarlab's channels; choose another")
+    return channel
+
+
+def check_awgn(channel: str | Channel, job: str) -> None:
+    if check_channel(channel) != AWGN:
+        raise ValueError(
+            f"channel is {brief(channel)}, but {job} stays with AWGN; simulate takes any channel"
+        )
