@@ -10,13 +10,22 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
+from polarlab.bounds.row_spectra import log_row_spectra, log_sum
+from polarlab.channel.bit_channels import unequal
 from polarlab.common.types import Array
 from polarlab.kernels.jit import kernel, step
 
 
-def log_ensemble_spectrum(info_mask: Array) -> Array:
-    """ln of the mean number of words of each weight 0 ... N, leaving out the zero word."""
+def log_ensemble_spectrum(info_mask: Array, copies: Array | None = None, most: int | None = None) -> Array:
+    """ln of the mean number of words of each weight, leaving out the zero word.
+
+    `copies` tells how often each bit is sent, if not once. Weights above `most` may be left out.
+    """
     later = info_mask[::-1].cumsum()[::-1] - 1
+    if unequal(copies):
+        return log_sum(
+            log_row_spectra(copies, most)[info_mask] + later[info_mask, None] * math.log(2), axis=0
+        )
     spectra = np.full((len(info_mask), 2), -np.inf)
     spectra[info_mask, 1] = later[info_mask] * math.log(2)
     factorials = gammaln(np.arange(len(info_mask) + 1) + 1)
@@ -28,11 +37,13 @@ def log_ensemble_spectrum(info_mask: Array) -> Array:
     return spectra[0]
 
 
-def log_row_costs(log_terms: Array) -> Array:
+def log_row_costs(log_terms: Array, copies: Array | None = None) -> Array:
     """ln c_i = ln sum_t P(N, i, t) f_t for each row i, from ln f_t over t = 0 ... N.
 
     A bound sum_t W_t f_t is then the sum over the information set of c_i 2^(information bits after i).
     """
+    if unequal(copies):
+        return log_sum(log_row_spectra(copies) + log_terms, axis=1)
     costs, factorials = log_terms[None], gammaln(np.arange(len(log_terms)) + 1)
     while costs.shape[1] > 2:
         left = np.empty_like(costs[:, ::2], order="C")

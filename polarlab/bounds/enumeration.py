@@ -1,7 +1,8 @@
 """Exact counts of the light words of any code.
 
-On LLRs of all +1 a path's min-sum metric is the least weight that its words can have. So a depth-first walk
-that drops paths above w ends on exactly the words of weight up to w, in flat memory.
+On LLRs of +1 for each time that a bit is sent, a path's min-sum metric is the least weight that its words can
+have. So a depth-first walk that drops paths above w ends on exactly the words of weight up to w, in flat
+memory.
 """
 
 import itertools
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.channel.bit_channels import index_weights
+from polarlab.channel.patterns import row_weights
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_integer
 from polarlab.common.progress import progress_bar
@@ -22,13 +23,23 @@ from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits
 _MOST_WORDS = 100_000
 
 
+class _Slice(NamedTuple):
+    counts: Array  # So far, of each weight.
+    words: Array  # Those found in this slice: packed u, then the weight.
+    done: bool
+    next_weight: int  # No word is heavier than those counted and lighter than this, once the walk is done.
+
+
 def exact_counts(code: Code, max_weight: int, progress: bool | None = None) -> Array:
     """The number of words of each weight from 0 to `max_weight`. An interrupted count returns nothing."""
-    walk = _walk(check_code(code), check_integer("max_weight", max_weight), 0, -1)
+    return _counted(check_code(code).steered, check_integer("max_weight", max_weight), progress).counts
+
+
+def _counted(code: Code, max_weight: int, progress: bool | None) -> _Slice:
     with progress_bar(progress, desc=f"weights up to {max_weight}", unit=" words", unit_scale=True) as bar:
-        for counts, *_ in walk:
-            bar.update(counts.sum() - bar.n)
-    return counts
+        for part in _walk(code, max_weight, 0, -1):
+            bar.update(part.counts.sum() - bar.n)
+    return part
 
 
 def light_words(code: Code, max_weight: int, slices: int, skip: int = -1) -> tuple[Array, Array] | None:
@@ -37,13 +48,13 @@ def light_words(code: Code, max_weight: int, slices: int, skip: int = -1) -> tup
     None if they are too many, or take more than that many time slices. A slice counts steps, not seconds.
     """
     found = []
-    for counts, words, done in itertools.islice(_walk(code, max_weight, _MOST_WORDS, skip), slices):
-        found.append(words.copy())
-        if counts.sum() > _MOST_WORDS:
+    for part in itertools.islice(_walk(code, max_weight, _MOST_WORDS, skip), slices):
+        found.append(part.words.copy())
+        if part.counts.sum() > _MOST_WORDS:
             break
-        if done:
+        if part.done:
             words = np.concatenate(found)
-            return input_bits(words[:, :-1], code.length), words[:, -1]
+            return input_bits(words[:, :-1], code.mother_length), words[:, -1]
     return None
 
 
@@ -53,45 +64,39 @@ class WordSample(NamedTuple):
     words: Array  # Packed u vectors of some of them, each word as likely to be here as any other.
     complete: bool
     slices: int  # What the walk took.
+    next_weight: int
 
 
 def sample_words(code: Code, weight: int, most: int, slices: int, carry_on: CarryOn) -> WordSample:
     """Count the words of one weight within that many time slices, and keep at most `most` of them."""
     lottery, tickets = np.random.SFC64(0), np.zeros(0, np.uint64)
     kept = np.zeros((0, code.tree.words), np.int64)
-    walk, spent = _walk(code, weight, _MOST_WORDS, -1), 0
-    while True:
-        (counts, words, done), spent = next(walk), spent + 1
-        kept = np.concatenate([kept, words[words[:, -1] == weight, :-1]])
+    for spent, part in enumerate(_walk(code, weight, _MOST_WORDS, -1), 1):
+        kept = np.concatenate([kept, part.words[part.words[:, -1] == weight, :-1]])
         tickets = np.append(tickets, lottery.random_raw(len(kept) - len(tickets)))
         winners = np.argsort(tickets)[:most]
         kept, tickets = kept[winners], tickets[winners]
-        if done or spent >= slices or not carry_on():
-            return WordSample(weight, int(counts[weight:].sum()), kept, done, spent)
+        if spent >= slices or not carry_on():
+            break
+    return WordSample(weight, int(part.counts[weight:].sum()), kept, part.done, spent, part.next_weight)
 
 
-def _walk(code: Code, max_weight: int, most: int, skip: int) -> Iterator[tuple[Array, Array, bool]]:
-    """After each slice: the counts so far, the slice's words (packed u, then weight), and whether it ended.
-
-    A slice also ends once it has `most` words, unless that is 0.
-    """
+def _walk(code: Code, max_weight: int, most: int, skip: int) -> Iterator[_Slice]:
+    """The mother code's words, slice by slice. Unless `most` is 0, a slice ends once it has that many."""
     tree, counts = code.tree, np.zeros(min(max_weight, code.length) + 1, dtype=np.int64)
     trail, words = new_trail(tree, 1), np.zeros((most, tree.words + 1), dtype=np.int64)
-    trail.llr[: code.length] = 1
-    stack, waiting = np.zeros((code.dimension + 1, 3), dtype=np.int64), 1
+    trail.llr[: code.mother_length] = code.copies.clip(max=2 * len(counts) + 64)
+    stack, waiting = np.zeros((len(code.info_set) + 1, 3), dtype=np.int64), 1
+    beyond = np.array([code.length + 1])
     while waiting:
         before = counts.sum()
-        waiting = _count(tree, trail, stack, waiting, counts, words, skip)
-        yield counts, words[: counts.sum() - before], not waiting
+        waiting = _count(tree, trail, stack, waiting, counts, words, skip, beyond)
+        yield _Slice(counts, words[: counts.sum() - before], not waiting, int(beyond[0]))
 
 
 def lightest_row(code: Code) -> int:
-    """The least weight of an information bit's row of the transform. No word is lighter."""
-    return 1 << int(index_weights(code.length)[code.info_set].min())
-
-
-def weight_step(code: Code) -> int:
-    return 1 if code.info_set[0] == 0 else 2  # Only row 0 has odd weight.
+    """A weight that no word is under: the least of the information bits' rows."""
+    return int(row_weights(code.copies)[code.info_set].min())
 
 
 def minimum_distance(code: Code, progress: bool | None = None) -> int:
@@ -100,17 +105,28 @@ def minimum_distance(code: Code, progress: bool | None = None) -> int:
     >>> minimum_distance(Code(8, [3, 5, 6, 7]))
     4
     """
-    weight = lightest_row(check_code(code))
-    while not exact_counts(code, weight, progress)[weight]:
-        weight += weight_step(code)
+    code = check_code(code).steered
+    weight = max(lightest_row(code), 1)
+    while not (found := _counted(code, weight, progress)).counts[weight]:
+        weight = found.next_weight
     return weight
 
 
 @kernel
 def _count(
-    tree: Tree, trail: Trail, stack: Array, waiting: int, counts: Array, words: Array, skip: int
+    tree: Tree,
+    trail: Trail,
+    stack: Array,
+    waiting: int,
+    counts: Array,
+    words: Array,
+    skip: int,
+    beyond: Array,
 ) -> int:
-    """Follow the paths on the stack, each (position, byte, weight), for a time slice. Returns those left."""
+    """Follow the paths on the stack, each (position, byte, weight), for a time slice. Returns those left.
+
+    `beyond` is lowered to the weight of each path that is dropped.
+    """
     length, spent, found = 1 << tree.depth, 0, 0
     while waiting and spent < TIME_SLICE and found < max(len(words), 1):
         waiting -= 1
@@ -125,7 +141,11 @@ def _count(
                 stack[waiting, 0], stack[waiting, 1] = position, byte ^ tree.inner[position - 1]
                 stack[waiting, 2] = weight + int(other)
                 waiting += 1
-        if weight < len(counts):
+            elif other >= len(counts) - weight:
+                beyond[0] = min(beyond[0], weight + int(other))
+        if weight >= len(counts):
+            beyond[0] = min(beyond[0], weight)
+        else:
             counts[weight] += 1
             if found < len(words):
                 read_u(tree, trail, 0, byte, words[found])

@@ -112,9 +112,9 @@ def _quadrature(length: int, sigma: float, low: float, high: float) -> tuple[Arr
     return angles, log_angle_density(length, sigma, angles) + np.log(_WEIGHTS * (high - low) / 2)
 
 
-def sc_estimate(info_mask: Array, ebn0_db: float) -> float:
+def sc_estimate(info_mask: Array, ebn0_db: float, rate: float, copies: Array | None = None) -> float:
     """The FER of successive cancellation, by the Gaussian approximation."""
-    rates = bit_error_rates(len(info_mask), ebn0_db, float(info_mask.mean()))
+    rates = bit_error_rates(len(info_mask), ebn0_db, rate, copies)
     return -math.expm1(np.log1p(-rates[info_mask]).sum())
 
 

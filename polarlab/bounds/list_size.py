@@ -39,27 +39,34 @@ def optimal_sets(info_mask: Array, entropies: Array) -> Array:
     for m in indices:
         # Q is allowed if it lies within m and within no earlier information index.
         allowed = np.flatnonzero((indices & m == indices) & ~covered)
-        sets[m] = allowed[subchannel_entropies(np.full_like(allowed, m), allowed, entropies).argmin()]
+        sets[m] = allowed[
+            subchannel_entropies(np.full_like(allowed, m), allowed, entropies, len(sets)).argmin()
+        ]
         if info_mask[m]:
             covered |= indices & m == indices
     return sets
 
 
-def subchannel_entropies(indices: Array, sets: Array, entropies: Array) -> Array:
+def subchannel_entropies(indices: Array, sets: Array, entropies: Array, length: int | None = None) -> Array:
     """Theorem 1's bound on the entropy of each bit m given the output and the earlier frozen bits."""
     places = np.zeros_like(indices)
-    _positions(indices, sets, len(entropies) // 2, places)
+    _positions(indices, sets, length or len(entropies) // 2, len(entropies), places)
     return entropies[places]
 
 
-def profiles(info_mask: Array, entropies: Array, lambda_: int, exact_q: bool = False) -> Profiles:
-    """The bounds for an information set, given the table of `channel.bit_channels.entropies`."""
-    indices, own = np.arange(len(info_mask)), entropies[len(info_mask) :]
+def profiles(
+    info_mask: Array, entropies: Array, lambda_: int, exact_q: bool = False, void: Array | bool = False
+) -> Profiles:
+    """The bounds for an information set, given the table of `channel.bit_channels.entropies`.
+
+    `void` marks the frozen bits that shortening fixes. They tell nothing that the receiver does not know.
+    """
+    indices, own = np.arange(len(info_mask)), entropies[len(info_mask) : 2 * len(info_mask)]
     sets = optimal_sets(info_mask, entropies) if exact_q else greedy_sets(info_mask)
-    relief = np.maximum(subchannel_entropies(indices, sets, entropies) - own, 0)
+    relief = np.maximum(subchannel_entropies(indices, sets, entropies, len(sets)) - own, 0)
 
     def accumulate(frozen_relief: Array) -> Array:
-        walk = np.where(info_mask, own, -frozen_relief).cumsum()
+        walk = np.where(info_mask, own, np.where(void, 0, -frozen_relief)).cumsum()
         return walk - np.minimum.accumulate(walk.clip(max=0))  # The same walk, held at 0 from below.
 
     reliefs = 1 - own, relief, relief * (indices >= lambda_), np.zeros_like(own)
@@ -73,6 +80,6 @@ def _greedy_sets(info: Array, planes: Array, scratch: Array, sets: Array) -> Non
 
 
 @kernel
-def _positions(indices: Array, sets: Array, length: int, places: Array) -> None:
+def _positions(indices: Array, sets: Array, length: int, entries: int, places: Array) -> None:
     for i in range(len(indices)):
-        places[i] = position_within(indices[i], sets[i], length)
+        places[i] = position_within(indices[i], sets[i], length, entries)

@@ -29,8 +29,8 @@ class Spectrum:
     @property
     def log_counts(self) -> Array:
         """Natural logarithms over all weights, which do not overflow. The zero word is left out."""
-        check_length(self.code.length, MAX_DESIGN_LENGTH)
-        logs = log_ensemble_spectrum(self.code.info_mask)
+        check_length(self.code.mother_length, MAX_DESIGN_LENGTH)
+        logs = log_ensemble_spectrum(self.code.steered.info_mask, self.code.steered.copies)
         with np.errstate(divide="ignore"):
             logs[1 : len(self.exact)] = np.log(self.exact[1:])
         return logs
@@ -79,7 +79,7 @@ def spectrum(
     """
     length = check_code(code).length
     if ensemble:
-        check_length(length, MAX_DESIGN_LENGTH)
+        check_length(code.mother_length, MAX_DESIGN_LENGTH)
         max_weight = length if max_weight is None else max_weight
     limit = min(check_integer("max_weight", max_weight), length)
     return Spectrum(code, np.ones(1, np.int64) if ensemble else exact_counts(code, limit, progress), limit)
