@@ -67,15 +67,17 @@ def test_other_tools_files_load_or_are_refused_for_their_true_reason():
             )
             < 6
         )
-    checks = load("ecct_POLAR_N128_K64_parity_check.txt", kind="parity-check")
+    with pytest.warns(UserWarning, match="with --bit-reversed"):
+        checks = load("ecct_POLAR_N128_K64_parity_check.txt", kind="parity-check")
     assert checks.dimension == 64
+    ldpc = load("ecct_LDPC_N49_K24.alist")
+    assert (ldpc.length, ldpc.dimension, pl.minimum_distance(ldpc)) == (49, 24, 8)
     assert not (
         np.loadtxt(FOLDER / "formats/ecct_POLAR_N128_K64_parity_check.txt") @ checks.generator_matrix().T % 2
     ).any()
     assert load("elkelesh_population1.mat", kind="info", row=32).dimension == 1024
     for name, cause in [
         ("1024_512_Trofimiuk32_342_subcode.mpec", "kernel 'Trofimiuk32_342'"),
-        ("ecct_LDPC_N49_K24.alist", "49 is not a power of two"),
         ("elkelesh_population1.mat", "--row"),
     ]:
         with pytest.raises(ValueError, match=cause):

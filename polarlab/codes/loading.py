@@ -7,6 +7,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.formats import foreign, matlab
 from polarlab.codes.formats.meaning import MATRICES, Reading, from_numbers, numbers_of
@@ -44,20 +47,22 @@ def load_code(
     row: int | None = None,
     variable: str | None = None,
     bit_reversed: bool = False,
+    keep_rows: bool = False,
     precoder: str | None = None,
     seed: int = 0,
 ) -> Code:
     """A code from a name such as "5g:512,256", or from a file.
 
     The options are the flags of `polarlab convert`, with `kind` for `--as`. A file needs only those that it
-    leaves open, and the error names them. `precoder` replaces the frozen-bit expressions.
+    leaves open, and the error names them. `precoder` replaces the frozen-bit expressions. From a generator
+    matrix G, `encode(m)` is m G only with `keep_rows`.
 
     >>> load_code("pac:128,64")
     <Code 'PAC-RM (128,64)': length 128, dimension 64>
     """
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"source is {brief(source)}; give a file or a name such as '5g:128,64'")
-    reading = Reading(kind, length, dimension, base, layout, most_reliable, row, bit_reversed)
+    reading = Reading(kind, length, dimension, base, layout, most_reliable, row, bit_reversed, keep_rows)
     try:
         code = None if os.path.isfile(source) else named_code(str(source))
         if code is None:
@@ -71,9 +76,14 @@ def load_code(
         if option := _OPTION.search(str(error)):
             raise OpenQuestion(f"{source}: {error}", option[1]) from error
         raise ValueError(f"{source}: {error}") from error
-    return (
-        code if precoder is None else precode(code.length, code.info_set, precoder, seed=seed, name=code.name)
-    )
+    if precoder is None:
+        return code
+    mother = precode(code.mother_length, code.info_set, precoder, seed=seed)
+    matrix = mother.precoder_matrix() * ~void_rows(code.copies)
+    changed = Code.from_precoder(matrix, code.name, mother.provenance).under(code.framing)
+    if (np.isinf(code.copies) & ~np.isinf(changed.copies)).any():
+        raise ValueError(f"{source}: new frozen-bit expressions would undo its shortening")
+    return changed
 
 
 def as_code(source: Code | PathLike) -> Code:

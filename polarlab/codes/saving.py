@@ -1,18 +1,18 @@
 """`save_code`: a `Code` to any supported file."""
 
 import io
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.formats import foreign
-from polarlab.codes.formats.meaning import MATRICES, bit_reversal
+from polarlab.codes.formats.meaning import MATRICES
 from polarlab.codes.formats.native import write_json
-from polarlab.common.checks import check_choice, check_integer
+from polarlab.common.checks import check_choice, check_integer, check_length, warn
 from polarlab.common.files import write_atomically
 from polarlab.common.types import Array, PathLike
+from polarlab.kernels.bits import bit_reversal
 
 _WHOLE = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
 
@@ -24,7 +24,7 @@ def save_code(
 
     `.json` is the code file, `.mpec` is Trifonov's and `.pc` is AFF3CT's. `.alist`, `.mat`, `.npy` and text
     hold one `kind`: "frozen" or "info" indices from `base`, or a "generator", "precoder" or "parity-check"
-    matrix. It warns if the file cannot hold the frozen-bit expressions.
+    matrix. It warns if the file cannot hold all of the code.
     """
     check_code(code)
     suffix, buffer = Path(path).suffix.lower(), io.BytesIO()
@@ -54,16 +54,28 @@ def save_code(
             rows = np.atleast_2d(array).tolist() if array.size else [["[]"]]  # Rate 1 has no frozen bits.
             buffer.write(foreign.write_rows(rows, "," if suffix == ".csv" else " ").encode())
     write_atomically(Path(path).expanduser(), buffer.getvalue())
-    if (suffix == ".pc" or kind in ("frozen", "info")) and code.frozen_expressions:
-        warnings.warn(
-            f"{path} cannot hold the frozen-bit expressions, so it describes another code, with frozen bits "
-            "of 0; .json, .mpec and matrices keep them",
-            stacklevel=2,
-        )
+    if lost := _lost(code, "info" if suffix == ".pc" else "mpec" if suffix == ".mpec" else kind):
+        warn(f"{path} cannot hold {' or '.join(lost)}, so it describes another code; .json keeps everything")
+
+
+def _lost(code: Code, kind: str | None) -> list[str]:
+    """What a file of that kind leaves out. The code file has no kind."""
+    a_set, framing = kind in ("frozen", "info"), code.framing
+    parts = {
+        "the frozen-bit expressions": a_set and bool(code.frozen_expressions),
+        "which bits are sent": (a_set or kind == "precoder") and framing.sent is not None,
+        "the message map": kind not in (None, "generator")
+        and framing.message_map is not None
+        and not code.check_bits,
+        "the checks as checks": kind is not None and code.check_bits > 0,
+        "the offset": kind is not None and framing.offset is not None,
+    }
+    return [part for part, lost in parts.items() if lost]
 
 
 def _content(code: Code, kind: str, base: int, bit_reversed: bool) -> Array:
-    order = bit_reversal(code.length) if bit_reversed else np.arange(code.length)
+    width = code.length if kind in ("generator", "parity-check") else code.mother_length
+    order = bit_reversal(check_length(width)) if bit_reversed else np.arange(width)
     if check_choice("kind", kind, ("frozen", "info", *MATRICES)) not in MATRICES:
         return np.flatnonzero(code.info_mask[order] == (kind == "info")) + base
     matrix = getattr(code, f"{kind.replace('-', '_')}_matrix")()

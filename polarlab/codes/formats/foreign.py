@@ -54,11 +54,13 @@ def read_mpec(lines: Lines, name: str) -> Code:
         raise ValueError(
             f"it uses the kernel {brief(min(others))}; only Arikan's 2x2 kernel, A, is supported"
         )
-    if shortened or punctured:
-        raise ValueError("it is shortened or punctured; only whole codes of length 2^n are supported")
-    if check_length(length).bit_length() - 1 != layers:
-        raise ValueError(f"{layers} layers of the 2x2 kernel do not make the length {length}")
-    numbers, at, constraints = whole_numbers(rest[layers:]), 0, {}
+    mother = length + check_integer("shortened", shortened) + check_integer("punctured", punctured)
+    if check_length(mother).bit_length() - 1 != layers:
+        raise ValueError(f"{layers} layers of the 2x2 kernel do not make the length {mother}")
+    if any(":" in cell for cell in rest):
+        raise ValueError("an .mpec file has no ranges")
+    numbers, at, constraints = whole_numbers(rest[layers:]), mother - length, {}
+    unsent = check_indices("its shortened and punctured positions", numbers[:at], mother)
     while at < len(numbers):
         *terms, index = numbers[
             at + 1 : at + 1 + check_integer("a constraint's size", numbers[at], 1, len(numbers) - at - 1)
@@ -66,16 +68,24 @@ def read_mpec(lines: Lines, name: str) -> Code:
         if index in constraints:
             raise ValueError(f"it constrains bit {index} twice")
         constraints[index], at = terms, at + 2 + len(terms)
-    if len(constraints) != length - dimension:
-        raise ValueError(f"it has {len(constraints)} constraints where N - K is {length - dimension}")
-    return from_constraints(length, constraints, name)
+    if len(constraints) != mother - dimension:
+        raise ValueError(f"it has {len(constraints)} constraints where N - K is {mother - dimension}")
+    code = from_constraints(mother, constraints, name).framed(np.setdiff1d(np.arange(mother), unsent))
+    for position in unsent[:shortened][np.isfinite(code.copies[unsent[:shortened]])][:1]:
+        raise ValueError(f"it calls position {position} shortened, but its constraints do not make that 0")
+    return code
 
 
 def write_mpec(code: Code) -> str:
     """The header's distance is 0, which stands for unknown."""
-    layers, expressions = code.length.bit_length() - 1, code.frozen_expressions
+    if (np.diff(code.sent) <= 0).any():
+        raise ValueError("an .mpec file cannot hold repeated or interleaved bits; save it as .json")
+    code = code.steered
+    layers, expressions = code.mother_length.bit_length() - 1, code.frozen_expressions
+    unsent = [np.flatnonzero(code.copies == copies) for copies in (np.inf, 0)]
     constraints = ([*expressions.get(i, []), i] for i in code.frozen_set.tolist())
-    header = [[code.length, code.dimension, 0, layers, 0, 0], ["A"] * layers, []]
+    header = [[code.length, code.dimension, 0, layers, *map(len, unsent)], ["A"] * layers]
+    header += [positions for positions in unsent if len(positions)] or [[]]
     return write_rows([*header, *([len(terms), *terms] for terms in constraints)])
 
 
@@ -91,9 +101,9 @@ def read_pc(lines: Lines) -> Array:
 
 def write_pc(code: Code) -> str:
     """An order whose first K indices are the information set."""
-    order = reliability_order(code.length, 2, code.rate)[::-1]
+    order = reliability_order(code.mother_length, 2, code.rate)[::-1]
     return write_rows(
-        [[code.length], ["awgn"], ["*"], order[np.argsort(~code.info_mask[order], kind="stable")]]
+        [[code.mother_length], ["awgn"], ["*"], order[np.argsort(~code.info_mask[order], kind="stable")]]
     )
 
 
@@ -106,7 +116,11 @@ def read_alist(lines: Lines) -> Array:
             "an alist file starts with its two sizes, two largest weights and two lines of weights"
         )
     matrix = np.zeros(
-        (check_integer("the number of rows", rows[0][1], 1, MAX_LENGTH), check_length(rows[0][0])), np.uint8
+        (
+            check_integer("the number of rows", rows[0][1], 1, MAX_LENGTH),
+            check_integer("length", rows[0][0], 1, MAX_LENGTH),
+        ),
+        np.uint8,
     )
     entries = np.array([entry for row in rows[4:] for entry in row if entry], dtype=np.int64) - 1
     if min(rows[2] + rows[3]) < 0 or not len(entries) == 2 * sum(rows[2]) == 2 * sum(rows[3]):

@@ -9,6 +9,7 @@ from polarlab.codes.code import Code
 from polarlab.codes.formats.text import cells, content_lines, data_rows, whole_numbers
 from polarlab.common.checks import check_choice, check_indices, check_integer, check_length
 from polarlab.common.types import Array
+from polarlab.kernels.bits import bit_reversal
 
 MATRICES = {
     "generator": Code.from_generator,
@@ -33,6 +34,7 @@ class Reading:
     most_reliable: str | None = None
     row: int | None = None
     bit_reversed: bool = False
+    keep_rows: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in ("kind", KINDS), ("layout", LAYOUTS), ("most_reliable", ENDS):
@@ -41,12 +43,8 @@ class Reading:
         for name, low, high in ("length", 1, None), ("dimension", 1, None), ("base", 0, 1), ("row", 0, None):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_integer(name, getattr(self, name), low, high))
-        if self.length:
-            check_length(self.length)
-
-
-def bit_reversal(length: int) -> Array:
-    return np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
+        if self.keep_rows and self.kind not in (None, "generator"):
+            raise ValueError("--keep-rows keeps the rows of a generator matrix, and of nothing else")
 
 
 def numbers_of(text: str, reading: Reading) -> tuple[Array, Reading]:
@@ -119,6 +117,8 @@ def from_numbers(array: Array, reading: Reading) -> Code:
         raise ValueError("its numbers are not all whole; if they rate each index, read them with --as order")
     if reading.kind in MATRICES:
         order = bit_reversal(check_length(array.shape[1])) if reading.bit_reversed else slice(None)
+        if reading.keep_rows:
+            return Code.from_generator(array[:, order], keep_rows=True)
         return MATRICES[reading.kind](array[:, order])
     if reading.row is not None:
         array = array[None, check_integer("row", reading.row, 0, len(array) - 1)]
@@ -212,7 +212,7 @@ def _from_order(values: Array, reading: Reading) -> Code:
         raise ValueError("either end of its order may be the reliable one; say which with --most-reliable")
     if reading.dimension is None:
         raise ValueError("it holds a reliability order, which does not tell K; give that with --dimension")
-    length = reading.length or len(order)
+    length = check_length(reading.length or len(order))
     if length > len(order):
         raise ValueError(f"its order has {len(order)} indices, too few for the length {length}")
     first = reading.most_reliable == "first" if reading.most_reliable else share < 0.5

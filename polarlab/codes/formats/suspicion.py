@@ -15,7 +15,7 @@ _HOPELESS = 2  # Wrong bits a frame. A reading with more is no polar code either
 
 def suspicion(code: Code, reading: Reading, read: Callable[[Reading], Code]) -> str | None:
     """What to warn of, if anything. `read` makes the code of the same numbers under another reading."""
-    own = _sc_errors(code)
+    own = 0 if code.framing.sent is not None else _sc_errors(code)
     for other, question in _other_readings(reading) if own > _POOR else ():
         with suppress(ValueError):
             if (errors := _sc_errors(read(other))) * _FAR_BETTER < own and errors < _HOPELESS:
