@@ -14,7 +14,7 @@ def test_the_workbench_follows_its_controls():
     bench.length.value = 32
     assert (bench.dimension.value, bench.code) == (16, pl.design(32, 16, 2.5))
     table = bench.simulate()
-    assert table.code.unique().tolist() == [bench.code.name, "5G CRC-11 (32,16)"] and bench.curves.value
+    assert table.code.unique().tolist() == [bench.code.name, "5G NR (32,16)"] and bench.curves.value
     bench.threshold.value = 0
     assert "smallest that works" in bench.text.value
     with pytest.raises(ValueError, match="no code"):

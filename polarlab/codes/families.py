@@ -81,7 +81,7 @@ def polar_5g(length: int, dimension: int) -> Code:
     """The paper's rival: CRC-11 on 5G's reliability order. It warns where the standard has another code."""
     code = crc_polar(length, dimension, CRC11, order_5g(length)).renamed(f"5G CRC-11 ({length},{dimension})")
     if difference := _unlike_the_standard(code.length, code.dimension):
-        warn(f"5g:{length},{dimension} is not the standard's code, which {difference}")
+        warn(f"5g:{length},{dimension} is not the standard's code, which {difference}; see nr:E,A")
     return code
 
 

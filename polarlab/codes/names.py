@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from polarlab.channel.bit_channels import order_5g
-from polarlab.codes import families
+from polarlab.codes import families, nr
 from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
 from polarlab.codes.formats.native import read_json
@@ -51,6 +51,14 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
     ),
     "rm": ("rm:N,K", _SIZE, families.rm),
     "5g": ("5g:N,K", _SIZE, families.polar_5g),
+    "nr": ("nr:E,A", _SIZE, nr.nr),
+    "nr-block": ("nr-block:E,A", _SIZE, nr.nr_block),
+    "nr-dci": (
+        "nr-dci:E,A[,RNTI]",
+        _SIZE + r"(?:,(0x[0-9a-f]+|\d+))?",
+        lambda e, a, rnti: nr.nr_dci(e, a, int(rnti or "0", 16 if "x" in (rnti or "") else 10)),
+    ),
+    "nr-pbch": ("nr-pbch", "(?:864,32)?", nr.nr_pbch),
     "crc": ("crc:N,K,NAME|0xPOLYNOMIAL[,5g]", _SIZE + r",(0x[0-9a-f]+|crc[\w-]+)(?:,(5g))?", _crc),
     "pac": (
         "pac:N,K[,TAPS]",

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from polarlab import plot
 from polarlab.codes.code import Code
-from polarlab.codes.families import polar, polar_5g
+from polarlab.codes.families import polar
+from polarlab.codes.nr import standard_code
 from polarlab.common.checks import check_integer, check_number
 from polarlab.common.types import PathLike, Table
 from polarlab.search.methods import Solver
@@ -98,9 +99,10 @@ class Workbench(CodePanel):
 
     @property
     def rival(self) -> Code:
-        """5G's code of the same size, or the plain polar code where 5G has none."""
-        length, dimension = self.code.length, self.code.dimension
-        return polar_5g(length, dimension) if dimension + 11 <= length <= 1024 else polar(length, dimension)
+        """5G's uplink code of the same size, or the plain polar code where 5G has none."""
+        return standard_code(self.code.length, self.code.dimension) or polar(
+            self.code.length, self.code.dimension
+        )
 
     def _prepare(self) -> Callable[[threading.Event], object]:
         code, size = self.current_code(), self.list_size.value

@@ -1,0 +1,144 @@
+"""The polar codes of 3GPP TS 38.212, from the payload to the rate-matched output.
+
+A is the payload, K the payload with its CRC, N the mother code's length and E the bits sent. The CRC is left
+to checks that choose among a decoder's list, and the parity-check bits are frozen-bit expressions.
+"""
+
+import math
+
+import numpy as np
+
+from polarlab.channel.bit_channels import index_weights, order_5g
+from polarlab.codes.code import Code
+from polarlab.codes.crc import POLYNOMIALS, crc_matrix
+from polarlab.common.checks import check_integer
+from polarlab.common.types import Array
+
+# Tables 5.4.1.1-1 and 5.3.1.1-1 of the standard.
+_SUBBLOCKS = "0 1 2 4 3 5 6 7 8 16 9 17 10 18 11 19 12 20 13 21 14 22 15 23 24 25 26 28 27 29 30 31"
+_INPUT_ORDER = """
+0 2 4 7 9 14 19 20 24 25 26 28 31 34 42 45 49 50 51 53 54 56 58 59 61 62 65 66 67 69 70 71 72 76 77 81 82 83
+87 88 89 91 93 95 98 101 104 106 108 110 111 113 115 118 119 120 122 123 126 127 129 132 134 138 139 140 1 3
+5 8 10 15 21 27 29 32 35 43 46 52 55 57 60 63 68 73 78 84 90 92 94 96 99 102 105 107 109 112 114 116 121 124
+128 130 133 135 141 6 11 16 22 30 33 36 44 47 64 74 79 85 97 100 103 117 125 131 136 142 12 17 23 37 48 75
+80 86 137 143 13 18 38 144 39 145 40 146 41 147 148 149 150 151 152 153 154 155 156 157 158 159 160 161 162
+163
+"""
+_MOST_SENT = 8192
+_LEAST_PAYLOAD = 12
+
+
+def nr(length: int, dimension: int) -> Code:
+    """The uplink's control code for a payload of `dimension` (A) bits in `length` (E), as one block.
+
+    >>> nr(216, 64)
+    <Code '5G NR (216,64)': length 216, dimension 64>
+    """
+    length, payload = check_integer("length", length, 1), check_integer("dimension", dimension, 1)
+    if payload < _LEAST_PAYLOAD:
+        kind = "a repetition or simplex code" if payload < 3 else "its (32,A) Reed-Muller code"
+        raise ValueError(f"the standard sends {payload} bits with {kind}; its polar codes start at 12 bits")
+    if payload > 1706:
+        raise ValueError(f"the standard's control channel takes at most 1706 bits, not {payload}")
+    if _splits(length, payload):
+        half = length // 2, math.ceil(payload / 2)
+        name = "{}:{},{}".format("nr-block" if _splits(*half) else "nr", *half)
+        advice = f"; each of the two is {name}" if half[1] + 11 <= half[0] <= _MOST_SENT else ""
+        raise ValueError(f"the standard splits {payload} bits into two blocks at this length{advice}")
+    return nr_block(length, payload).renamed(f"5G NR ({length},{payload})")
+
+
+def _splits(length: int, payload: int) -> bool:
+    return payload >= 1013 or (payload >= 360 and length >= 1088)
+
+
+def nr_block(length: int, dimension: int) -> Code:
+    """One block of the uplink's code, whether or not a payload of this size alone would be split."""
+    length, payload = (
+        check_integer("length", length, 1),
+        check_integer("dimension", dimension, _LEAST_PAYLOAD, 1012),
+    )
+    short = payload < 20
+    message_map = crc_matrix(payload, POLYNOMIALS["crc6" if short else "crc11"])
+    mother, sent = _mother(length, message_map.shape[1], 3 if short else 0, most_depth=10)
+    code = mother.framed(sent[_triangle(length)], message_map, checks_choose=True)
+    return code.renamed(f"5G NR block ({length},{payload})")
+
+
+def nr_dci(length: int, dimension: int, rnti: int = 0) -> Code:
+    """The downlink's control code. A payload under 12 bits is padded with zeros, which the decoder knows."""
+    payload, rnti = check_integer("dimension", dimension, 1, 140), check_integer("rnti", rnti, 0, 0xFFFF)
+    padded = max(payload, _LEAST_PAYLOAD)
+    with_ones = crc_matrix(24 + padded, POLYNOMIALS["crc24c"])[:, 24:]  # The CRC starts after 24 ones.
+    constant = np.bitwise_xor.reduce(with_ones[:24])
+    constant[-16:] ^= np.array([*map(int, f"{rnti:016b}")], np.uint8)
+    name = f"5G DCI ({length},{payload})" + f" RNTI {rnti}" * bool(rnti)
+    return _downlink(
+        check_integer("length", length, 1), with_ones[24 : 24 + payload], constant, payload
+    ).renamed(name)
+
+
+def nr_pbch() -> Code:
+    """The broadcast channel's code, from its 32 scrambled bits to 864."""
+    return _downlink(864, crc_matrix(32, POLYNOMIALS["crc24c"]), np.zeros(56, np.uint8), 32).renamed(
+        "5G PBCH (864,32)"
+    )
+
+
+def _downlink(length: int, message_map: Array, constant: Array, payload: int) -> Code:
+    width = len(constant)
+    order = np.array(_INPUT_ORDER.split(), int) - (164 - width)
+    order = order[order >= 0]
+    whole, sent = _mother(length, width, 0, most_depth=9)
+    used = (order < payload) | (order >= width - 24)  # All but the padding.
+    mother = Code(whole.length, whole.info_set[used])
+    offset = whole.encode(constant[order])[sent]
+    return mother.framed(sent, message_map[:, order[used]], offset, checks_choose=True)
+
+
+def _mother(length: int, width: int, parities: int, most_depth: int) -> tuple[Code, Array]:
+    """The mother code for K = `width` bits and some parity-check bits, and its positions that are sent."""
+    if not width + parities <= length <= _MOST_SENT:
+        raise ValueError(
+            f"length is {length}, but the standard sends this payload and its CRC in {width + parities} to "
+            f"{_MOST_SENT} bits"
+        )
+    depth = (length - 1).bit_length()
+    if 16 * length <= 9 << depth and 16 * width < 9 * length:  # Just above a power of two, at a low rate.
+        depth -= 1
+    size = 1 << max(5, min(depth, (8 * width - 1).bit_length(), most_depth))
+    sent, barred = _rate_matching(length, width, size)
+    order = order_5g(size)
+    chosen = order[~np.isin(order, barred)][-width - parities :]
+    checks = chosen[:parities].tolist()
+    if parities and length - width + 3 > 192:  # The third goes to the best of the lightest rows.
+        reliable_first = chosen[parities:][::-1]
+        checks[-1] = int(reliable_first[index_weights(size)[reliable_first].argmin()])
+    info = np.setdiff1d(chosen, checks)
+    return Code(size, info, {i: info[(info < i) & (info % 5 == i % 5)] for i in checks}), sent
+
+
+def _rate_matching(length: int, width: int, size: int) -> tuple[Array, Array]:
+    """The positions that are sent, and the indices that have to be frozen for it."""
+    shuffled = np.arange(size).reshape(32, -1)[np.array(_SUBBLOCKS.split(), int)].ravel()
+    if length >= size:
+        return np.resize(shuffled, length), shuffled[:0]
+    if 16 * width > 7 * length:
+        return shuffled[:length], shuffled[length:]
+    weak = math.ceil(3 * size / 4 - length / 2 if 4 * length >= 3 * size else 9 * size / 16 - length / 4)
+    return shuffled[-length:], np.append(shuffled[:-length], np.arange(weak))
+
+
+def _triangle(length: int) -> Array:
+    """The uplink's channel interleaver: fill rows of T, T - 1 ... cells, and read by columns."""
+    side = math.ceil((math.sqrt(8 * length + 1) - 1) / 2)
+    columns = np.concatenate([np.arange(side - row) for row in range(side)])[:length]
+    return np.argsort(columns, kind="stable")
+
+
+def standard_code(length: int, dimension: int) -> Code | None:
+    """The uplink's code of this size, if it has one."""
+    try:
+        return nr(length, dimension)
+    except ValueError:
+        return None
