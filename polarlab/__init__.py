@@ -10,6 +10,7 @@ from polarlab.bounds.spectrum import Spectrum, spectrum
 from polarlab.catalogue import catalogue  # The function takes the name from its package.
 from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
 from polarlab.channel.bit_channels import entropies, order_5g, reliability_order
+from polarlab.channel.channels import Channel
 from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
 from polarlab.codes.families import (
@@ -24,6 +25,7 @@ from polarlab.codes.families import (
     rm,
 )
 from polarlab.codes.loading import load_code
+from polarlab.codes.nr import nr, nr_dci, nr_pbch
 from polarlab.codes.precoders import precode
 from polarlab.codes.saving import save_code
 from polarlab.decoding.scl import SCLDecoder
@@ -44,13 +46,13 @@ from polarlab.tuning.design import design, refine
 
 __version__ = "0.3.0"
 __all__ = [
-    "ClusterError", "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted", "SCLDecoder",
-    "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity",
-    "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "estimate", "fit_s", "gain", "inspect",
-    "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance", "noise_deviation",
-    "normal_approximation", "order_5g", "pac", "pac_plus", "polar", "polar_5g", "precode",
-    "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code",
-    "shannon_limit", "simulate", "spectrum", "trace_list",
+    "Channel", "ClusterError", "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted",
+    "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure",
+    "agreement", "capacity", "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "estimate",
+    "fit_s", "gain", "inspect", "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance",
+    "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "pac", "pac_plus",
+    "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
+    "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",
 ]  # fmt: skip
 
 

@@ -80,7 +80,7 @@ def test_a_floor_that_cannot_be_listed_widens_the_interval(monkeypatch):
     truth = 4 * stats.norm.sf(32**0.5 / pl.noise_deviation(5.5, code.rate))
     monkeypatch.setattr(planning, "_plans", {})
     monkeypatch.setattr(
-        floor, "sample_words", lambda code, weight, *_: floor.WordSample(weight, 0, None, False, 1)
+        floor, "sample_words", lambda code, weight, *_: floor.WordSample(weight, 0, None, False, 1, 0)
     )
     blind = pl.estimate(code, 5.5, 16, precision=1).iloc[0]
     assert "too many light words" in blind.note and blind.fer_high > truth

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from polarlab import plot
+from polarlab.channel.channels import Levels
 from polarlab.codes.code import Code
 from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
@@ -25,7 +26,7 @@ from polarlab.search.problem import DesignProblem
 from polarlab.simulation.counting import simulate
 from polarlab.simulation.estimation import estimate
 from polarlab.simulation.results import to_csv
-from polarlab.simulation.sweep import Codes, Levels
+from polarlab.simulation.sweep import Codes
 from polarlab.simulation.work import Work
 from polarlab.tuning.race import open_race
 

@@ -13,20 +13,21 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
+from polarlab.channel.channels import AWGN, CHANNELS, Channel
 from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder
+from polarlab.decoding.folding import mother_llrs
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
-from polarlab.kernels.bits import polar_transform, transform
+from polarlab.kernels.bits import polar_transform, transform, unpack
 from polarlab.kernels.jit import kernel
 from polarlab.kernels.simd import load, splat, store
 
 STREAM_VERSION = 1
-CHANNEL = f"bpsk-awgn/{STREAM_VERSION}"
 DECODERS = ("scl", "scl-exact", "sequential")
 
 Batch = tuple[int, int]  # Its number, and its frames: fewer than usual only where max_frames cuts it short.
@@ -38,6 +39,7 @@ class Counts(NamedTuple):
     bit_errors: int = 0
     ml_errors: int = 0  # Errors in which the decoded word is likelier than the sent one.
     visits: int = 0  # Bits that the sequential decoder visited.
+    undetected: int = 0  # Errors that passed the code's checks, if it has any.
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts(*(a + b for a, b in zip(self, other, strict=True)))
@@ -48,13 +50,20 @@ class Point:
     code: Code
     decoder: str
     list_size: int
-    ebn0_db: float
+    ebn0_db: float  # Or the channel's probability.
     seed: int
+    channel: Channel = AWGN
 
     @cached_property
     def key(self) -> str:
         """A hash of what the point is. No name and no budget is part of it."""
-        parts = self.code.fingerprint, self.decoder, self.list_size, CHANNEL, f"{self.ebn0_db:.6f}", self.seed
+        parts: tuple[object, ...] = (
+            self.code.fingerprint,
+            self.decoder,
+            self.list_size,
+            channel_key(self.channel),
+        )
+        parts += f"{self.ebn0_db:.6f}", self.seed
         return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()
 
     def at(self, ebn0_db: float) -> "Point":
@@ -63,13 +72,21 @@ class Point:
 
     def new_decoder(self) -> Decoder:
         if self.decoder == "sequential":
-            return SequentialDecoder(self.code, self.list_size, self.ebn0_db)
+            level = {self.channel.parameter: self.ebn0_db}
+            return SequentialDecoder(self.code, self.list_size, channel=self.channel, **level)
         return SCLDecoder(self.code, self.list_size, exact=self.decoder == "scl-exact")
+
+
+def channel_key(channel: Channel) -> str:
+    """What a store calls a channel."""
+    if channel.name in CHANNELS:
+        return f"{'bpsk-awgn' if channel == AWGN else channel.name}/{STREAM_VERSION}"
+    return f"own {channel.parameter}/{STREAM_VERSION}/{channel.name}"
 
 
 def batch_frames(length: int, number: int) -> int:
     """Batches start small, so that a point with many errors ends early, and grow to 2^20 symbols."""
-    return (16384 // max(length, 64)) * min(number + 1, 64)
+    return max(16384 // max(length, 64), 1) * min(number + 1, 64)
 
 
 def level_key(level: float) -> int:
@@ -97,29 +114,61 @@ def transmit(code: Code, ebn0_db: float, bits: Array, noise: Array) -> tuple[Arr
     return u, noise, limits
 
 
+def send(point: Point, batch: Batch, zeros: bool = False) -> tuple[Array, Array, Array]:
+    """A batch of random messages, or of `zeros`, through the point's channel, as `transmit` gives it."""
+    code, level = point.code, point.ebn0_db
+    if point.channel == AWGN and not code.framing.digest:
+        bits, noise = draw(code.length, level, point.seed, batch)
+        return transmit(code, level, 0 * bits if zeros else bits, noise)
+    for_bits, for_noise = (random_stream(point.seed, level_key(level), batch[0], part) for part in (0, 1))
+    messages = unpack(for_bits.random_raw((batch[1], code.dimension // 64 + 1)), code.dimension)
+    u = code.precode(0 * messages if zeros else messages)
+    words = polar_transform(u)
+    llr = mother_llrs(
+        code, point.channel.send(code.sent_bits(words) ^ code.offset, level, code.rate, for_noise)
+    )
+    return node.packed_input(u, code.tree), llr, word_limits(llr, words)
+
+
+def word_limits(llr: Array, words: Array) -> Array:
+    """Each mother word's min-sum metric, as a limit that no rounding in a decoder takes that word past."""
+    metrics = np.zeros(len(llr), np.float32)
+    _metrics(llr, np.ascontiguousarray(np.broadcast_to(words, (len(llr), words.shape[-1]))).copy(), metrics)
+    return metrics * np.float32(1.0001) + np.float32(1e-3)
+
+
 def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> tuple[list[Counts], float]:
     """The counts of each batch, and the seconds that they took."""
-    start, code, decoder, results = time.perf_counter(), point.code, point.new_decoder(), []
+    start, decoder, results = time.perf_counter(), point.new_decoder(), []
     for batch in batches:
-        sent, llr, limits = transmit(
-            code, point.ebn0_db, *draw(code.length, point.ebn0_db, point.seed, batch)
-        )
+        sent, llr, limits = send(point, batch)
         decoded, visits = decoder.search(llr, limits, stop)
-        counts = Counts(batch[1], visits=visits)
-        if not np.array_equal(decoded, sent):
-            wrong = np.flatnonzero((decoded != sent).any(axis=1))
-            right, found = (node.input_bits(u[wrong], code.length) for u in (sent, decoded))
-            difference = polar_transform(right).astype(float) - polar_transform(found)
-            likelier = (difference * llr[wrong, : code.length]).sum(axis=1) >= 0
-            bit_errors = (right != found)[:, code.info_set].sum()
-            counts = Counts(batch[1], len(wrong), int(bit_errors), int(likelier.sum()), visits)
-        results.append(counts)
+        wrong = np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
+        errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong]) if len(wrong) else Counts()
+        results.append(errors._replace(frames=batch[1], visits=visits))
     return results, time.perf_counter() - start
 
 
-def with_margin(metrics: Array, usual_llr: float) -> Array:
-    """Metrics as limits that no rounding in a decoder takes the same words past."""
-    return (metrics * 1.0001 + 1e-4 * usual_llr).astype(np.float32)
+def _errors(decoder: Decoder, sent: Array, decoded: Array, llr: Array) -> Counts:
+    """The counts of frames that went wrong."""
+    length = decoder.code.mother_length
+    right, found = (polar_transform(node.input_bits(u, length)) for u in (sent, decoded))
+    likelier = ((right.astype(float) - found) * llr[:, :length]).sum(axis=1) >= 0
+    return Counts(
+        errors=len(sent),
+        bit_errors=int(decoder.messages(sent ^ decoded).sum()),
+        ml_errors=int((likelier & decoder.eligible(decoded)).sum()),
+        undetected=int(decoder.passed(decoded).sum()) if decoder.code.check_bits else 0,
+    )
+
+
+@kernel
+def _metrics(llr: Array, words: Array, metrics: Array) -> None:
+    for frame in range(len(words)):
+        for at in range(words.shape[1]):
+            metrics[frame] += max(
+                llr[frame, at] * np.float32(2 * np.int8(words[frame, at]) - 1), np.float32(0)
+            )
 
 
 @kernel

@@ -8,13 +8,13 @@ from polarlab.common.checks import check_number
 from polarlab.common.types import Table
 from polarlab.simulation.results import CURVE
 
-_NEEDED = ["ebn0_db", "ebn0_low", "ebn0_high"]
+KEYS = [*CURVE, "channel"]
 
 
 def joined(tables: Table | list[Table]) -> Table:
     """One table from one or several of `simulate`, `estimate` and `load_curve`.
 
-    It has the column `estimated`, and those of the intervals.
+    It has the columns `channel` and `estimated`, those of the intervals, and `level`: Eb/N0 or probability.
     """
     import pandas as pd
 
@@ -22,43 +22,71 @@ def joined(tables: Table | list[Table]) -> Table:
     if not parts or not all(isinstance(part, pd.DataFrame) for part in parts):
         raise ValueError("table is not a table or a list of them; give those of simulate or estimate")
     table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    if missing := {*CURVE, "ebn0_db", "fer"} - set(table):
+    if missing := {*CURVE, "fer", "probability" if "probability" in table else "ebn0_db"} - set(table):
         raise ValueError(
             f"table lacks the column {min(missing)}; give one from simulate, estimate or load_curve"
         )
-    table = table.reindex(
-        columns=table.columns.union(["method", "errors", "fer_low", "fer_high"], sort=False)
+    optional = ["method", "errors", "fer_low", "fer_high", "channel", "ebn0_db", "probability"]
+    table = table.reindex(columns=table.columns.union(optional, sort=False))
+    # A curve that names no channel has that of the others if they agree, and is otherwise taken for AWGN.
+    named = table.channel.dropna().unique()
+    channels = table.channel.astype(object).where(
+        table.channel.notna(), named[0] if len(named) == 1 else "awgn"
     )
-    return table.assign(estimated=table.method == "estimate")
+    level = table.ebn0_db.astype(float).fillna(table.probability.astype(float))
+    return table.assign(estimated=table.method == "estimate", channel=channels, level=level)
+
+
+def parameter_of(table: Table) -> str:
+    """What the levels of a joined table are."""
+    if table.probability.notna().any() and table.ebn0_db.notna().any():
+        raise ValueError("table has both Eb/N0 values and probabilities; take one kind of channel at a time")
+    return "probability" if table.probability.notna().any() else "ebn0_db"
 
 
 def sharpest(curve: Table) -> Table:
-    """A curve by rising Eb/N0. Of several points at one Eb/N0, that with the narrowest interval stays."""
+    """A curve from its noisiest level. Of several points at one level, the sharpest stays."""
     width = (curve.fer_high - curve.fer_low).astype(float) / curve.fer
-    return curve.assign(width=width).sort_values(["ebn0_db", "width"]).drop_duplicates("ebn0_db")
+    rising = parameter_of(curve) == "ebn0_db"
+    return (
+        curve.assign(width=width)
+        .sort_values(["level", "width"], ascending=[rising, True])
+        .drop_duplicates("level")
+    )
 
 
 def required_ebn0(table: Table | list[Table], fer: float) -> Table:
-    """The Eb/N0 at which each curve crosses `fer`, with a 95% interval.
+    """The Eb/N0 at which each curve crosses `fer`, with a 95% interval; or the channel's probability.
 
     It interpolates log FER between the two points around the crossing. The interval covers the points'
     noise, not the curve's bend, and is NaN for points that have none. A curve that does not cross gives NaN.
     """
+    points = joined(table)
+    stem = parameter_of(points).removesuffix("_db")
+    names = {"level": parameter_of(points), "low": f"{stem}_low", "high": f"{stem}_high"}
+    return _without_plain_channel(_needed(points, fer).rename(columns=names))
+
+
+def _needed(points: Table, fer: float) -> Table:
     import pandas as pd
 
-    target, points = math.log(check_number("fer", fer, 1e-300, 1)), joined(table)
-    curves = points[points.fer > 0].sort_values("ebn0_db").groupby(CURVE, sort=False, dropna=False)
+    target = math.log(check_number("fer", fer, 1e-300, 1))
+    curves = points[points.fer > 0].sort_values("level").groupby(KEYS, sort=False, dropna=False)
     rows = [[*key, *_crossing(sharpest(curve), target)] for key, curve in curves]
-    return pd.DataFrame(rows, columns=[*CURVE, *_NEEDED])
+    return pd.DataFrame(rows, columns=[*KEYS, "level", "low", "high"])
+
+
+def _without_plain_channel(table: Table) -> Table:
+    return table.drop(columns="channel") if (table.channel == "awgn").all() else table
 
 
 def _crossing(curve: Table, target: float) -> tuple[float, float, float]:
-    x, y = curve.ebn0_db.to_numpy(float), np.log(curve.fer.to_numpy(float))
+    x, y = curve.level.to_numpy(float), np.log(curve.fer.to_numpy(float))
     crossings = np.flatnonzero((y[:-1] >= target) & (y[1:] <= target) & (y[:-1] > y[1:]))
     if not len(crossings):
         return math.nan, math.nan, math.nan
     i = crossings[0]
-    share, slope = (y[i] - target) / (y[i] - y[i + 1]), (y[i] - y[i + 1]) / (x[i + 1] - x[i])
+    share, slope = (y[i] - target) / (y[i] - y[i + 1]), (y[i] - y[i + 1]) / abs(x[i + 1] - x[i])
     first, second = _log_margins(curve.iloc[i : i + 2]) * [1 - share, share]
     # The same runs give both points of an estimate, so their errors add. Counts are independent.
     margin = first + second if curve.estimated.iloc[i : i + 2].all() else math.hypot(first, second)
@@ -75,7 +103,8 @@ def _log_margins(points: Table) -> np.ndarray:
 
 
 def gain(table: Table | list[Table], fer: float, over: str) -> Table:
-    """How many dB less each code needs at `fer` than the code named `over` with the same decoder and list.
+    """How many dB less each code needs at `fer` than the code named `over`, on the same channel and with the
+    same decoder and list. On the BSC and BEC it is `gain_probability`: how much more a code can take.
 
     A loaded curve that names no decoder or list size is compared with any. The interval takes the two
     curves as independent. Counted ones share their noise, so it errs on the wide side.
@@ -83,13 +112,19 @@ def gain(table: Table | list[Table], fer: float, over: str) -> Table:
     points = joined(table)
     if over not in set(points.code):
         raise ValueError(f"over is {over!r}; name one of {', '.join(map(str, points.code.unique()))}")
-    needed = required_ebn0(points, fer)
-    both = needed[needed.code != over].merge(needed[needed.code == over], "cross", suffixes=("", "_over"))
+    needed, in_db = _needed(points, fer), parameter_of(points) == "ebn0_db"
+    both = needed[needed.code != over].merge(
+        needed[needed.code == over], on="channel", suffixes=("", "_over")
+    )
     for setting in CURVE[1:]:
         own, other = (both[name].mask(both[name] == "") for name in (setting, f"{setting}_over"))
         both = both.assign(**{setting: both[setting].where(own.notna(), both[f"{setting}_over"])})
         both = both[(own == other) | own.isna() | other.isna()]
-    middle = both.ebn0_db_over - both.ebn0_db
-    margin = np.hypot(both.ebn0_high - both.ebn0_db, both.ebn0_high_over - both.ebn0_db_over)
-    gains = both[CURVE].assign(gain_db=middle, gain_low=middle - margin, gain_high=middle + margin)
-    return gains.reset_index(drop=True)
+    middle = both.level_over - both.level if in_db else both.level - both.level_over
+    margin = np.hypot(both.high - both.level, both.high_over - both.level_over)
+    gains = {
+        "gain_db" if in_db else "gain_probability": middle,
+        "gain_low": middle - margin,
+        "gain_high": middle + margin,
+    }
+    return _without_plain_channel(both[KEYS].assign(**gains).reset_index(drop=True))

@@ -3,22 +3,25 @@
 import itertools
 from collections.abc import Iterable
 
-from polarlab.common.checks import check_integer, check_levels, check_number
+from polarlab.channel.channels import Channel, Levels, check_channel
+from polarlab.common.checks import check_integer, check_number
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.simulation.cluster import Client
 from polarlab.simulation.engine import Tally
 from polarlab.simulation.results import as_table, result_row
 from polarlab.simulation.store import Store
-from polarlab.simulation.sweep import Callback, Codes, Levels, check_curves, open_sweep
+from polarlab.simulation.sweep import Callback, Codes, check_curves, open_sweep
 from polarlab.simulation.work import Work
 
 
 def simulate(
     codes: Codes,
-    ebn0_db: Levels,
+    ebn0_db: Levels | None = None,
     list_size: int | Iterable[int] = 32,
     *,
     decoder: str = "scl",
+    channel: str | Channel = "awgn",
+    probability: Levels | None = None,
     errors: int = 100,
     max_frames: int | None = None,
     target_fer: float | None = None,
@@ -32,7 +35,9 @@ def simulate(
     callback: Callback | None = None,
     stop: Stop | None = None,
 ) -> Table:
-    """Measure error rates over BPSK and AWGN with random messages. Returns a DataFrame, a row a point.
+    """Count errors with random messages. Returns a DataFrame, a row a point.
+
+    `channel` is a name or a `Channel`; "bsc" and "bec" take `probability` in place of `ebn0_db`.
 
     A point ends with the batch that brings it to `errors`, or at `max_frames`. A curve ends once a point is
     at or below `target_fer`. The whole run ends after `time_budget` seconds or when `stop` is set, and
@@ -43,7 +48,11 @@ def simulate(
              code  frames
     0  RM (32,16)     500
     """
-    starts, levels = check_curves(codes, list_size, decoder, seed), check_levels(ebn0_db)
+    channel = check_channel(channel)
+    starts, levels = (
+        check_curves(codes, list_size, decoder, seed, channel),
+        channel.levels(ebn0_db, probability),
+    )
     errors = check_integer("errors", errors, 1)
     cap = None if max_frames is None else check_integer("max_frames", max_frames, 1)
     target = -1 if target_fer is None else check_number("target_fer", target_fer, 0, 1)
@@ -60,5 +69,5 @@ def simulate(
         # Level by level, so that a run that is cut short leaves curves that can be compared.
         for count, (i, curve) in enumerate(itertools.product(range(len(levels)), curves), 1):
             if not any(map(reaches_target, curve[:i])):
-                sweep.count(curve[i], f"{count}/{len(levels) * len(curves)} at {levels[i]:g} dB")
+                sweep.count(curve[i], f"{count}/{len(levels) * len(curves)} at {levels[i]:g}")
     return table()

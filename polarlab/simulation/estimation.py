@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from polarlab.channel.channels import Channel, Levels, check_awgn
 from polarlab.common.checks import check_levels, check_number
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.simulation.batches import Point
@@ -12,7 +13,7 @@ from polarlab.simulation.rare.curve import Curve
 from polarlab.simulation.rare.planning import first_level
 from polarlab.simulation.results import ESTIMATE_COLUMNS, as_table
 from polarlab.simulation.store import Store
-from polarlab.simulation.sweep import Callback, Codes, Levels, check_curves, open_sweep
+from polarlab.simulation.sweep import Callback, Codes, check_curves, open_sweep
 from polarlab.simulation.work import Work
 
 
@@ -24,6 +25,7 @@ def estimate(
     precision: float = 0.15,
     target_fer: float | None = None,
     decoder: str = "scl",
+    channel: str | Channel = "awgn",
     time_budget: float | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -45,6 +47,7 @@ def estimate(
     >>> table.method.tolist(), table.floor_weight[1].item()
     (['count', 'estimate'], 8.0)
     """
+    check_awgn(channel, "estimate")
     if ebn0_db is None and target_fer is None:
         raise ValueError(
             "give ebn0_db (--ebn0), such as 2:5:0.25, or target_fer (--target-fer), such as 1e-9"

@@ -10,7 +10,7 @@ from polarlab.common.types import Array
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.kernels.tree import input_bits
-from polarlab.simulation.batches import draw, transmit
+from polarlab.simulation.batches import Point, send
 
 
 class ListTrace(NamedTuple):
@@ -34,9 +34,9 @@ def trace_list(
 ) -> ListTrace:
     """Decode random frames with the plain list decoder and record what the list held."""
     size = SCLDecoder(check_code(code), list_size, exact=True).list_size
-    batch = draw(code.length, check_ebn0(ebn0_db), check_seed(seed), (0, check_integer("frames", frames, 1)))
-    sent, llr, _ = transmit(code, ebn0_db, *batch)
-    return trace_frames(code, input_bits(sent, code.length), llr[:, : code.length], size, exact)
+    point, mother = Point(code, "scl", size, check_ebn0(ebn0_db), check_seed(seed)), code.mother
+    sent, llr, _ = send(point, (0, check_integer("frames", frames, 1)))
+    return trace_frames(mother, input_bits(sent, mother.length), llr[:, : mother.length], size, exact)
 
 
 def trace_frames(code: Code, sent: Array, llr: Array, list_size: int, exact: bool) -> ListTrace:

@@ -11,7 +11,7 @@ from polarlab.simulation.batches import Counts, Point
 
 CURVE = ["code", "decoder", "list_size"]
 COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
-COLUMNS += ["bit_errors", "ber", "ml_errors", "work", "length", "dimension", "seed"]
+COLUMNS += ["bit_errors", "ber", "ml_errors", "work", "length", "dimension", "seed", "channel"]
 ESTIMATE_COLUMNS = [*CURVE, "ebn0_db", "fer", "fer_low", "fer_high", "method", "ml_fer", "loss_fer"]
 ESTIMATE_COLUMNS += ["floor_weight", "note", "runs", "frames", "errors", "length", "dimension", "seed"]
 _FORMULA = r"'*+(?:\s*+[=+\-@]|[\t\r])"  # The start of a name, after any apostrophes of its own.
@@ -52,7 +52,8 @@ def agreement(errors: int, frames: int, other_errors: int, other_frames: int) ->
 def point_row(point: Point) -> Row:
     code = point.code
     row: Row = {"code": code.name, "decoder": point.decoder, "list_size": point.list_size}
-    row |= {"ebn0_db": point.ebn0_db, "seed": point.seed, "fingerprint": code.fingerprint}
+    row |= {point.channel.parameter: point.ebn0_db, "channel": point.channel.name}
+    row |= {"seed": point.seed, "fingerprint": code.fingerprint}
     return row | {"length": code.length, "dimension": code.dimension}
 
 
@@ -60,14 +61,16 @@ def result_row(point: Point, counts: Counts) -> Row:
     code, frames, (low, high) = point.code, counts.frames, interval(counts.errors, counts.frames)
     rates = {"fer": counts.errors / frames, "fer_low": low, "fer_high": high}
     rates["ber"] = counts.bit_errors / frames / code.dimension
-    rates["work"] = counts.visits / frames / max(code.length, 8) if counts.visits else math.nan
-    return point_row(point) | counts._asdict() | rates
+    rates["work"] = counts.visits / frames / max(code.mother_length, 8) if counts.visits else math.nan
+    row = point_row(point) | counts._asdict() | rates
+    return row if code.check_bits else {name: row[name] for name in row if name != "undetected"}
 
 
 def as_table(rows: list[Row], columns: list[str] = COLUMNS) -> Table:
     """The rows as a DataFrame, in which different codes of one name are numbered."""
     import pandas as pd
 
+    columns = columns + [name for name in ("probability", "undetected") if any(name in row for row in rows)]
     seen: Counter[str | float] = Counter()
     labels = {}
     for name, fingerprint in dict.fromkeys((row["code"], row["fingerprint"]) for row in rows):

@@ -1,5 +1,6 @@
 """The result store: one SQLite file of codes, points and the counts of their batches."""
 
+import json
 import sqlite3
 import time
 import zlib
@@ -7,14 +8,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
+from polarlab.channel.channels import CHANNELS, Channel
 from polarlab.codes.code import Code
+from polarlab.codes.formats.native import framing_fields, with_framing
 from polarlab.common.checks import MAX_LENGTH, check_length, warn
 from polarlab.common.types import PathLike, Table
 from polarlab.kernels.bits import unpack
-from polarlab.simulation.batches import CHANNEL, Batch, Counts, Point
+from polarlab.simulation.batches import STREAM_VERSION, Batch, Counts, Point, channel_key
 from polarlab.simulation.rare.runs import METHOD_VERSION, Run
 from polarlab.simulation.rare.summary import FEWEST_SHOWN, RunTally
 from polarlab.simulation.results import ESTIMATE_COLUMNS, as_table, result_row, to_csv
@@ -36,6 +40,8 @@ _UPGRADE = [
     "CREATE TABLE runs (point INTEGER REFERENCES points, method INTEGER, number INTEGER, light REAL,"
     " heavy REAL, lost REAL, misled REAL, accepted REAL, unseen REAL, floor_weight INTEGER,"
     " PRIMARY KEY (point, method, number)) WITHOUT ROWID",
+    "ALTER TABLE codes ADD COLUMN framing BLOB",
+    "ALTER TABLE batches ADD COLUMN undetected INTEGER DEFAULT 0",
     "PRAGMA user_version = 2",
 ]
 _CAUSES = {
@@ -135,8 +141,9 @@ class Store:
             for statement in _UPGRADE if self._version == 1 else []:
                 self._db.execute(statement)
             if not self._read("SELECT 1 FROM codes WHERE fingerprint = ?", code.fingerprint):
-                content = code.fingerprint, code.name, code.length, zlib.compress(code.rows.tobytes())
-                self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?)", content)
+                precoder, framing = code.rows.tobytes(), json.dumps(framing_fields(code)).encode()
+                content = code.name, code.mother_length, zlib.compress(precoder), zlib.compress(framing)
+                self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?, ?)", (code.fingerprint, *content))
             self._db.execute(
                 "INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
                 (
@@ -144,15 +151,15 @@ class Store:
                     code.fingerprint,
                     point.decoder,
                     point.list_size,
-                    CHANNEL,
+                    channel_key(point.channel),
                     point.ebn0_db,
                     point.seed,
                 ),
             )
             [(identity,)] = self._read("SELECT id FROM points WHERE key = ?", point.key)
             self._db.executemany(
-                "INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?)",
-                ((identity, batch[0], *counts) for batch, counts in batches),
+                "INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                ((identity, batch[0], *Counts(*counts)) for batch, counts in batches),
             )
             self._db.executemany(
                 "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -169,27 +176,35 @@ class Store:
         """A point's batches in order, read a page at a time so that no lock is held for long."""
         last = -1, 0
         while page := self._read(
-            "SELECT number, frames, errors, bit_errors, ml_errors, visits FROM batches WHERE point ="
-            " (SELECT id FROM points WHERE key = ?) AND (number, frames) > (?, ?) ORDER BY 1, 2 LIMIT 2000",
+            "SELECT * FROM batches WHERE point ="
+            " (SELECT id FROM points WHERE key = ?) AND (number, frames) > (?, ?) ORDER BY 2, 3 LIMIT 2000",
             point.key,
             *last,
         ):
-            yield from ((row[:2], Counts(*row[1:])) for row in page)
-            last = page[-1][:2]
+            yield from ((row[1:3], Counts(*row[2:])) for row in page)
+            last = page[-1][1:3]
 
     def points(self) -> list[Point]:
         """Every point, with its code."""
         codes = {row[0]: self._code(*row) for row in self._read("SELECT * FROM codes")}
-        query = "SELECT code, decoder, list_size, ebn0_db, seed FROM points WHERE channel = ? ORDER BY id"
-        return [Point(codes[code], *rest) for code, *rest in self._read(query, CHANNEL)]
+        rows = self._read("SELECT code, decoder, list_size, ebn0_db, seed, channel FROM points ORDER BY id")
+        return [
+            Point(codes[code], decoder, size, level, seed, channel)
+            for code, decoder, size, level, seed, key in rows
+            if (channel := _channel(key))
+        ]
 
-    def _code(self, fingerprint: str, name: str, length: int, precoder: bytes) -> Code:
+    def _code(
+        self, fingerprint: str, name: str, length: int, precoder: bytes, framing: bytes | None = None
+    ) -> Code:
         try:
             rows = np.frombuffer(zlib.decompressobj().decompress(precoder, MAX_LENGTH**2 // 8), np.int64)
             code = Code.from_precoder(unpack(rows.reshape(-1, -(-check_length(length) // 64)), length), name)
+            if framing:
+                code = with_framing(code, json.loads(zlib.decompressobj().decompress(framing, 1 << 30)))
             if code.fingerprint == fingerprint:
                 return code
-        except (zlib.error, ValueError, TypeError):
+        except (zlib.error, ValueError, TypeError, AttributeError):
             pass
         raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_CORRUPT']}")
 
@@ -234,6 +249,18 @@ class Store:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _channel(key: str) -> Channel | None:
+    """The channel that `channel_key` names. A user's own comes back with its name only."""
+
+    def unknown(*_: object) -> NoReturn:
+        raise ValueError("a store keeps only the name of a channel of your own; pass the channel itself")
+
+    for parameter in "ebn0_db", "probability":
+        if key.startswith(prefix := f"own {parameter}/{STREAM_VERSION}/"):
+            return Channel(key.removeprefix(prefix), unknown, parameter)
+    return next((channel for channel in CHANNELS.values() if channel_key(channel) == key), None)
 
 
 class Unsaved:

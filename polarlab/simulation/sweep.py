@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 
+from polarlab.channel.channels import AWGN, Channel
 from polarlab.codes.code import Code
 from polarlab.codes.loading import as_code
 from polarlab.common.checks import (
@@ -24,8 +25,7 @@ from polarlab.simulation.pool import Pool
 from polarlab.simulation.store import Store, open_store
 from polarlab.simulation.work import Clock, Work
 
-Codes = Code | str | Iterable[Code | str]
-Levels = float | str | Iterable[float]
+Codes = Code | PathLike | Iterable[Code | PathLike]
 Callback = Callable[[Table], None]
 
 
@@ -37,12 +37,14 @@ class Interrupted(KeyboardInterrupt):
         self.table = table
 
 
-def check_curves(codes: Codes, list_size: int | Iterable[int], decoder: str, seed: int) -> list[Point]:
-    """For each code and list size, the point at 0 dB that stands for its curve."""
+def check_curves(
+    codes: Codes, list_size: int | Iterable[int], decoder: str, seed: int, channel: Channel = AWGN
+) -> list[Point]:
+    """For each code and list size, the point at the level 0 that stands for its curve."""
     members = [as_code(c) for c in several("codes", codes)]
     sizes = [check_integer("list_size", size, 1, MAX_LIST_SIZE) for size in several("list_size", list_size)]
     decoder, seed = check_choice("decoder", decoder, DECODERS), check_seed(seed)
-    return [Point(code, decoder, size, 0.0, seed) for code in members for size in sizes]
+    return [Point(code, decoder, size, 0.0, seed, channel) for code in members for size in sizes]
 
 
 @dataclass

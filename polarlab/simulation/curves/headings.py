@@ -6,6 +6,8 @@ from typing import NamedTuple
 # For each of our columns, the headings that mean it, reduced to lower-case letters and digits.
 _MEANINGS = {
     "ebn0_db": "ebn0 ebn0db ebno ebnodb ebn0indb ebn0vec",
+    "probability": "probability ep p erasureprobability crossoverprobability",
+    "channel": "channel",
     "fer": "fer bler wer cer frameerrorrate blockerrorrate worderrorrate",
     "frames": "frames fra totalframes blocks",
     "errors": "errors fe frameerrors errorframes blockerrors",
@@ -25,6 +27,11 @@ _NO_LABELS = re.compile(r"(?i)low|high|upper|lower|min|max|std|var|ci|%|log(10)?
 class Layout(NamedTuple):
     label: str  # What tells this curve from the others in its rows.
     columns: dict[str, int]
+
+    @property
+    def level(self) -> int:
+        """The column of Eb/N0, or else of the probability."""
+        return self.columns["ebn0_db" if "ebn0_db" in self.columns else "probability"]
 
 
 def is_ours(headings: list[str]) -> bool:
@@ -46,14 +53,16 @@ def layouts(headings: list[str], above: list[str]) -> list[Layout]:
         if meaning and (is_ours(headings) or meaning not in ("method", "note")):
             places.setdefault(meaning, []).append(at)
             labels[at] = rest
+    if "ebn0_db" in places and not is_ours(headings):  # Then a p is something else, such as a test's.
+        places.pop("probability", None)
     rates = places.get("fer") or (places.get("errors", []) if "frames" in places else [])
-    if "ebn0_db" not in places or not rates:
+    if not places.keys() & {"ebn0_db", "probability"} or not rates:
         return []
     found = []
     for number, rate in enumerate(rates):
         columns = {meaning: _for_curve(meaning, its, number, rates) for meaning, its in places.items()}
         own = {meaning: at for meaning, at in columns.items() if at is not None}
-        over = [cell for cell in above[own["ebn0_db"] : rate + 1] if cell] if len(above) > 1 else []
+        over = [cell for cell in above[Layout("", own).level : rate + 1] if cell] if len(above) > 1 else []
         found.append(Layout("" if len(rates) == 1 else labels[rate] or (over[-1] if over else ""), own))
     if len({layout.label for layout in found}) < len(found):
         return [Layout(f"{label} #{number}".strip(), own) for number, (label, own) in enumerate(found, 1)]

@@ -6,11 +6,12 @@ from collections import Counter
 
 from polarlab.codes.formats.text import ordinary
 from polarlab.common.checks import brief, warn
+from polarlab.simulation.comparison import KEYS
 from polarlab.simulation.curves.sheets import Sheet
 from polarlab.simulation.results import CURVE, Row, interval, unguarded
 
 COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
-_TEXT = ("code", "decoder", "method", "note")
+_TEXT = ("code", "decoder", "method", "note", "channel")
 _SUMMARY = re.compile(r"(?i)((grand |sub-?)?totals?|sum(me|mary)?|mean|average|avg|median|gesamt|итого):?")
 
 
@@ -54,10 +55,11 @@ def _with_repeats_apart(rows: list[Row]) -> list[Row]:
     count: Counter[str] = Counter()
     levels: dict[str, set[str | float]] = {}
     for row in rows:
-        curve = repr([row.get(column) for column in CURVE])
-        if curve not in levels or row["ebn0_db"] in levels[curve]:
+        curve = repr([row.get(column) for column in KEYS])
+        level = row.get("ebn0_db", row.get("probability", 0))
+        if curve not in levels or level in levels[curve]:
             count[curve], levels[curve] = count[curve] + 1, set()
-        levels[curve].add(row["ebn0_db"])
+        levels[curve].add(level)
         if count[curve] > 1:
             row["code"] = f"{row['code']} #{count[curve]}"
     return rows
@@ -74,7 +76,8 @@ def _number(meaning: str, cell: str, line: int) -> float:
 
 def _point(cells: dict[str, str], line: int) -> Row:
     numeric = {meaning: cell for meaning, cell in cells.items() if meaning not in _TEXT}
-    values = {name: _number(name, cell, line) for name, cell in numeric.items() if cell or name == "ebn0_db"}
+    level = "ebn0_db" if cells.get("ebn0_db") or "probability" not in cells else "probability"
+    values = {name: _number(name, cell, line) for name, cell in numeric.items() if cell or name == level}
     frames, errors = values.get("frames"), values.get("errors")
     if frames is not None and errors is not None:
         if not 0 <= errors <= frames < 1e18 or frames % 1 or errors % 1 or not frames:
@@ -85,7 +88,7 @@ def _point(cells: dict[str, str], line: int) -> Row:
             )
         values["fer"] = errors / frames
         values["fer_low"], values["fer_high"] = interval(int(errors), int(frames))
-    if not 0 <= values.get("fer", -1) <= 1 or not math.isfinite(values["ebn0_db"]):
+    if not 0 <= values.get("fer", -1) <= 1 or not math.isfinite(values[level]):
         raise ValueError(f"line {line} needs a finite Eb/N0 and an FER from 0 to 1")
     if values.get("fer_low", 0) > values["fer"] or values.get("fer_high", 1) < values["fer"]:
         raise ValueError(f"line {line} has an FER outside its own interval")

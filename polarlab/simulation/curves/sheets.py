@@ -11,7 +11,7 @@ from polarlab.simulation.curves.headings import Layout, is_ours, layouts
 _MOST_LINES = 30_000
 _LONGEST_LINE = 100_000
 _RECORD = re.compile(r'((?:(?<![^,;\t\r\n])"(?:[^"]++|"")*+"|[^\r\n"]++|")*+)(?:\r\n|\r|\n|\Z)')
-_HAS_EBN0 = re.compile(r"(?i)e\W*b\W*n")
+_HAS_LEVEL = re.compile(r"(?i)e\W*+b\W*+n|\be?p\b|probability")
 _GAPS, _SPACES = "  ", " "  # As separators: headings with spaces in them, and headings without.
 _ADVICE = "name its columns with --columns (columns=), such as ebn0,fer or ebn0,frames,errors"
 
@@ -98,7 +98,9 @@ def _split(line: str, separator: str) -> list[str]:
 def _heading(line: str, above: str) -> tuple[Sheet, str, int] | None:
     """If the line is a heading: an empty sheet, its separator and its width."""
     line = ordinary(line).lstrip("#% ")
-    for separator in ("|", ",", ";", "\t", _GAPS, _SPACES) if _HAS_EBN0.search(line.replace("_", "")) else ():
+    for separator in (
+        ("|", ",", ";", "\t", _GAPS, _SPACES) if _HAS_LEVEL.search(line.replace("_", "")) else ()
+    ):
         cells = [cell.strip() for cell in _split(line, separator)]
         cells = _with_units_joined(cells) if separator == _SPACES else cells
         over = [cell.strip() for cell in _split(above, separator)] if separator in ",;\t" else []
@@ -124,7 +126,7 @@ def _named_sheet(lines: list[tuple[int, str]], headings: list[str]) -> Sheet:
         raise ValueError(f"its last line does not have the {len(headings)} columns that were named")
     rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
-        cells, level = _split(line, separator), found[0].columns["ebn0_db"]
+        cells, level = _split(line, separator), found[0].level
         if rows or re.match(r"\s*-?[\d.]", "".join(cells[level : level + 1])):
             if len(cells) != len(headings):
                 raise ValueError(f"line {number} has {len(cells)} columns, and {len(headings)} were named")

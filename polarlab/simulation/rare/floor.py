@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum
-from polarlab.bounds.enumeration import WordSample, lightest_row, sample_words, weight_step
+from polarlab.bounds.enumeration import WordSample, lightest_row, sample_words
 from polarlab.channel.noise import gaussian_noise, uniform_noise
 from polarlab.codes.code import Code
+from polarlab.codes.framing import Framing
 from polarlab.common.types import Array, CarryOn
 from polarlab.simulation.rare.judge import LOST, Judge, words_of
 
@@ -95,14 +96,16 @@ class Floor:
 def light_floor(code: Code, carry_on: CarryOn) -> Floor:
     """List weight after weight, until there are enough words or they take too long to find."""
     samples: list[WordSample] = []
-    log_unlisted, slices, limit = log_ensemble_spectrum(code.info_mask), _SLICES, 0
-    for weight in range(lightest_row(code), code.length + 1, weight_step(code)):
+    code, slices, limit = code.rivals, _SLICES, 0
+    weight = lightest_row(code)
+    log_unlisted = log_ensemble_spectrum(code.info_mask, code.copies, min(max(3 * weight, 96), code.length))
+    while weight < len(log_unlisted):
         sample = sample_words(code, weight, _KEPT, slices, carry_on)
         if not sample.complete:
             log_unlisted[weight] = max(log_unlisted[weight], np.log(sample.total + 1e-300))
             break
         samples += [sample] if sample.total else []
-        slices, limit = slices - sample.slices, weight
+        slices, limit, weight = slices - sample.slices, sample.next_weight - 1, sample.next_weight
         if slices <= 0 or sum(sample.total for sample in samples) >= _ENOUGH_WORDS:
             break
     log_unlisted[: limit + 1] = -np.inf
@@ -115,6 +118,7 @@ def row_floor(code: Code, carry_on: CarryOn) -> Floor:
 
     Frozen-bit expressions remove such a word too late for a short list, which it can still mislead.
     """
-    plain, weight = Code(code.length, code.info_set), lightest_row(code)
+    plain = Code(code.mother_length, code.info_set).under(Framing(code.framing.sent))
+    weight = lightest_row(plain)
     sample = sample_words(plain, weight, _KEPT, _SLICES // 6, carry_on)
-    return Floor(plain, [sample] if sample.complete else [], weight, np.zeros(0))
+    return Floor(plain, [sample] if sample.complete and sample.total and weight else [], weight, np.zeros(0))

@@ -7,9 +7,10 @@ import numpy as np
 from polarlab.channel.awgn import noise_deviation
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
-from polarlab.kernels.bits import combine_rows, polar_transform, unpack
-from polarlab.kernels.tree import input_bits, pad_llr
-from polarlab.simulation.batches import Point, with_margin
+from polarlab.decoding.folding import mother_llrs
+from polarlab.kernels.bits import polar_transform, unpack
+from polarlab.kernels.tree import input_bits, packed_input
+from polarlab.simulation.batches import Point, word_limits
 
 RIGHT, LOST = 0, -1
 
@@ -24,15 +25,15 @@ class Judge:
 
     def __init__(self, point: Point, stream: np.random.BitGenerator, stop: Stop | None) -> None:
         self.code, self._decoder, self._stop = point.code, point.new_decoder(), stop
-        code, tree = self.code, self.code.tree
+        code = self.code
         message = unpack(stream.random_raw(code.dimension // 64 + 1), code.dimension)
-        self._sent = combine_rows(message, tree.rows.reshape(-1, tree.words))
-        self._gain = 2 / noise_deviation(point.ebn0_db, code.rate) ** 2
-        self._to_llr = self._gain * (1 - 2 * words_of(code, self._sent).astype(np.float32))
+        self._sent, self._word = packed_input(u := code.precode(message), code.tree), polar_transform(u)
+        gain = 2 / noise_deviation(point.ebn0_db, code.rate) ** 2
+        self._to_llr = gain * (1 - 2 * code.encode(message).astype(np.float32))
 
     def __call__(self, received: Array) -> Verdicts:
-        limits = with_margin(-self._gain * np.minimum(received, 0).sum(axis=1), self._gain)
-        u, gave_up = self._decoder.survivors(pad_llr(received * self._to_llr), limits, self._stop)
+        llr = mother_llrs(self.code, received * self._to_llr)
+        u, gave_up = self._decoder.survivors(llr, word_limits(llr, self._word), self._stop)
         errors, kinds = u ^ self._sent, np.where(gave_up, LOST, RIGHT)
         wrong = np.flatnonzero(errors.any(axis=1) & ~gave_up)
         words = words_of(self.code, errors[wrong])
@@ -42,5 +43,5 @@ class Judge:
 
 
 def words_of(code: Code, u: Array) -> Array:
-    """The bits that are sent for packed u vectors."""
-    return polar_transform(input_bits(u, code.length))
+    """The bits that are sent for packed u vectors, but for any offset."""
+    return code.sent_bits(polar_transform(input_bits(u, code.mother_length)))
