@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from polarlab.codes.precoders import precode
 from polarlab.common.checks import check_choice, check_integer, check_number, check_seed, parse_numbers
 from polarlab.common.progress import progress_bar
 from polarlab.common.types import Table
@@ -18,6 +17,9 @@ from polarlab.simulation.pool import Pool
 from polarlab.simulation.work import Work
 
 METHODS = ("trellis", *GENETIC_METHODS)
+_COST_OF_LENGTH = (
+    1.25  # A mother code twice as long doubles the decoding, so its TSB has to be this much lower.
+)
 
 
 class Solver:
@@ -63,10 +65,12 @@ class Solver:
     def run(self, threshold: float, restart: int = 0) -> Design:
         """One run. The code has the paper's precoder, omega."""
         start, problem = time.perf_counter(), self.problem
-        threshold = min(check_number("threshold", threshold, 0), float(problem.length))  # D never reaches N.
+        threshold = min(
+            check_number("threshold", threshold, 0), float(problem.mother_length)
+        )  # D never reaches N.
         mask, iterations = self._search.run(threshold, self.seed, restart)
         facts = problem.assess(mask)
-        code = precode(problem.length, np.flatnonzero(mask)).renamed(
+        code = problem.code_of(mask).renamed(
             f"design ({problem.length},{problem.dimension}) T_D={threshold:g}",
             threshold=threshold,
             **self.provenance,
@@ -157,3 +161,19 @@ def fit_s(problem: DesignProblem, threshold: float, step: int = 40, seed: int = 
             break
         best = tsb, s
     return best[1] if best else spare
+
+
+def solve_best(solvers: list[Solver], threshold: float, pool: Pool) -> Design:
+    """Of the solvers of several patterns, the design with the lowest TSB under the threshold."""
+    found, refusals = [], []
+    for solver in solvers:
+        try:
+            found.append(solver.solve(threshold, executor=pool))
+        except InfeasibleThreshold as refusal:
+            refusals.append(refusal)
+    if not found:
+        raise min(refusals, key=lambda refusal: refusal.smallest)
+    shortest = min(design.code.mother_length for design in found)
+    return min(
+        found, key=lambda design: design.tsb * _COST_OF_LENGTH ** (design.code.mother_length > shortest)
+    )

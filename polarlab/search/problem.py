@@ -17,9 +17,33 @@ from polarlab.bounds.error_rate import (
 )
 from polarlab.bounds.list_size import Profiles, profiles
 from polarlab.channel.awgn import noise_deviation, shannon_limit
-from polarlab.channel.bit_channels import entropies, order_5g, reliability_order, reliable_ebn0
+from polarlab.channel.bit_channels import (
+    entropies,
+    mean_llrs,
+    order_5g,
+    reliable_ebn0,
+    unequal,
+    unequal_entropies,
+)
+from polarlab.channel.patterns import (
+    Pattern,
+    likely_patterns,
+    make_pattern,
+    pattern_ebn0,
+    usable_rows,
+    void_rows,
+)
 from polarlab.codes.code import Code, check_code
-from polarlab.common.checks import MAX_DESIGN_LENGTH, check_choice, check_ebn0, check_integer, check_size
+from polarlab.codes.crc import crc_matrix, of_degree
+from polarlab.codes.precoders import precode
+from polarlab.common.checks import (
+    MAX_DESIGN_LENGTH,
+    MAX_SENT,
+    check_choice,
+    check_ebn0,
+    check_integer,
+    check_length,
+)
 from polarlab.common.types import Array
 
 # The paper's Eb/N0 for the error bound and for the reliability order, and lambda.
@@ -38,13 +62,15 @@ class InfeasibleThreshold(ValueError):
 
 
 class DesignProblem:
-    """N, K, three Eb/N0 values and lambda. What is left out takes the paper's value, or is derived.
+    """A length, K, three Eb/N0 values and lambda. What is left out takes the paper's value, or is derived.
 
     - `ebn0_db`, for the error bounds: where the normal approximation is about 1e-5.
     - `reliability_ebn0_db`, for the reliability order: where the SC error estimate is about 0.01.
     - `entropy_ebn0_db`, for the entropies: the Shannon limit plus 0.313 dB.
     - `lambda_`: just above the lowest information index of the reliability-based set.
     - `order`: "gaussian" for the Gaussian approximation, or "5g".
+    - `pattern`, at a length other than 2^n: the first of `likely_patterns`.
+    - `crc`: bits that the information set holds besides the message, to detect errors.
 
     >>> DesignProblem(256, 128)
     DesignProblem(256, 128, ebn0_db=2.5, reliability_ebn0_db=3.0, entropy_ebn0_db=0.5,
@@ -60,42 +86,92 @@ class DesignProblem:
         entropy_ebn0_db: float | None = None,
         lambda_: int | None = None,
         order: str = "gaussian",
+        pattern: str | Pattern | None = None,
+        crc: int = 0,
     ) -> None:
-        self.length, self.dimension = size = check_size(length, dimension, MAX_DESIGN_LENGTH)
-        self.rate = self.dimension / self.length
-        paper = _PAPER.get(size)
-        if ebn0_db is None:
-            ebn0_db = paper[0] if paper else min((q / 4 for q in range(48)), key=self._distance_from_1e5)
-        if reliability_ebn0_db is None:
-            reliability_ebn0_db = paper[1] if paper else reliable_ebn0(*size)
-        if entropy_ebn0_db is None:  # Rate 1 has no finite limit.
-            entropy_ebn0_db = round(shannon_limit(min(self.rate, 1 - 0.5 / self.length)) + 0.313, 2)
-        self.ebn0_db = check_ebn0(ebn0_db)
-        self.reliability_ebn0_db = check_ebn0(reliability_ebn0_db, "reliability_ebn0_db")
-        self.entropy_ebn0_db = check_ebn0(entropy_ebn0_db, "entropy_ebn0_db")
-        self.order = check_choice("order", order, ("gaussian", "5g"))
-        self.ranking = (
-            order_5g(self.length)
-            if order == "5g"
-            else reliability_order(self.length, reliability_ebn0_db, self.rate)
+        longest = MAX_SENT if isinstance(pattern, Pattern) else MAX_DESIGN_LENGTH
+        self.length = check_integer("length", length, 1, longest)
+        self.dimension = check_integer("dimension", dimension, 1, self.length)
+        self.crc = check_integer("crc", crc, 0, self.length - self.dimension)
+        self.info_bits, self.rate = self.dimension + self.crc, self.dimension / self.length
+        self._take_pattern(pattern)
+        self.ebn0_db, self.reliability_ebn0_db, self.entropy_ebn0_db = (
+            check_ebn0(usual() if given is None else given, name)
+            for name, given, usual in [
+                ("ebn0_db", ebn0_db, self._usual_ebn0),
+                ("reliability_ebn0_db", reliability_ebn0_db, self._usual_reliability_ebn0),
+                ("entropy_ebn0_db", entropy_ebn0_db, self._usual_entropy_ebn0),
+            ]
         )
-        if lambda_ is None:
-            unit = max(self.length // 64, 1)
-            lambda_ = paper[2] if paper else (self.ranking[-self.dimension :].min() // unit + 1) * unit
-        self.lambda_ = check_integer("lambda", lambda_, 0, self.length)
+        self.order = check_choice("order", order, ("gaussian", "5g"))
+        self.ranking = self._ranking()
+        self.lambda_ = self._usual_lambda() if lambda_ is None else lambda_
+        self.lambda_ = check_integer("lambda", self.lambda_, 0, self.mother_length)
         self.sigma = noise_deviation(self.ebn0_db, self.rate)
-        self.entropies = entropies(self.length, self.entropy_ebn0_db, self.rate)
+        self.entropies = (
+            unequal_entropies(self.copies, self.entropy_ebn0_db, self.rate)
+            if unequal(self.copies)
+            else entropies(self.mother_length, self.entropy_ebn0_db, self.rate)
+        )
 
-    def _distance_from_1e5(self, ebn0_db: float) -> float:
-        return abs(math.log(max(normal_approximation(self.length, self.dimension, ebn0_db), 1e-300) / 1e-5))
+    def _take_pattern(self, pattern: str | Pattern | None) -> None:
+        if pattern is None and self.length & (self.length - 1):
+            pattern = likely_patterns(self.length, self.info_bits)[0]
+        self.pattern = pattern
+        self.sent, self.copies = (
+            pattern if isinstance(pattern, Pattern) else make_pattern(self.length, pattern or "shorten")
+        )
+        self.mother_length = check_length(len(self.copies), MAX_DESIGN_LENGTH)
+        self.usable, self.void = usable_rows(self.copies), void_rows(self.copies)
+        if self.usable.sum() < self.info_bits:
+            raise ValueError(f"the pattern has room for {self.usable.sum()} bits, not {self.info_bits}")
+        self._paper = None if self.crc or unequal(self.copies) else _PAPER.get((self.length, self.dimension))
+        self.check_loss_db = 10 * math.log10(self.info_bits / self.dimension)  # What the CRC costs in Eb/N0.
+
+    def _usual_ebn0(self) -> float:
+        def distance(ebn0_db: float) -> float:
+            return abs(
+                math.log(max(normal_approximation(self.length, self.info_bits, ebn0_db), 1e-300) / 1e-5)
+            )
+
+        if self._paper:
+            return self._paper[0]
+        return min((q / 4 for q in range(48)), key=distance) + round(4 * self.check_loss_db) / 4
+
+    def _usual_reliability_ebn0(self) -> float:
+        if self._paper:
+            return self._paper[1]
+        if unequal(self.copies):
+            return round(pattern_ebn0(self.copies, self.info_bits, self.rate), 2)
+        return round(reliable_ebn0(self.mother_length, self.info_bits) + self.check_loss_db, 2)
+
+    def _usual_entropy_ebn0(self) -> float:
+        rate = min(self.info_bits, self.length - 0.5) / self.length  # Rate 1 has no finite limit.
+        return round(shannon_limit(rate) + 0.313 + self.check_loss_db, 2)
+
+    def _usual_lambda(self) -> int:
+        unit = max(self.mother_length // 64, 1)
+        return (
+            self._paper[2] if self._paper else int(self.ranking[-self.info_bits :].min() // unit + 1) * unit
+        )
+
+    def _ranking(self) -> Array:
+        """All indices, least reliable first, after those that cannot carry information."""
+        if self.order == "5g":
+            order = order_5g(self.mother_length)
+        else:
+            means = mean_llrs(self.mother_length, self.reliability_ebn0_db, self.rate, self.copies)
+            order = np.argsort(means, kind="stable")
+        return order[np.argsort(self.usable[order], kind="stable")]
 
     @property
     def settings(self) -> dict[str, Any]:
         """The keyword arguments that make this problem."""
-        names = "ebn0_db", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"
+        names = ["ebn0_db", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"]
+        names += [name for name in ("pattern", "crc") if getattr(self, name)]
         return {name: getattr(self, name) for name in names}
 
-    def replace(self, **changes: Any) -> "DesignProblem":
+    def replace(self, **changes: object) -> "DesignProblem":
         return DesignProblem(self.length, self.dimension, **self.settings | changes)
 
     def __repr__(self) -> str:
@@ -103,29 +179,44 @@ class DesignProblem:
         return f"DesignProblem({self.length}, {self.dimension}, {settings})"
 
     def mask_of(self, info_set: Array) -> Array:
-        mask = np.zeros(self.length, dtype=bool)
+        mask = np.zeros(self.mother_length, dtype=bool)
         mask[info_set] = True
         return mask
 
+    def code_of(self, info_mask: Array) -> Code:
+        """The code on that set with the paper's precoder, omega, and this problem's pattern and CRC."""
+        mother = precode(self.mother_length, np.flatnonzero(info_mask))
+        if self.void.any():
+            mother = Code.from_precoder(mother.precoder_matrix() * ~self.void, None, mother.provenance)
+        return mother.framed(self.sent, crc_matrix(self.dimension, of_degree(self.crc)) if self.crc else None)
+
     @property
     def reliable_mask(self) -> Array:
-        """The K most reliable indices."""
-        return self.mask_of(self.ranking[-self.dimension :])
+        """The most reliable indices."""
+        return self.mask_of(self.ranking[-self.info_bits :])
+
+    @property
+    def own_entropies(self) -> Array:
+        """Of each bit-channel."""
+        return self.entropies[self.mother_length : 2 * self.mother_length]
 
     @cached_property
     def log_union_costs(self) -> Array:
-        return log_row_costs(log_pairwise_errors(self.length, self.sigma))
+        return log_row_costs(log_pairwise_errors(self.length, self.sigma), self.copies)
+
+    def log_spectrum(self, info_mask: Array) -> Array:
+        return log_ensemble_spectrum(info_mask, self.copies)
 
     def profiles(self, info_mask: Array, exact_q: bool = False) -> Profiles:
-        return profiles(info_mask, self.entropies, self.lambda_, exact_q)
+        return profiles(info_mask, self.entropies, self.lambda_, exact_q, self.void)
 
     def assess(self, info_mask: Array) -> dict[str, float]:
         """The peaks of the four list-size bounds, the ensemble's error bounds and the SC error estimate."""
-        spectrum = log_ensemble_spectrum(info_mask)
+        spectrum = self.log_spectrum(info_mask)
         return self.profiles(info_mask).peaks() | {
             "union_bound": union_bound(spectrum, self.sigma),
             "tsb": tangential_sphere_bound(spectrum, self.sigma),
-            "sc_estimate": sc_estimate(info_mask, self.ebn0_db),
+            "sc_estimate": sc_estimate(info_mask, self.ebn0_db, self.rate, self.copies),
         }
 
 
@@ -142,8 +233,9 @@ class Design:
 
 
 def problem_of(code: Code, **settings: Any) -> DesignProblem:
-    """The design problem for a code's size."""
-    return DesignProblem(check_code(code).length, code.dimension, **settings)
+    """The design problem for a code's size, pattern and checks."""
+    pattern = None if check_code(code).framing.sent is None else Pattern(code.sent, code.copies)
+    return DesignProblem(code.length, code.dimension, pattern=pattern, crc=code.check_bits, **settings)
 
 
 def list_size_bounds(
@@ -167,8 +259,10 @@ def inspect(
         "lambda": problem.lambda_,
     }
     limit = normal_approximation(code.length, code.dimension, problem.ebn0_db)
-    return (
-        facts
-        | problem.assess(code.info_mask)
-        | {"normal_approximation": limit, "info_set": code.info_set.tolist()}
-    )
+    bounds = problem.assess(code.info_mask)
+    if code.framing.choose:  # The list is that of the mother code, but the checks remove words.
+        steered = problem.assess(code.steered.info_mask)
+        bounds |= {name: steered[name] for name in ("union_bound", "tsb")}
+    if code.framing.digest:
+        facts |= {"mother_length": code.mother_length, "check_bits": code.check_bits}
+    return facts | bounds | {"normal_approximation": limit, "info_set": code.info_set.tolist()}

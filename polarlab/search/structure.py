@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.channel.bit_channels import index_weights
+from polarlab.channel.bit_channels import index_weights, unequal
 from polarlab.common.checks import check_integer
 from polarlab.common.types import Array
 from polarlab.search.problem import DesignProblem
@@ -31,6 +31,11 @@ class Structure:
     def __init__(
         self, problem: DesignProblem, s: int | None = None, b: Pair | None = None, x: Pair | None = None
     ) -> None:
+        if unequal(problem.copies) or problem.crc:
+            raise ValueError(
+                "the paper's genetic algorithms take a length that is a power of two, and no CRC; use the "
+                "method trellis"
+            )
         self.problem, length, spare = problem, problem.length, problem.length - problem.dimension
         usual = _PAPER.get((length, problem.dimension), _PAPER[(128, 64) if length <= 128 else (512, 256)])
         self.s = min(spare, max(160, 5 * length // 16) if s is None else check_integer("s", s))

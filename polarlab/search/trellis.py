@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
+from polarlab.bounds.ensemble import log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
 from polarlab.common.types import Array
 from polarlab.kernels.bits import unpack
@@ -41,6 +41,7 @@ class _Rules(NamedTuple):
     width: float  # Of a bin of D.
     ceiling: float  # A cost that some set is known to stay under.
     caution: float  # An information bit costs this much more, times its entropy and the D before it.
+    usable: Array  # The indices that can carry information. The others give no relief either.
     entropies: Array
     log_costs: Array
     planes: Array
@@ -61,33 +62,33 @@ class TrellisSearch:
 
     def log_costs(self, log_spectrum: Array) -> Array:
         """Row costs of the TSB, with the cone that suits that spectrum."""
-        return log_row_costs(log_tsb_terms(log_spectrum, self.problem.sigma))
+        return log_row_costs(log_tsb_terms(log_spectrum, self.problem.sigma), self.problem.copies)
 
     @cached_property
     def _first_costs(self) -> Array:
         length, t = self.problem.length, np.arange(self.problem.length + 1)
         binomials = gammaln(length + 1) - gammaln(t + 1) - gammaln(length - t + 1)
         return self.log_costs(
-            np.where(t > 0, binomials - (length - self.problem.dimension) * math.log(2), -np.inf)
+            np.where(t > 0, binomials - (length - self.problem.info_bits) * math.log(2), -np.inf)
         )
 
     def run(self, threshold: float, seed: int = 0, restart: int = 0) -> tuple[Array, int]:
         """The best set found, and the number of passes."""
         rough = self._rough(threshold)
         if rough is None:
-            low, high = math.floor(100 * threshold), math.ceil(100 * self.problem.dimension)
+            low, high = math.floor(100 * threshold), math.ceil(100 * self.problem.info_bits)
             while high - low > 1:
                 middle = min((low + high) // 2, 2 * low + 50)
                 low, high = (middle, high) if self._rough(middle / 100) is None else (low, middle)
             raise InfeasibleThreshold(threshold, high / 100, "trellis")
-        costs = self.log_costs(log_ensemble_spectrum(rough))
+        costs = self.log_costs(self.problem.log_spectrum(rough))
         costs -= log_linear_bound(rough, costs)
         found = self.sweep(threshold, costs, 0.02, 1.001 + self.caution, self.caution / self.exposure(rough))
         return (found[0] if len(found) else rough), 2
 
     def exposure(self, mask: Array) -> float:
         """The sum over the information bits of entropy times D, which `sweep` can charge for."""
-        own = self.problem.entropies[self.problem.length :]
+        own = self.problem.own_entropies
         return max(float(own * self.problem.profiles(mask).d_apx @ mask), 1e-3)
 
     def _rough(self, threshold: float) -> Array | None:
@@ -98,31 +99,31 @@ class TrellisSearch:
         self, threshold: float, log_costs: Array, width: float, ceiling: float, caution: float = 0.0
     ) -> Array:
         """One pass. Returns the sets that reach the end, cheapest first."""
-        problem, planes = self.problem, index_planes(self.problem.length)
-        room, least = np.empty((2, problem.length + 1, problem.dimension + 2))
-        limits = min(threshold, problem.dimension + 1.0), problem.lambda_, width, ceiling, caution
+        problem, planes = self.problem, index_planes(self.problem.mother_length)
+        room, least = np.empty((2, problem.mother_length + 1, problem.info_bits + 2))
+        limits = min(threshold, problem.info_bits + 1.0), problem.lambda_, width, ceiling, caution
         # Many sets tie in D. On a grid, the last bits of a processor's exp and log do not pick the winner.
         entropies = np.round(problem.entropies * 2.0**32) / 2.0**32
-        rules = _Rules(*limits, entropies, log_costs, planes, planes[0].copy(), room, least)
+        rules = _Rules(*limits, problem.usable, entropies, log_costs, planes, planes[0].copy(), room, least)
         _look_back(rules)
         first, second = (
             _Labels(
                 np.zeros(_MOST_LABELS),
                 np.zeros(_MOST_LABELS),
                 np.zeros((_MOST_LABELS, planes.shape[1]), np.int64),
-                np.zeros(problem.dimension + 3, np.int64),
+                np.zeros(problem.info_bits + 3, np.int64),
             )
             for _ in range(2)
         )
         first.start[1:] = 1
         lowered = np.zeros(_MOST_LABELS)
-        for m in range(0, problem.length, 64):  # In slices, so that Ctrl-C is seen.
-            steps = min(64, problem.length)
+        for m in range(0, problem.mother_length, 64):  # In slices, so that Ctrl-C is seen.
+            steps = min(64, problem.mother_length)
             if not _advance(rules, first, second, lowered, m, m + steps):
                 return self.sweep(threshold, log_costs, 2 * width, ceiling, caution)
             first, second = (second, first) if steps % 2 else (first, second)
-        ends = first.prefix[first.start[problem.dimension] : first.start[problem.dimension + 1]]
-        return unpack(ends[::-1], problem.length).view(bool)
+        ends = first.prefix[first.start[problem.info_bits] : first.start[problem.info_bits + 1]]
+        return unpack(ends[::-1], problem.mother_length).view(bool)
 
 
 @step
@@ -141,8 +142,10 @@ def _look_back(rules: _Rules) -> None:
     for m in range(length - 1, -1, -1):
         own = rules.entropies[length + m]
         for k in range(max(dimension - length + m, 0), min(m, dimension) + 1):
-            free = rules.room[m + 1, k + 1] - own
-            room = max(free, rules.room[m + 1, k] + (1 - own if m >= rules.lambda_ else 0))
+            free = rules.room[m + 1, k + 1] - own if rules.usable[m] else -np.inf
+            room = max(
+                free, rules.room[m + 1, k] + (1 - own if m >= rules.lambda_ and rules.usable[m] else 0)
+            )
             if room >= 0:
                 rules.room[m, k] = min(room + 1e-12, rules.threshold)
                 price = _price(rules, m, k) if free >= 0 else np.inf
@@ -154,12 +157,13 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
     """Build the state (m + 1, k) from labels that freeze m and labels that free it. Returns the new count."""
     own, room, to_come = rules.entropies[len(rules.room) - 1 + m], rules.room[m + 1, k], rules.least[m + 1, k]
     frozen, frozen_end = old.start[k], old.start[k + 1]
-    free, free_end = old.start[max(k - 1, 0)], old.start[k]
+    free, free_end = old.start[max(k - 1, 0) if rules.usable[m] else k], old.start[k]
     price = _price(rules, m, k - 1) if free < free_end else 0.0
     order = new.d[len(new.d) - (frozen_end - frozen) :]  # Scratch: the frozen labels, by their lowered D.
+    relieves = m >= rules.lambda_ and own < 1 and rules.usable[m]
     for i in range(frozen, frozen_end):
         lowered[i] = old.d[i]
-        if m >= rules.lambda_ and old.d[i] > 0 and own < 1 and old.cost[i] + to_come <= rules.ceiling:
+        if relieves and old.d[i] > 0 and old.cost[i] + to_come <= rules.ceiling:
             lowered[i] = max(
                 old.d[i] - relief(old.prefix[i], m, rules.entropies, rules.planes, rules.rest), 0
             )

@@ -1,14 +1,17 @@
 """The two front doors: design a code, and refine one."""
 
 import itertools
+import math
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
-import numpy as np
-
+from polarlab.channel.channels import Channel, check_awgn
+from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code, check_code
-from polarlab.common.checks import check_integer, check_number
-from polarlab.search.methods import Solver
+from polarlab.common.checks import check_ebn0, check_integer, check_number, warn
+from polarlab.search.methods import Solver, solve_best
 from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.simulation.cluster import Client
 from polarlab.simulation.work import Work
@@ -17,6 +20,9 @@ from polarlab.tuning.race import Race, open_race
 from polarlab.tuning.refinement import Refinement
 
 TIME_BUDGET = 110.0
+_PATTERNS_BY_BOUND = 3
+_ROUNDS_SHARE = 0.7  # Of the time budget. The rest is for the last race and the report.
+_GROWTH, _GROWING_ROUNDS = 1.25, 12  # Later rounds have finer differences to tell.
 
 
 def design(
@@ -31,6 +37,9 @@ def design(
     entropy_ebn0_db: float | None = None,
     lambda_: int | None = None,
     order: str = "gaussian",
+    pattern: str | None = None,
+    crc: int = 0,
+    channel: str | Channel = "awgn",
     refine: bool = False,
     time_budget: float | None = None,
     seed: int = 0,
@@ -39,11 +48,14 @@ def design(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Code:
-    """A precoded polar code, for a `threshold` (T_D) on D_apx or for a `list_size` (L).
+    """A precoded polar code of any length, for a `threshold` (T_D) on D_apx or for a `list_size` (L).
 
     For a list size, candidates along the front are simulated for at most `time_budget` seconds (110 by
     default), and `code.provenance["measured"]` gives the winner's FER from fresh seeds. With `refine`, the
-    budget (twice as long by default) is shared with `refine`. See `DesignProblem` for the other settings.
+    budget (twice as long by default) is shared with `refine`.
+
+    At a length other than 2^n the search chooses the `pattern` unless told. `crc` keeps that many bits to
+    detect errors: a wrong word passes with the chance 2^-crc. See `DesignProblem` for the other settings.
 
     >>> design(128, 64, threshold=2.5)
     <Code 'design (128,64) T_D=2.5': length 128, dimension 64>
@@ -52,17 +64,20 @@ def design(
         raise ValueError("give exactly one of threshold (--threshold T_D) and list_size (--list-size L)")
     if refine and list_size is None:
         raise ValueError("refine needs a list size: give list_size (--list-size) in place of threshold")
-    problem = DesignProblem(length, dimension, ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order)
-    solver = Solver(problem, method, seed=seed)
+    check_awgn(channel, "design")
+    settings = ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order
+    problems = _problems(partial(DesignProblem, length, dimension, *settings, crc=crc), pattern)
+    problem, solvers = problems[0], [Solver(problem, method, seed=seed) for problem in problems]
     if threshold is not None:
-        return solver.solve(threshold, workers=workers, executor=executor, scheduler=scheduler).code
+        with Work(workers, executor, scheduler).open_pool() as pool:
+            return solve_best(solvers[:_PATTERNS_BY_BOUND], threshold, pool).code
     budget = (
         TIME_BUDGET * (1 + refine) if time_budget is None else check_number("time_budget", time_budget, 0)
     )
-    pilot = Code(length, np.flatnonzero(problem.reliable_mask))
+    pilot = problem.code_of(problem.reliable_mask)
     work = Work(workers, executor, scheduler, progress, budget / 3 if refine else budget)
     with open_race(pilot, check_integer("list_size", list_size, 1), problem.ebn0_db, seed, work) as race:
-        code = choose(solver, race, keep_ebn0=ebn0_db is not None)
+        code = choose(solvers, race, keep_ebn0=ebn0_db is not None)
         code = code.renamed(
             f"design ({length},{dimension}) L={list_size}", seed=int(seed), cut_short=race.cut_short
         )
@@ -78,6 +93,19 @@ def design(
     )
 
 
+def _problems(make: Callable[..., DesignProblem], pattern: str | None) -> list[DesignProblem]:
+    """A problem for each pattern that is worth a search. Past the length 1024 each takes seconds, so one."""
+    first = make(pattern=pattern)
+    if pattern or not first.pattern or first.length > 1024:
+        return [first]
+    others = likely_patterns(first.length, first.info_bits)[1:]
+    problems = [first]
+    for name in others:
+        with suppress(ValueError):  # The lambda that was given may not fit its mother code.
+            problems.append(make(pattern=name))
+    return problems
+
+
 def refine(
     code: Code,
     list_size: int,
@@ -86,6 +114,7 @@ def refine(
     ebn0_db: float | None = None,
     rounds: int | None = None,
     errors: int = 400,
+    channel: str | Channel = "awgn",
     seed: int = 0,
     workers: int | None = None,
     progress: bool | None = None,
@@ -97,34 +126,50 @@ def refine(
     by its seed, on one kind of processor.
     `provenance["measured"]` gives the FER from seeds that played no part.
     """
-    problem, errors = problem_of(check_code(code), ebn0_db=ebn0_db), check_integer("errors", errors, 1)
-    numbers = itertools.count() if rounds is None else range(check_integer("rounds", rounds))
+    check_awgn(channel, "refine")
+    errors, most = (
+        check_integer("errors", errors, 1),
+        None if rounds is None else check_integer("rounds", rounds),
+    )
+    if check_code(code).framing.choose:
+        warn("refine turns checks that choose among the list into frozen bits, so its code detects no errors")
+    # The rounds see the words that the decoder chooses among, and so a rate that counts a CRC's bits.
+    inner = code.rivals
+    check_loss_db = 10 * math.log10(inner.dimension / code.dimension)
+    problem = problem_of(inner, ebn0_db=None if ebn0_db is None else check_ebn0(ebn0_db) - check_loss_db)
     work = Work(workers, progress=progress, time_budget=time_budget)
-    with open_race(code, list_size, problem.ebn0_db, seed, work) as race:
+    with open_race(inner, list_size, problem.ebn0_db, seed, work) as race:
         if ebn0_db is None:
-            race.move_into(code, 2e-4, 2e-2)
-            problem = problem.replace(ebn0_db=race.ebn0_db)
-        found, wanted, in_time = [code], errors, partial(race.in_time, 0.7)
-        refinement = Refinement(problem, race, in_time)
-        for number in numbers if 1 < code.dimension < code.length and code.length >= 8 else ():
-            if not in_time() or (rounds is None and len(found) > 8 and len(set(found[-4:])) == 1):
-                break
-            race.bar.set_description(f"round {number + 1}", refresh=False)
-            wanted = round(errors * 1.25 ** min(number, 12))
-            found.append(refinement.improve(found[-1], wanted, race.seed + ((number + 1) << 44)))
-        cut_short = not in_time()
-        winner = _latest_that_holds(race, found, wanted // 4 + 1)
-        facts = {
-            "list_size": race.list_size,
-            "ebn0_db": race.ebn0_db,
-            "rounds": len(found) - 1,
-            "errors": errors,
-        }
-        facts |= {"seed": int(seed), "cut_short": cut_short or race.cut_short}
+            race.move_into(inner, 2e-4, 2e-2)
+        refinement = Refinement(
+            problem.replace(ebn0_db=race.ebn0_db), race, partial(race.in_time, _ROUNDS_SHARE)
+        )
+        found, last_errors = _rounds(refinement, inner, most, errors)
+        cut_short = not refinement.carry_on()
+        winner = _latest_that_holds(race, found, last_errors // 4 + 1)
+        winner = winner.under(code.framing) if inner.dimension > code.dimension else winner
+        race.ebn0_db = round(race.ebn0_db + check_loss_db, 6)
+        facts = {"list_size": race.list_size, "ebn0_db": race.ebn0_db, "rounds": len(found) - 1}
+        facts |= {"errors": errors, "seed": int(seed), "cut_short": cut_short or race.cut_short}
         start = {"name": code.name, **code.provenance}
-        name = f"refined ({code.length},{code.dimension}) L={race.list_size}"
         provenance = {"start": start, "refine": facts, "measured": race.report(winner)}
-        return Code.from_precoder(winner.precoder_matrix(), name, provenance)
+        name = f"refined ({code.length},{code.dimension}) L={race.list_size}"
+        return Code.from_precoder(winner.mother.precoder_matrix(), name, provenance).under(winner.framing)
+
+
+def _rounds(refinement: Refinement, code: Code, most: int | None, errors: int) -> tuple[list[Code], int]:
+    """The code and that of each round, and the errors that the last round drew."""
+    found, wanted, race = [code], errors, refinement.race
+    if code.mother_length < 8 or not 1 < code.dimension < refinement.problem.usable.sum():
+        return found, wanted
+    for number in itertools.count() if most is None else range(most):
+        settled = most is None and len(found) > 8 and len(set(found[-4:])) == 1
+        if settled or not refinement.carry_on():
+            break
+        race.bar.set_description(f"round {number + 1}", refresh=False)
+        wanted = round(errors * _GROWTH ** min(number, _GROWING_ROUNDS))
+        found.append(refinement.improve(found[-1], wanted, race.seed + ((number + 1) << 44)))
+    return found, wanted
 
 
 def _latest_that_holds(race: Race, found: list[Code], errors: int) -> Code:

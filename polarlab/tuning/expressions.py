@@ -7,6 +7,7 @@ import numpy as np
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import light_words
+from polarlab.channel.patterns import usable_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
 from polarlab.kernels.bits import row_reduce
@@ -20,7 +21,7 @@ _HEAT = 0.15  # The first temperature, in standard deviations of the bound under
 
 def weight_limit(code: Code, words: int) -> int:
     """The weight up to which the ensemble has that many words, or less if they are slow to find."""
-    spectrum = log_ensemble_spectrum(code.info_mask)
+    spectrum = log_ensemble_spectrum(code.info_mask, code.copies)
     limit = int((np.logaddexp.accumulate(spectrum) <= math.log(words)).sum() - 1)
     while limit and light_words(code, limit, 1 + words // 20_000) is None:
         limit = limit * 7 // 8
@@ -29,7 +30,7 @@ def weight_limit(code: Code, words: int) -> int:
 
 def counted_spectrum(code: Code, limit: int) -> Array:
     """ln W_t: the code's own up to the weight `limit`, if that is quick to count, and else the ensemble's."""
-    spectrum = log_ensemble_spectrum(code.info_mask)
+    spectrum = log_ensemble_spectrum(code.info_mask, code.copies)
     if words := light_words(code, limit, 4):
         with np.errstate(divide="ignore"):
             spectrum[1 : limit + 1] = np.log(np.bincount(words[1], minlength=limit + 1)[1:])
@@ -50,13 +51,15 @@ def tune_expressions(
     could let through.
     """
     matrix, info = code.precoder_matrix(), code.info_set
-    tuned, unit = code.frozen_set[code.frozen_set > info[0]][-_TUNED:], np.eye(code.length, dtype=np.uint8)
+    free_to_tune = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
+    tuned, unit = free_to_tune[free_to_tune > info[0]][-_TUNED:], np.eye(code.mother_length, dtype=np.uint8)
     best, lowest, random = matrix.copy(), math.inf, np.random.default_rng(seed)
     for heat in np.linspace(0, _HEAT, sweeps)[::-1]:
         for m in random.permutation(tuned):
             if not carry_on():
                 break
-            if not (words := light_words(Code.from_precoder(np.vstack([matrix, unit[m]])), limit, 4, m)):
+            larger = Code.from_precoder(np.vstack([matrix, unit[m]])).under(code.framing)
+            if not (words := light_words(larger, limit, 4, m)):
                 continue
             u, weights = words
             earlier, costs = info[info < m], np.where(weights > 0, np.exp(log_terms[weights]), 0)
@@ -67,7 +70,7 @@ def tune_expressions(
                     best, lowest = matrix.copy(), bound
                 if attempt < _TRIES and bound:
                     expression ^= _change(messages, blocked, costs, heat, random)
-    return Code.from_precoder(best)
+    return Code.from_precoder(best).under(code.framing)
 
 
 def _change(messages: Array, blocked: Array, costs: Array, heat: float, random: np.random.Generator) -> Array:

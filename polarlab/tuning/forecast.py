@@ -24,10 +24,12 @@ _TINY, _HUGE = 1e-12, 1e12  # Within these, no product overflows float32 or beco
 class Forecast:
     """The odds of (frames, N) LLRs for the zero word, N >= 8.
 
-    A mask is 1 on the information set. A value between 0 and 1 makes a bit partly free.
+    A mask is 1 on the information set. A value between 0 and 1 makes a bit partly free. A bit that is `void`
+    by shortening tests no rival, and so counts as an information bit that is never wrong.
     """
 
-    def __init__(self, llr: Array) -> None:
+    def __init__(self, llr: Array, void: Array | bool = False) -> None:
+        self.void = void
         self.frames, self.length = llr.shape
         channel = np.zeros((-(-self.frames // 8) * 8, self.length), np.float32)
         np.exp(np.multiply(llr, -LLR_SCALE, out=channel[: self.frames]), out=channel[: self.frames])
@@ -37,13 +39,19 @@ class Forecast:
 
     def doubts(self, mask: Array) -> Array:
         doubts = np.empty(8 * len(self.odds), np.float32)
-        _find_doubts(self.odds, mask.astype(np.float32), doubts)
+        _find_doubts(self.odds, np.maximum(mask, self.void).astype(np.float32), doubts)
         return doubts[: self.frames]
 
     def flips(self, mask: Array, scale: float) -> Array:
         """`expected_losses` after flipping each bit of the mask in turn, all in two passes."""
         sums, scratch = np.zeros((self.length, 8), np.float32), np.empty(32 * self.length, np.float32)
-        _sum_flips(self.odds, mask.astype(np.float32), np.float32(scale), scratch, sums.ravel())
+        _sum_flips(
+            self.odds,
+            np.maximum(mask, self.void).astype(np.float32),
+            np.float32(scale),
+            scratch,
+            sums.ravel(),
+        )
         return sums.sum(axis=1, dtype=float)
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
 from polarlab.decoding.scl import SCLDecoder
-from polarlab.simulation.batches import batch_frames, draw, transmit
+from polarlab.simulation.batches import Point, batch_frames, send
 from polarlab.tuning.forecast import Forecast
 from polarlab.tuning.race import Race
 
@@ -28,7 +29,7 @@ class HardFrames(NamedTuple):
     def losses(self, code: Code, among: Array | slice = slice(None)) -> Array:
         """For each frame, whether the list ends without a word as likely as the sent one, or time does."""
         decoder, llr, limits = SCLDecoder(code, self.list_size), self.llr[among], self.limits[among]
-        lost, piece = np.ones(len(llr), bool), 1 + (1 << 24) // (code.length * self.list_size)
+        lost, piece = np.ones(len(llr), bool), 1 + (1 << 24) // (code.mother_length * self.list_size)
         for at in (slice(at, at + piece) for at in range(0, len(llr), piece) if self.carry_on()):
             lost[at] = decoder.survivors(llr[at], limits[at])[1]
         return lost
@@ -38,14 +39,14 @@ def hard_frames(
     code: Code, mask: Array, race: Race, seed: int, frames: int, share: float, carry_on: Callable[[], bool]
 ) -> HardFrames:
     """Draw about that many frames, and keep the share that has the most doubt under the mask."""
-    frames = min(frames, round(_MOST_SYMBOLS / code.length / share))
+    frames = min(frames, round(_MOST_SYMBOLS / code.mother_length / share))
     drawn = 0
 
     def batches() -> Iterator[tuple[int]]:
         nonlocal drawn
         number = 0
         while not drawn or (drawn < frames and carry_on()):
-            drawn += batch_frames(code.length, number)
+            drawn += batch_frames(code.mother_length, number)
             yield (number,)
             number += 1
 
@@ -57,10 +58,13 @@ def hard_frames(
 
 def _screen(task: tuple[Code, Array, float, int, float], number: int) -> tuple[Array, Array, Array]:
     code, mask, ebn0_db, seed, share = task
-    bits, noise = draw(code.length, ebn0_db, seed, (number, batch_frames(code.length, number)))
-    _, llr, limits = transmit(code, ebn0_db, 0 * bits, noise)
-    piece = max(8, (1 << 15) // code.length)  # So that the odds stay in the cache.
-    doubts = np.concatenate([Forecast(llr[at : at + piece]).doubts(mask) for at in range(0, len(llr), piece)])
+    batch = number, batch_frames(code.mother_length, number)
+    _, llr, limits = send(Point(code, "scl", 1, ebn0_db, seed), batch, zeros=True)
+    void = void_rows(code.copies)
+    piece = max(8, (1 << 15) // code.mother_length)  # So that the odds stay in the cache.
+    doubts = np.concatenate(
+        [Forecast(llr[at : at + piece], void).doubts(mask) for at in range(0, len(llr), piece)]
+    )
     usual = share * len(llr)
     kept = np.argsort(-doubts)[: math.ceil(usual + 2 * math.sqrt(usual))]
     return llr[kept], limits[kept], doubts[kept]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
 from polarlab.tuning.forecast import Forecast, expected_losses, fit_scale
@@ -27,7 +28,8 @@ class LossModel:
 
     def __init__(self, code: Code, frames: HardFrames, lost: Array, corrections: Corrections) -> None:
         self.start, self.frames, self.lost, self.corrections = code.info_mask, frames, lost, corrections
-        self.forecast, self.sample = Forecast(frames.llr), Forecast(frames.llr[:_SAMPLE])
+        void = void_rows(code.copies)
+        self.forecast, self.sample = Forecast(frames.llr, void), Forecast(frames.llr[:_SAMPLE], void)
         self.scale = fit_scale(self.forecast.doubts(self.start), lost.sum())
         self.odds = self.scale * self.forecast.doubts(self.start)
         self.base = expected_losses(self.sample.doubts(self.start), self.scale)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
+from polarlab.bounds.ensemble import log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, CarryOn
@@ -52,7 +52,7 @@ class Refinement:
 
     def __init__(self, problem: DesignProblem, race: Race, carry_on: CarryOn) -> None:
         self.problem, self.race, self.carry_on = problem, race, carry_on
-        self.corrections = Corrections(*np.zeros((2, problem.length)))
+        self.corrections = Corrections(*np.zeros((2, problem.mother_length)))
         # The TSB leaves out 2^narrowing frames for each loss. The first guess is worth 30 ML errors.
         self.narrowing, self.ml_counted = 3.0, 30.0
 
@@ -63,7 +63,7 @@ class Refinement:
         goal = self._goal(code, counts, errors)
         fer = max((counts.errors + 1) / (counts.frames + 1), _LOWEST_FER)
         frames = self._draw(code, errors, fer, seed)
-        spare = random.integers(0, 2, (code.length, code.length), dtype=np.uint8)
+        spare = random.integers(0, 2, (code.mother_length,) * 2, dtype=np.uint8) * self.problem.usable
         masks = [code.info_mask, *self._neighbours(code, frames, goal.log_costs, spare, random)]
 
         def judged(mask: Array, seed: int) -> tuple[float, Code]:
@@ -80,7 +80,7 @@ class Refinement:
 
     def _goal(self, code: Code, counts: Counts, errors: int) -> _Goal:
         limit = weight_limit(code, min(_WORDS_AN_ERROR * errors, _MOST_WORDS))
-        ensemble, spectrum = log_ensemble_spectrum(code.info_mask), counted_spectrum(code, limit)
+        ensemble, spectrum = self.problem.log_spectrum(code.info_mask), counted_spectrum(code, limit)
         log_terms = self._log_ml_terms(ensemble, spectrum, counts)
         # Where tuning has removed words, it will remove most of those that a move brings.
         with np.errstate(invalid="ignore"):
@@ -88,7 +88,7 @@ class Refinement:
         sweeps = errors * counts.ml_errors // (_ML_ERRORS_A_SWEEP * counts.errors + 1)
         if counts.ml_errors > _FEW_ML_ERRORS * counts.errors:
             sweeps += 1
-        return _Goal(limit, log_terms, log_row_costs(log_terms + tuned_away), sweeps)
+        return _Goal(limit, log_terms, log_row_costs(log_terms + tuned_away, self.problem.copies), sweeps)
 
     def _tuned(self, code: Code, goal: _Goal, sweeps: int, seed: int) -> Code:
         return tune_expressions(code, goal.log_terms, goal.limit, sweeps, seed, self.carry_on)
@@ -120,8 +120,8 @@ class Refinement:
 
     def _movable(self, code: Code) -> Array:
         """All but the worst frozen bits. The forecast misses how quickly a run of those fills the list."""
-        frozen, entropies = code.frozen_set, self.problem.entropies[code.length :]
-        best = frozen[np.argsort(entropies[frozen], kind="stable")[: 2 * math.isqrt(code.length)]]
+        frozen, entropies = np.flatnonzero(self.problem.usable & ~code.info_mask), self.problem.own_entropies
+        best = frozen[np.argsort(entropies[frozen], kind="stable")[: 2 * math.isqrt(code.mother_length)]]
         return code.info_mask | self.problem.mask_of(best)
 
     def _draw(self, code: Code, errors: int, fer: float, seed: int) -> HardFrames:
@@ -150,7 +150,7 @@ class Refinement:
         bits = [*dict.fromkeys(moved)][:_MEASURED]
         counts = self._map(lambda bit: model.measure(flipped(code, [bit], spare)), zip(bits))
         model.learn(dict(zip(bits, counts, strict=False)))
-        found, measured = {start.tobytes(): start}, np.isin(np.arange(code.length), bits)
+        found, measured = {start.tobytes(): start}, np.isin(np.arange(code.mother_length), bits)
         for steps in self._map(walked, ((measured, *rules, random.integers(2**32)) for rules in _WALKS)):
             if fresh := [step for step in steps if step[1].tobytes() not in found]:
                 best = min(fresh, key=lambda step: step[0])[1]

@@ -18,7 +18,7 @@ def flipped(code: Code, bits: Iterable[int], spare: Array) -> Code:
     mask[list(bits)] ^= True
     matrix = table[mask]
     matrix[:, mask] = np.eye(len(matrix), dtype=np.uint8)
-    return Code.from_precoder(matrix)
+    return Code.from_precoder(matrix).under(code.framing)
 
 
 def flip_bounds(mask: Array, log_costs: Array) -> Array:
