@@ -72,7 +72,7 @@ def test_convert(command):
 @pytest.mark.parametrize(
     "line, cause",
     [
-        ("design 100 50 --threshold 2 -o c.json", "power of two"),
+        ("design 100 50 --threshold 2 --method genalg-t -o c.json", "power of two"),
         ("design 512 256 --threshold 0.01 -o c.json", "smallest that works"),
         ("design 512 256 --list-size 32 -o missing/c.json", "cannot write"),
         ("inspect nothing.json", "no such file"),

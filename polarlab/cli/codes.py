@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import polarlab as pl
+from polarlab.channel.patterns import PATTERNS
 from polarlab.cli import options
 from polarlab.cli.options import CodeName, Csv, Ebn0, EntropyEbn0, Lambda, Output, Seed, TimeBudget, Workers
 from polarlab.codes.formats.meaning import KINDS
@@ -15,6 +16,7 @@ from polarlab.codes.loading import as_code, describes_itself
 from polarlab.codes.precoders import PRECODERS
 from polarlab.common.checks import MAX_DESIGN_LENGTH
 from polarlab.search.methods import METHODS
+from polarlab.search.problem import problem_of
 from polarlab.tuning.design import TIME_BUDGET
 
 _MIRRORED = "Positions are bit-reversed; applies as --as does."
@@ -33,6 +35,9 @@ def design(
     entropy_ebn0: EntropyEbn0 = None,
     lambda_: Lambda = None,
     order: Annotated[str, Option(help="The reliability order: gaussian or 5g.")] = "gaussian",
+    pattern: Annotated[str | None, Option(help=f"Chosen unless given: {', '.join(PATTERNS)}.")] = None,
+    crc: Annotated[int, Option(metavar="BITS", help="Keep this many bits to detect errors.")] = 0,
+    channel: options.Channel = "awgn",
     refine: Annotated[bool, Option("--refine", help="Go on to refine the choice for the list size.")] = False,
     time_budget: TimeBudget = None,
     seed: Seed = 0,
@@ -43,7 +48,8 @@ def design(
     options.check_writable(output)
     settings: dict[str, Any] = {"ebn0_db": ebn0, "entropy_ebn0_db": entropy_ebn0, "lambda_": lambda_}
     code = pl.design(
-        length, dimension, threshold, list_size, method=method, order=order, refine=refine,
+        length, dimension, threshold, list_size, method=method, order=order, refine=refine, pattern=pattern,
+        crc=crc, channel=channel,
         time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler, **settings,
     )  # fmt: skip
     _save(code, output, settings)
@@ -56,6 +62,7 @@ def refine(
     ebn0: Ebn0 = None,
     rounds: Annotated[int | None, Option(help="Stop after this many rounds.")] = None,
     errors: Annotated[int, Option(help="Errors to judge by in the first round.")] = 400,
+    channel: options.Channel = "awgn",
     time_budget: TimeBudget = None,
     seed: Seed = 0,
     workers: Workers = None,
@@ -71,6 +78,7 @@ def refine(
         ebn0_db=ebn0,
         rounds=rounds,
         errors=errors,
+        channel=channel,
         seed=seed,
         workers=workers,
     )
@@ -113,8 +121,8 @@ def spectrum(
 ) -> None:
     """Count a code's light words exactly."""
     code = as_code(source)
-    bounded = not csv and code.length <= MAX_DESIGN_LENGTH
-    level = pl.DesignProblem(code.length, code.dimension, ebn0).ebn0_db if bounded else None
+    bounded = not csv and code.mother_length <= MAX_DESIGN_LENGTH
+    level = problem_of(code, ebn0_db=ebn0).ebn0_db if bounded else None
     try:
         found = pl.spectrum(code, max_weight, ensemble)
     except KeyboardInterrupt:
@@ -157,6 +165,8 @@ def convert(
     row: Annotated[int | None, Option(help="Which of several masks to take, from 0.")] = None,
     variable: Annotated[str | None, Option(help="Which variable of a .mat file to take.")] = None,
     bit_reversed: Annotated[bool, Option("--bit-reversed", help=_MIRRORED)] = False,
+    keep_rows: Annotated[bool, Option("--keep-rows", help="Encode with the generator's own rows.")] = False,
+    systematic: Annotated[bool, Option("--systematic", help="Put the message in plain sight.")] = False,
     precoder: Annotated[
         str | None, Option(help=f"New frozen-bit expressions: {', '.join(PRECODERS)}.")
     ] = None,
@@ -166,8 +176,9 @@ def convert(
     code = pl.load_code(
         source, kind=kind, length=length, dimension=dimension, base=base, layout=layout, row=row,
         most_reliable=most_reliable, variable=variable, bit_reversed=bit_reversed, precoder=precoder,
-        seed=seed,
+        seed=seed, keep_rows=keep_rows,
     )  # fmt: skip
+    code = code.systematic() if systematic else code
     for_output, fixed = describes_itself(source), output.suffix.lower() in (".json", ".mpec", ".pc")
     if not fixed and kind != "order" and (for_output or output.suffix.lower() in (".txt", ".csv", ".npy")):
         to = to or kind

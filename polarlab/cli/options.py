@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from polarlab.channel.channels import CHANNELS
 from polarlab.codes.names import FORMS
 
 CODE_HELP = f"A file, or a name: {' '.join(FORMS)}"
@@ -18,6 +19,7 @@ Seed = Annotated[int, Option(help="Fixes everything that is random.")]
 Workers = Annotated[int | None, Option(help="Threads; all cores by default.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 TimeBudget = Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")]
+Channel = Annotated[str, Option(help=f"{', '.join(CHANNELS)}; all but awgn for simulate only.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 
 

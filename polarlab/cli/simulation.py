@@ -41,6 +41,8 @@ def simulate(
     ebn0: Levels = None,
     list_size: ListSizes = "32",
     decoder: Decoder = "scl",
+    channel: options.Channel = "awgn",
+    probability: Annotated[str | None, Option(help="In place of --ebn0, for bsc and bec.")] = None,
     errors: Annotated[int, Option(help="End a point at this many errors.")] = 100,
     max_frames: Annotated[
         int | None, Option(help="Or at this many frames; about ten million by default.")
@@ -57,12 +59,10 @@ def simulate(
     columns: Columns = None,
 ) -> None:
     """Count frame errors."""
-    if ebn0 is None:
-        raise ValueError("give --ebn0, such as 1,1.5,2")
     run = partial(
         pl.simulate, codes, ebn0, _sizes(list_size), decoder=decoder, errors=errors, max_frames=max_frames,
         target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
-        store=store,
+        store=store, channel=channel, probability=probability,
     )  # fmt: skip
     _Report(csv, target_fer, store, plot, beside or [], columns, shade=False).of(run)
 
@@ -73,6 +73,7 @@ def estimate(
     list_size: ListSizes = "32",
     precision: Annotated[float, Option(help="The 95% interval's half-width over the FER.")] = 0.15,
     decoder: Decoder = "scl",
+    channel: options.Channel = "awgn",
     target_fer: TargetFer = None,
     time_budget: options.TimeBudget = None,
     seed: options.Seed = 0,
@@ -88,7 +89,7 @@ def estimate(
     run = partial(
         pl.estimate, codes, ebn0, _sizes(list_size), precision=precision, decoder=decoder,
         target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
-        store=store,
+        store=store, channel=channel,
     )  # fmt: skip
     _Report(csv, target_fer, store, plot, beside or [], columns, shade=True).of(run)
 
@@ -129,7 +130,10 @@ class _Report:
         if self.target_fer and not self.csv:
             needed = pl.required_ebn0(table, self.target_fer).dropna()
             if len(needed):
-                print(f"\nEb/N0 for an FER of {self.target_fer:g}:\n{needed.round(3).to_string(index=False)}")
+                level = "Eb/N0" if "ebn0_db" in needed else "The probability"
+                print(
+                    f"\n{level} for an FER of {self.target_fer:g}:\n{needed.round(4).to_string(index=False)}"
+                )
         if self.plot:
             figure, one_size = pl.plot.new_figure(), len(table.groupby(["length", "dimension"])) == 1
             pl.plot.fer([table, *others], figure.add_subplot(), shade=self.shade and one_size)
@@ -142,7 +146,7 @@ def list_store(file: Path, csv: Csv = False) -> None:
     with pl.Store(file, create=False) as store:
         counts, estimates = store.table(), store.estimates()
     if csv and len(estimates):
-        show(joined([counts.assign(method="count"), estimates]).drop(columns="estimated"), csv)
+        show(joined([counts.assign(method="count"), estimates]).drop(columns=["estimated", "level"]), csv)
         return
     show(counts, csv)
     if len(estimates):

@@ -29,7 +29,10 @@ def _rates(table: Table) -> dict[str, list[str]]:
 
 
 def _counts(table: Table) -> Table:
-    shown = table[[*CURVE, "ebn0_db", "frames", "errors", "ml_errors"]].assign(**_rates(table))
+    channel = ["channel"] if (table.channel != "awgn").any() else []
+    counts = ["ebn0_db", "probability", "frames", "errors", "ml_errors", "undetected"]
+    shown = table.reindex(columns=[*CURVE, *channel, *counts]).assign(**_rates(table))
+    shown["undetected"] = shown.undetected.map("{:.0f}".format, na_action="ignore")
     return shown.assign(ber=table.ber.map("{:.2e}".format), work=table.work.round(2))
 
 

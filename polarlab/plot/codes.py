@@ -25,14 +25,18 @@ _PROFILES = {
 
 def frozen_set(code: Code, ax: Axes | None = None) -> Axes:
     """Each index, placed by its position and its weight, as an information or a frozen bit."""
-    ax, weights, size = axes(ax), index_weights(code.length), 4.5 if code.length <= 256 else 3
+    ax, weights, size = axes(ax), index_weights(code.mother_length), 4.5 if code.mother_length <= 256 else 3
     ax.plot(
         code.frozen_set, weights[code.frozen_set] - 0.15, "|", color=GREY, markersize=size, label="frozen"
     )
     ax.plot(
         code.info_set, weights[code.info_set] + 0.15, ".", color=RED, markersize=size + 1, label="information"
     )
-    ax.set(xlabel="bit index $m$", ylabel="weight of the index", yticks=range(0, code.length.bit_length(), 2))
+    ax.set(
+        xlabel="bit index $m$",
+        ylabel="weight of the index",
+        yticks=range(0, code.mother_length.bit_length(), 2),
+    )
     ax.legend(fontsize="small", loc="lower right", ncols=2, markerscale=2)
     return ax
 

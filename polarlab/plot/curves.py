@@ -11,8 +11,7 @@ from polarlab.bounds.error_rate import normal_approximation
 from polarlab.bounds.limits import meta_converse, rcu
 from polarlab.common.types import Table
 from polarlab.plot.style import GREY, Look, axes, grid, literal, series
-from polarlab.simulation.comparison import joined, sharpest
-from polarlab.simulation.results import CURVE
+from polarlab.simulation.comparison import KEYS, joined, parameter_of, sharpest
 
 _BAND = 0.25  # The opacity of an estimate's interval.
 
@@ -34,16 +33,16 @@ def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None
 def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
     """One curve. Counts have the curve's marker; estimates are dots in a band, and doubtful ones crosses."""
     counts, estimates = points[~points.estimated], points[points.estimated & (points.fer > 0)]
-    counts = counts.sort_values("ebn0_db")
-    rates(ax, counts.ebn0_db, counts, label, look)
+    counts = counts.sort_values("level")
+    rates(ax, counts.level, counts, label, look)
     if estimates.empty:
         return
-    bridge = counts[(counts.ebn0_db < estimates.ebn0_db.min()) & (counts.fer > 0)].tail(1)
+    bridge = counts[(counts.level < estimates.level.min()) & (counts.fer > 0)].tail(1)
     estimates, colour = sharpest(estimates), look["color"]
     line = pd.concat([bridge, estimates])
-    ax.plot(line.ebn0_db, line.fer, **look | {"marker": ""})
+    ax.plot(line.level, line.fer, **look | {"marker": ""})
     ax.fill_between(
-        line.ebn0_db,
+        line.level,
         line.fer_low.clip(lower=line.fer / 100),
         line.fer_high,
         color=colour,
@@ -51,10 +50,10 @@ def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
         linewidth=0,
     )
     if len(line) == 1:  # A band needs two points.
-        ax.vlines(line.ebn0_db, line.fer_low, line.fer_high, color=colour, alpha=_BAND, linewidth=6)
+        ax.vlines(line.level, line.fer_low, line.fer_high, color=colour, alpha=_BAND, linewidth=6)
     doubted = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"]).eq(False)
     for part, marker in (estimates[~doubted], "."), (estimates[doubted], "x"):
-        ax.plot(part.ebn0_db, part.fer, marker, color=colour, markersize=4)
+        ax.plot(part.level, part.fer, marker, color=colour, markersize=4)
 
 
 def fer(
@@ -64,28 +63,39 @@ def fer(
     order: Sequence[str] = (),
     shade: bool = False,
 ) -> Axes:
-    """FER against Eb/N0 with 95% intervals, from tables of `simulate`, `estimate` or `load_curve`.
+    """FER curves with 95% intervals, from tables of `simulate`, `estimate` or `load_curve`.
 
     With `limit`, and codes of one size, it adds the normal approximation. With `shade` it draws the RCU bound
     instead, and shades what no code can reach. A code named in `order` takes its look from its place there,
     so that it looks the same in several panels.
     """
     ax, table = axes(ax), joined(table)
+    channels, parameter = table.channel.unique().tolist(), parameter_of(table)
     shared = len({_setting(*key) for key in zip(table.decoder, table.list_size, strict=True)}) == 1
-    for number, ((name, *setting), points) in enumerate(table.groupby(CURVE, sort=False, dropna=False)):
-        label = ", ".join(filter(None, [str(name), "" if shared else _setting(*setting)]))
-        curve(ax, points, label, series(order.index(name) if name in order else number))
+    for number, ((name, *setting, channel), points) in enumerate(
+        table.groupby(KEYS, sort=False, dropna=False)
+    ):
+        parts = (
+            str(name),
+            "" if shared else _setting(*setting),
+            _channel(channel) if len(channels) > 1 else "",
+        )
+        curve(
+            ax, points, ", ".join(filter(None, parts)), series(order.index(name) if name in order else number)
+        )
+    if shade and set(channels) - {"awgn"}:
+        raise ValueError("shade draws the limits of AWGN, and the table has another channel")
     sizes = table.reindex(columns=["length", "dimension"]).dropna().drop_duplicates()
     if shade and len(sizes) > 1:
         raise ValueError("shade needs codes of one size, and the table has several; draw each on its own")
-    if (limit or shade) and len(sizes) == 1:
+    if (limit or shade) and len(sizes) == 1 and channels == ["awgn"]:
         bottom, top = ax.get_ylim()
         length, dimension = map(int, sizes.iloc[0])
         limits(ax, length, dimension, shade)
         ax.set_ylim(bottom / (8 if len(ax.get_legend_handles_labels()[0]) < 5 else 2), min(2 * top, 1))
     if table.estimated.any():
         ax.plot([], [], ".-", color=GREY, markersize=4, linewidth=1, label="dots in a band: estimated")
-    ax.set(xlabel="$E_b/N_0$ (dB)", ylabel="frame error rate", yscale="log")
+    ax.set(xlabel=_axis_label(parameter, channels), ylabel="frame error rate", yscale="log")
     if shared:
         ax.set_title(literal(_setting(table.decoder[0], table.list_size[0])), fontsize="medium")
     if len(table):
@@ -105,6 +115,20 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
         converse = [max(meta_converse(length, dimension, x), 1e-100) for x in levels]
         ax.fill_between(levels, 1e-100, converse, color="0.88", zorder=0, label="no code (meta-converse)")
     ax.set_xlim(levels[0], levels[-1])
+
+
+def _channel(name: str) -> str:
+    known = {"awgn": "AWGN", "rayleigh": "Rayleigh fading", "qam16": "16-QAM", "qam64": "64-QAM"}
+    return (known | {"bsc": "BSC", "bec": "BEC"}).get(name, name)
+
+
+def _axis_label(parameter: str, channels: list[str]) -> str:
+    if channels in (["bsc"], ["bec"]):
+        return "crossover probability of the BSC" if channels == ["bsc"] else "erasure probability of the BEC"
+    label = "$E_b/N_0$ (dB)" if parameter == "ebn0_db" else "probability"
+    return (
+        f"{label}, {literal(_channel(channels[0]))}" if len(channels) == 1 and channels != ["awgn"] else label
+    )
 
 
 def _setting(decoder: str, list_size: float) -> str:
