@@ -16,7 +16,7 @@ from polarlab.common.types import Array
 from polarlab.kernels.bits import bit_reversal
 
 PATTERNS = ("puncture", "puncture-reversed", "shorten", "shorten-reversed", "repeat", "repeat-reversed")
-_CLOSE = 0.5  # dB behind the best pattern under SC decoding, which a list may make up.
+_CLOSE = 1.0  # dB behind the best pattern under SC decoding, which a list may make up.
 
 
 class Pattern(NamedTuple):
