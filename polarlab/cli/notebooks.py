@@ -34,6 +34,8 @@ def lab(
     command += ["--LabApp.default_url=/lab/tree/00_workbench.ipynb", *extras]
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # As in a container, where JupyterLab would refuse.
         command.append("--allow-root")
+    quiet = subprocess.DEVNULL  # While JupyterLab starts and the first page is read, the kernels compile.
+    subprocess.Popen([sys.executable, "-m", "polarlab.cli.warm"], stdin=quiet, stdout=quiet, stderr=quiet)
     if os.name == "posix":
         os.execv(sys.executable, command)
     sys.exit(subprocess.call(command))
