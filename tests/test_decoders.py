@@ -13,6 +13,7 @@ from scipy import special
 import polarlab as pl
 from polarlab.decoding.plain import box_plus, plain_list
 from polarlab.simulation.batches import draw, transmit
+from polarlab.simulation.insight import simulated_d_m
 
 DECODERS = [
     lambda code: pl.SCLDecoder(code, 8),
@@ -35,7 +36,8 @@ def test_the_kernel_equals_its_plain_twin(code, list_size, ebn0_db):
 
 
 @pytest.mark.parametrize(
-    "length, list_size, frames", [(128, 1024, 10), (512, 32, 150), (4096, 4, 4), (16384, 2, 1)]
+    "length, list_size, frames",
+    [(128, 1024, 10), (512, 32, 150), (1024, 40, 20), (4096, 1, 9), (4096, 4, 4), (32768, 2, 1)],
 )
 def test_the_kernel_equals_its_plain_twin_on_large_cases(length, list_size, frames):
     code = pl.precode(length, pl.polar(length, length // 2).info_set)
@@ -191,3 +193,67 @@ def test_a_frame_that_pauses_gets_the_twins_answer():
     code = pl.precode(512, pl.polar(512, 200).info_set)
     _, llr = noisy(code, -1, 1)
     assert (pl.SCLDecoder(code, 16384).decode(llr) == plain_list(code, llr, 16384)[0][:, 0]).all()
+
+
+@given(codes(max_depth=7, max_dimension=128), st.sampled_from([1, 3, 8, 20]), st.sampled_from([1, 4, 15]))
+def test_the_exact_kernel_has_its_twins_metrics(code, list_size, ebn0_db):
+    _, llr = noisy(code, ebn0_db, 9)
+    messages, metrics = pl.SCLDecoder(code, list_size, exact=True).decode_list(llr)
+    against = (2.0 * code.encode(messages) - 1) * llr[:, None]
+    assert metrics == pytest.approx(np.logaddexp(0, against).sum(axis=2), rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("name, list_size", [("5g:128,64", 1), ("pac:128,64", 8), ("polar:1024,600", 4)])
+def test_the_exact_kernel_has_its_twins_decisions(name, list_size):
+    code = pl.load_code(name)
+    _, llr = noisy(code, 1, 100)
+    expected = plain_list(code, llr, list_size, exact=True)[0][:, 0]
+    assert (pl.SCLDecoder(code, list_size, exact=True).decode(llr) == expected).all()
+
+
+def test_the_kernels_entropies_are_the_twins():
+    expected = pl.trace_list(pl.code_0(), 0.5, 32, 20).d_m
+    assert simulated_d_m(pl.code_0(), 0.5, 32, 20) == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("size", [(2048, 200), (4096, 3900)])
+def test_windows_without_information_or_without_frozen_bits(size):
+    code = pl.precode(size[0], [0, *pl.polar(*size).info_set])
+    _, llr = noisy(code, 2, 3)
+    assert (pl.SCLDecoder(code, 8).decode(llr) == plain_list(code, llr, 8)[0][:, 0]).all()
+
+
+def test_the_sequential_decoder_takes_the_longest_code():
+    code = pl.polar(32768, 16384)
+    messages, llr = noisy(code, 1.6, 2)
+    assert (pl.SequentialDecoder(code, 8, 1.6).decode(llr) == messages).all()
+
+
+@pytest.mark.parametrize(
+    "name, ebn0_db", [("5g:512,256", 1.5), ("nr:216,64", 1.5), ("pac:128,64", 2), ("polar:256,128", 2)]
+)
+def test_the_adaptive_decoder_is_within_2_percent_at_any_scale(name, ebn0_db):
+    code = pl.load_code(name)
+    messages, llr = noisy(code, ebn0_db, 12000)
+    fixed, adaptive, scaled = (
+        (pl.SCLDecoder(code, 32, adaptive=adapts).decode(llr * scale) != messages).any(axis=1).sum()
+        for adapts, scale in [(False, 1), (True, 1), (True, 0.125)]
+    )
+    assert fixed > 150 and adaptive == scaled <= 1.02 * fixed
+
+
+@pytest.mark.parametrize(
+    "name, ebn0_db, list_size, decoder, expected",
+    [
+        ("5g:512,256", 3, 1, "scl", [4352, 68, 3073, 0]),
+        ("best:128,64,32,2", 3.25, 32, "scl", [970752, 60, 1475, 35]),
+        ("best:1024,512,32,2", 1.25, 8, "scl", [720, 64, 12855, 0]),
+        ("rps:4096,2048", 1.25, 4, "scl", [612, 60, 43240, 0]),
+        ("pac:64,32", 2, 8, "scl-exact", [768, 64, 600, 64]),
+        ("pac:128,64", 2, 64, "sequential", [4608, 70, 1914, 33]),
+        ("rm:4,3", 5, 2, "scl", [9216, 72, 121, 72]),
+    ],
+)
+def test_a_seed_gives_the_counts_of_release_0_2(name, ebn0_db, list_size, decoder, expected):
+    table = pl.simulate(name, ebn0_db, list_size, decoder=decoder, errors=60)
+    assert table[["frames", "errors", "bit_errors", "ml_errors"]].iloc[0].tolist() == expected

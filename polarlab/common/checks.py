@@ -12,7 +12,7 @@ import numpy as np
 from polarlab.common.types import Array
 
 MAX_DESIGN_LENGTH = 4096
-MAX_LENGTH = 16384
+MAX_LENGTH = 32768
 MAX_SENT = 65536  # Bits of one word, with those that are repeated.
 MAX_LIST_SIZE = 65536
 

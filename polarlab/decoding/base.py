@@ -40,6 +40,10 @@ class Decoder(ABC):
         u = self.search(llr, limits, stop)[0]
         return u, ~self.eligible(u)
 
+    def confirmed(self, llr: Array, found: Array, stop: Stop | None = None) -> Array:
+        """The u vectors that a simulation counts, for frames in which `search` found wrong ones."""
+        return found
+
     def decode(self, llr: ArrayLike) -> Array:
         """(..., length) LLRs, positive for 0, to (..., K) message bits, uint8."""
         return self.decode_checked(llr)[0]

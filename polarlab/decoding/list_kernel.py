@@ -8,19 +8,23 @@ from numpy import float32
 from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
+from polarlab.kernels import windows as window
 from polarlab.kernels.bits import transform
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.selection import count_within, find_cut, within
-from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, splat, splat_bits, store, trailing_zeros
-from polarlab.kernels.tree import HEAD, Tree, aligned
+from polarlab.kernels.simd import bit_and, bit_xor, load, splat, splat_bits, store, trailing_zeros
+from polarlab.kernels.tree import HEAD, Exact, Tree, aligned
+from polarlab.kernels.windows import Windows, new_windows
 
 NO_LIMIT = float32(1e38)
+_WITHIN = (1 << window.LEVEL) - 1  # Masks a position within its window.
 
 
 class Workspace(NamedTuple):
     slots: int  # The list size, rounded up to whole vectors.
     llr: Array  # Level by level, 2^level LLRs for each slot; the root has one slot.
-    records: Array  # Two banks of records: a path's head, then its u vector.
+    records: Array  # Two banks of records: a path's head, then its u vector or a window of it.
+    windows: Windows
     metric: Array
     flipped: Array  # The metric of a path's clone at the current bit.
     tag: Array  # Inside a block: the path's record, shifted left by 8, and its byte of u.
@@ -31,10 +35,12 @@ class Workspace(NamedTuple):
 
 def workspace(tree: Tree, list_size: int) -> Workspace:
     slots = -(-list_size // 8) * 8
+    windows = new_windows(tree, slots)
     return Workspace(
         slots,
         aligned((slots + 1) << tree.depth, float32),
-        aligned(2 * slots * (HEAD + tree.words), np.int64),
+        aligned(2 * slots * (HEAD + windows.words), np.int64),
+        windows,
         aligned(slots, float32),
         aligned(slots, float32),
         aligned(slots, np.int32),
@@ -50,12 +56,36 @@ def _place(work: Workspace, level: int, slot: int) -> int:
 
 
 @step
+def _stride(work: Workspace) -> int:
+    return HEAD + work.windows.words
+
+
+@step
+def _codeword(tree: Tree, work: Workspace, record: int, first: int, level: int) -> None:
+    """Put in `work.word` a path's codeword at the node that starts at the bit `first`."""
+    if level < window.LEVEL:
+        transform(work.records, record + HEAD, first & _WITHIN, level, work.word)
+    else:
+        transform(work.windows.long, window.long_vector(tree, work.records, record), first, level, work.word)
+
+
+@step
+def _add_rows(tree: Tree, work: Workspace, block: int, ones: int, source: int, target: int) -> None:
+    node.add_row_sums(tree, work.windows.words, block, ones, work.records, source + HEAD, target + HEAD)
+
+
+@step
+def _byte(work: Workspace, record: int, block: int) -> int:
+    return node.block_byte(work.records, record + HEAD, block & (_WITHIN >> 3))
+
+
+@step
 def _enter_right(tree: Tree, work: Workspace, bank: int, paths: int, position: int, level: int) -> None:
     """Give each path the LLRs of the right child at `position`, and its own slot from there down."""
     for path in range(paths):
-        record = bank + path * (HEAD + tree.words)
+        record = bank + path * _stride(work)
         slot = node.slot_at(work.records, record, level + 1)
-        transform(work.records, record + HEAD, position - (1 << level), level, work.word)
+        _codeword(tree, work, record, position - (1 << level), level)
         parent, child = _place(work, level + 1, slot), _place(work, level, path)
         node.right_child(work.llr, parent, child, 1 << level, work.word)
         node.claim_slots(work.records, record, record, level, path)
@@ -63,13 +93,22 @@ def _enter_right(tree: Tree, work: Workspace, bank: int, paths: int, position: i
 
 @step
 def _frozen_node(
-    tree: Tree, work: Workspace, bank: int, paths: int, position: int, level: int, limit: float32
+    tree: Tree,
+    work: Workspace,
+    bank: int,
+    paths: int,
+    position: int,
+    level: int,
+    limit: float32,
+    exact: Exact,
 ) -> int:
     """Charge each path for a node without information bits, and drop those past the limit."""
-    stride = HEAD + tree.words
+    stride = _stride(work)
     for path in range(paths - 1, -1, -1):
-        transform(work.records, bank + path * stride + HEAD, position, level, work.word)
-        work.metric[path] += node.node_penalty(work.llr, _place(work, level, path), 1 << level, work.word)
+        _codeword(tree, work, bank + path * stride, position, level)
+        work.metric[path] += node.node_penalty(
+            work.llr, _place(work, level, path), 1 << level, work.word, exact
+        )
         if work.metric[path] > limit:
             paths -= 1
             work.metric[path] = work.metric[paths]
@@ -93,50 +132,43 @@ def _weakest(work: Workspace, level: int) -> float32:
 def _takes_hard_word(tree: Tree, work: Workspace, bank: int, spare: int, position: int, level: int) -> bool:
     """Extend a lone path by the hard decisions into the spare bank, if the frozen bits allow them."""
     transform(work.word, 0, 0, level, work.word)
-    source = bank + HEAD
+    source = bank
     for offset in range(1 << (level - 3)):
         block, byte = (position >> 3) + offset, node.block_byte(work.word, 0, offset)
-        node.add_rows(tree, block, byte, work.records, source, spare + HEAD)
-        source = spare + HEAD
-        if node.block_byte(work.records, source, block) != byte:
+        _add_rows(tree, work, block, byte, source, spare)
+        source = spare
+        if _byte(work, source, block) != byte:
             return False
     node.copy_words(work.records, bank, spare, HEAD)
     return True
 
 
 @step
-def _lanes(llr: Array, group: int) -> tuple[Vector, ...]:
-    at = 64 * group
-    return (
-        load(llr, at), load(llr, at + 8), load(llr, at + 16), load(llr, at + 24),
-        load(llr, at + 32), load(llr, at + 40), load(llr, at + 48), load(llr, at + 56),
-    )  # fmt: skip
-
-
-@step
-def _frozen_bits(work: Workspace, paths: int, bit: int, pair: bool) -> None:
+def _frozen_bits(work: Workspace, paths: int, bit: int, pair: bool, exact: Exact) -> None:
     """Charge each path for one frozen bit of the block, or for two that form a node."""
     for group in range((paths + 7) >> 3):
-        u = load(work.tag, 8 * group)
+        u, llrs = load(work.tag, 8 * group), node.eight_vectors(work.llr, 64 * group)
         if pair:
-            first, second = node.pair_llrs(_lanes(work.llr, group), u, bit)
+            first, second = node.pair_llrs(llrs, u, bit, exact)
             last = node.as_sign(u, bit + 1)
-            cost = simd.add(
-                node.penalty(first, bit_xor(node.as_sign(u, bit), last)), node.penalty(second, last)
-            )
+            both = bit_xor(node.as_sign(u, bit), last)
+            cost = simd.add(node.price(first, both, exact), node.price(second, last, exact))
         else:
-            cost = node.penalty(node.bit_llr(_lanes(work.llr, group), u, bit), node.as_sign(u, bit))
+            cost = node.price(node.bit_llr(llrs, u, bit, exact), node.as_sign(u, bit), exact)
         store(work.metric, 8 * group, simd.add(load(work.metric, 8 * group), cost))
 
 
 @step
-def _follow_signs(work: Workspace, paths: int, bit: int, row: int) -> tuple[float32, float32]:
+def _follow_signs(work: Workspace, paths: int, bit: int, row: int, exact: Exact) -> tuple[float32, float32]:
     """Give each path its hard decision at an information bit. Returns the best clone and the worst path."""
     best, worst = splat(np.inf), splat(0)
     for group in range((paths + 7) >> 3):
         u, metric = load(work.tag, 8 * group), load(work.metric, 8 * group)
-        llr = node.bit_llr(_lanes(work.llr, group), u, bit)
+        llr = node.bit_llr(node.eight_vectors(work.llr, 64 * group), u, bit, exact)
         store(work.tag, 8 * group, bit_xor(u, bit_and(simd.shift_right(llr, 31), splat_bits(row))))
+        if exact is not None:
+            metric = simd.add(metric, node.price(llr, llr, exact))
+            store(work.metric, 8 * group, metric)
         flipped = simd.add(metric, node.magnitude(llr))
         store(work.flipped, 8 * group, flipped)
         best, worst = simd.minimum(flipped, best), simd.maximum(metric, worst)
@@ -176,39 +208,63 @@ def _pad(work: Workspace, paths: int) -> None:
 
 
 @step
+def _information_bit(
+    work: Workspace, paths: int, bit: int, row: int, size: int, limit: float32, exact: Exact
+) -> tuple[int, float32]:
+    """Split the list at a bit and cut it back. Returns its length and a floor under what it dropped."""
+    best, worst = _follow_signs(work, paths, bit, row, exact)
+    if best > limit:
+        return paths, float32(np.inf)
+    if paths == size and best >= worst:
+        return paths, best
+    if 2 * paths <= size or count_within(work.metric, work.flipped, paths, limit) <= size:
+        return _clone(work, paths, limit, row), float32(np.inf)
+    high = worst if paths == size else _largest(work.flipped, paths)
+    cut = find_cut(work.metric, work.flipped, paths, size, best, min(high, limit))
+    return _clone(work, paths, cut, row), cut
+
+
+@step
 def _mixed_block(
-    tree: Tree, work: Workspace, bank: int, paths: int, block: int, size: int, limit: float32
+    tree: Tree, work: Workspace, bank: int, paths: int, block: int, size: int, limit: float32, exact: Exact
 ) -> tuple[int, float32]:
     """Take the list through a block, bit by bit. Returns its length and a floor under what it dropped."""
     for path in range(paths):
-        work.tag[path] = path << 8 | node.block_byte(
-            work.records, bank + path * (HEAD + tree.words) + HEAD, block
-        )
+        work.tag[path] = path << 8 | _byte(work, bank + path * _stride(work), block)
     for group in range((paths + 7) >> 3):
         simd.transpose(work.llr, 64 * group)
     _pad(work, paths)
     info, bit, dropped = tree.info[block], 0, float32(np.inf)
     while bit < 8:
-        if not (info >> bit) & 1:
-            pair = not bit & 1 and not (info >> bit) & 2
-            _frozen_bits(work, paths, bit, pair)
-            bit += 1 + pair
-            continue
-        row = tree.inner[8 * block + bit]
-        best, worst = _follow_signs(work, paths, bit, row)
-        bit += 1
-        if best > limit:
-            continue
-        if paths == size and best >= worst:
-            dropped = min(dropped, best)
-            continue
-        cut = limit
-        if 2 * paths > size and count_within(work.metric, work.flipped, paths, limit) > size:
-            high = worst if paths == size else _largest(work.flipped, paths)
-            cut = find_cut(work.metric, work.flipped, paths, size, best, min(high, limit))
-            dropped = min(dropped, cut)
-        paths = _clone(work, paths, cut, row)
+        pair = not bit & 1 and not (info >> bit) & 3 and not _tracing(exact)
+        if (info >> bit) & 1:
+            paths, floor = _information_bit(work, paths, bit, tree.inner[8 * block + bit], size, limit, exact)
+            dropped = min(dropped, floor)
+        else:
+            _frozen_bits(work, paths, bit, pair, exact)
+        if exact is not None and len(exact):
+            exact[8 * block + bit] += _entropy(work.metric[:paths])
+        bit += 1 + pair
     return paths, dropped
+
+
+@step
+def _tracing(exact: Exact) -> bool:
+    if exact is None:
+        return False
+    return len(exact) > 0
+
+
+@step
+def _entropy(metrics: Array) -> float:
+    """Of the posterior over the list, in bits."""
+    best, mass, mean = np.inf, 0.0, 0.0
+    for metric in metrics:
+        best = min(best, metric)
+    for metric in metrics:
+        weight = np.exp(best - metric)
+        mass, mean = mass + weight, mean + weight * (metric - best)
+    return (mean / mass + np.log(mass)) / np.log(2)
 
 
 @step
@@ -224,54 +280,67 @@ def _commit(
     tree: Tree, work: Workspace, bank: int, spare: int, paths: int, block: int, limit: float32
 ) -> int:
     """Write the records of the paths within the limit into the spare bank. Returns their number."""
-    kept, stride = 0, HEAD + tree.words
+    kept, stride = 0, _stride(work)
     for path in range(paths):
         source, target = bank + (work.tag[path] >> 8) * stride, spare + kept * stride
         store(work.records, target, load(work.records, source))
-        node.add_rows(tree, block, work.tag[path], work.records, source + HEAD, target + HEAD)
+        _add_rows(tree, work, block, work.tag[path], source, target)
         work.metric[kept] = work.metric[path]
         kept += work.metric[path] <= limit
     return kept
 
 
 @step
-def _run(tree: Tree, work: Workspace, size: int, limit: float32) -> tuple[int, int, float32, int]:
+def _start(tree: Tree, work: Workspace) -> None:
+    for w in range(_stride(work)):
+        work.records[w] = 0
+    for w in range(min(tree.words, len(work.windows.long))):
+        work.windows.long[w] = 0
+    work.metric[0] = 0
+
+
+@step
+def _run(
+    tree: Tree, work: Workspace, size: int, limit: float32, graces: Array, exact: Exact
+) -> tuple[int, int, float32, int]:
     """Decode the root, or go on with it, for a time slice.
 
     Returns the number of paths, their bank, a floor under those dropped, and the work.
     """
     position, paths, bank = work.paused[0], work.paused[1], work.paused[2]
     if not position:
-        for w in range(HEAD + tree.words):
-            work.records[w] = 0
-        work.metric[0], paths, bank = 0, 1, 0
-    spare, dropped, effort = work.slots * (HEAD + tree.words) - bank, float32(np.inf), 0
+        _start(tree, work)
+        paths, bank = 1, 0
+    spare, dropped, effort, long = work.slots * _stride(work) - bank, float32(np.inf), 0, work.windows.long
     while paths and position < 1 << tree.depth and effort <= node.TIME_SLICE:
         block, level = position >> 3, trailing_zeros(position | 1 << tree.depth)
         if position:
             _enter_right(tree, work, bank, paths, position, level)
+        if len(long) and level >= window.LEVEL:
+            window.open_window(tree, long, work.records, bank, paths, position >> window.LEVEL)
         while True:
-            if paths == 1 and 4 * (tree.before[block + (1 << (level - 3))] - tree.before[block]) > 1 << level:
-                rival = work.metric[0] + _weakest(work, level)
-                if (rival > limit or size == 1) and _takes_hard_word(
-                    tree, work, bank, spare, position, level
-                ):
-                    bank, spare, dropped = spare, bank, min(dropped, rival)
+            crowded = 4 * (tree.before[block + (1 << (level - 3))] - tree.before[block]) > 1 << level
+            if exact is None and paths == 1 and crowded and level <= window.LEVEL:
+                alone = work.metric[0] + _weakest(work, level) > limit
+                if alone and _takes_hard_word(tree, work, bank, spare, position, level):
+                    bank, spare = spare, bank
                     break
             if level > tree.leaf[block]:
                 level -= 1
                 for path in range(paths):
-                    node.left_child(
-                        work.llr, _place(work, level + 1, path), _place(work, level, path), 1 << level
-                    )
+                    parent, child = _place(work, level + 1, path), _place(work, level, path)
+                    node.left_child(work.llr, parent, child, 1 << level, exact)
                 continue
-            if tree.info[block]:
-                paths, floor = _mixed_block(tree, work, bank, paths, block, size, limit)
+            if tree.info[block] or _tracing(exact):
+                paths, floor = _mixed_block(tree, work, bank, paths, block, size, limit, exact)
                 paths = _commit(tree, work, bank, spare, paths, block, limit)
-                bank, spare, dropped = spare, bank, min(dropped, floor)
+                bank, spare = spare, bank
+                dropped = min(dropped, floor + graces[block] if len(graces) else floor)
             else:
-                paths = _frozen_node(tree, work, bank, paths, position, level, limit)
+                paths = _frozen_node(tree, work, bank, paths, position, level, limit, exact)
             break
+        if len(long) and paths and not (position + (1 << level)) & _WITHIN:
+            window.close_window(tree, long, work.records, bank, paths, position >> window.LEVEL, work.slots)
         position += 1 << level
         effort += paths << level
     work.paused[0] = position if paths and position < 1 << tree.depth else 0
@@ -280,33 +349,53 @@ def _run(tree: Tree, work: Workspace, size: int, limit: float32) -> tuple[int, i
 
 
 @step
+def _read_u(tree: Tree, work: Workspace, record: int, u: Array) -> None:
+    """A finished path's u vector."""
+    long, first = work.windows.long, window.long_vector(tree, work.records, record)
+    for w in range(tree.words):
+        u[w] = long[first + w] if len(long) else work.records[record + HEAD + w]
+
+
+@step
 def _best_path(tree: Tree, work: Workspace, bank: int, paths: int) -> int:
     """The best path that passes the checks, or the best of all if none does."""
     best, passed = 0, -1
     for path in range(paths):
         best = path if work.metric[path] < work.metric[best] else best
-        better = passed < 0 or work.metric[path] < work.metric[passed]
-        if better and node.passes(tree, work.records, bank + path * (HEAD + tree.words) + HEAD):
-            passed = path
+        if len(tree.checks) and (passed < 0 or work.metric[path] < work.metric[passed]):
+            _read_u(tree, work, bank + path * _stride(work), work.word)
+            passed = path if node.passes(tree, work.word) else passed
     return best if passed < 0 else passed
 
 
 @kernel
 def decode_frames(
-    tree: Tree, work: Workspace, size: int, llr: Array, limits: Array, u: Array, metrics: Array, floors: Array
+    tree: Tree,
+    work: Workspace,
+    size: int,
+    exact: Exact,
+    llr: Array,
+    limits: Array,
+    graces: Array,
+    u: Array,
+    metrics: Array,
+    floors: Array,
 ) -> int:
     """Decode each frame with a list of `size`, dropping every path whose metric passes the frame's limit.
 
     `u` (frames, kept, words) and `metrics` (frames, kept) receive the best path if kept is 1, else all of
     them in no order; they stay as they were where no path is left. `floors` is lowered to a metric under
-    that of every path that was dropped for lack of room. Returns the frames done within a time slice.
+    that of every path that was dropped for lack of room, plus its block's `graces` if the frame has any.
+    Returns the frames done within a time slice.
+
+    An array for `exact` selects exact arithmetic. If not empty, it sums the list's entropy at each bit.
     """
     spent = 0
     for frame in range(len(llr)):
         root, received = _place(work, tree.depth, 0), llr[frame]
         for v in range(1 << (tree.depth - 3)):
             store(work.llr, root + 8 * v, load(received, 8 * v))
-        paths, bank, dropped, effort = _run(tree, work, size, limits[frame])
+        paths, bank, dropped, effort = _run(tree, work, size, limits[frame], graces[frame], exact)
         floors[frame] = min(floors[frame], dropped)
         if work.paused[0]:
             return frame
@@ -314,8 +403,7 @@ def decode_frames(
         for kept in range(min(paths, u.shape[1])):
             path = best if u.shape[1] == 1 else kept
             metrics[frame, kept] = work.metric[path]
-            for w in range(tree.words):
-                u[frame, kept, w] = work.records[bank + path * (HEAD + tree.words) + HEAD + w]
+            _read_u(tree, work, bank + path * _stride(work), u[frame, kept])
         spent += effort
         if spent > node.TIME_SLICE:
             return frame + 1

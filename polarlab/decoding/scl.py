@@ -1,6 +1,8 @@
 """The successive cancellation list decoder."""
 
 from concurrent.futures import CancelledError
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,15 +10,30 @@ from numpy.typing import ArrayLike
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder, in_slices
+from polarlab.decoding.grace import graces, has_check
+from polarlab.decoding.lanes import decode_lanes, new_lanes
 from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.kernels.bits import combine_rows
+from polarlab.kernels.tree import Tree
+
+_SHORTER = (1, 4, 32, 256)  # Lists that are tried before a longer one.
+_ROUNDING = np.float32(1.0001)  # Two sums of the same penalties in float32 are within this factor.
+_FEW_FRAMES = 3  # Fewer leave too many lanes empty.
+_PROBE, _WORTHWHILE = 64, 0.15  # The lanes go on past that many frames if they settle this share of them.
+
+
+class _Outcome(NamedTuple):
+    u: Array  # (frames, kept, words)
+    metrics: Array  # (frames, kept); infinite where no path is left.
+    floors: Array  # Under the metric of every path that was dropped for lack of room.
 
 
 class SCLDecoder(Decoder):
     """List decoding with `list_size` (L) paths, in float32 with min-sum.
 
-    With `exact`, it uses exact box-plus and exact path metrics in float64, which is far slower.
+    With `exact`, it uses exact box-plus and exact path metrics. With `adaptive`, it keeps the answer of a
+    shorter list that passes any checks and has a clear margin, which costs under 2% in FER.
 
     >>> code = Code(8, [3, 5, 6, 7])
     >>> llr = 4.0 - 8.0 * code.encode([1, 0, 1, 1])
@@ -25,9 +42,12 @@ class SCLDecoder(Decoder):
     array([1, 0, 1, 1], dtype=uint8)
     """
 
-    def __init__(self, code: Code, list_size: int = 32, exact: bool = False) -> None:
-        self.exact = bool(exact)
+    def __init__(self, code: Code, list_size: int = 32, exact: bool = False, adaptive: bool = False) -> None:
+        self.exact, self.adaptive = bool(exact), bool(adaptive)
+        if self.exact and self.adaptive:
+            raise ValueError("both exact and adaptive are set; the adaptive decoder uses min-sum")
         super().__init__(code, list_size)
+        self._lenient = self.adaptive and has_check(code)
 
     @property
     def _paths(self) -> int:
@@ -35,7 +55,7 @@ class SCLDecoder(Decoder):
 
     @property
     def memory(self) -> int:
-        return (self._paths + 8) * (self.code.mother_length + 32) * (48 if self.exact else 5)
+        return (self._paths + 16) * (self.code.mother_length + 32) * (48 if self.exact else 5)
 
     def decode_list(self, llr: ArrayLike) -> tuple[Array, Array]:
         """The final list, best first: messages (..., P, K) and metrics (..., P), with P = min(L, 2^K).
@@ -44,76 +64,106 @@ class SCLDecoder(Decoder):
         minus the log of the word's probability, taking the symbols as independent. Checks play no part here.
         """
         frames, shape = self._frames(llr)
-        if self.exact:
-            u, metrics = self._plain_pass(frames, None)
-        else:
-            u, metrics, _ = self._pass(frames, self._paths, np.full(len(frames), NO_LIMIT), self._paths)
+        u, metrics, _ = self._pass(frames, self._paths, kept=self._paths)
+        if self.exact:  # Less what the padding of a very short code has cost.
+            metrics = metrics.astype(float) - max(8 - self.code.mother_length, 0) * np.log(2)
         order = np.argsort(metrics, axis=1, kind="stable")
         rows = np.arange(len(frames))[:, None]
         messages = self.messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
         return messages, metrics[rows, order].reshape(*shape, self._paths)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
-        if self.exact:
-            u = self._plain_pass(llr, stop, best_only=True)[0]
-            return u[:, 0], 0
+        if self.exact or self._paths == 1:
+            return self._pass(llr, self._paths, stop=stop).u[:, 0], 0
         # A short list finds a word cheaply, and that word's metric limits the next, longer one.
-        shorter = [] if limits is not None else [size for size in (1, 4, 32, 256) if 8 * size <= self._paths]
+        if limits is None:
+            least_gain = 2 if self.adaptive else 8
+            shorter = [size for size in _SHORTER if size == 1 or least_gain * size <= self._paths]
+        else:
+            shorter = [1] if self._lanes_pay(llr) else []
         limits = np.full(len(llr), NO_LIMIT) if limits is None else limits.copy()
-        answers = np.zeros((len(llr), self.code.tree.words), dtype=np.int64)
-        left = np.arange(len(llr))
+        answers, left = np.zeros((len(llr), self.code.tree.words), dtype=np.int64), np.arange(len(llr))
         for size in [*shorter, self._paths]:
             u, metrics, floors = self._pass(
-                llr if len(left) == len(llr) else llr[left], size, limits[left], 1, stop
+                llr if len(left) == len(llr) else llr[left], size, limits[left], stop
             )
-            best = np.where(self.eligible(u[:, 0]), metrics[:, 0], np.float32(np.inf))
+            reached = np.where(self.eligible(u[:, 0]), metrics[:, 0] * _ROUNDING, np.float32(np.inf))
             # If all that a list dropped was worse than its answer, a longer list has the same answer.
-            settled = best < (np.inf if size == self._paths else floors)
-            settled |= (size == self._paths) & (limits[left] >= NO_LIMIT)
+            settled = (
+                reached < floors if size < self._paths else (reached < np.inf) | (limits[left] >= NO_LIMIT)
+            )
             answers[left[settled]] = u[settled, 0]
-            limits[left] = np.minimum(limits[left], best * np.float32(1.0001))
+            limits[left] = np.minimum(limits[left], reached)
             left = left[~settled]
         if len(left):  # The list lost every path within the limit.
-            answers[left] = self._pass(llr[left], self._paths, np.full(len(left), NO_LIMIT), 1, stop)[0][:, 0]
+            answers[left] = self._pass(llr[left], self._paths, stop=stop).u[:, 0]
         return answers, 0
+
+    def _lanes_pay(self, llr: Array) -> bool:
+        """Whether enough of the first frames are so clean that one path settles them."""
+        if len(llr) < 4 * _PROBE:
+            return False
+        _, metrics, floors = self._pass(llr[:_PROBE], 1)
+        return bool((metrics[:, 0] < floors).mean() > _WORTHWHILE)
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
         if self.exact:
             return super().survivors(llr, limits, stop)
-        u, metrics, _ = self._pass(llr, self._paths, limits, 1, stop)
-        return u[:, 0], np.isinf(metrics[:, 0]) | ~self.eligible(u[:, 0])
+        u, metrics, _ = self._pass(llr, self._paths, limits, stop)
+        return u[:, 0], (metrics[:, 0] > limits) | ~self.eligible(u[:, 0])
 
-    def _pass(
-        self, llr: Array, size: int, limits: Array, kept: int, stop: Stop | None = None
-    ) -> tuple[Array, Array, Array]:
-        tree = self.code.tree
-        work = workspace(tree, size)
-        u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
-        metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.full(len(llr), np.inf, np.float32)
-        in_slices(
-            lambda at: decode_frames(tree, work, size, llr[at], limits[at], u[at], metrics[at], floors[at]),
-            len(llr),
-            stop,
-        )
-        return u, metrics, floors
-
-    def _plain_pass(self, llr: Array, stop: Stop | None, best_only: bool = False) -> tuple[Array, Array]:
-        mother, tree, kept = self.code.mother, self.code.tree, 1 if best_only else self._paths
-        u, metrics = np.zeros((len(llr), kept, tree.words), dtype=np.int64), np.zeros((len(llr), kept))
+    def confirmed(self, llr: Array, found: Array, stop: Stop | None = None) -> Array:
+        """Exact counts are those of the twin's float64, so it decodes the frames that went wrong again."""
+        if not self.exact:
+            return found
+        mother, tree, found = self.code.mother, self.code.tree, found.copy()
         count = frames_at_once(mother, self._paths)
-
-        def run(at: slice) -> int:
-            messages, found = plain_list(mother, llr[at][:count, : mother.length], self._paths, True, watch)
-            paths = combine_rows(messages, tree.rows.reshape(-1, tree.words))
-            chosen = np.s_[np.arange(len(paths))[:, None], self.eligible(paths).argmax(axis=1)[:, None]]
-            u[at][:count], metrics[at][:count] = (
-                (paths[chosen], found[chosen]) if best_only else (paths, found)
-            )
-            return count
 
         def watch(*_: object) -> None:
             if stop and stop.is_set():
                 raise CancelledError
 
-        in_slices(run, len(llr), stop)
-        return u, metrics
+        for at in (slice(first, first + count) for first in range(0, len(llr), count)):
+            messages, _ = plain_list(mother, llr[at, : mother.length], self._paths, True, watch)
+            paths = combine_rows(messages, tree.rows.reshape(-1, tree.words))
+            found[at] = paths[np.arange(len(paths)), self.eligible(paths).argmax(axis=1)]
+        return found
+
+    def mean_entropies(self, llr: Array) -> Array:
+        """The entropy of the exact list after each bit, averaged over frames as `search` takes them."""
+        sums, tree = np.zeros(llr.shape[1]), self.code.tree
+        self._pass(llr, self._paths, trace=(tree._replace(leaf=np.full_like(tree.leaf, 3)), sums))
+        return sums[-self.code.mother_length :] / len(llr)
+
+    def _pass(
+        self,
+        llr: Array,
+        size: int,
+        limits: Array | None = None,
+        stop: Stop | None = None,
+        kept: int = 1,
+        trace: tuple[Tree, Array] | None = None,
+    ) -> _Outcome:
+        tree, exact = trace or (self.code.tree, np.zeros(0) if self.exact else None)
+        u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
+        metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.full(len(llr), np.inf, np.float32)
+        grace = (
+            graces(self.code, llr)
+            if self._lenient and size < self._paths
+            else np.zeros((len(llr), 0), np.float32)
+        )
+        if size == 1 and exact is None and len(llr) >= _FEW_FRAMES:
+            run = partial(decode_lanes, tree, new_lanes(tree))
+            arrays = [llr, grace, u.reshape(len(llr), -1).view(np.int32), metrics.reshape(-1), floors]
+        else:
+            run = partial(decode_frames, tree, workspace(tree, size), size, exact)
+            arrays = [
+                llr,
+                np.full(len(llr), NO_LIMIT) if limits is None else limits,
+                grace,
+                u,
+                metrics,
+                floors,
+            ]
+        in_slices(lambda at: run(*(array[at] for array in arrays)), len(llr), stop)
+        return _Outcome(u, metrics, floors)

@@ -1,26 +1,22 @@
 """The sequential (stack) decoder: nearly the list decoder's error rate, at a cost that follows the noise."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.channels import AWGN, Channel, check_channel
-from polarlab.channel.noise import gaussian_noise
+from polarlab.channel.channels import Channel, check_channel
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder, in_slices
-from polarlab.decoding.folding import mother_llrs
-from polarlab.decoding.plain import min_sum
-from polarlab.kernels.bits import polar_transform, unpack
+from polarlab.decoding.expectation import penalty_to_come
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import bits_float, float_bits
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u, trail_sizes
 from polarlab.kernels.tree import TIME_SLICE, Tree, passes
 
 _NONE = 2**63 - 1  # Sorts after every path.
-_BAR_STEP = 1 << 48  # Between 0.4% and 0.8% of a score.
+_SIGN = -(2**63)  # Entries use all 64 bits, so this one is inverted to keep their order.
+_BAR_STEP = 1 << 49  # Between 0.4% and 0.8% of a score.
 
 
 class _Workspace(NamedTuple):
@@ -58,7 +54,7 @@ class SequentialDecoder(Decoder):
         level, *others = channel.levels(ebn0_db, probability)
         if others:
             raise ValueError(f"a decoder takes one value of {channel.parameter}; make one for each")
-        self._to_come = _penalty_to_come(code, channel, level)
+        self._to_come = penalty_to_come(code, channel, level)
         self.ebn0_db = ebn0_db
         self._visits = self._bits = 0
 
@@ -89,46 +85,26 @@ class SequentialDecoder(Decoder):
         return u, int(visits.sum())
 
 
-def _sample_llrs(code: Code, channel: Channel, level: float) -> Array:
-    """A fixed sample of the mother code's LLRs, counted towards the sent bits."""
-    frames, stream = min(8192, max(256, (1 << 21) // code.mother_length)), np.random.SFC64(0)
-    if channel == AWGN and code.framing.sent is None:
-        sigma = noise_deviation(level, code.rate)
-        return (1 + sigma * gaussian_noise(stream, frames, code.length)) * (2 / sigma**2)
-    messages = unpack(stream.random_raw((frames, code.dimension // 64 + 1)), code.dimension)
-    llr = mother_llrs(code, channel.send(code.encode(messages), level, code.rate, stream))
-    return llr[:, : code.mother_length] * (1 - 2 * polar_transform(code.precode(messages)).astype(np.float32))
-
-
-@lru_cache(maxsize=64)
-def _penalty_to_come(code: Code, channel: Channel, level: float) -> Array:
-    """For each position, the mean penalty of the sent path from there on."""
-    length, llr = (
-        code.mother_length,
-        _sample_llrs(code, channel, level).T.copy()[None],
-    )  # (nodes, bits, frames)
-    while half := llr.shape[1] // 2:
-        a, b = llr[:, :half], llr[:, half:]
-        llr = np.stack([min_sum(a, b), a + b], axis=1).reshape(-1, half, llr.shape[2])
-    penalties = np.pad(np.maximum(-llr[:, 0], 0).mean(axis=1, dtype=np.float64), (max(8 - length, 0), 1))
-    return penalties[::-1].cumsum()[::-1].astype(np.float32)
-
-
 @step
 def _entry(score: float, position: int, slot: int, byte: int) -> int:
-    """A path as one integer that sorts by score: 25 bits of that, 14 of position, 16 of slot and the byte."""
-    return (float_bits(score) >> 6) << 38 | (0x4000 - position) << 24 | slot << 8 | byte
+    """A path as one integer that sorts by score: 25 bits of that, 15 of position, 16 of slot and the byte."""
+    return _SIGN ^ ((float_bits(score) >> 6) << 39 | (0x8000 - position) << 24 | slot << 8 | byte)
 
 
 @step
 def _position(entry: int) -> int:
-    return 0x4000 - ((entry >> 24) & 0x3FFF)
+    return 0x8000 - ((entry >> 24) & 0x7FFF)
 
 
 @step
 def _path(entry: int) -> tuple[float, int, int, int]:
     """An entry's score, position, slot and byte."""
-    return bits_float((entry >> 38) << 6 | 32), _position(entry), (entry >> 8) & 0xFFFF, entry & 255
+    return (
+        bits_float(((entry >> 39) + (1 << 24)) << 6 | 32),
+        _position(entry),
+        (entry >> 8) & 0xFFFF,
+        entry & 255,
+    )
 
 
 class _Queue(NamedTuple):
@@ -188,7 +164,7 @@ def _next_path(entries: Array, queue: _Queue, closed: int) -> tuple[int, _Queue]
 def _accepts(tree: Tree, trail: Trail, slot: int, byte: int, u: Array, ends: int) -> bool:
     """Whether a finished path passes the checks. It goes into `u` if so, or if it is the first."""
     read_u(tree, trail, slot, byte, trail.word)
-    passed = passes(tree, trail.word, 0)
+    passed = passes(tree, trail.word)
     for w in range(tree.words if passed or not ends else 0):
         u[w] = trail.word[w]
     return passed
@@ -204,7 +180,7 @@ def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -
     queue, score = _Queue(paused[4], paused[5], paused[6], paused[7]), bits_float(paused[8])
     if not position:
         counts[:] = 0
-        queue, score = _Queue(0, 0, 0, _NONE), to_come[0]
+        queue, score = _Queue(0, 0, _SIGN, _NONE), to_come[0]
     while position < len(counts) and visits < TIME_SLICE:
         if not position & 7:
             byte, slot = enter_leaf(tree, trail, position, slot, byte, counts[position]), counts[position]

@@ -97,6 +97,7 @@ def _gather_bits(builder: Any, flags: Any) -> Any:
 
 _lanewise = _operation(_VECTOR, _VECTOR, _VECTOR)
 add = _lanewise(_add)
+subtract = _lanewise(lambda builder, a, b: builder.fsub(a, b))
 multiply = _lanewise(lambda builder, a, b: builder.fmul(a, b))
 divide = _lanewise(lambda builder, a, b: builder.fdiv(a, b))
 minimum, maximum = _lanewise(_pick("<")), _lanewise(_pick(">"))  # A NaN in the first operand is ignored.
@@ -118,6 +119,13 @@ splat_bits = _operation(_VECTOR, types.int32)(_broadcast)
 def square_root(builder: Any, a: Any) -> Any:
     kind = ir.FunctionType(_FLOATS, [_FLOATS])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32"), [a])
+
+
+@_operation(_VECTOR, _VECTOR, _VECTOR, _VECTOR)
+def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, with one rounding where the processor can. So its last bit differs between processors."""
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f32"), [a, b, c])
 
 
 @_operation(_VECTOR, None, types.int64)

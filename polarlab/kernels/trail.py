@@ -61,7 +61,7 @@ def enter_leaf(tree: Tree, trail: Trail, position: int, slot: int, byte: int, ne
     while level > leaf:
         parent = _place(tree, new_slot, level, position)
         level -= 1
-        node.left_child(trail.llr, parent, _place(tree, new_slot, level, position), 1 << level)
+        node.left_child(trail.llr, parent, _place(tree, new_slot, level, position), 1 << level, None)
     return node.block_byte(trail.records, target + HEAD, block)
 
 
@@ -76,7 +76,7 @@ def extend(tree: Tree, trail: Trail, position: int, slot: int, byte: int) -> tup
         level = tree.leaf[block]
         record = _record(tree, slot, block + (1 << (level - 3)) - 1)
         transform(trail.records, record + HEAD, position, level, trail.word)
-        cost = node.node_penalty(trail.llr, _place(tree, slot, level, position), 1 << level, trail.word)
+        cost = node.node_penalty(trail.llr, _place(tree, slot, level, position), 1 << level, trail.word, None)
         return position + (1 << level), byte, cost, np.float32(-1)
     a = trail.llr[_place(tree, slot, 3, position) :]
     lanes = (
@@ -89,7 +89,7 @@ def extend(tree: Tree, trail: Trail, position: int, slot: int, byte: int) -> tup
         splat(a[6]),
         splat(a[7]),
     )
-    llr = node.bit_llr(lanes, splat_bits(byte), bit)
+    llr = node.bit_llr(lanes, splat_bits(byte), bit, None)
     if (tree.info[block] >> bit) & 1:
         byte ^= tree.inner[position] & -(simd.sign_bits(llr) & 1)
         return position + 1, byte, np.float32(0), abs(simd.first(llr))

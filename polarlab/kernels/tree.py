@@ -17,12 +17,18 @@ import numpy as np
 from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels.bits import pack, unpack
+from polarlab.kernels.exact import box_plus, doubt
 from polarlab.kernels.jit import step
-from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, splat, splat_bits, store, trailing_zeros
+from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, splat, splat_bits, store
 
 HEAD = 4  # Words in a head: 16 bits for each of 16 levels.
 TIME_SLICE = 1 << 22  # Bits times paths after which a kernel returns, so that Python can see Ctrl-C.
-_BELOW = -np.tri(16, dtype=np.int16).ravel()  # Row i masks the levels up to i in a head.
+WINDOW_LEVEL = 9  # The list decoder's records hold u for one node of this level; see `windows.py`.
+WINDOW_WORDS = 1 << (WINDOW_LEVEL - 6)
+_BELOW = -(
+    np.tri(16, dtype=np.int16) * (np.arange(16) >= 3)
+).ravel()  # Row i masks the levels 3 to i in a head.
+Exact = Array | None  # None selects min-sum, when a kernel is compiled.
 
 
 class Tree(NamedTuple):
@@ -34,6 +40,9 @@ class Tree(NamedTuple):
     before: Array  # for each block, the number of information bits before it; then K
     leaf: Array  # for each block, the level of the largest frozen node that starts there, or 3
     rows: Array  # K precoder rows of `words` words each, one after another
+    row_sums: (
+        Array  # for each four bits and each of their 16 values, the sum of their rows within their window
+    )
     inner: Array  # for each bit, the byte of its precoder row that falls in its own block
     checks: Array  # rows of `words` words, to which the u vector of an answer should be orthogonal
 
@@ -63,7 +72,27 @@ def build_tree(length: int, info_set: Array, rows: Array, checks: Array) -> Tree
         leaf[:: 1 << (level - 3)][~mask.reshape(-1, 1 << level).any(axis=1)] = level
     before = np.append(0, mask.reshape(-1, 8).sum(axis=1, dtype=np.int64).cumsum())
     info = pack(mask.reshape(-1, 8)).ravel()
-    return Tree(depth, words, info, before, leaf, padded.ravel(), inner, checks.ravel())
+    return Tree(
+        depth,
+        words,
+        info,
+        before,
+        leaf,
+        padded.ravel(),
+        _row_sums(length, info_set, padded),
+        inner,
+        checks.ravel(),
+    )
+
+
+def _row_sums(length: int, info_set: Array, rows: Array) -> Array:
+    words = min(rows.shape[1], WINDOW_WORDS)
+    near = np.zeros((length, words), np.int64)
+    near[info_set] = rows.reshape(len(rows), -1, words)[np.arange(len(rows)), info_set >> WINDOW_LEVEL]
+    sums = aligned(4 * length * words, np.int64)[: 4 * length * words].reshape(-1, 16, words)
+    for bit in range(4):
+        sums[:, 1 << bit : 2 << bit] = sums[:, : 1 << bit] ^ near[bit::4, None]
+    return sums.ravel()
 
 
 def pad_llr(llr: Array) -> Array:
@@ -100,9 +129,12 @@ def magnitude(a: Vector) -> Vector:
 
 
 @step
-def check(a: Vector, b: Vector) -> Vector:
-    """The LLR of a sum of two bits, by min-sum."""
-    return bit_xor(simd.minimum(magnitude(a), magnitude(b)), signs(bit_xor(a, b)))
+def check(a: Vector, b: Vector, exact: Exact) -> Vector:
+    """The LLR of a sum of two bits."""
+    size = simd.minimum(magnitude(a), magnitude(b))
+    if exact is not None:
+        size = box_plus(size, simd.maximum(magnitude(a), magnitude(b)))
+    return bit_xor(size, signs(bit_xor(a, b)))
 
 
 @step
@@ -118,9 +150,17 @@ def penalty(a: Vector, known: Vector) -> Vector:
 
 
 @step
-def left_child(llr: Array, parent: int, child: int, size: int) -> None:
+def price(a: Vector, known: Vector, exact: Exact) -> Vector:
+    """What a path pays for a bit."""
+    if exact is not None:
+        return simd.add(penalty(a, known), doubt(magnitude(a)))
+    return penalty(a, known)
+
+
+@step
+def left_child(llr: Array, parent: int, child: int, size: int, exact: Exact) -> None:
     for v in range(size >> 3):
-        store(llr, child + 8 * v, check(load(llr, parent + 8 * v), load(llr, parent + size + 8 * v)))
+        store(llr, child + 8 * v, check(load(llr, parent + 8 * v), load(llr, parent + size + 8 * v), exact))
 
 
 @step
@@ -136,11 +176,11 @@ def right_child(llr: Array, parent: int, child: int, size: int, left_word: Array
 
 
 @step
-def node_penalty(llr: Array, node: int, size: int, word: Array) -> float:
+def node_penalty(llr: Array, node: int, size: int, word: Array, exact: Exact) -> float:
     """What a path pays for taking `word` at a node."""
     cost = splat(0)
     for v in range(size >> 3):
-        cost = simd.add(cost, penalty(load(llr, node + 8 * v), byte_signs(word, v)))
+        cost = simd.add(cost, price(load(llr, node + 8 * v), byte_signs(word, v), exact))
     return simd.total(cost)
 
 
@@ -153,35 +193,36 @@ def copy_words(words: Array, source: int, target: int, count: int) -> None:
 @step
 def add_rows(tree: Tree, block: int, ones: int, u: Array, source: int, target: int) -> None:
     """Set u[target] to u[source] plus the precoder rows of the information bits set in the byte `ones`."""
-    if tree.words > 16:  # Long rows: it pays to branch, and to touch only those that are chosen.
-        if source != target:
-            copy_words(u, source, target, tree.words)
-        ones &= tree.info[block]
-        while ones:
-            row = (tree.before[block] + simd.count_ones(tree.info[block] & ((ones & -ones) - 1))) * tree.words
-            for v in range(block >> 5, tree.words >> 2):
-                store(u, target + 4 * v, bit_xor(load(u, target + 4 * v), load(tree.rows, row + 4 * v)))
-            ones &= ones - 1
+    if tree.depth <= WINDOW_LEVEL:
+        add_row_sums(tree, tree.words, block, ones, u, source, target)
         return
-    for w in range(0, tree.words, 4):
-        vector = load(u, source + w)
-        if w + 4 > block >> 3:
-            info, row = tree.info[block], tree.before[block] * tree.words + w
-            while info:
-                chosen = splat_bits(-((ones >> trailing_zeros(info)) & 1))
-                vector = bit_xor(vector, bit_and(chosen, load(tree.rows, row)))
-                info &= info - 1
-                row += tree.words
-        store(u, target + w, vector)
+    if source != target:  # Long rows: it pays to branch, and to touch only those that are chosen.
+        copy_words(u, source, target, tree.words)
+    ones &= tree.info[block]
+    while ones:
+        row = (tree.before[block] + simd.count_ones(tree.info[block] & ((ones & -ones) - 1))) * tree.words
+        for v in range(block >> 5, tree.words >> 2):
+            store(u, target + 4 * v, bit_xor(load(u, target + 4 * v), load(tree.rows, row + 4 * v)))
+        ones &= ones - 1
 
 
 @step
-def passes(tree: Tree, u: Array, first: int) -> bool:
-    """Whether the u vector at u[first] passes the checks."""
+def add_row_sums(tree: Tree, words: int, block: int, ones: int, u: Array, source: int, target: int) -> None:
+    """The same for the block's own window of u, which has that many words."""
+    low, high = (32 * block + (ones & 15)) * words, (32 * block + 16 + ((ones >> 4) & 15)) * words
+    for w in range(0, WINDOW_WORDS, 4):
+        if w < words:
+            both = bit_xor(load(tree.row_sums, low + w), load(tree.row_sums, high + w))
+            store(u, target + w, bit_xor(load(u, source + w), both))
+
+
+@step
+def passes(tree: Tree, u: Array) -> bool:
+    """Whether a u vector passes the checks."""
     for row in range(0, len(tree.checks), tree.words):
         parity = 0
         for w in range(tree.words):
-            parity ^= u[first + w] & tree.checks[row + w]
+            parity ^= u[w] & tree.checks[row + w]
         if simd.count_ones(parity) & 1:
             return False
     return True
@@ -211,26 +252,35 @@ def as_sign(bits: Vector, position: int) -> Vector:
 
 
 @step
-def _merge(bits: Vector, half: int, mask: int) -> Vector:
+def merge(bits: Vector, half: int, mask: int) -> Vector:
     return bit_xor(bits, bit_and(simd.shift_right(bits, half), splat_bits(mask)))
 
 
 @step
-def pair_llrs(a: tuple[Vector, ...], u: Vector, bit: int) -> tuple[Vector, Vector]:
+def eight_vectors(llr: Array, at: int) -> tuple[Vector, ...]:
+    return (
+        load(llr, at), load(llr, at + 8), load(llr, at + 16), load(llr, at + 24),
+        load(llr, at + 32), load(llr, at + 40), load(llr, at + 48), load(llr, at + 56),
+    )  # fmt: skip
+
+
+@step
+def pair_llrs(a: tuple[Vector, ...], u: Vector, bit: int, exact: Exact) -> tuple[Vector, Vector]:
     """From a block's eight LLRs and its byte of u, the two LLRs of the pair that holds `bit`."""
-    pairs = _merge(u, 1, 0x55)
+    pairs = merge(u, 1, 0x55)
     if bit < 4:
-        b0, b1, b2, b3 = check(a[0], a[4]), check(a[1], a[5]), check(a[2], a[6]), check(a[3], a[7])
+        b0, b1 = check(a[0], a[4], exact), check(a[1], a[5], exact)
+        b2, b3 = check(a[2], a[6], exact), check(a[3], a[7], exact)
     else:
-        x = _merge(pairs, 2, 0x33)
+        x = merge(pairs, 2, 0x33)
         b0, b1 = repeat(a[0], a[4], as_sign(x, 0)), repeat(a[1], a[5], as_sign(x, 1))
         b2, b3 = repeat(a[2], a[6], as_sign(x, 2)), repeat(a[3], a[7], as_sign(x, 3))
     if bit & 2:
         return repeat(b0, b2, as_sign(pairs, bit & 4)), repeat(b1, b3, as_sign(pairs, (bit & 4) + 1))
-    return check(b0, b2), check(b1, b3)
+    return check(b0, b2, exact), check(b1, b3, exact)
 
 
 @step
-def bit_llr(a: tuple[Vector, ...], u: Vector, bit: int) -> Vector:
-    c0, c1 = pair_llrs(a, u, bit)
-    return repeat(c0, c1, as_sign(u, bit - 1)) if bit & 1 else check(c0, c1)
+def bit_llr(a: tuple[Vector, ...], u: Vector, bit: int, exact: Exact) -> Vector:
+    c0, c1 = pair_llrs(a, u, bit, exact)
+    return repeat(c0, c1, as_sign(u, bit - 1)) if bit & 1 else check(c0, c1, exact)

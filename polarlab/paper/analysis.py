@@ -15,14 +15,14 @@ from polarlab.paper.study import Study, profile_mask
 from polarlab.search.methods import Solver, front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.search.structure import Structure
-from polarlab.simulation.insight import trace_list
+from polarlab.simulation.insight import simulated_d_m, trace_list
 
 
 def simulated_d(study: Study) -> Table:
     """D_m of Code-0 at 0.5 dB over 400 frames from seed 0, a column for each list size."""
-    sizes = 256, 512, 1024, 2048
+    sizes = [1 << bits for bits in range(8, 17)]
     return study.kept(
-        "list-entropy", lambda: pd.DataFrame({n: trace_list(code_0(), 0.5, n, 400).d_m for n in sizes})
+        "list-entropy", lambda: pd.DataFrame({n: simulated_d_m(code_0(), 0.5, n, 400) for n in sizes})
     )
 
 

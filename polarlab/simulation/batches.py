@@ -144,6 +144,9 @@ def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) ->
         sent, llr, limits = send(point, batch)
         decoded, visits = decoder.search(llr, limits, stop)
         wrong = np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
+        if point.channel == AWGN:  # Where there are ties, a second look would favour the sent word.
+            decoded[wrong] = decoder.confirmed(llr[wrong], decoded[wrong], stop)
+            wrong = wrong[(decoded[wrong] != sent[wrong]).any(axis=1)]
         errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong]) if len(wrong) else Counts()
         results.append(errors._replace(frames=batch[1], visits=visits))
     return results, time.perf_counter() - start

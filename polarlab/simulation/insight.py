@@ -39,6 +39,13 @@ def trace_list(
     return trace_frames(mother, input_bits(sent, mother.length), llr[:, : mother.length], size, exact)
 
 
+def simulated_d_m(code: Code, ebn0_db: float, list_size: int, frames: int = 200, seed: int = 0) -> Array:
+    """`trace_list(...).d_m` by the tuned kernel, which makes the longest lists affordable."""
+    point = Point(check_code(code), "scl-exact", list_size, check_ebn0(ebn0_db), check_seed(seed))
+    llr = send(point, (0, check_integer("frames", frames, 1)))[1]
+    return SCLDecoder(code, list_size, exact=True).mean_entropies(llr)
+
+
 def trace_frames(code: Code, sent: Array, llr: Array, list_size: int, exact: bool) -> ListTrace:
     """`trace_list` for given frames: (frames, N) bits of u, and their LLRs."""
     trace = ListTrace(np.zeros(llr.shape), np.zeros(llr.shape, dtype=np.int64))
