@@ -13,7 +13,7 @@ import polarlab as pl
 
 FOLDER = Path(__file__).parent / "any_length"
 # For each size, an Eb/N0 at which none of its codes has reached an FER of 1e-3.
-SIZES = {(216, 64): 2.1, (108, 32): 2.7, (432, 128): 1.7, (432, 256): 2.4, (864, 512): 2.2}
+SIZES = {(108, 32): 2.7, (216, 64): 2.1, (432, 128): 1.7, (432, 256): 2.4, (864, 512): 2.2}
 
 
 def designed(length: int, dimension: int, crc: int) -> pl.Code:

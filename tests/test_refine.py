@@ -156,3 +156,12 @@ def test_an_edition_keeps_its_code():
     assert first.fingerprint.startswith("4f33f4a3441eaf31") and first != latest
     with pytest.raises(ValueError, match="edition 1 .* it is in edition 2"):
         pl.load_code("best:128,64,8,1")
+
+
+def test_a_low_target_trades_the_waterfall_for_the_floor():
+    start = pl.precode(128, pl.polar(128, 64, 1).info_set)
+    code = pl.refine(start, 8, target_fer=1e-7, rounds=1, errors=150, time_budget=600)
+    before, after = pl.required_ebn0(pl.estimate([start, code], None, 8, target_fer=1e-7), 1e-7).ebn0_db
+    assert after < before - 0.5 and code.provenance["target"]["ebn0_db"] == pytest.approx(after, abs=0.1)
+    with pytest.raises(ValueError, match="target_fer needs a list size"):
+        pl.design(128, 64, 2, target_fer=1e-6)

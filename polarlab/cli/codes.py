@@ -19,6 +19,7 @@ from polarlab.search.methods import METHODS
 from polarlab.search.problem import problem_of
 from polarlab.tuning.design import TIME_BUDGET
 
+TargetFer = Annotated[float | None, Option(help="Aim at the least Eb/N0 for this FER.")]
 _MIRRORED = "Positions are bit-reversed; applies as --as does."
 
 
@@ -30,6 +31,7 @@ def design(
     list_size: Annotated[
         int | None, Option(metavar="L", help="Choose T_D for this list by simulation.")
     ] = None,
+    target_fer: TargetFer = None,
     method: Annotated[str, Option(help=", ".join(METHODS))] = "trellis",
     ebn0: Ebn0 = None,
     entropy_ebn0: EntropyEbn0 = None,
@@ -49,7 +51,7 @@ def design(
     settings: dict[str, Any] = {"ebn0_db": ebn0, "entropy_ebn0_db": entropy_ebn0, "lambda_": lambda_}
     code = pl.design(
         length, dimension, threshold, list_size, method=method, order=order, refine=refine, pattern=pattern,
-        crc=crc, channel=channel,
+        crc=crc, channel=channel, target_fer=target_fer,
         time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler, **settings,
     )  # fmt: skip
     _save(code, output, settings)
@@ -60,6 +62,7 @@ def refine(
     output: Output,
     list_size: Annotated[int, Option(metavar="L")],
     ebn0: Ebn0 = None,
+    target_fer: TargetFer = None,
     rounds: Annotated[int | None, Option(help="Stop after this many rounds.")] = None,
     errors: Annotated[int, Option(help="Errors to judge by in the first round.")] = 400,
     channel: options.Channel = "awgn",
@@ -76,6 +79,7 @@ def refine(
         list_size,
         time_budget,
         ebn0_db=ebn0,
+        target_fer=target_fer,
         rounds=rounds,
         errors=errors,
         channel=channel,
@@ -92,6 +96,8 @@ def _save(code: pl.Code, output: Path, settings: dict[str, Any]) -> None:
     if measured := code.provenance.get("measured"):
         line = "FER {fer:.3g} ({fer_low:.3g} to {fer_high:.3g}) at {ebn0_db:g} dB with L = {list_size}, "
         print((line + "from {errors} errors on fresh seeds").format(**measured))
+    if (target := code.provenance.get("target")) and target["ebn0_db"] is not None:
+        print("it needs {ebn0_db:.2f} dB for an FER of {fer:g}".format(**target))
     print(f"saved as {output}")
 
 

@@ -9,6 +9,7 @@ from polarlab.common.checks import check_levels, check_number
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.simulation.batches import Point
 from polarlab.simulation.cluster import Client
+from polarlab.simulation.pool import Pool
 from polarlab.simulation.rare.curve import Curve
 from polarlab.simulation.rare.planning import first_level
 from polarlab.simulation.results import ESTIMATE_COLUMNS, as_table
@@ -29,7 +30,7 @@ def estimate(
     time_budget: float | None = None,
     seed: int = 0,
     workers: int | None = None,
-    executor: Client | None = None,
+    executor: Client | Pool | None = None,
     scheduler: str | None = None,
     store: PathLike | Store | None = None,
     progress: bool | None = None,

@@ -29,6 +29,10 @@ class Clock:
         stopped = self._cancelled or (self._stop is not None and self._stop.is_set())
         return not stopped and self.elapsed < share * self.budget
 
+    def is_set(self) -> bool:
+        """So that a clock can stop another job."""
+        return not self.in_time()
+
     def cancel(self) -> None:
         self._cancelled = True
 

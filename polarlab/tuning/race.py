@@ -15,6 +15,8 @@ from polarlab.simulation.results import interval
 from polarlab.simulation.store import Store
 from polarlab.simulation.work import Clock, Work
 
+_USUAL_FER = 1e-3
+
 
 def choosing_seed(seed: int) -> int:
     """Far from the small seeds that people type, so that their own simulations are fresh too."""
@@ -45,8 +47,11 @@ class Race:
         self.cut_short |= not tally.done
         return tally.total
 
-    def move_into(self, pilot: Code, low: float, high: float) -> None:
-        """Shift Eb/N0, 0.25 dB at a time, until the pilot's FER is in a range where errors come quickly."""
+    def move_near(self, pilot: Code, fer: float | None) -> None:
+        """Shift Eb/N0, 0.25 dB at a time, until the pilot's FER is near that one, or errors come quickly."""
+        if fer is None and pilot.length != pilot.mother_length:
+            fer = _USUAL_FER
+        low, high = (2e-4, 2e-2) if fer is None else (fer / 1.5, 3 * fer)  # Tuning will lower it.
         direction = 0.0
         while -10 < self.ebn0_db < 20 and not self.cut_short:
             counts = self.counts(pilot, 20, round(10 / low))

@@ -14,6 +14,7 @@ import numpy as np
 
 from polarlab.bounds.ensemble import log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
+from polarlab.channel.awgn import noise_deviation
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, CarryOn
 from polarlab.search.problem import DesignProblem
@@ -23,6 +24,7 @@ from polarlab.tuning.expressions import counted_spectrum, tune_expressions, weig
 from polarlab.tuning.hard_frames import HardFrames, hard_frames
 from polarlab.tuning.loss_model import MEMORY, Corrections, LossModel
 from polarlab.tuning.race import Race
+from polarlab.tuning.target import Target
 from polarlab.tuning.walk import flip_bounds, flipped, walk
 
 _KEPT = 12  # Hard frames for each error.
@@ -34,6 +36,8 @@ _WORDS_AN_ERROR, _MOST_WORDS = 16, 15_000  # Light words that are counted exactl
 _MOST_TUNED_AWAY = 1.5  # ln of the factor by which tuning can be trusted to thin a move's new words.
 _ML_ERRORS_A_SWEEP = 150  # Tuning gets effort in proportion to the ML errors,
 _FEW_ML_ERRORS = 0.02  # and none if they are under this share of all.
+_LEFT_OUT = 8  # Frames that the TSB leaves out at a target, for each list loss there.
+_LEAST_ML_SHARE = 0.3  # At a target, tuning is cheap beside the estimate.
 _LOWEST_FER = 1e-5  # Bounds the frames that a round draws.
 _PARTLY_FREE = 0.05  # How far the screening counts a frozen bit as free, if a walk may free it.
 
@@ -50,8 +54,10 @@ class _Goal(NamedTuple):
 class Refinement:
     """What the rounds share: a race, and what the decoder has said so far of the forecast and the TSB."""
 
-    def __init__(self, problem: DesignProblem, race: Race, carry_on: CarryOn) -> None:
-        self.problem, self.race, self.carry_on = problem, race, carry_on
+    def __init__(
+        self, problem: DesignProblem, race: Race, carry_on: CarryOn, target: Target | None = None
+    ) -> None:
+        self.problem, self.race, self.carry_on, self.target = problem, race, carry_on, target
         self.corrections = Corrections(*np.zeros((2, problem.mother_length)))
         # The TSB leaves out 2^narrowing frames for each loss. The first guess is worth 30 ML errors.
         self.narrowing, self.ml_counted = 3.0, 30.0
@@ -81,7 +87,15 @@ class Refinement:
     def _goal(self, code: Code, counts: Counts, errors: int) -> _Goal:
         limit = weight_limit(code, min(_WORDS_AN_ERROR * errors, _MOST_WORDS))
         ensemble, spectrum = self.problem.log_spectrum(code.info_mask), counted_spectrum(code, limit)
-        log_terms = self._log_ml_terms(ensemble, spectrum, counts)
+        if self.target and (standing := self.target.standing(code)):
+            # The list losses are counted here and scaled to the target. The words' terms are taken there.
+            losses, sigma = counts.errors - counts.ml_errors + 1, noise_deviation(standing.ebn0_db, code.rate)
+            to_target = standing.loss_rate * counts.frames / losses
+            log_terms = log_tsb_terms(ensemble, sigma, _LEFT_OUT * standing.loss_rate) - math.log(to_target)
+            ml_share = max(1 - standing.loss_rate / self.target.fer, _LEAST_ML_SHARE)
+            counts = counts._replace(ml_errors=round(ml_share * counts.errors))
+        else:
+            log_terms = self._log_ml_terms(ensemble, spectrum, counts)
         # Where tuning has removed words, it will remove most of those that a move brings.
         with np.errstate(invalid="ignore"):
             tuned_away = np.nan_to_num(spectrum - ensemble).clip(-_MOST_TUNED_AWAY, 0)
