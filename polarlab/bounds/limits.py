@@ -5,7 +5,8 @@ information density is N ln 2 - S, where S is the sum of its symbols' losses.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -136,3 +137,16 @@ def rcu(length: int, dimension: int, ebn0_db: float) -> float:
     far = 1 if rho < 0 else 0 if rho <= 1 else math.exp(min(gallager(1)[1] - gallager(1)[0] + log_rivals, 0))
     tie = math.exp(log_rivals - length * math.log(2))  # Another word is the same as the sent one.
     return min(max(far + near, tie), union) if far + near > 0 else union
+
+
+@lru_cache(maxsize=64)
+def ebn0_limit(
+    length: int, dimension: int, fer: float, bound: Callable[[int, int, float], float] = meta_converse
+) -> float:
+    """The Eb/N0 at which a bound passes that FER, or NaN. By default, no code reaches it at a lower one."""
+    from scipy.optimize import brentq
+
+    def excess(ebn0_db: float) -> float:
+        return math.log(bound(length, dimension, ebn0_db) + 1e-300) - math.log(fer)
+
+    return brentq(excess, -10, 20, xtol=2e-3) if excess(-10) > 0 > excess(20) else math.nan
