@@ -73,4 +73,4 @@ def estimate(
 
 def _usual_levels(start: Point) -> list[float]:
     """Steps of 0.25 dB, from where no code of this size is reliable."""
-    return np.arange(first_level(start, 0.1), 30, 0.25).tolist()
+    return np.arange(first_level(start.code, 0.1), 30, 0.25).tolist()

@@ -6,11 +6,12 @@ import numpy as np
 
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_ebn0, check_integer, check_seed
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.kernels.tree import input_bits
 from polarlab.simulation.batches import Point, send
+from polarlab.simulation.rare.planning import first_level
 
 
 class ListTrace(NamedTuple):
@@ -44,6 +45,18 @@ def simulated_d_m(code: Code, ebn0_db: float, list_size: int, frames: int = 200,
     point = Point(check_code(code), "scl-exact", list_size, check_ebn0(ebn0_db), check_seed(seed))
     llr = send(point, (0, check_integer("frames", frames, 1)))[1]
     return SCLDecoder(code, list_size, exact=True).mean_entropies(llr)
+
+
+def loss_positions(code: Code, list_size: int, stop: Stop | None = None) -> tuple[float, Array]:
+    """An Eb/N0 at which errors are common, and for some list losses there the bit where they happen."""
+    point, mother = Point(code, "scl", list_size, first_level(code, 0.01), 0), code.mother
+    sent, llr, limits = send(point, (0, max((1 << 25) // (code.mother_length * max(list_size, 32)), 16)))
+    lost = np.flatnonzero(point.new_decoder().survivors(llr, limits, stop)[1])
+    lost = lost[: max((1 << 21) // (code.mother_length * list_size), 2)][:300]
+    ranks = trace_frames(
+        mother, input_bits(sent[lost], mother.length), llr[lost, : mother.length], list_size, False
+    ).ranks
+    return point.ebn0_db, (ranks > list_size).argmax(axis=1)
 
 
 def trace_frames(code: Code, sent: Array, llr: Array, list_size: int, exact: bool) -> ListTrace:

@@ -93,10 +93,10 @@ class Floor:
         return drawn, (1 + sigma * noise).astype(np.float32)
 
 
-def light_floor(code: Code, carry_on: CarryOn) -> Floor:
+def light_floor(code: Code, carry_on: CarryOn, slices: int = _SLICES) -> Floor:
     """List weight after weight, until there are enough words or they take too long to find."""
     samples: list[WordSample] = []
-    code, slices, limit = code.rivals, _SLICES, 0
+    code, limit = code.rivals, 0
     weight = lightest_row(code)
     log_unlisted = log_ensemble_spectrum(code.info_mask, code.copies, min(max(3 * weight, 96), code.length))
     while weight < len(log_unlisted):

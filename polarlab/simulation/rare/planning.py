@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from polarlab.bounds.error_rate import normal_approximation
+from polarlab.codes.code import Code
 from polarlab.simulation.batches import Point
 from polarlab.simulation.engine import Tally, measure
 from polarlab.simulation.rare.floor import light_floor, row_floor
@@ -17,9 +18,9 @@ _REMEMBERED = 16
 _plans: dict[Point, Plan] = {}  # The latest ones, by their pilot.
 
 
-def first_level(point: Point, fer: float) -> float:
-    """The lowest quarter dB at which the best code of the point's size could have that FER, or nearly."""
-    size = point.code.length, point.code.dimension
+def first_level(code: Code, fer: float) -> float:
+    """The lowest quarter dB at which the best code of this one's size could have that FER, or nearly."""
+    size = code.length, code.dimension
     return next((q / 4 for q in range(-40, 80) if normal_approximation(*size, q / 4) <= fer), 0.0)
 
 
@@ -39,7 +40,7 @@ def make_plan(point: Point, sweep: Sweep) -> Plan | None:
 
 def _start(pilot: Point, sweep: Sweep) -> tuple[float, int]:
     """The Eb/N0 at which errors are just common, and the frames there that hold a population of them."""
-    level = first_level(pilot, 0.1)
+    level = first_level(pilot.code, 0.1)
     while True:
         tally = Tally(pilot.at(level), _PILOT_ERRORS, round(4 * _PILOT_ERRORS / START_FER))
         frames, errors, *_ = measure(tally, sweep.pool, None, sweep.carry_on)
