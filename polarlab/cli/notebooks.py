@@ -21,7 +21,7 @@ def lab(
 
     Options after the folder, such as --no-browser or --port, go to JupyterLab.
     """
-    from polarlab.paper.bundle import NOTEBOOKS
+    from polarlab.common.bundle import NOTEBOOKS
 
     extras = context.args
     if str(folder).startswith("--"):
@@ -54,7 +54,7 @@ def figures(
     """Run the notebooks through papermill, which draws the paper's figures and checks their numbers."""
     import papermill
 
-    from polarlab.paper.bundle import NOTEBOOKS
+    from polarlab.common.bundle import NOTEBOOKS
     from polarlab.paper.settings import BUDGETS
 
     check_choice("budget", budget, BUDGETS)

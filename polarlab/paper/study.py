@@ -15,11 +15,11 @@ from polarlab.channel.channels import Levels
 from polarlab.codes.code import Code
 from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
+from polarlab.common.bundle import DATA
 from polarlab.common.checks import check_choice
 from polarlab.common.files import write_atomically
 from polarlab.common.types import Array, PathLike, Table
 from polarlab.paper import settings
-from polarlab.paper.bundle import DATA
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.search.methods import Solver, front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
