@@ -1,8 +1,18 @@
 """Functions that draw on the caller's Axes, or on the current ones."""
 
 from polarlab.plot.codes import bounds, frozen_set, structure
-from polarlab.plot.curves import fer
+from polarlab.plot.curves import against_length, fer
 from polarlab.plot.fronts import front
 from polarlab.plot.style import check_format, new_figure, save
 
-__all__ = ["bounds", "check_format", "fer", "front", "frozen_set", "new_figure", "save", "structure"]
+__all__ = [
+    "against_length",
+    "bounds",
+    "check_format",
+    "fer",
+    "front",
+    "frozen_set",
+    "new_figure",
+    "save",
+    "structure",
+]

@@ -1,6 +1,8 @@
 """Error-rate curves."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from polarlab.plot.style import GREY, Look, axes, grid, literal, series
 from polarlab.simulation.comparison import KEYS, joined, parameter_of, sharpest
 
 _BAND = 0.25  # The opacity of an estimate's interval.
+_rcu, _meta_converse = (lru_cache(maxsize=4096)(bound) for bound in (rcu, meta_converse))  # For redraws.
 
 
 def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None:
@@ -106,15 +109,36 @@ def fer(
 
 def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
     """The limits of a size, across the Eb/N0 range that the axes show."""
-    levels = np.linspace(*ax.get_xlim(), 40).clip(-30, 60)
-    line, label = (rcu, "RCU bound") if shade else (normal_approximation, "normal approximation")
+    left, right = ax.get_xlim()
+    stride = 2.0 ** math.floor(math.log2((right - left) / 20))
+    levels = (stride * np.arange(math.floor(left / stride), math.ceil(right / stride) + 1)).clip(-30, 60)
+    line, label = (_rcu, "RCU bound") if shade else (normal_approximation, "normal approximation")
     ax.plot(
         levels, [line(length, dimension, x) for x in levels], ":", color="black", linewidth=1.2, label=label
     )
     if shade:
-        converse = [max(meta_converse(length, dimension, x), 1e-100) for x in levels]
+        converse = [max(_meta_converse(length, dimension, x), 1e-100) for x in levels]
         ax.fill_between(levels, 1e-100, converse, color="0.88", zorder=0, label="no code (meta-converse)")
-    ax.set_xlim(levels[0], levels[-1])
+    ax.set_xlim(left, right)
+
+
+def against_length(table: Table, ax: Axes | None = None) -> Axes:
+    """The Eb/N0 that each curve of `catalogue.lengths.over_lengths` needs, with 95% intervals."""
+    ax = axes(ax)
+    for number, (name, points) in enumerate(table.groupby("curve", sort=False)):
+        x, y = points.length, points.ebn0_db
+        if name == "meta-converse":
+            ax.fill_between(x, y.min() - 0.2, y, color="0.88", zorder=0, label="no code (meta-converse)")
+        elif name == "RCU bound":
+            ax.plot(x, y, ":", color="black", linewidth=1.2, label=name)
+        else:
+            ax.errorbar(
+                x, y, points.ebn0_high - y, label=literal(name), capsize=2, elinewidth=0.8, **series(number)
+            )
+    ax.set(xlabel="bits sent, $E$", ylabel="$E_b/N_0$ needed (dB)", ylim=(table.ebn0_db.min() - 0.2, None))
+    ax.legend(fontsize="small")
+    grid(ax)
+    return ax
 
 
 def _channel(name: str) -> str:
