@@ -9,7 +9,9 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import nbformat
 from helpers import COMMAND
+from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -37,7 +39,7 @@ def lab(folder):
             time.sleep(0.1)
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-            page = browser.new_page(viewport={"width": 1400, "height": 1700})
+            page = browser.new_page(viewport={"width": 1440, "height": 900})
             page.set_default_timeout(240_000)  # The first run compiles.
             yield page, f"http://127.0.0.1:{port}", token
     finally:
@@ -63,3 +65,60 @@ def drag(page, name, share):
     page.mouse.move(track["x"] + share * track["width"], track["y"], steps=20)
     page.mouse.up()
     return slider(page, name).locator(".widget-readout").inner_text()
+
+
+def type_into(page, name, value):
+    """Type a number into a box, or into a slider's readout."""
+    box = page.locator(".widget-slider, .widget-text", has=page.get_by_text(name, exact=True)).first
+    box.locator(".widget-readout, input").click()
+    page.keyboard.press("Control+A")
+    page.keyboard.type(f"{value}\n")
+
+
+def screenshot(page, name):
+    """Into the folder that POLARLAB_SCREENSHOTS names, if any."""
+    if folder := os.environ.get("POLARLAB_SCREENSHOTS"):
+        page.screenshot(path=Path(folder) / f"{name}.png")
+
+
+# Each of the other panels, one of its controls, and two values for that.
+PANELS = {
+    "pl.widgets.BoundsPanel('5g:512,256')": ("λ", [100, 120]),
+    "pl.widgets.SpectrumPanel()": ("Eb/N0 (dB)", [2, 4]),
+    "pl.widgets.StructurePanel()": ("S", [100, 200]),
+    "pl.widgets.FrontPanel(pl.DesignProblem(512, 256), [study.front((512, 256), 'trellis')])": (
+        "T_D",
+        [2, 3],
+    ),
+    "pl.paper.ListSizePanel(study)": (None, ["64", "128"]),
+    "pl.paper.FerPanel(study, [10])": (None, ["64", "128"]),
+}
+
+
+def open_panels(page, address, token, folder, sources):
+    """Run a notebook with these panels. Yields each in turn, in view."""
+    cells = ["import polarlab as pl\nstudy = pl.paper.Study()", *sources]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(
+        new_notebook(cells=[*map(new_code_cell, cells)], metadata=kernel), Path(folder) / "panels.ipynb"
+    )
+    page.goto(f"{address}/lab/workspaces/panels/tree/panels.ipynb?token={token}")
+    run_all(page)
+    page.get_by_text(f"[{len(cells)}]:").first.wait_for(state="attached")
+    for number in range(1, len(cells)):
+        cell = page.locator(f'.jp-Notebook .jp-Cell[data-windowed-list-index="{number}"]')
+        page.locator(".jp-WindowedPanel-outer").evaluate("box => box.scrollTop = 0")
+        while not cell.is_visible():
+            page.locator(".jp-WindowedPanel-outer").evaluate("box => box.scrollTop += 200")
+            page.wait_for_timeout(50)
+        cell.locator(".widget-vbox").first.scroll_into_view_if_needed()
+        yield cell
+
+
+def set_control(page, panel, name, value):
+    if name is None:
+        panel.locator("select").first.select_option(value)
+        return
+    panel.locator(".widget-slider", has=page.get_by_text(name, exact=True)).locator(".widget-readout").click()
+    page.keyboard.press("Control+A")
+    page.keyboard.type(f"{value}\n")

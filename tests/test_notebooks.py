@@ -9,8 +9,8 @@ import papermill
 import pytest
 
 import polarlab as pl
+from polarlab.common.bundle import NOTEBOOKS
 from polarlab.paper import checks
-from polarlab.paper.bundle import NOTEBOOKS
 from polarlab.paper.settings import FER_FIGURES, target_fer
 
 
@@ -29,7 +29,7 @@ def test_the_workbench_takes_its_parameters(monkeypatch):
         NOTEBOOKS / "00_workbench.ipynb", "out.ipynb", parameters, progress_bar=False
     )
     shown = [output.get("data", {}) for cell in result.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in data for data in shown) == 2 and "(32,26) T_D=3" in str(shown)
+    assert sum("image/png" in data for data in shown) == 1 and "(32,26) T_D=3" in str(shown)
 
 
 def test_a_broken_bound_fails_the_run():

@@ -1,8 +1,11 @@
 """The panels, driven from Python."""
 
 import asyncio
+import runpy
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import polarlab as pl
@@ -22,12 +25,46 @@ def test_the_workbench_follows_its_controls():
 
 
 def test_saving_overwrites_nothing_and_keeps_text_as_text():
-    bench = pl.widgets.Workbench(16, 8, 2)
-    name, button, note = bench.widget.children[-2].children
-    name.value = "<b>.json"
+    saving = pl.widgets.Workbench(16, 8, 2).takeaway
+    saving.file.value = "<b>.json"
     Path("<b>.json").write_text("mine")
-    button.click()
-    assert "&lt;b&gt;.json exists" in note.value and Path("<b>.json").read_text() == "mine"
+    saving.buttons["Save code"].click()
+    assert "&lt;b&gt;.json exists" in saving.note.value and Path("<b>.json").read_text() == "mine"
+
+
+def test_it_opens_with_stored_curves():
+    table = pl.widgets.Workbench(store=None).summary()
+    assert table.code[1:].tolist() == ["5G NR (512,256)", "best (512,256) L=32"] and table.final[1:].all()
+    assert 0.05 < table.gain_low[2] < table.gain_db[2] < 0.25 and 0.5 < table.gap_db[2] < 1
+
+
+def test_the_table_and_its_script_agree():
+    bench = pl.widgets.Workbench(40, 20, 1, 4, target_fer=1e-4)
+    bench.keep.click()
+    bench.threshold.value = 3
+    bench.intake.take("<i>.txt", str(np.eye(20, 40, dtype=int) + np.eye(20, 40, 20, dtype=int)).encode())
+    assert bench.intake.questions["as"].layout.display is None and "matrix" in bench.intake.note.value
+    bench.intake.questions["as"].value = "generator"
+    bench.intake.read.click()
+    bench.wait()
+    table = bench.summary()
+    assert (
+        table.code[2:].tolist() == ["kept T_D=1, λ=" + str(bench.lambda_.value), "<i>"] and table.final.all()
+    )
+    assert (
+        table.minimum_distance[3] == 2 and table.gain_db[3] < -1 and "<i>" not in bench._results.table.value
+    )
+    for button in bench.takeaway.buttons.values():
+        button.click()
+    assert Path("code.pdf").read_bytes().startswith(b"%PDF") and pl.load_code("code.json").name == "<i>"
+    again = runpy.run_path("code.py")["table"]
+    needed = pl.required_ebn0(again, 1e-4).set_index("code").ebn0_db[table.code]
+    assert pd.read_csv("code.csv").ebn0_db.tolist() == pytest.approx(needed.tolist())
+    bench.remove.click()
+    bench.length.value = 64
+    assert len(bench.summary()) == 2
+    bench.length.value = 40
+    assert len(bench.summary()) == 3
 
 
 def test_saving_just_after_a_move_saves_the_new_code():
