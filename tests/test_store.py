@@ -92,6 +92,16 @@ def test_a_version_1_store_opens_whole_and_resumes(ran):
     assert not ran and kept.equals(pl.simulate(**POINT, errors=50)) and stored().code[0] == "PAC-RM (64,32)"
 
 
+def test_a_version_2_store_opens_whole_and_resumes(ran):
+    with closing(sqlite3.connect("s.db")) as db:
+        db.executescript((Path(__file__).parent / "store_v2.sql").read_text())
+    kept = pl.simulate("nr:40,16", 3, 4, errors=50, store="s.db")
+    assert not ran and kept.equals(pl.simulate("nr:40,16", 3, 4, errors=50))
+    assert stored().query("channel == 'bsc'").undetected.tolist() == [9]
+    with pl.Store("s.db") as store:
+        assert store.estimates().runs.tolist() == [21]
+
+
 def test_ctrl_c_shows_and_keeps_the_finished_batches():
     process = subprocess.Popen(
         [*COMMAND, *ARGUMENTS, *ENDLESS],
