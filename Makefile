@@ -23,6 +23,8 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/decoders.py
 	$(BIN)/python benchmarks/search.py
 	$(BIN)/python benchmarks/cluster.py
+	$(BIN)/python benchmarks/estimates.py speed
+	$(BIN)/python benchmarks/widgets.py
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
