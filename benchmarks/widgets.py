@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from browser import PANELS, lab, open_panels, set_control
 from playwright.sync_api import Locator, Page
 
-WORKBENCH = {"pl.widgets.Workbench()": ("T_D", [2, 3])}
+WORKBENCH = {"pl.widgets.Workbench()": ("T_D", [2, 3, 1.2, 2.5, 4])}
 # Times the picture's next load from the last key or choice before it.
 WATCH = """picture => {
     window.took = null;
@@ -23,11 +23,11 @@ WATCH = """picture => {
 
 def redraw_seconds(page: Page, panel: Locator, picture: Locator, name: str | None, values: list) -> float:
     times = []
-    for value in values * 4:
+    for value in values:
         picture.evaluate(WATCH)
         set_control(page, panel, name, value)
         times.append(page.wait_for_function("window.took").json_value() / 1000)
-    return statistics.median(times[2:])
+    return statistics.median(times)
 
 
 def rough_curve_seconds(page: Page, panel: Locator) -> float:

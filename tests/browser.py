@@ -81,17 +81,17 @@ def screenshot(page, name):
         page.screenshot(path=Path(folder) / f"{name}.png")
 
 
-# Each of the other panels, one of its controls, and two values for that.
+# Each of the other panels, one of its controls, and some values for that.
 PANELS = {
-    "pl.widgets.BoundsPanel('5g:512,256')": ("λ", [100, 120]),
-    "pl.widgets.SpectrumPanel()": ("Eb/N0 (dB)", [2, 4]),
-    "pl.widgets.StructurePanel()": ("S", [100, 200]),
+    "pl.widgets.BoundsPanel('5g:512,256')": ("λ", [100, 120, 110, 90, 80]),
+    "pl.widgets.SpectrumPanel()": ("Eb/N0 (dB)", [2, 4, 3, 1, 5]),
+    "pl.widgets.StructurePanel()": ("S", [100, 200, 120, 180, 140]),
     "pl.widgets.FrontPanel(pl.DesignProblem(512, 256), [study.front((512, 256), 'trellis')])": (
         "T_D",
-        [2, 3],
+        [2, 3, 5, 6, 7],
     ),
-    "pl.paper.ListSizePanel(study)": (None, ["64", "128"]),
-    "pl.paper.FerPanel(study, [10])": (None, ["64", "128"]),
+    "pl.paper.ListSizePanel(study)": (None, ["64", "128", "32", "128", "64"]),
+    "pl.paper.FerPanel(study, [10])": (None, ["64", "128", "32", "128", "64"]),
 }
 
 

@@ -102,3 +102,11 @@ def test_running_more_frames_adds_to_the_data():
     panel.job.start()
     panel.job.wait()
     assert panel.table.code.nunique() == 1 and (panel.table.errors > 2 * before).all()
+
+
+def test_a_redraw_on_kept_axes_is_the_picture_that_a_new_panel_draws():
+    moved = pl.widgets.BoundsPanel("5g:512,256", lambda_=32)
+    first, moved.lambda_.value = bytes(moved.picture.value), 100
+    assert (
+        first != bytes(moved.picture.value) == bytes(pl.widgets.BoundsPanel("5g:512,256", 100).picture.value)
+    )

@@ -31,7 +31,10 @@ class ListSizePanel(CodePanel):
 
     def draw(self) -> tuple[Figure, str]:
         curve, figure = self.table[self.table.list_size == self.list_size.value], plot.new_figure(8, 4)
-        draw_choice(figure.add_subplot(), curve)
+        draw_choice(ax := figure.add_subplot(), curve)
+        ax.set_ylim(
+            min(self.table.fer_low.min(), self.table.tsb.min()) / 1.3, 1.3 * self.table.fer_high.max()
+        )
         best = curve.nsmallest(1, "fer").iloc[0]
         self.code = from_profile(best.profile).renamed(
             best.code, method="genalg-tb", threshold=best.threshold
@@ -73,9 +76,10 @@ class FerPanel(Panel):
         self.table = self.study.stored(list(self.codes.values()), self.study.levels(self._figure[size]), size)
         figure = plot.new_figure(10, 4.6, layout=None)
         ax = figure.subplots(gridspec_kw={"left": 0.08, "right": 0.68, "top": 0.94, "bottom": 0.11})
-        plot.fer(self.table, ax).legend(
-            fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
+        setting, levels = plot.fer(self.table, ax).get_title(), self.study.levels(self._figure[size])
+        ax.legend(title=setting, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        last = max(self.table.ebn0_db.max(), levels[9])  # So that most list sizes share their axes.
+        ax.set(title="", xlim=(levels[0] - 0.1, last + 0.1), ylim=(3e-6, 1))
         best = required_ebn0(self.table, 1e-3).dropna().nsmallest(1, "ebn0_db")
         first = "".join(
             f" {r.code} reaches an FER of 1e-3 first, at {r.ebn0_db:.2f} dB." for r in best.itertuples()

@@ -82,6 +82,7 @@ def structure(rules: Structure, info_mask: Array, constraint: str = "S", ax: Axe
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=3,
+        columnspacing=0.8,
         frameon=False,
     )
     ax.set(xlabel="position within the weight, least reliable first", ylabel="weight of the index")

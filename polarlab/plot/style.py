@@ -57,8 +57,6 @@ def new_figure(width: float = 6.4, height: float = 4.6, layout: Any = "constrain
 def render(figure: Figure, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
     options: dict[str, Any] = {"metadata": {"CreationDate": None}} if kind == "pdf" else {}
-    if kind == "png" and dpi < 100:  # For a screen, where speed matters more than size.
-        options["pil_kwargs"] = {"compress_level": 1}
     figure.savefig(buffer, format=kind, dpi=dpi, **options)
     return buffer.getvalue()
 

@@ -12,7 +12,7 @@ from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
 from polarlab.common.types import Table
 from polarlab.plot.style import grid, series
-from polarlab.search.methods import METHODS, Solver
+from polarlab.search.methods import METHODS, Design, Solver
 from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.search.structure import Structure
 from polarlab.tuning.expressions import weight_limit
@@ -87,6 +87,18 @@ class SpectrumPanel(Panel):
         )
 
 
+@lru_cache(maxsize=64)
+def _short_run(
+    problem: DesignProblem,
+    method: str,
+    threshold: float,
+    s: int | None = None,
+    b: tuple[int, int] | None = None,
+) -> Design:
+    """Short and remembered, so that the sliders stay quick."""
+    return Solver(problem, method, s=s, b=b, patience=8).run(threshold)
+
+
 class StructurePanel(Panel):
     """What GenAlgTS finds under S, and GenAlgTB under B, at (512,256)."""
 
@@ -102,11 +114,8 @@ class StructurePanel(Panel):
         panels = figure.subplots(
             1, 2, gridspec_kw={"left": 0.05, "right": 0.99, "top": 0.86, "bottom": 0.12, "wspace": 0.12}
         )
-        # Short runs, so that the sliders stay quick.
-        first, second = (
-            Solver(self.problem, method, s=s, b=b, patience=patience).run(self.threshold.value)
-            for method, patience in (("genalg-ts", 8), ("genalg-tb", 8))
-        )
+        first = _short_run(self.problem, "genalg-ts", self.threshold.value, s=s)
+        second = _short_run(self.problem, "genalg-tb", self.threshold.value, b=b)
         plot.structure(rules, first.code.info_mask, "S", panels[0])
         plot.structure(rules, mask := second.code.info_mask, "B", panels[1])
         return figure, (

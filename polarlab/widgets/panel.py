@@ -15,9 +15,8 @@ from matplotlib.figure import Figure
 
 from polarlab.codes.code import Code
 from polarlab.codes.saving import save_code
-from polarlab.plot.style import render
+from polarlab.widgets.screen import DPI, Screen
 
-DPI = 90
 DRAWING = threading.RLock()  # matplotlib's text layout is shared between figures, and is not thread-safe.
 
 
@@ -47,10 +46,10 @@ def say(label: ui.HTML, text: object, problem: bool = False, lines: int = 2) -> 
     label.value = f'<div style="{style}">{html.escape(str(text))}</div>'
 
 
-def show(image: ui.Image, figure: Figure) -> None:
+def show(image: ui.Image, figure: Figure, screen: Screen | None = None) -> None:
     """Swap the picture in one step, in a box of fixed size, so that nothing flickers or jumps."""
     width, height = figure.get_size_inches() * DPI
-    image.value = render(figure, "png", DPI)
+    image.value = (screen or Screen()).render(figure)
     image.layout.width, image.layout.height = f"{width:.0f}px", f"{height:.0f}px"
 
 
@@ -60,7 +59,7 @@ class Panel:
     def __init__(self, *controls: ui.Widget) -> None:
         self.picture, self.text = ui.Image(format="png", layout={"object_fit": "contain"}), ui.HTML()
         self.widget = ui.VBox([row(*controls), self.text, self.picture])
-        self.valid, self._due = True, False
+        self.valid, self._due, self._screen = True, False, Screen()
         self._redraw()  # A bad starting value is the caller's mistake, and raises.
         for control in controls:
             control.observe(self._changed, "value")
@@ -71,7 +70,7 @@ class Panel:
     def _redraw(self) -> None:
         with DRAWING:
             self.figure, summary = self.draw()
-            show(self.picture, self.figure)
+            show(self.picture, self.figure, self._screen)
         say(self.text, summary)
 
     def refresh(self) -> None:

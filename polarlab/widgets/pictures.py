@@ -1,12 +1,10 @@
 """The workbench's pictures."""
 
-import io
 import math
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 
 from polarlab import plot
 from polarlab.bounds.list_size import Profiles
@@ -20,14 +18,15 @@ from polarlab.simulation.comparison import joined
 from polarlab.simulation.rare.floor import Floor
 from polarlab.simulation.rare.planning import first_level
 from polarlab.widgets.comparison import Comparison, Question
-from polarlab.widgets.panel import DPI, DRAWING
+from polarlab.widgets.panel import DRAWING
+from polarlab.widgets.screen import DPI, png
 
 SIDE = 4.9, 3.5  # Inches of a picture beside the curves.
 _MARGINS = {"left": 0.13, "right": 0.98, "top": 0.92, "bottom": 0.14}
 
 
 class DesignPicture:
-    """The frozen set over the bounds on D_m. The axes are drawn once; a slider moves only the lines."""
+    """The frozen set over the bounds on D_m. The figure is built once; a slider moves only its lines."""
 
     def __init__(self) -> None:
         self._frame: tuple[int, int] | None = None
@@ -49,10 +48,7 @@ class DesignPicture:
         self._canvas.restore_region(self._background)
         for line in self._lines:
             self.figure.draw_artist(line)
-        imsave(
-            buffer := io.BytesIO(), self._canvas.buffer_rgba(), format="png", pil_kwargs={"compress_level": 1}
-        )
-        return buffer.getvalue()
+        return png(self._canvas)
 
     def _build(self, code: Code, profiles: Profiles, top: int) -> None:
         with DRAWING:

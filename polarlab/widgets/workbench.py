@@ -23,9 +23,10 @@ from polarlab.simulation.counting import simulate
 from polarlab.tuning.design import design
 from polarlab.widgets.comparison import Comparison, Entry, Question
 from polarlab.widgets.intake import Intake
-from polarlab.widgets.panel import DPI, CodePanel, Job, row, say, slider
+from polarlab.widgets.panel import CodePanel, Job, row, say, slider
 from polarlab.widgets.pictures import SIDE, DesignPicture
 from polarlab.widgets.results import LOSSES, WORDS, Results
+from polarlab.widgets.screen import DPI
 from polarlab.widgets.takeaway import Takeaway
 
 _TABS = "Frozen set", "Light words", "List losses", "Add a code"
