@@ -47,6 +47,19 @@ def test_public_codes_equal_ours():
     ]
 
 
+def test_the_number_polar_rule_misses_a_published_set_by_one_neighbour():
+    ours, theirs = pl.load_code("number-polar:1024,512,13,1,4,2.25"), pl.paper.public.number_polar()
+    assert set(ours.info_set) ^ set(theirs.info_set) == {708, 802}
+    with pytest.raises(ValueError, match="too few indices"):
+        pl.load_code("number-polar:16,8,9,0,0")
+
+
+@needs_files
+def test_the_number_polar_rule_gives_the_other_published_code():
+    theirs = pl.load_code(FOLDER / "codes/n1024_k512_number_polar_15_6_1.json")
+    assert pl.load_code("number-polar:1024,512,15,6,1,2.25") == theirs
+
+
 @needs_files
 def test_other_tools_files_load_or_are_refused_for_their_true_reason():
     def load(name, **options):

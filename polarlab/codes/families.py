@@ -126,6 +126,31 @@ def randomized_subcode(
     )
 
 
+def number_polar(
+    length: int, dimension: int, numbers: tuple[int, int, int], ebn0_db: float | None = None
+) -> Code:
+    """A number-polar code, rebuilt by a rule that is inferred from two published sets.
+
+    Let l be the least weight among the most reliable indices. The three numbers say how many of the largest
+    indices of weight l are struck out, and how many of the least reliable of weight l, and then of l + 1,
+    give way to heavier ones.
+    """
+    struck, *swaps = (check_integer("numbers", number) for number in numbers)
+    ranked = gaussian_order(length, dimension, ebn0_db)[::-1].tolist()  # The most reliable first.
+    lightest = min(i.bit_count() for i in ranked[:dimension])
+    largest = sorted((i for i in ranked if i.bit_count() == lightest), reverse=True)[:struck]
+    allowed = [i for i in ranked if i.bit_count() >= lightest and i not in largest]
+    info = set(allowed[:dimension])
+    for weight, count in enumerate(swaps, lightest):
+        leaving = [i for i in reversed(allowed) if i in info and i.bit_count() == weight][:count]
+        coming = [i for i in allowed if i not in info and i.bit_count() > weight][:count]
+        if len(info) < dimension or min(len(leaving), len(coming)) < count:
+            raise ValueError(f"numbers is {tuple(numbers)}, but this size has too few indices to swap")
+        info = info - set(leaving) | set(coming)
+    name = "number-polar ({},{}) s=({},{},{}), rebuilt".format(length, dimension, *numbers)
+    return precode(length, sorted(info), "pi-heavy", name=name)
+
+
 def pac_plus(
     length: int, dimension: int, swaps: int = 3, taps: str | int = PAC_TAPS, ebn0_db: float | None = None
 ) -> Code:

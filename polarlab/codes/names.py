@@ -70,6 +70,11 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
         _SIZE + r"(?:,(\d+))?",
         lambda n, k, swaps: families.pac_plus(n, k, int(swaps or 3)),
     ),
+    "number-polar": (
+        "number-polar:N,K,a,b,c[,Eb/N0]",
+        _SIZE + r",(\d+),(\d+),(\d+)(?:,(-?\d+\.?\d*))?",
+        lambda n, k, a, b, c, db: families.number_polar(n, k, (int(a), int(b), int(c)), db and float(db)),
+    ),
     "ebch": ("ebch:N,K,d", _SIZE + r",(\d+)", lambda n, k, distance: ebch(n, k, int(distance))),
     "rps": (
         "rps:N,K[,SEED]",
