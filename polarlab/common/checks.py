@@ -40,18 +40,18 @@ def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) 
     return int(value)
 
 
-def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
         allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise ValueError(f"{name} is {brief(value)}; give a number {allowed}")
     return float(value)
 
 
-def check_ebn0(value: Any, name: str = "ebn0_db") -> float:
+def check_ebn0(value: object, name: str = "ebn0_db") -> float:
     return check_number(name, value, -30, 60)
 
 
-def check_seed(value: Any) -> int:
+def check_seed(value: object) -> int:
     return check_integer("seed", value, 0, 2**63 - 1)
 
 
@@ -91,7 +91,7 @@ def _range_count(first: float, last: float, stride: float) -> int:
     return math.floor(steps) + 1 if 0 <= steps < 1e15 else 0
 
 
-def check_length(value: Any, limit: int = MAX_LENGTH) -> int:
+def check_length(value: object, limit: int = MAX_LENGTH) -> int:
     length = check_integer("length", value, 1)
     if length & (length - 1):
         below = 1 << (length.bit_length() - 1)
@@ -101,17 +101,17 @@ def check_length(value: Any, limit: int = MAX_LENGTH) -> int:
     return length
 
 
-def check_size(length: Any, dimension: Any, limit: int = MAX_LENGTH) -> tuple[int, int]:
+def check_size(length: object, dimension: object, limit: int = MAX_LENGTH) -> tuple[int, int]:
     length = check_length(length, limit)
     return length, check_integer("dimension", dimension, 1, length)
 
 
-def check_any_size(length: Any, dimension: Any) -> tuple[int, int]:
+def check_any_size(length: object, dimension: object) -> tuple[int, int]:
     length = check_integer("length", length, 1, 1 << 20)
     return length, check_integer("dimension", dimension, 1, length)
 
 
-def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} is {brief(value)}; choose one of {', '.join(choices)}")
     return value
@@ -132,7 +132,7 @@ def check_indices(name: str, values: Any, length: int) -> Array:
     return indices
 
 
-def check_bits(name: str, values: Any) -> Array:
+def check_bits(name: str, values: object) -> Array:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
         raise ValueError(f"{name} holds values other than 0 and 1; give bits")

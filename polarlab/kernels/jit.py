@@ -5,20 +5,20 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 
 # numba watches only the file that defines a kernel, so a change to a shared block has to rename the cache.
 _SHARED = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _CACHE_KEY = hashlib.sha256(_SHARED).hexdigest()[:8]
 
 # No kernel allocates: callers pass every array. Without reference counts, passing arrays around is free.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, object] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., object]) -> Dispatcher:
     """A function that Python calls. It may call its own file's steps and those of this package."""
     function.__qualname__ += f"_{_CACHE_KEY}"
     try:
@@ -27,7 +27,7 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**_OPTIONS)(function)
 
 
-def step(function: Callable[..., Any]) -> Any:
+def step(function: Callable[..., object]) -> Dispatcher:
     """A named part of a kernel, inlined into it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
@@ -37,11 +37,11 @@ class _CompileNotice(event.Listener):
 
     unsaid = threading.Lock()
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         if started.data["dispatcher"].__module__.startswith("polarlab") and self.unsaid.acquire(False):
             print("polarlab is compiling its kernels; later runs will reuse them.", file=sys.stderr)
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         """Nothing to add when it is done."""
 
 

@@ -4,12 +4,16 @@ Every operation is generic LLVM code. It becomes one AVX2 instruction where the 
 SSE, NEON or scalar code elsewhere. Lanes hold float32; the bitwise operations read the same lanes as bits.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.dispatcher import Dispatcher
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, register_model
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -23,20 +27,23 @@ class VectorType(types.Type):
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
-Vector = Any  # In annotations.
+Vector: TypeAlias = ir.Value  # In annotations.
+Emitter = Callable[..., ir.Value]
 _VECTOR = VectorType()
 
 
-def _operation(result: Any, *operands: Any) -> Callable[[Callable[..., Any]], Any]:
+def _operation(result: types.Type, *operands: types.Type | None) -> Callable[[Emitter], Dispatcher]:
     """Turn `emit(builder, *values)` into a function for kernels. An operand of None is a 1-D array."""
 
-    def define(emit: Callable[..., Any]) -> Any:
-        def typed(*given: Any) -> Any:
-            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def define(emit: Emitter) -> Dispatcher:
+        def typed(*given: types.Type) -> tuple[Signature, Emitter]:
+            def generate(
+                context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+            ) -> ir.Value:
                 values = [
                     context.make_array(kind)(context, builder, value).data if wanted is None else value
                     for wanted, kind, value in zip(operands, signature.args, values, strict=True)
@@ -51,39 +58,39 @@ def _operation(result: Any, *operands: Any) -> Callable[[Callable[..., Any]], An
     return define
 
 
-def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
+def _shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, lanes: Iterable[int]) -> ir.Value:
     return builder.shuffle_vector(a, b, ir.Constant(_INTS, list(lanes)))
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
+def _broadcast(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     single = builder.insert_element(ir.Constant(ir.VectorType(value.type, 8), None), value, _I32(0))
     return builder.bitcast(_shuffle(builder, single, single, [0] * 8), _FLOATS)
 
 
-def _address(builder: Any, data: Any, index: Any) -> Any:
+def _address(builder: ir.IRBuilder, data: ir.Value, index: ir.Value) -> ir.Value:
     return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
 
 
-def _bitwise(name: str) -> Callable[..., Any]:
+def _bitwise(name: str) -> Emitter:
     return lambda builder, a, b: builder.bitcast(
         getattr(builder, name)(builder.bitcast(a, _INTS), builder.bitcast(b, _INTS)), _FLOATS
     )
 
 
-def _shift(name: str) -> Callable[..., Any]:
+def _shift(name: str) -> Emitter:
     return lambda builder, a, count: _bitwise(name)(builder, a, _broadcast(builder, count))
 
 
-def _pick(comparison: str) -> Callable[..., Any]:
+def _pick(comparison: str) -> Emitter:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-def _add(builder: Any, a: Any, b: Any) -> Any:
+def _add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.fadd(a, b)
 
 
-def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
-    def emit(builder: Any, a: Any) -> Any:
+def _across(combine: Emitter) -> Emitter:
+    def emit(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
         for distance in (4, 2, 1):
             a = combine(builder, a, _shuffle(builder, a, a, [lane ^ distance for lane in range(8)]))
         return builder.extract_element(a, _I32(0))
@@ -91,7 +98,7 @@ def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
     return emit
 
 
-def _gather_bits(builder: Any, flags: Any) -> Any:
+def _gather_bits(builder: ir.IRBuilder, flags: ir.Value) -> ir.Value:
     return builder.zext(builder.bitcast(flags, ir.IntType(8)), _I64)
 
 
@@ -116,49 +123,49 @@ splat_bits = _operation(_VECTOR, types.int32)(_broadcast)
 
 
 @_operation(_VECTOR, _VECTOR)
-def square_root(builder: Any, a: Any) -> Any:
+def square_root(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
     kind = ir.FunctionType(_FLOATS, [_FLOATS])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32"), [a])
 
 
 @_operation(_VECTOR, _VECTOR, _VECTOR, _VECTOR)
-def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
     """a b + c, with one rounding where the processor can. So its last bit differs between processors."""
     kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f32"), [a, b, c])
 
 
 @_operation(_VECTOR, None, types.int64)
-def load(builder: Any, data: Any, index: Any) -> Any:
+def load(builder: ir.IRBuilder, data: ir.Value, index: ir.Value) -> ir.Value:
     """The 32 bytes that start at array[index]."""
     return builder.load(_address(builder, data, index), align=1)
 
 
 @_operation(types.void, None, types.int64, _VECTOR)
-def store(builder: Any, data: Any, index: Any, value: Any) -> None:
+def store(builder: ir.IRBuilder, data: ir.Value, index: ir.Value, value: ir.Value) -> None:
     builder.store(value, _address(builder, data, index), align=1)
 
 
 @_operation(types.int64, _VECTOR, _VECTOR)
-def at_most(builder: Any, a: Any, b: Any) -> Any:
+def at_most(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     """A byte whose bit i tells whether a[i] <= b[i]. NaN compares false."""
     return _gather_bits(builder, builder.fcmp_ordered("<=", a, b))
 
 
 @_operation(types.int64, _VECTOR)
-def sign_bits(builder: Any, a: Any) -> Any:
+def sign_bits(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
     """A byte made of the lanes' signs."""
     return _gather_bits(builder, builder.icmp_signed("<", builder.bitcast(a, _INTS), _INTS(None)))
 
 
 @_operation(_VECTOR, types.int32)
-def spread_bits(builder: Any, byte: Any) -> Any:
+def spread_bits(builder: ir.IRBuilder, byte: ir.Value) -> ir.Value:
     """A vector whose lane i has bit i of the byte as its sign."""
     return _bitwise("shl")(builder, _broadcast(builder, byte), ir.Constant(_INTS, list(range(31, 23, -1))))
 
 
 @_operation(types.void, None, types.int64)
-def transpose(builder: Any, data: Any, index: Any) -> None:
+def transpose(builder: ir.IRBuilder, data: ir.Value, index: ir.Value) -> None:
     """Transpose the 8 x 8 floats that start at array[index], in place."""
     places = [_address(builder, data, builder.add(index, _I64(8 * row))) for row in range(8)]
     rows = [builder.load(place, align=1) for place in places]
@@ -173,12 +180,12 @@ def transpose(builder: Any, data: Any, index: Any) -> None:
 
 
 @_operation(types.int64, types.int64)
-def count_ones(builder: Any, word: Any) -> Any:
+def count_ones(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.ctpop(word)
 
 
 @_operation(types.int64, types.int64)
-def trailing_zeros(builder: Any, word: Any) -> Any:
+def trailing_zeros(builder: ir.IRBuilder, word: ir.Value) -> ir.Value:
     return builder.cttz(word, cgutils.false_bit)
 
 

@@ -4,7 +4,7 @@ Every node has its own place for LLRs and every block its own record, in each of
 is then just a position, the slot in which it entered its last leaf, and its byte of u there.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,9 @@ def enter_leaf(tree: Tree, trail: Trail, position: int, slot: int, byte: int, ne
 
 
 @step
-def extend(tree: Tree, trail: Trail, position: int, slot: int, byte: int) -> tuple[int, int, Any, Any]:
+def extend(
+    tree: Tree, trail: Trail, position: int, slot: int, byte: int
+) -> tuple[int, int, np.float32, np.float32]:
     """Take a path past a frozen leaf or one bit, following the hard decision at an information bit.
 
     Returns its position and byte, what it paid, and what the other decision would cost (-1 if frozen).
