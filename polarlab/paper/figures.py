@@ -43,9 +43,11 @@ def list_size(study: Study) -> Figure:
     )
     plot.bounds(list_size_bounds(code_0()), left).set_title(f"{code_0().name}, at 0.5 dB", fontsize="medium")
     peak = simulated.iloc[:, -1].idxmax()
-    right.plot(list(simulated), simulated.iloc[peak], "o-", color="black", markersize=4, linewidth=1)
-    right.set(xlabel="list size $L$", ylabel=f"simulated $D_{{{peak}}}$, the peak (bits)", ylim=(3.5, 4.5))
-    right.set_title("the estimate still rises with $L$", fontsize="medium")
+    right.semilogx(
+        simulated.columns.astype(int), simulated.iloc[peak], "o-", color="black", markersize=4, base=2
+    )
+    right.set(xlabel="list size $L$", ylabel=f"simulated $D_{{{peak}}}$, the peak (bits)", ylim=(3.5, 4.8))
+    right.set_title("the estimate as the list doubles", fontsize="medium")
     grid(right)
     return study.publish("fig01_list_size_bounds", figure)
 
