@@ -126,7 +126,7 @@ def test_a_name_stays_text_in_html():
     "make, cause",
     [
         (lambda: pl.Code(12, [1]), "power of two"),
-        (lambda: pl.Code(32768, [1]), "limit"),
+        (lambda: pl.Code(65536, [1]), "limit"),
         (lambda: pl.Code(8, []), "empty"),
         (lambda: pl.Code(8, [3, 3]), "repeats the index 3"),
         (lambda: pl.Code(8, [8]), "is 8; give a whole number from 0 to 7"),
