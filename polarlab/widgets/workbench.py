@@ -309,7 +309,8 @@ class Workbench(CodePanel):
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
         """The still picture is that of the curves."""
-        return super()._repr_mimebundle_(**options) | {"image/png": bytes(self.curves.value)}
+        still = {"image/png": bytes(self.curves.value), "text/plain": f"Workbench: {self.code.name}"}
+        return super()._repr_mimebundle_(**options) | still
 
     def summary(self) -> Table:
         """The table as it stands."""
