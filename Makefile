@@ -8,7 +8,8 @@ lab: .venv/installed
 	$(BIN)/polarlab lab notebooks
 
 test: .venv/installed
-	$(BIN)/python -m pytest
+	$(BIN)/python -m polarlab.cli.warm
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -37,12 +37,18 @@ def test_the_kernel_equals_its_plain_twin(code, list_size, ebn0_db):
 
 @pytest.mark.parametrize(
     "length, list_size, frames",
-    [(128, 1024, 10), (512, 32, 150), (1024, 40, 20), (4096, 1, 9), (4096, 4, 4), (32768, 2, 1)],
+    [(128, 1024, 10), (512, 32, 150), (1024, 40, 20), (4096, 1, 9), (4096, 4, 4), (8192, 2, 1)],
 )
 def test_the_kernel_equals_its_plain_twin_on_large_cases(length, list_size, frames):
     code = pl.precode(length, pl.polar(length, length // 2).info_set)
     _, llr = noisy(code, 1, frames)
     assert (pl.SCLDecoder(code, list_size).decode(llr) == plain_list(code, llr, list_size)[0][:, 0]).all()
+
+
+def test_the_longest_code_decodes():
+    code = pl.precode(32768, pl.polar(32768, 512).info_set)
+    messages, llr = noisy(code, 3, 2)
+    assert (pl.SCLDecoder(code, 2).decode_list(llr)[0][:, 0] == messages).all()
 
 
 @given(codes(max_dimension=7))

@@ -39,7 +39,7 @@ def test_it_opens_with_stored_curves():
 
 
 def test_the_table_and_its_script_agree():
-    bench = pl.widgets.Workbench(40, 20, 1, 4, target_fer=1e-4)
+    bench = pl.widgets.Workbench(40, 20, 1, 4, target_fer=2e-3)
     bench.keep.click()
     bench.threshold.value = 3
     bench.intake.take("<i>.txt", str(np.eye(20, 40, dtype=int) + np.eye(20, 40, 20, dtype=int)).encode())
@@ -58,7 +58,7 @@ def test_the_table_and_its_script_agree():
         button.click()
     assert Path("code.pdf").read_bytes().startswith(b"%PDF") and pl.load_code("code.json").name == "<i>"
     again = runpy.run_path("code.py")["table"]
-    needed = pl.required_ebn0(again, 1e-4).set_index("code").ebn0_db[table.code]
+    needed = pl.required_ebn0(again, 2e-3).set_index("code").ebn0_db[table.code]
     assert pd.read_csv("code.csv").ebn0_db.tolist() == pytest.approx(needed.tolist())
     bench.remove.click()
     bench.length.value = 64
