@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -50,52 +51,55 @@ def simulated(ebn0_db: float, workers: int = 1) -> float:
     code = pl.design(512, 256, 1.5)
     pl.simulate(code, ebn0_db, max_frames=10_000)
     start = time.perf_counter()
-    table = pl.simulate(code, ebn0_db, errors=10**9, max_frames=10**12, time_budget=3, workers=workers)
+    table = pl.simulate(code, ebn0_db, errors=10**9, max_frames=10**12, time_budget=1.5, workers=workers)
     return table.frames[0] / (time.perf_counter() - start)
 
 
-def beside_aff3ct(program: str) -> list[Row]:
-    def theirs(kind: str, length: int, size: int, ebn0_db: float) -> float:
-        command = [program, kind, *map(str, (length, length // 2, size, ebn0_db, 0.4))]
-        return max(float(subprocess.check_output(command).split()[0]) for _ in range(3))
+def in_turns(job: str, ours: Callable[[], float], rival: str, theirs: Callable[[], float]) -> Row:
+    """The best of four turns each, so that a slow spell of the machine falls on both."""
+    our_rate, their_rate = np.max([(ours(), theirs()) for _ in range(4)], axis=0)
+    return job, our_rate, rival, their_rate
 
-    plain, standard = pl.Code(512, pl.order_5g(512)[256:]), pl.polar_5g(512, 256)
-    ours = rate(pl.SCLDecoder(plain, 1).decode, plain, 2)
-    rows = [("SC", ours, "AFF3CT, one frame at a time", theirs("sc", 512, 1, 2))]
-    rows += [("SC", ours, "AFF3CT, many frames at a time", theirs("inter", 512, 1, 2))]
+
+def beside_aff3ct(program: str) -> list[Row]:
+    def row(job: str, decoder: pl.SCLDecoder, rival: str, kind: str, ebn0_db: float = 2) -> Row:
+        code = decoder.code
+        command = [program, kind, *map(str, (code.length, code.dimension, decoder.list_size, ebn0_db, 0.4))]
+        ours = partial(rate, decoder.decode, code, ebn0_db)
+        return in_turns(job, ours, rival, lambda: float(subprocess.check_output(command).split()[0]))
+
+    cancellation, standard = pl.SCLDecoder(pl.Code(512, pl.order_5g(512)[256:]), 1), pl.polar_5g(512, 256)
+    rows = [row("SC", cancellation, "AFF3CT, one frame at a time", "sc")]
+    rows += [row("SC", cancellation, "AFF3CT, many frames at a time", "inter")]
     for size in 8, 32, 1024:
-        ours = rate(pl.SCLDecoder(standard, size, adaptive=True).decode, standard, 2, 1)
-        rows += [(f"adaptive, L = {size}", ours, "AFF3CT's adaptive list", theirs("ascl", 512, size, 2))]
-    for length, ebn0_db, size in (512, 2, 8), (512, 2, 32), (512, 2, 1024), (128, 3, 32):
-        code = pl.polar_5g(length, length // 2)
-        job = f"L = {size}" + f", ({length},{length // 2}) at {ebn0_db} dB" * (length != 512)
-        ours = rate(pl.SCLDecoder(code, size).decode, code, ebn0_db)
-        rows += [(job, ours, "AFF3CT's fixed list", theirs("scl", length, size, ebn0_db))]
-    return rows
+        adaptive = pl.SCLDecoder(standard, size, adaptive=True)
+        rows += [row(f"adaptive, L = {size}", adaptive, "AFF3CT's adaptive list", "ascl")]
+    for size in 8, 32, 1024:
+        rows += [row(f"L = {size}", pl.SCLDecoder(standard, size), "AFF3CT's fixed list", "scl")]
+    short = pl.SCLDecoder(pl.polar_5g(128, 64), 32)
+    return [*rows, row("L = 32, (128,64) at 3 dB", short, "AFF3CT's fixed list", "scl", 3)]
 
 
 def beside_release(folder: str) -> list[Row]:
-    rows = []
-    for job, call in (
-        ("a full list, L = 32", "full_list(512, 2)"),
-        ("`simulate` at 3.5 dB, L = 32", "simulated(3.5)"),
-    ):
-        script, rates = f"import decoders; print(decoders.{call})", []
-        for root in os.path.dirname(pl.__path__[0]), folder:
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join([root, os.path.abspath(sys.path[0])])}
-            rates.append(
-                float(subprocess.check_output([sys.executable, "-P", "-c", script], env=environment))
-            )
-        rows.append((job, rates[0], "release 0.2", rates[1]))
-    return rows
+    def run(root: str, call: str) -> float:
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join([root, os.path.abspath(sys.path[0])])}
+        command = [sys.executable, "-P", "-c", f"import decoders; print(decoders.{call})"]
+        return float(subprocess.check_output(command, env=environment))
+
+    jobs = {"a full list, L = 32": "full_list(512, 2)", "`simulate` at 3.5 dB, L = 32": "simulated(3.5)"}
+    here = os.path.dirname(pl.__path__[0])
+    return [
+        in_turns(job, partial(run, here, call), "release 0.2", partial(run, folder, call))
+        for job, call in jobs.items()
+    ]
 
 
 def beside_itself() -> list[Row]:
     code = pl.precode(512, pl.polar(512, 256).info_set)
-    exact = rate(pl.SCLDecoder(code, 32, exact=True).decode, code, 2)
+    exact = partial(rate, pl.SCLDecoder(code, 32, exact=True).decode, code, 2)
     sequential, listed = pl.SequentialDecoder(code, 1024, 2.5), pl.SCLDecoder(code, 1024)
     return [
-        ("exact box-plus, L = 32", exact, "min-sum with a full list", full_list(512, 2)),
+        in_turns("exact box-plus, L = 32", exact, "min-sum with a full list", partial(full_list, 512, 2)),
         (
             "sequential, L = 1024, 2.5 dB",
             rate(sequential.decode, code, 2.5),

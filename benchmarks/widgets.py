@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from browser import PANELS, lab, open_panels, set_control
 from playwright.sync_api import Locator, Page
 
-WORKBENCH = {"pl.widgets.Workbench()": ("T_D", [2, 3, 1.2, 2.5, 4])}
+WORKBENCH = {"pl.widgets.Workbench(target_fer=1e-3)": ("T_D", [2, 3, 1.2, 2.5, 4])}
 # Times the picture's next load from the last key or choice before it.
 WATCH = """picture => {
     window.took = null;
@@ -44,4 +44,4 @@ if __name__ == "__main__":
         for panel, source in zip(open_panels(page, *server, "work", panels), panels, strict=True):
             picture = panel.locator(".widget-tab img" if source in WORKBENCH else "img").first
             print(f"{source}: {redraw_seconds(page, panel, picture, *panels[source]):.2f} s", flush=True)
-        print(f"the design's Eb/N0 for 1e-4, roughly: {rough_curve_seconds(page, panel):.1f} s")
+        print(f"the design's Eb/N0 for 1e-3, roughly: {rough_curve_seconds(page, panel):.1f} s")
