@@ -18,6 +18,7 @@ from polarlab.search.structure import Structure
 from polarlab.tuning.expressions import weight_limit
 from polarlab.widgets.panel import CodePanel, Panel, menu, saver, slider
 
+_LEVELS = np.arange(0, 6.1, 0.5)
 _CODES = [
     "code-0",
     "pac:128,64",
@@ -53,6 +54,12 @@ def _random_spectra(dimension: int, seed: int) -> tuple[Spectrum, Spectrum]:
     return spectrum(code, limit, ensemble=True), spectrum(code, limit, progress=False)
 
 
+@lru_cache(maxsize=32)
+def _error_bounds(dimension: int, seed: int) -> dict[str, list[float]]:
+    own = _random_spectra(dimension, seed)[1]
+    return {"TSB": [*map(own.tsb, _LEVELS)], "union bound": [*map(own.union_bound, _LEVELS)]}
+
+
 class SpectrumPanel(Panel):
     """A randomly precoded code of length 128 beside its ensemble: light words, and error bounds."""
 
@@ -63,7 +70,7 @@ class SpectrumPanel(Panel):
 
     def draw(self) -> tuple[Figure, str]:
         mean, own = _random_spectra(self.dimension.value, self.seed.value)
-        figure, level, levels = plot.new_figure(9, 3.8), self.ebn0_db.value, np.arange(0, 6.1, 0.5)
+        figure, level = plot.new_figure(9, 3.8), self.ebn0_db.value
         left, right = figure.subplots(1, 2)
         for number, (found, label) in enumerate([(mean, "ensemble"), (own, "this code, exact")]):
             left.semilogy(
@@ -72,8 +79,8 @@ class SpectrumPanel(Panel):
                 label=label,
                 **series(number) | {"linestyle": ""},
             )
-        for number, (bound, label) in enumerate([(own.tsb, "TSB"), (own.union_bound, "union bound")]):
-            right.semilogy(levels, [bound(x) for x in levels], label=label, **series(number))
+        for number, (label, bound) in enumerate(_error_bounds(self.dimension.value, self.seed.value).items()):
+            right.semilogy(_LEVELS, bound, label=label, **series(number))
         right.axvline(level, color="black", linewidth=0.7)
         left.set(xlabel="weight", ylabel="words")
         right.set(xlabel="$E_b/N_0$ (dB)", ylabel="bound on the FER of ML decoding", ylim=(1e-8, 10))
