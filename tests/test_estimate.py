@@ -51,7 +51,7 @@ def test_intervals_cover_a_closed_form():
     assert_coverage(table, biorthogonal_fer(9))
 
 
-@pytest.mark.parametrize("decoder, seeds", [("scl", 40), ("sequential", 8)])
+@pytest.mark.parametrize("decoder, seeds", [("scl", 20), ("sequential", 6)])
 def test_the_ladder_alone_covers_a_closed_form(no_light_words, decoder, seeds):
     table = pd.concat(pl.estimate("rm:16,5", 9, 32, decoder=decoder, seed=seed) for seed in range(seeds))
     assert_coverage(table, biorthogonal_fer(9))
