@@ -52,12 +52,14 @@ def test_intervals_cover_a_closed_form():
 
 
 @pytest.mark.parametrize("decoder, seeds", [("scl", 20), ("sequential", 6)])
+@pytest.mark.slow
 def test_the_ladder_alone_covers_a_closed_form(no_light_words, decoder, seeds):
     table = pd.concat(pl.estimate("rm:16,5", 9, 32, decoder=decoder, seed=seed) for seed in range(seeds))
     assert_coverage(table, biorthogonal_fer(9))
 
 
 @pytest.mark.parametrize("decoder", ["scl", "sequential", "scl-exact"])
+@pytest.mark.slow
 def test_list_losses_and_ml_errors_agree_with_a_count(decoder):
     name, level = ("rm:8,4", 7.5) if decoder == "scl-exact" else ("pac:64,32", 5.25)
     ours = pl.estimate(name, level, 2, decoder=decoder).iloc[0]
@@ -75,6 +77,7 @@ def test_public_counts_and_a_hidden_floor():
     assert holds(deep, bound) and deep.floor_weight == 8 and deep.loss_fer < 0.1 * deep.fer
 
 
+@pytest.mark.slow
 def test_a_floor_that_cannot_be_listed_widens_the_interval(monkeypatch):
     code = pl.load_code("best:512,128,32,2")
     truth = 4 * stats.norm.sf(32**0.5 / pl.noise_deviation(5.5, code.rate))

@@ -263,6 +263,7 @@ def test_every_interval_leaves_its_tails(frames):
         assert tails == pytest.approx((0.025, 0.025), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_line_survives_names_folders_and_empty_files():
     pl.save_code(SMALL.renamed("λ=32"), "code.json")
     for options in ["--csv"], []:

@@ -158,6 +158,7 @@ def test_an_edition_keeps_its_code():
         pl.load_code("best:128,64,8,1")
 
 
+@pytest.mark.slow
 def test_a_low_target_trades_the_waterfall_for_the_floor():
     start = pl.precode(128, pl.polar(128, 64, 1).info_set)
     code = pl.refine(start, 8, target_fer=1e-7, rounds=1, errors=150, time_budget=600)

@@ -78,6 +78,7 @@ def test_a_point_without_errors_ends_with_an_upper_bound():
     assert pl.simulate("rm:8,4", 20, 1, max_frames=1001).frames[0] == 1001
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_over_a_hundred_million_frames():
     def peak(frames):
         tracemalloc.start()

@@ -38,6 +38,7 @@ def test_it_opens_with_stored_curves():
     assert 0.05 < table.gain_low[2] < table.gain_db[2] < 0.25 and 0.5 < table.gap_db[2] < 1
 
 
+@pytest.mark.slow
 def test_the_table_and_its_script_agree():
     bench = pl.widgets.Workbench(40, 20, 1, 4, target_fer=2e-3)
     bench.keep.click()
