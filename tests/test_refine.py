@@ -7,11 +7,11 @@ import polarlab as pl
 from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import light_words
 from polarlab.bounds.error_rate import log_tsb_terms
+from polarlab.decoding import forecast
 from polarlab.decoding.plain import box_plus, min_sum
 from polarlab.kernels.bits import polar_transform
 from polarlab.search.breeding import log_linear_bound
 from polarlab.simulation.batches import draw, transmit
-from polarlab.tuning import forecast
 from polarlab.tuning.expressions import tune_expressions, weight_limit
 from polarlab.tuning.walk import flip_bounds, flipped, walk
 

@@ -8,12 +8,12 @@ import numpy as np
 from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
-from polarlab.tuning.forecast import Forecast, expected_losses, fit_scale
+from polarlab.decoding.forecast import Forecast, expected_losses, fit_scale
 from polarlab.tuning.hard_frames import HardFrames
 
 MEMORY = 0.7  # What a measurement is worth a round later, when the set has moved.
 _TRUST = 300  # The forecast of a bit's effect counts as much as a measurement on this many losses.
-_SAMPLE = 16_384  # A forecast needs no more frames than these.
+_SAMPLE = 6144  # A forecast needs no more frames than these.
 
 
 class Corrections(NamedTuple):

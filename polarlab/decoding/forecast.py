@@ -55,6 +55,14 @@ class Forecast:
         return sums.sum(axis=1, dtype=float)
 
 
+def doubts_of(llr: Array, mask: Array, void: Array) -> Array:
+    """The doubts under one mask, found in pieces whose odds stay in the cache."""
+    piece = max(8, (1 << 15) // llr.shape[1])
+    return np.concatenate(
+        [Forecast(llr[at : at + piece], void).doubts(mask) for at in range(0, len(llr), piece)]
+    )
+
+
 def expected_losses(doubts: Array, scale: float) -> float:
     """A frame is lost with odds of `scale` times its doubt."""
     odds = scale * doubts.astype(float)
