@@ -15,6 +15,9 @@ from polarlab.simulation.results import Row, point_row
 FEWEST_SHOWN = 4  # Runs without which a point has no row.
 _SAFETY = 1.1  # On the interval's width. Stopping once the spread is small favours runs that agree by chance.
 _DISTRUST = 10  # The factor on an upper limit that rests on a part in doubt.
+# The ladder cannot miss losses as common as this. Many rows win their frames at once, which makes the second
+# look too high.
+_COMMON = 1e-5
 _STUCK = 0.02  # With fewer moves kept, a ladder's frames are copies of each other.
 
 
@@ -59,7 +62,7 @@ class RunTally:
         self.early[number] = run
         while not self.done and len(self.runs) in self.early:
             self.runs.append(self.early.pop(len(self.runs)))
-            self.estimate = mean_of(np.array([run.light + run.heavy + run.lost for run in self.runs]))
+            self.estimate = mean_of(np.array([run.fer for run in self.runs]))
             if len(self.runs) >= LEAST_RUNS and self.precision:
                 hopeless = not self.estimate.fer or len(self.runs) >= self.most
                 self.done = hopeless or self.estimate.precision <= self.precision
@@ -77,7 +80,7 @@ class RunTally:
         notes = [] if self.done or not self.precision else ["stopped early"]
         climbed = np.add(runs.heavy, runs.lost)
         surely_misled = misled.fer - 3 * np.std(runs.misled) / math.sqrt(len(self.runs))
-        if surely_misled > lost.high and misled.fer - lost.fer > 0.02 * fer:
+        if _COMMON > surely_misled > lost.high and misled.fer - lost.fer > 0.02 * fer and fer < _COMMON:
             notes.append("a rare kind of list loss, known only from below")
             fer, losses = fer - lost.fer + misled.fer, misled.fer
             high += _DISTRUST * misled.high
