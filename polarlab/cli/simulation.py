@@ -72,6 +72,7 @@ def estimate(
     ebn0: Levels = None,
     list_size: ListSizes = "32",
     precision: Annotated[float, Option(help="The 95% interval's half-width over the FER.")] = 0.15,
+    guided: Annotated[bool, Option("--guided", help="A ladder for long codes with long lists.")] = False,
     decoder: Decoder = "scl",
     channel: options.Channel = "awgn",
     target_fer: TargetFer = None,
@@ -87,7 +88,7 @@ def estimate(
 ) -> None:
     """Estimate frame error rates down to 1e-12, at some Eb/N0 values or down to a target."""
     run = partial(
-        pl.estimate, codes, ebn0, _sizes(list_size), precision=precision, decoder=decoder,
+        pl.estimate, codes, ebn0, _sizes(list_size), precision=precision, decoder=decoder, guided=guided,
         target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
         store=store, channel=channel,
     )  # fmt: skip

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -90,7 +91,9 @@ class DaskPool(Pool):
 
     def share(self, value: object) -> object:
         # A task's result, unlike scattered data, is made again when the workers that held it die.
-        return self.submit(_identity, value)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.submit(_identity, value)
 
     def submit(self, function: Callable[..., Result], *arguments: object) -> Task[Result]:
         with self._explained():

@@ -11,7 +11,7 @@ from polarlab.simulation.batches import Point
 from polarlab.simulation.cluster import Client
 from polarlab.simulation.pool import Pool
 from polarlab.simulation.rare.curve import Curve
-from polarlab.simulation.rare.planning import first_level
+from polarlab.simulation.rare.guide import first_level
 from polarlab.simulation.results import ESTIMATE_COLUMNS, as_table
 from polarlab.simulation.store import Store
 from polarlab.simulation.sweep import Callback, Codes, check_curves, open_sweep
@@ -26,6 +26,7 @@ def estimate(
     precision: float = 0.15,
     target_fer: float | None = None,
     decoder: str = "scl",
+    guided: bool = False,
     channel: str | Channel = "awgn",
     time_budget: float | None = None,
     seed: int = 0,
@@ -41,8 +42,8 @@ def estimate(
 
     Each point runs until its 95% interval's half-width is `precision` times its FER. A curve ends once a
     point is at or below `target_fer`, and with that `ebn0_db` may be left out. The column `method` says
-    whether a point is a count or an estimate, and `note` names any reason to doubt it. The other arguments
-    are those of `simulate`.
+    whether a point is a count or an estimate, and `note` names any reason to doubt it. `guided` takes a
+    ladder that is far quicker for long codes and long lists. The other arguments are those of `simulate`.
 
     >>> table = estimate("pac:64,32", [2, 7], list_size=8)
     >>> table.method.tolist(), table.floor_weight[1].item()
@@ -57,7 +58,9 @@ def estimate(
     precision = check_number("precision", precision, 0.005, 1)
     target = -1 if target_fer is None else check_number("target_fer", target_fer, 1e-30, 1)
     given = None if ebn0_db is None else check_levels(ebn0_db)
-    curves = [Curve(start, given or _usual_levels(start), precision, target) for start in starts]
+    curves = [
+        Curve(start, given or _usual_levels(start), precision, target, bool(guided)) for start in starts
+    ]
 
     def table() -> Table:
         return as_table([row for curve in curves for row in curve.rows()], ESTIMATE_COLUMNS)

@@ -1,5 +1,6 @@
 """The result store: one SQLite file of codes, points and the counts of their batches."""
 
+import itertools
 import json
 import sqlite3
 import time
@@ -19,7 +20,7 @@ from polarlab.common.checks import MAX_LENGTH, check_length, warn
 from polarlab.common.types import PathLike, Table
 from polarlab.kernels.bits import unpack
 from polarlab.simulation.batches import STREAM_VERSION, Batch, Counts, Point, channel_key
-from polarlab.simulation.rare.runs import METHOD_VERSION, Run
+from polarlab.simulation.rare.runs import GUIDED_VERSION, METHOD_VERSION, Run
 from polarlab.simulation.rare.summary import FEWEST_SHOWN, RunTally
 from polarlab.simulation.results import ESTIMATE_COLUMNS, as_table, result_row, to_csv
 
@@ -133,7 +134,11 @@ class Store:
         return self._read("PRAGMA user_version")[0][0]
 
     def add(
-        self, point: Point, batches: Iterable[tuple[Batch, Counts]], runs: Iterable[tuple[int, Run]] = ()
+        self,
+        point: Point,
+        batches: Iterable[tuple[Batch, Counts]],
+        runs: Iterable[tuple[int, Run]] = (),
+        method: int = METHOD_VERSION,
     ) -> None:
         """Keep finished batches and runs. One that is already there is left alone."""
         code = point.code
@@ -163,13 +168,13 @@ class Store:
             )
             self._db.executemany(
                 "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                ((identity, METHOD_VERSION, number, *run) for number, run in runs),
+                ((identity, method, number, *run) for number, run in runs),
             )
 
-    def runs(self, point: Point) -> list[tuple[int, Run]]:
+    def runs(self, point: Point, method: int = METHOD_VERSION) -> list[tuple[int, Run]]:
         """The runs of `estimate` at a point, with their numbers."""
         query = "SELECT * FROM runs WHERE point = (SELECT id FROM points WHERE key = ?) AND method = ?"
-        rows = self._read(query, point.key, METHOD_VERSION) if self._version > 1 else []
+        rows = self._read(query, point.key, method) if self._version > 1 else []
         return [(number, Run(*values)) for _, _, number, *values in rows]
 
     def batches(self, point: Point) -> Iterator[tuple[Batch, Counts]]:
@@ -224,10 +229,11 @@ class Store:
         return as_table(results)
 
     def estimates(self) -> Table:
-        """A row for each point that `estimate` has runs of, up to the first that is missing."""
-        tallies = [RunTally(point, precision=0) for point in self.points()]
-        for tally in tallies:
-            for number, run in self.runs(tally.point):
+        """A row for each point and ladder that there are runs of, up to the first that is missing."""
+        tallies = []
+        for point, method in itertools.product(self.points(), (METHOD_VERSION, GUIDED_VERSION)):
+            tallies.append(tally := RunTally(point, precision=0))
+            for number, run in self.runs(point, method):
                 tally.add(number, run)
         return as_table([t.row() for t in tallies if len(t.runs) >= FEWEST_SHOWN], ESTIMATE_COLUMNS)
 
@@ -240,6 +246,8 @@ class Store:
         with open_store(other, create=False) as source:
             for point in source.points():
                 self.add(point, list(source.batches(point)), source.runs(point))
+                if guided := source.runs(point, GUIDED_VERSION):
+                    self.add(point, [], guided, GUIDED_VERSION)
 
     def close(self) -> None:
         self._db.close()
@@ -266,10 +274,10 @@ def _channel(key: str) -> Channel | None:
 class Unsaved:
     """Results on their way into a store, if there is one: twice a second, and when the block ends."""
 
-    def __init__(self, store: Store | None) -> None:
+    def __init__(self, store: Store | None, method: int = METHOD_VERSION) -> None:
         self.batches: defaultdict[Point, list[tuple[Batch, Counts]]] = defaultdict(list)
         self.runs: defaultdict[Point, list[tuple[int, Run]]] = defaultdict(list)
-        self._store, self._saved = store, 0.0
+        self._store, self._method, self._saved = store, method, 0.0
 
     def save_if_due(self) -> None:
         if time.monotonic() - self._saved > 0.5:
@@ -278,7 +286,7 @@ class Unsaved:
     def _save(self) -> None:
         if self._store:
             for point in dict.fromkeys([*self.batches, *self.runs]):
-                self._store.add(point, self.batches[point], self.runs[point])
+                self._store.add(point, self.batches[point], self.runs[point], self._method)
         self.batches.clear()
         self.runs.clear()
         self._saved = time.monotonic()

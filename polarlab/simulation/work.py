@@ -24,10 +24,13 @@ class Clock:
     def elapsed(self) -> float:
         return time.monotonic() - self._start
 
+    @property
+    def stopped(self) -> bool:
+        return self._cancelled or (self._stop is not None and self._stop.is_set())
+
     def in_time(self, share: float = 1) -> bool:
         """Whether that share of the budget is not yet spent."""
-        stopped = self._cancelled or (self._stop is not None and self._stop.is_set())
-        return not stopped and self.elapsed < share * self.budget
+        return not self.stopped and self.elapsed < share * self.budget
 
     def is_set(self) -> bool:
         """So that a clock can stop another job."""

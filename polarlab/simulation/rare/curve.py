@@ -6,20 +6,25 @@ from polarlab.simulation.batches import Point
 from polarlab.simulation.engine import Tally
 from polarlab.simulation.pool import Tasks
 from polarlab.simulation.rare.ladder import POPULATION
-from polarlab.simulation.rare.planning import START_FER, make_plan
-from polarlab.simulation.rare.runs import LEAST_RUNS, Order, run_curve
+from polarlab.simulation.rare.planning import START_FER, guided_plan, make_plan
+from polarlab.simulation.rare.runs import GUIDED_VERSION, LEAST_RUNS, METHOD_VERSION, Order, run_curve
 from polarlab.simulation.rare.summary import FEWEST_SHOWN, RunTally
 from polarlab.simulation.results import Row, result_row
 from polarlab.simulation.store import Unsaved
 from polarlab.simulation.sweep import Sweep
 
 _TRIAL_ERRORS = 12  # A trial count that finds as many within its frames goes on as a count.
+_LOWEST_COUNTED = 4e-3  # Where the guided ladder takes over.
 
 
 class Curve:
     """Points at rising Eb/N0, which end with the first at or under `target`."""
 
-    def __init__(self, start: Point, levels: list[float], precision: float, target: float) -> None:
+    def __init__(
+        self, start: Point, levels: list[float], precision: float, target: float, guided: bool = False
+    ) -> None:
+        self.guided = guided
+        self._method = GUIDED_VERSION if self.guided else METHOD_VERSION
         self.points, self.precision, self.target = [start.at(level) for level in levels], precision, target
         self.counted: list[Tally] = []
         self.estimated: list[RunTally] = []
@@ -39,16 +44,23 @@ class Curve:
         # A failing frame fills the list, so it costs about sqrt(L) times an ordinary one.
         decodes = 1 / START_FER + 30 * math.sqrt(self.points[0].list_size)
         lowest_fer = min(max(errors, 100), 200) / (LEAST_RUNS * POPULATION * decodes)
+        lowest_fer = _LOWEST_COUNTED if self.guided else lowest_fer
         for at, point in enumerate(self.points):
             trial = Tally(point, _TRIAL_ERRORS, round(_TRIAL_ERRORS / lowest_fer))
             if sweep.count(trial, self._title).errors < _TRIAL_ERRORS:
                 if trial.done:
-                    self.estimated = [RunTally(point, self.precision) for point in self.points[at:]]
+                    self._estimate_from(at)
                 return
             self.counted.append(tally := Tally(point, errors, 10**12))
             counts = sweep.count(tally, f"{self._title}, {point.ebn0_db:g} dB")
             if not tally.done or counts.errors <= self.target * counts.frames:
                 return
+            if self.guided and counts.errors < 5 * lowest_fer * counts.frames:  # The next trial would fail.
+                self._estimate_from(at + 1)
+                return
+
+    def _estimate_from(self, at: int) -> None:
+        self.estimated = [RunTally(point, self.precision) for point in self.points[at:]]
 
     def _wanted(self) -> list[RunTally]:
         """The estimated points up to the first that has reached the target, by what is known so far."""
@@ -62,11 +74,12 @@ class Curve:
 
     def estimate(self, sweep: Sweep) -> None:
         for tally in self.estimated:
-            for number, run in sweep.store.runs(tally.point) if sweep.store else []:
+            for number, run in sweep.store.runs(tally.point, self._method) if sweep.store else []:
                 tally.add(number, run)
         if not self._unfinished() or not sweep.carry_on():
             return
-        if not (plan := make_plan(self.points[0], sweep)):
+        first = self.points[0]
+        if not (plan := guided_plan(first, sweep.carry_on) if self.guided else make_plan(first, sweep)):
             return
         tallies = {tally.point.ebn0_db: tally for tally in self.estimated}
 
@@ -76,7 +89,7 @@ class Curve:
 
         with (
             sweep.stage(self._title, " runs", state) as carry_on,
-            Unsaved(sweep.store) as unsaved,
+            Unsaved(sweep.store, self._method) as unsaved,
             Tasks(sweep.pool, run_curve, plan) as tasks,
         ):
             while self._unfinished() and carry_on():

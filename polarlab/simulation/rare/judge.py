@@ -25,7 +25,7 @@ class Judge:
 
     def __init__(self, point: Point, stream: np.random.BitGenerator, stop: Stop | None) -> None:
         self.code, self._decoder, self._stop = point.code, point.new_decoder(), stop
-        code = self.code
+        code, self.list_size = self.code, point.list_size
         message = unpack(stream.random_raw(code.dimension // 64 + 1), code.dimension)
         self._sent, self._word = packed_input(u := code.precode(message), code.tree), polar_transform(u)
         gain = 2 / noise_deviation(point.ebn0_db, code.rate) ** 2

@@ -27,35 +27,29 @@ class Rates(NamedTuple):
     accepted: float  # The share of the last rung's moves that were kept.
 
 
-class Ladder:
-    """Frames that fail at the noise level `sigma` with a list loss, or with a word heavier than `limit`.
+class Climb:
+    """Frames `received` at the noise level `sigma`, which stand for the share `rate` of all frames.
 
-    If the decoder is `scale_free`, as min-sum is, a frame may be scaled on its way up. That takes out of the
-    weights what is only due to its length.
+    `marks` holds what is known of each. If that is `scale_free`, as min-sum decisions are, a frame may be
+    scaled on its way up. That takes out of the weights what is only due to its length.
     """
 
     def __init__(
         self,
-        judge: Judge,
-        limit: int,
-        scale_free: bool,
+        received: Array,
+        marks: Array,
+        rate: float,
         sigma: float,
-        frames: int,
+        scale_free: bool,
         stream: np.random.BitGenerator,
     ) -> None:
-        self._judge, self._limit, self._scale_free, self._stream = judge, limit, scale_free, stream
-        self._length = length = judge.code.length
-        piece, found = max(_PIECE // length, 1), []
-        for first in range(0, frames, piece):
-            received = 1 + np.float32(sigma) * gaussian_noise(stream, min(piece, frames - first), length)
-            kinds = judge(received).kinds
-            found.append((received[self._fails(kinds)], kinds[self._fails(kinds)]))
-        self.received, self.kinds = map(np.concatenate, zip(*found, strict=True))
-        self.sigma, self.rate = sigma, len(self.kinds) / frames
+        self.received, self.marks, self.rate, self.sigma = received, marks, rate, sigma
+        self._scale_free, self._stream, self._length = scale_free, stream, received.shape[1]
         self._first_sigma, self._accepted = sigma, 1.0
 
-    def _fails(self, kinds: Array) -> Array:
-        return (kinds == LOST) | (kinds > self._limit)
+    def _examine(self, proposed: Array) -> tuple[Array, Array]:
+        """The marks of frames that might replace the present ones, and which of them do."""
+        raise NotImplementedError
 
     @property
     def _scaled_share(self) -> float:
@@ -74,33 +68,28 @@ class Ladder:
         log_weights = before / (2 * self.sigma**2) - after / (2 * sigma**2)
         return scaled, np.exp(log_weights + self._length * math.log(scale * self.sigma / sigma))
 
-    def rates(self, sigma: float) -> Rates:
-        """At a noise level between this rung and the next."""
-        if not self.rate:
-            return Rates(0, 0, 1)
-        weights, lost = self.rate * self._weigh(sigma)[1] / len(self.kinds), self.kinds == LOST
-        return Rates(float(weights[~lost].sum()), float(weights[lost].sum()), self._accepted)
-
-    def climb(self, population: int) -> None:
-        sigma = self.next_sigma
+    def climb(self, population: int, lowest_sigma: float = 0) -> None:
+        sigma = max(self.next_sigma, lowest_sigma)
         if self.rate:
             scaled, weights = self._weigh(sigma)
             self.rate *= weights.mean()
         self.sigma = sigma
         if self.rate:
-            marks = (np.arange(population) + uniform_noise(self._stream, 1)) / population
-            chosen = np.searchsorted((weights.cumsum() / weights.sum())[:-1], marks)
-            self.received, self.kinds = scaled[chosen], self.kinds[chosen]
-            # Higher up a failure lies more standard deviations out, and the same move is kept less often.
-            kept = []
-            for stride in _STRIDES:
-                kept.append(self._try(self._shaken(stride * sigma / self._first_sigma)))
-                self._try(self._stretched())
-            self._accepted = float(np.mean(kept))
+            chosen = drawn_by_weight(weights, population, self._stream)
+            self.received, self.marks = scaled[chosen], self.marks[chosen]
+            self.shake()
+
+    def shake(self) -> None:
+        # Higher up a failure lies more standard deviations out, and the same move is kept less often.
+        kept = []
+        for stride in _STRIDES:
+            kept.append(self._try(self._shaken(stride * self.sigma / self._first_sigma)))
+            self._try(self._stretched())
+        self._accepted = float(np.mean(kept))
 
     def _shaken(self, stride: float) -> Array:
         """The frames with a share of new noise mixed in."""
-        fresh = gaussian_noise(self._stream, len(self.kinds), self._length)
+        fresh = gaussian_noise(self._stream, len(self.marks), self._length)
         return 1 + math.sqrt(1 - stride**2) * (self.received - 1) + stride * self.sigma * fresh
 
     def _stretched(self) -> Array:
@@ -109,7 +98,7 @@ class Ladder:
         The weights depend on these two alone. Shaking changes them slowly, and this move at once, although it
         hardly moves any one symbol.
         """
-        for_mean, for_spread = uniform_noise(self._stream, 2 * len(self.kinds)).reshape(2, -1, 1)
+        for_mean, for_spread = uniform_noise(self._stream, 2 * len(self.marks)).reshape(2, -1, 1)
         mean = 1 + self.sigma * special.ndtri(for_mean) / math.sqrt(self._length)
         radius = self.sigma * np.sqrt(special.chdtri(max(self._length - 1, 1), for_spread))
         around = self.received - self.received.mean(axis=1, keepdims=True)
@@ -117,8 +106,46 @@ class Ladder:
         return mean.astype(np.float32) + around * stretch.astype(np.float32)
 
     def _try(self, proposed: Array) -> float:
-        """Take the proposals that still fail, and return their share. Both moves keep the noise's law."""
-        kinds = self._judge(proposed).kinds
-        kept = self._fails(kinds)
-        self.received[kept], self.kinds[kept] = proposed[kept], kinds[kept]
+        """Take the proposals that pass, and return their share. Both moves keep the noise's law."""
+        marks, kept = self._examine(proposed)
+        self.received[kept], self.marks[kept] = proposed[kept], marks[kept]
         return float(kept.mean())
+
+
+def drawn_by_weight(weights: Array, count: int, stream: np.random.BitGenerator) -> Array:
+    """That many indices, each as often as its weight says, to within one."""
+    places = (np.arange(count) + uniform_noise(stream, 1)) / count
+    return np.searchsorted((weights.cumsum() / weights.sum())[:-1], places)
+
+
+class Ladder(Climb):
+    """Frames that fail with a list loss, or with a word heavier than `limit`. Their marks are their kinds."""
+
+    def __init__(
+        self,
+        judge: Judge,
+        limit: int,
+        scale_free: bool,
+        sigma: float,
+        frames: int,
+        stream: np.random.BitGenerator,
+    ) -> None:
+        self._judge, self._limit, length = judge, limit, judge.code.length
+        piece, found = max(_PIECE // length, 1), []
+        for first in range(0, frames, piece):
+            received = 1 + np.float32(sigma) * gaussian_noise(stream, min(piece, frames - first), length)
+            kinds, fails = self._examine(received)
+            found.append((received[fails], kinds[fails]))
+        received, kinds = map(np.concatenate, zip(*found, strict=True))
+        super().__init__(received, kinds, len(kinds) / frames, sigma, scale_free, stream)
+
+    def _examine(self, proposed: Array) -> tuple[Array, Array]:
+        kinds = self._judge(proposed).kinds
+        return kinds, (kinds == LOST) | (kinds > self._limit)
+
+    def rates(self, sigma: float) -> Rates:
+        """At a noise level between this rung and the next."""
+        if not self.rate:
+            return Rates(0, 0, 1)
+        weights, lost = self.rate * self._weigh(sigma)[1] / len(self.marks), self.marks == LOST
+        return Rates(float(weights[~lost].sum()), float(weights[lost].sum()), self._accepted)

@@ -1,12 +1,16 @@
 """What the estimator chooses for itself: where its runs start, and which words it lists."""
 
 from dataclasses import replace
+from typing import TypeVar
 
-from polarlab.bounds.error_rate import normal_approximation
+import numpy as np
+
 from polarlab.codes.code import Code
+from polarlab.common.types import CarryOn
 from polarlab.simulation.batches import Point
 from polarlab.simulation.engine import Tally, measure
-from polarlab.simulation.rare.floor import light_floor, row_floor
+from polarlab.simulation.rare.floor import Floor, light_floor, row_floor
+from polarlab.simulation.rare.guide import Guide, first_level
 from polarlab.simulation.rare.ladder import POPULATION
 from polarlab.simulation.rare.runs import Plan
 from polarlab.simulation.sweep import Sweep
@@ -14,14 +18,12 @@ from polarlab.simulation.sweep import Sweep
 START_FER = 0.015  # Here a counted failure costs about as much as a rung of the ladder does for one frame.
 _PILOT_SEED = 1 << 62  # The plan is the same for every seed.
 _PILOT_ERRORS = 30
-_REMEMBERED = 16
+_GUIDED_SLICES = 20
+_REMEMBERED = 64
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+_floors: dict[tuple[Code, int], Floor] = {}
 _plans: dict[Point, Plan] = {}  # The latest ones, by their pilot.
-
-
-def first_level(code: Code, fer: float) -> float:
-    """The lowest quarter dB at which the best code of this one's size could have that FER, or nearly."""
-    size = code.length, code.dimension
-    return next((q / 4 for q in range(-40, 80) if normal_approximation(*size, q / 4) <= fer), 0.0)
 
 
 def make_plan(point: Point, sweep: Sweep) -> Plan | None:
@@ -32,10 +34,27 @@ def make_plan(point: Point, sweep: Sweep) -> Plan | None:
         words, rows = light_floor(pilot.code, sweep.carry_on), row_floor(pilot.code, sweep.carry_on)
         if not sweep.carry_on():
             return None
-        plan = _plans[pilot] = Plan(pilot.at(level), frames, words, rows)
-        for old in list(_plans)[:-_REMEMBERED]:
-            _plans.pop(old, None)
+        plan = _remember(_plans, pilot, Plan(pilot.at(level), frames, words, rows))
     return replace(plan, start=point.at(plan.start.ebn0_db))
+
+
+def guided_plan(point: Point, carry_on: CarryOn, slices: int = _GUIDED_SLICES) -> Plan | None:
+    """The same for the guided ladder. It needs no pilot, and no second look at list losses."""
+    code = point.code
+    if not (words := _floors.get((code, slices))):
+        words = light_floor(code, carry_on, slices)
+        if not carry_on():
+            return None
+        _remember(_floors, (code, slices), words)
+    start, no_rows = point.at(first_level(code, 0.1)), Floor(code, [], 0, np.zeros(0))
+    return Plan(start, round(POPULATION / START_FER), words, no_rows, Guide.for_list(code, point.list_size))
+
+
+def _remember(memory: dict[_Key, _Value], key: _Key, value: _Value) -> _Value:
+    memory[key] = value
+    for old in list(memory)[:-_REMEMBERED]:
+        memory.pop(old, None)
+    return value
 
 
 def _start(pilot: Point, sweep: Sweep) -> tuple[float, int]:
