@@ -43,13 +43,15 @@ from polarlab.simulation.results import agreement
 from polarlab.simulation.store import Store, StoreError
 from polarlab.simulation.sweep import Interrupted
 from polarlab.tuning.design import design, refine
+from polarlab.tuning.floor_cap import floor_ratio
 
 __version__ = "0.3.0"
 __all__ = [
     "Channel", "ClusterError", "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted",
     "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure",
     "agreement", "capacity", "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "estimate",
-    "fit_s", "gain", "inspect", "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance",
+    "fit_s", "floor_ratio", "gain", "inspect", "limits", "list_size_bounds", "load_code", "load_curve",
+    "minimum_distance",
     "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "pac", "pac_plus",
     "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
     "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",

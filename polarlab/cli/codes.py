@@ -22,6 +22,11 @@ from polarlab.tuning.design import TIME_BUDGET
 TargetFer = Annotated[float | None, Option(help="Aim at the least Eb/N0 for this FER.")]
 _MIRRORED = "Positions are bit-reversed; applies as --as does."
 
+MaxFloor = Annotated[
+    float | None,
+    Option(help="The highest error floor, as a multiple of 5G's: 1 unless there is a target. inf lifts it."),
+]
+
 
 def design(
     length: Annotated[int, Argument(metavar="N")],
@@ -32,6 +37,7 @@ def design(
         int | None, Option(metavar="L", help="Choose T_D for this list by simulation.")
     ] = None,
     target_fer: TargetFer = None,
+    max_floor: MaxFloor = None,
     method: Annotated[str, Option(help=", ".join(METHODS))] = "trellis",
     ebn0: Ebn0 = None,
     entropy_ebn0: EntropyEbn0 = None,
@@ -51,7 +57,7 @@ def design(
     settings: dict[str, Any] = {"ebn0_db": ebn0, "entropy_ebn0_db": entropy_ebn0, "lambda_": lambda_}
     code = pl.design(
         length, dimension, threshold, list_size, method=method, order=order, refine=refine, pattern=pattern,
-        crc=crc, channel=channel, target_fer=target_fer,
+        crc=crc, channel=channel, target_fer=target_fer, max_floor=max_floor,
         time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler, **settings,
     )  # fmt: skip
     _save(code, output, settings)
@@ -63,12 +69,14 @@ def refine(
     list_size: Annotated[int, Option(metavar="L")],
     ebn0: Ebn0 = None,
     target_fer: TargetFer = None,
+    max_floor: MaxFloor = None,
     rounds: Annotated[int | None, Option(help="Stop after this many rounds.")] = None,
     errors: Annotated[int, Option(help="Errors to judge by in the first round.")] = 400,
     channel: options.Channel = "awgn",
     time_budget: TimeBudget = None,
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Lower a code's FER for a list size. It takes 110 s unless --rounds or --time-budget says otherwise."""
     options.check_writable(output)
@@ -80,11 +88,13 @@ def refine(
         time_budget,
         ebn0_db=ebn0,
         target_fer=target_fer,
+        max_floor=max_floor,
         rounds=rounds,
         errors=errors,
         channel=channel,
         seed=seed,
         workers=workers,
+        scheduler=scheduler,
     )
     _save(code, output, {"ebn0_db": ebn0})
 
@@ -98,6 +108,11 @@ def _save(code: pl.Code, output: Path, settings: dict[str, Any]) -> None:
         print((line + "from {errors} errors on fresh seeds").format(**measured))
     if (target := code.provenance.get("target")) and target["ebn0_db"] is not None:
         print("it needs {ebn0_db:.2f} dB for an FER of {fer:g}".format(**target))
+    if gains := {fer: db for fer, db in code.provenance.get("gain_db", {}).items() if db is not None}:
+        print(
+            "gain over 5G, which also detects errors:",
+            ", ".join(f"{db:+.2f} dB at {fer}" for fer, db in gains.items()),
+        )
     print(f"saved as {output}")
 
 

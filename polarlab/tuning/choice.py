@@ -46,6 +46,6 @@ def choose(
     leaders = race.run([*pilots, *coarse], errors // 8)[:3]
     if target and target.is_deep:  # A lower rate wants fewer light words, and so a higher T_D.
         higher = leaders[0].provenance["threshold"] + stride * np.array([0.5, 1, 2, 3])
-        return target.best(dict.fromkeys([leaders[0], *codes_like(leaders[0], higher)])) or leaders[0]
+        return target.best([leaders[0], *codes_like(leaders[0], higher)], runs=3)
     nearby = leaders[0].provenance["threshold"] + np.linspace(-stride, stride, 13)
     return race.run([*leaders, *codes_like(leaders[0], nearby)], errors)[0]

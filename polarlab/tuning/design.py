@@ -1,8 +1,6 @@
 """The two front doors: design a code, and refine one."""
 
-import itertools
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -17,14 +15,14 @@ from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.simulation.cluster import Client
 from polarlab.simulation.work import Work
 from polarlab.tuning.choice import choose
+from polarlab.tuning.floor_cap import FloorCap, floor_cap, standard_code
 from polarlab.tuning.race import Race, open_race
-from polarlab.tuning.refinement import Refinement
-from polarlab.tuning.target import Target
+from polarlab.tuning.rounds import improved
+from polarlab.tuning.target import Target, gains
 
 TIME_BUDGET = 110.0
 _PATTERNS_BY_BOUND = 3
-_ROUNDS_SHARE = 0.7  # Of the time budget. The rest is for the last race and the report.
-_GROWTH, _GROWING_ROUNDS = 1.25, 12  # Later rounds have finer differences to tell.
+_MENDING = 3, 400  # The rounds that follow a choice, and their errors.
 
 
 def design(
@@ -34,6 +32,7 @@ def design(
     list_size: int | None = None,
     *,
     target_fer: float | None = None,
+    max_floor: float | None = None,
     method: str = "trellis",
     ebn0_db: float | None = None,
     reliability_ebn0_db: float | None = None,
@@ -57,7 +56,9 @@ def design(
     For a list size, candidates along the front are simulated for at most `time_budget` seconds (110 by
     default), and `code.provenance["measured"]` gives the winner's FER from fresh seeds. With `refine`, the
     budget (twice as long by default) is shared with `refine`. With `target_fer` the aim is the least Eb/N0
-    for that FER, which `provenance["target"]` gives. `stop` ends the search with the best code so far.
+    for that FER, which `provenance["target"]` gives. Without one the error floor stays within
+    `max_floor` times that of 5G's code: 1 by default, and `math.inf` lifts it. `provenance["gain_db"]` gives
+    the gain over that code at 1e-3, 1e-6 and 1e-9. `stop` ends the search with the best code so far.
 
     At a length other than 2^n the search chooses the `pattern` unless told. `crc` keeps that many bits to
     detect errors: a wrong word passes with the chance 2^-crc. See `DesignProblem` for the other settings.
@@ -67,10 +68,9 @@ def design(
     """
     if (threshold is None) == (list_size is None):
         raise ValueError("give exactly one of threshold (--threshold T_D) and list_size (--list-size L)")
-    if (refine or target_fer is not None) and list_size is None:
-        raise ValueError(
-            f"{'refine' if refine else 'target_fer'} needs a list size: give list_size (--list-size)"
-        )
+    for name, given in ("refine", refine or None), ("target_fer", target_fer), ("max_floor", max_floor):
+        if given is not None and list_size is None:
+            raise ValueError(f"{name} needs a list size: give list_size (--list-size)")
     check_awgn(channel, "design")
     settings = ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order
     problems = _problems(partial(DesignProblem, length, dimension, *settings, crc=crc), pattern)
@@ -81,42 +81,50 @@ def design(
     budget = (
         TIME_BUDGET * (1 + refine) if time_budget is None else check_number("time_budget", time_budget, 0)
     )
-    pilot = problem.code_of(problem.reliable_mask)
+    pilot, cap = (
+        problem.code_of(problem.reliable_mask),
+        _cap(problem.length, problem.dimension, max_floor, target_fer),
+    )
     work = Work(workers, executor, scheduler, progress, budget / 3 if refine else budget, stop)
     with open_race(pilot, check_integer("list_size", list_size, 1), problem.ebn0_db, seed, work) as race:
         target = _target(target_fer, race)
-        code = choose(solvers, race, ebn0_db is not None, target)
-        code = code.renamed(
-            f"design ({length},{dimension}) L={list_size}", seed=int(seed), cut_short=race.cut_short
-        )
+        # D_apx foretells a long code's list losses poorly, so there rounds gain more than a fine choice.
+        rough = method == "trellis" and problem.mother_length > 256
+        code = choose(solvers, race, ebn0_db is not None, target, 100 if rough else 400)
         if not refine:
+            facts = dict(code.provenance)
+            if rough or (cap and cap.excess(code) > 1):
+                code, facts["refine"] = improved(code, race, target, cap, *_MENDING)
             if race.cut_short and not (stop and stop.is_set()):
-                warnings.warn(
-                    "the time budget ended the choice early; more time may find a better code", stacklevel=2
-                )
-            return code.renamed(code.name, **_reports(code, race, target))
+                warn("the time budget ended the choice early; more time may find a better code")
+            facts |= {"seed": int(seed), "cut_short": race.cut_short, **_reports(code, race, target)}
+            return code.renamed(f"design ({length},{dimension}) L={list_size}", **facts)
+    code = code.renamed(
+        f"design ({length},{dimension}) L={list_size}", seed=int(seed), cut_short=race.cut_short
+    )
     left = max(budget - race.clock.elapsed, 0)
     return _refine(
-        code,
-        race.list_size,
-        left,
-        ebn0_db=race.ebn0_db,
-        seed=seed,
-        workers=workers,
-        progress=progress,
-        target_fer=target_fer,
-        stop=stop,
-    )
+        code, race.list_size, left, target_fer=target_fer, max_floor=max_floor, ebn0_db=race.ebn0_db,
+        seed=seed, workers=workers, executor=executor, scheduler=scheduler, progress=progress, stop=stop,
+    )  # fmt: skip
 
 
 def _target(fer: float | None, race: Race) -> Target | None:
     return None if fer is None else Target(check_number("target_fer", fer, 1e-12, 0.1), race)
 
 
+def _cap(length: int, dimension: int, max_floor: float | None, target_fer: float | None) -> FloorCap | None:
+    if max_floor is None:
+        max_floor = 1 if target_fer is None else math.inf
+    multiple = max_floor if max_floor == math.inf else check_number("max_floor", max_floor, 1e-6)
+    return floor_cap(length, dimension, multiple)
+
+
 def _reports(code: Code, race: Race, target: Target | None) -> dict[str, object]:
     """What fresh seeds say of the winner."""
-    reached = {"target": target.report(code)} if target else {}
-    return {"measured": race.report(code), **reached}
+    reports: dict[str, object] = {"target": target.report(code)} if target else {}
+    reports["measured"] = race.report(code)
+    return reports | {"gain_db": gains(race, code, standard_code(code.length, code.dimension))}
 
 
 def _problems(make: Callable[..., DesignProblem], pattern: str | None) -> list[DesignProblem]:
@@ -138,12 +146,15 @@ def refine(
     time_budget: float = TIME_BUDGET,
     *,
     target_fer: float | None = None,
+    max_floor: float | None = None,
     ebn0_db: float | None = None,
     rounds: int | None = None,
     errors: int = 400,
     channel: str | Channel = "awgn",
     seed: int = 0,
     workers: int | None = None,
+    executor: Client | None = None,
+    scheduler: str | None = None,
     progress: bool | None = None,
     stop: Stop | None = None,
 ) -> Code:
@@ -152,7 +163,8 @@ def refine(
     Each round draws enough fresh noise for about `errors` errors, a quarter more each time, then moves bits
     and tunes expressions. It ends after `rounds` or `time_budget` seconds; a run that its rounds end is fixed
     by its seed, on one kind of processor.
-    `provenance["measured"]` gives the FER from seeds that played no part. `target_fer` is as in `design`.
+    `provenance["measured"]` gives the FER from seeds that played no part. `target_fer`, `max_floor` and
+    `provenance["gain_db"]` are as in `design`. A floor that is too high comes down first, at some cost.
     """
     check_awgn(channel, "refine")
     errors, most = (
@@ -161,56 +173,18 @@ def refine(
     )
     if check_code(code).framing.choose:
         warn("refine turns checks that choose among the list into frozen bits, so its code detects no errors")
-    # The rounds see the words that the decoder chooses among, and so a rate that counts a CRC's bits.
-    inner = code.rivals
-    check_loss_db = 10 * math.log10(inner.dimension / code.dimension)
-    problem = problem_of(inner, ebn0_db=None if ebn0_db is None else check_ebn0(ebn0_db) - check_loss_db)
-    work = Work(workers, progress=progress, time_budget=time_budget, stop=stop)
-    with open_race(inner, list_size, problem.ebn0_db, seed, work) as race:
+    cap, inner = _cap(code.length, code.dimension, max_floor, target_fer), code.rivals
+    first_ebn0_db = problem_of(code).ebn0_db if ebn0_db is None else check_ebn0(ebn0_db)
+    work = Work(workers, executor, scheduler, progress, time_budget, stop)
+    with open_race(inner, list_size, first_ebn0_db, seed, work) as race:
         target = _target(target_fer, race)
         if ebn0_db is None:
-            race.move_near(inner, target.counted_fer if target else None)
-        deep = target if target and target.is_deep else None
-        refinement = Refinement(
-            problem.replace(ebn0_db=race.ebn0_db), race, partial(race.in_time, _ROUNDS_SHARE), deep
-        )
-        found, last_errors = _rounds(refinement, inner, most, errors)
-        cut_short = not refinement.carry_on()
-        winner = (deep and deep.best(found)) or _latest_that_holds(race, found, last_errors // 4 + 1)
-        winner = winner.under(code.framing) if inner.dimension > code.dimension else winner
-        race.ebn0_db = round(race.ebn0_db + check_loss_db, 6)
-        facts = {"list_size": race.list_size, "ebn0_db": race.ebn0_db, "rounds": len(found) - 1}
-        facts |= {"errors": errors, "seed": int(seed), "cut_short": cut_short or race.cut_short}
+            race.move_near(code.steered, target.counted_fer if target else None)
+        winner, facts = improved(code, race, target, cap, most, errors)
         start = {"name": code.name, **code.provenance}
-        provenance = {"start": start, "refine": facts, **_reports(winner, race, target)}
+        provenance = {"start": start, "refine": facts | {"seed": int(seed)}, **_reports(winner, race, target)}
         name = f"refined ({code.length},{code.dimension}) L={race.list_size}"
         return Code.from_precoder(winner.mother.precoder_matrix(), name, provenance).under(winner.framing)
-
-
-def _rounds(refinement: Refinement, code: Code, most: int | None, errors: int) -> tuple[list[Code], int]:
-    """The code and that of each round, and the errors that the last round drew."""
-    found, wanted, race = [code], errors, refinement.race
-    if code.mother_length < 8 or not 1 < code.dimension < refinement.problem.usable.sum():
-        return found, wanted
-    for number in itertools.count() if most is None else range(most):
-        settled = most is None and len(found) > 8 and len(set(found[-4:])) == 1
-        if settled or not refinement.carry_on():
-            break
-        race.bar.set_description(f"round {number + 1}", refresh=False)
-        wanted = round(errors * _GROWTH ** min(number, _GROWING_ROUNDS))
-        found.append(refinement.improve(found[-1], wanted, race.seed + ((number + 1) << 44)))
-    return found, wanted
-
-
-def _latest_that_holds(race: Race, found: list[Code], errors: int) -> Code:
-    """Of the last three rounds' codes, the latest that ends a race ahead of the first code; or that one.
-
-    A round tells close codes apart better than this race does, so the race does not rank them.
-    """
-    start, latest = found[0], found[-3:][::-1]
-    alive = race.run([*latest, start], errors)
-    ahead = alive[: alive.index(start)] if start in alive else alive
-    return max(ahead, key=found.index, default=start)
 
 
 _refine = refine  # Inside `design` the name is an argument.

@@ -16,6 +16,7 @@ from polarlab.kernels.jit import kernel
 _TUNED = 64  # The last frozen bits. Every light word has to pass those.
 _DIRECTIONS = 14  # Changes of one expression that are tried in all their combinations at once.
 _TRIES = 4  # Sets of directions for each expression in a sweep.
+_MOST_FAILURES = 6  # Larger codes whose light words are too slow to list, before the tuning gives up.
 _HEAT = 0.15  # The first temperature, in standard deviations of the bound under a random change.
 
 
@@ -28,10 +29,10 @@ def weight_limit(code: Code, words: int) -> int:
     return limit
 
 
-def counted_spectrum(code: Code, limit: int) -> Array:
+def counted_spectrum(code: Code, limit: int, slices: int = 4) -> Array:
     """ln W_t: the code's own up to the weight `limit`, if that is quick to count, and else the ensemble's."""
     spectrum = log_ensemble_spectrum(code.info_mask, code.copies)
-    if words := light_words(code, limit, 4):
+    if words := light_words(code, limit, slices):
         with np.errstate(divide="ignore"):
             spectrum[1 : limit + 1] = np.log(np.bincount(words[1], minlength=limit + 1)[1:])
     return spectrum
@@ -54,12 +55,14 @@ def tune_expressions(
     free_to_tune = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
     tuned, unit = free_to_tune[free_to_tune > info[0]][-_TUNED:], np.eye(code.mother_length, dtype=np.uint8)
     best, lowest, random = matrix.copy(), math.inf, np.random.default_rng(seed)
+    failures = 0
     for heat in np.linspace(0, _HEAT, sweeps)[::-1]:
         for m in random.permutation(tuned):
-            if not carry_on():
+            if not carry_on() or failures > _MOST_FAILURES:
                 break
             larger = Code.from_precoder(np.vstack([matrix, unit[m]])).under(code.framing)
             if not (words := light_words(larger, limit, 4, m)):
+                failures += 1
                 continue
             u, weights = words
             earlier, costs = info[info < m], np.where(weights > 0, np.exp(log_terms[weights]), 0)

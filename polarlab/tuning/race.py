@@ -8,6 +8,7 @@ from polarlab.codes.code import Code
 from polarlab.common.checks import MAX_LIST_SIZE, check_integer, check_seed
 from polarlab.common.machine import check_memory
 from polarlab.common.progress import Bar, progress_bar
+from polarlab.common.types import CarryOn
 from polarlab.simulation.batches import Counts, Point
 from polarlab.simulation.engine import Tally, default_max_frames, measure
 from polarlab.simulation.pool import Pool
@@ -16,6 +17,10 @@ from polarlab.simulation.store import Store
 from polarlab.simulation.work import Clock, Work
 
 _USUAL_FER = 1e-3
+
+
+def _always() -> bool:
+    return True
 
 
 def choosing_seed(seed: int) -> int:
@@ -39,6 +44,10 @@ class Race:
     def in_time(self, share: float = 5 / 6) -> bool:
         self.bar.update(int(min(self.clock.elapsed, self.clock.budget)) - self.bar.n)
         return self.clock.in_time(share)
+
+    def for_tasks(self, carry_on: CarryOn) -> CarryOn:
+        """What a task may ask in its place. On a cluster a task cannot see the clock, and runs to its end."""
+        return carry_on if self.pool.local else _always
 
     def counts(self, code: Code, errors: int, max_frames: int | None = None) -> Counts:
         point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed)

@@ -7,7 +7,6 @@ errors come from the weight spectrum.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +20,14 @@ from polarlab.search.problem import DesignProblem
 from polarlab.simulation.batches import Counts
 from polarlab.simulation.pool import Result
 from polarlab.tuning.expressions import counted_spectrum, tune_expressions, weight_limit
-from polarlab.tuning.hard_frames import HardFrames, hard_frames
+from polarlab.tuning.floor_cap import FloorCap
+from polarlab.tuning.hard_frames import HardFrames, climbed_frames, hard_frames
 from polarlab.tuning.loss_model import MEMORY, Corrections, LossModel
 from polarlab.tuning.race import Race
-from polarlab.tuning.target import Target
+from polarlab.tuning.target import Standing, Target
 from polarlab.tuning.walk import flip_bounds, flipped, walk
 
-_KEPT = 12  # Hard frames for each error.
+_KEPT, _CLIMBED = 12, 40  # Hard frames for each error, if they are picked and if they climb.
 _MEASURED = 48  # Bits whose effect a round measures, and which it may then move.
 # Each walk's weight on ML errors, and how many bits its proposal may move. The ensemble only guesses what
 # tuning leaves of a move, and in a short code the forecast only holds nearby.
@@ -36,80 +36,190 @@ _WORDS_AN_ERROR, _MOST_WORDS = 16, 15_000  # Light words that are counted exactl
 _MOST_TUNED_AWAY = 1.5  # ln of the factor by which tuning can be trusted to thin a move's new words.
 _ML_ERRORS_A_SWEEP = 150  # Tuning gets effort in proportion to the ML errors,
 _FEW_ML_ERRORS = 0.02  # and none if they are under this share of all.
-_LEFT_OUT = 8  # Frames that the TSB leaves out at a target, for each list loss there.
-_LEAST_ML_SHARE = 0.3  # At a target, tuning is cheap beside the estimate.
+_LEAST_SHARE = 0.3  # Of the effort, for list losses at a low target, and for a floor near its cap.
+_WORTH_TUNING = 0.02  # The share of the FER that the words of a weight must make, at a low target.
+_SETBACK_DB = 0.04  # A neighbour that needs so much more for a low target is dropped.
+_FLOOR_TUNING = 0.15  # What a floor at its cap weighs in the tuning, as a share of the FER.
 _LOWEST_FER = 1e-5  # Bounds the frames that a round draws.
 _PARTLY_FREE = 0.05  # How far the screening counts a frozen bit as free, if a walk may free it.
 
 
+class _Floor(NamedTuple):
+    """A code's floor over its cap, that of its ensemble, and what each row adds to the latter."""
+
+    cap: FloorCap
+    excess: float
+    ensemble: float
+    log_costs: Array
+
+    def flips(self, mask: Array) -> Array:
+        """The excess after flipping each bit in turn. Tuning is not trusted to remove new words."""
+        bounds = flip_bounds(mask, self.log_costs)
+        return np.maximum(
+            self.excess + bounds - self.ensemble, self.excess * np.minimum(bounds / self.ensemble, 1)
+        )
+
+
 class _Goal(NamedTuple):
-    """What a round takes the ML errors to be."""
+    """What a round takes the ML errors to be, and what it charges for a floor over the cap."""
 
     limit: int  # Words up to this weight are counted exactly.
     log_terms: Array  # What a word of each weight adds.
     log_costs: Array  # What each row adds, as `log_row_costs` has it.
     sweeps: int  # Of tuning, for the round's winner.
+    tuning_terms: Array  # `log_terms`, and a share of the floor's.
+    floor: _Floor | None = None
+    charge: float = 0
+
+    def charged(self, fer: Array | float, excess: Array | float) -> Array:
+        """A floor over the cap makes the FER count for more: by a step, and then by its logarithm."""
+        return fer * (1 + self.charge * (0.1 * (excess > 1) + np.log(np.maximum(excess, 1))))
+
+    def tuned(self, code: Code, sweeps: int, seed: int, carry_on: CarryOn) -> Code:
+        return tune_expressions(code, self.tuning_terms, self.limit, sweeps, seed, carry_on)
+
+
+class _Round(NamedTuple):
+    """What the tasks of a round share. It can travel to a cluster."""
+
+    code: Code
+    goal: _Goal
+    frames: HardFrames
+    spare: Array  # Random bits for new coefficients.
+
+    def losses(self, piece: slice) -> Array:
+        return self.frames.losses(self.code, piece)
+
+    def judged(self, mask: Array, seed: int) -> tuple[float, Code]:
+        """The FER that the set should have after a short tuning, and its code."""
+        goal, other = self.goal, flipped(self.code, np.flatnonzero(mask ^ self.code.info_mask), self.spare)
+        other = goal.tuned(other, math.isqrt(goal.sweeps), seed, self.frames.carry_on)
+        fer = self.frames.losses(other).sum() / self.frames.drawn
+        fer += _linear(counted_spectrum(other, goal.limit), goal.log_terms)
+        return float(goal.charged(fer, goal.floor.cap.excess(other) if goal.floor else 0)), other
+
+
+class _Search(NamedTuple):
+    """A round with its model of the list losses."""
+
+    round: _Round
+    model: LossModel
+
+    def measured(self, bit: int) -> int:
+        return self.model.measure(flipped(self.round.code, [bit], self.round.spare))
+
+    def walked(self, movable: Array, ml_weight: float, radius: int, seed: int) -> list[tuple[float, Array]]:
+        goal = self.round.goal
+
+        def flips(mask: Array) -> Array:
+            fers = self.model.flips(mask) + ml_weight * flip_bounds(mask, goal.log_costs)
+            if not goal.floor:
+                return fers
+            # Half a swap leaves a bit too many or too few, which doubles or halves most words for a moment.
+            halfway = 2.0 ** (np.where(mask, -1, 1) + mask.sum() - self.model.start.sum())
+            return goal.charged(fers, ml_weight * goal.floor.flips(mask) / np.sqrt(halfway))
+
+        return list(walk(self.model.start, flips, movable, radius, seed, self.round.frames.carry_on))
 
 
 class Refinement:
-    """What the rounds share: a race, and what the decoder has said so far of the forecast and the TSB."""
+    """What the rounds share: a race, and what the decoder has said so far of the forecast and the TSB.
+
+    With a `target` the rounds work at the Eb/N0 where the code reaches it, and otherwise at the race's.
+    """
 
     def __init__(
-        self, problem: DesignProblem, race: Race, carry_on: CarryOn, target: Target | None = None
+        self,
+        problem: DesignProblem,
+        race: Race,
+        carry_on: CarryOn,
+        target: Target | None = None,
+        cap: FloorCap | None = None,
     ) -> None:
-        self.problem, self.race, self.carry_on, self.target = problem, race, carry_on, target
+        self.problem, self.race, self.carry_on, self.target, self.cap = problem, race, carry_on, target, cap
         self.corrections = Corrections(*np.zeros((2, problem.mother_length)))
         # The TSB leaves out 2^narrowing frames for each loss. The first guess is worth 30 ML errors.
         self.narrowing, self.ml_counted = 3.0, 30.0
+        self.ebn0_db, self.charge = race.ebn0_db, 1.0
+        self._standings: dict[Code, Standing] = {}
 
     def improve(self, code: Code, errors: int, seed: int) -> Code:
         """The best of the code and a few neighbours, on fresh noise that makes about that many errors."""
         random = np.random.default_rng(seed)
-        counts = self.race.counts(code, errors // 4 + 1)
-        goal = self._goal(code, counts, errors)
-        fer = max((counts.errors + 1) / (counts.frames + 1), _LOWEST_FER)
-        frames = self._draw(code, errors, fer, seed)
+        if self.target and not self._standing(code):
+            return code
+        counts, frames = self._draw(code, errors, seed)
         spare = random.integers(0, 2, (code.mother_length,) * 2, dtype=np.uint8) * self.problem.usable
-        masks = [code.info_mask, *self._neighbours(code, frames, goal.log_costs, spare, random)]
-
-        def judged(mask: Array, seed: int) -> tuple[float, Code]:
-            """The FER that the set should have after a short tuning, and its code."""
-            other = flipped(code, np.flatnonzero(mask ^ code.info_mask), spare)
-            other = self._tuned(other, goal, math.isqrt(goal.sweeps), seed)
-            loss_rate = frames.losses(other).sum() / frames.drawn
-            return loss_rate + _linear(counted_spectrum(other, goal.limit), goal.log_terms), other
-
+        this = _Round(code, self._goal(code, counts, errors), frames, spare)
+        masks = [code.info_mask, *self._neighbours(this, random)]
         seeds = random.integers(2**32, size=len(masks))
-        verdicts = self._map(judged, zip(masks, seeds, strict=True))
-        _, best = min(verdicts, key=lambda verdict: verdict[0], default=(0, code))
-        return self._tuned(best, goal, goal.sweeps, seed)
+        verdicts = list(self._map(_Round.judged, this, zip(masks, seeds, strict=True)))
+        if not self.carry_on():  # A verdict that time has cut short takes its frames for lost.
+            return code
+        ranked = [other for _, other in sorted(verdicts, key=lambda verdict: verdict[0])]
+        best = next((other for other in ranked if self._holds(other, code)), code)
+        return this.goal.tuned(best, this.goal.sweeps, seed, self.carry_on)
+
+    def _standing(self, code: Code) -> Standing | None:
+        if code not in self._standings and self.target and (found := self.target.standing(code)):
+            self._standings[code] = found
+        return self._standings.get(code)
+
+    def _holds(self, other: Code, code: Code) -> bool:
+        """Whether fresh frames bear a neighbour out. Those that climbed for one code flatter the others."""
+        if (
+            not self.target
+            or (other.info_mask == code.info_mask).all()
+            or (self.cap and self.cap.excess(code) > 1)
+        ):
+            return True
+        found = self._standing(other)
+        return found is not None and found.ebn0_db < self._standings[code].ebn0_db + _SETBACK_DB
+
+    def _draw(self, code: Code, errors: int, seed: int) -> tuple[Counts, HardFrames]:
+        """The code's errors, and frames that are hard for it or would be with a good frozen bit freed."""
+        mask = np.where(code.info_mask, 1, _PARTLY_FREE * self._movable(code))
+        if not self.target:
+            counts = self.race.counts(code, errors // 4 + 1)
+            fer = max((counts.errors + 1) / (counts.frames + 1), _LOWEST_FER)
+            frames, share = round(errors / fer), min(_KEPT * fer, 1)
+            return counts, hard_frames(code, mask, self.race, seed, frames, share, self.carry_on)
+        standing = self._standings[code]
+        self.ebn0_db = standing.ebn0_db
+        frames = round(_CLIMBED * errors * max(standing.loss_share, _LEAST_SHARE))
+        hard = climbed_frames(code, mask, self.race, seed, frames, self.ebn0_db, self.carry_on)
+        return standing.counts(self.target.fer), hard
 
     def _goal(self, code: Code, counts: Counts, errors: int) -> _Goal:
         limit = weight_limit(code, min(_WORDS_AN_ERROR * errors, _MOST_WORDS))
         ensemble, spectrum = self.problem.log_spectrum(code.info_mask), counted_spectrum(code, limit)
-        if self.target and (standing := self.target.standing(code)):
-            # The list losses are counted here and scaled to the target. The words' terms are taken there.
-            losses, sigma = counts.errors - counts.ml_errors + 1, noise_deviation(standing.ebn0_db, code.rate)
-            to_target = standing.loss_rate * counts.frames / losses
-            log_terms = log_tsb_terms(ensemble, sigma, _LEFT_OUT * standing.loss_rate) - math.log(to_target)
-            ml_share = max(1 - standing.loss_rate / self.target.fer, _LEAST_ML_SHARE)
-            counts = counts._replace(ml_errors=round(ml_share * counts.errors))
-        else:
-            log_terms = self._log_ml_terms(ensemble, spectrum, counts)
+        log_terms, copies = self._log_ml_terms(ensemble, spectrum, counts), self.problem.copies
         # Where tuning has removed words, it will remove most of those that a move brings.
         with np.errstate(invalid="ignore"):
             tuned_away = np.nan_to_num(spectrum - ensemble).clip(-_MOST_TUNED_AWAY, 0)
-        sweeps = errors * counts.ml_errors // (_ML_ERRORS_A_SWEEP * counts.errors + 1)
-        if counts.ml_errors > _FEW_ML_ERRORS * counts.errors:
-            sweeps += 1
-        return _Goal(limit, log_terms, log_row_costs(log_terms + tuned_away, self.problem.copies), sweeps)
+        excess, fer = self.cap.excess(code) if self.cap else 0, (counts.errors + 1) / (counts.frames + 1)
+        if self.target and excess <= 0.5:
+            worthy = np.flatnonzero(ensemble + log_terms > math.log(_WORTH_TUNING * fer))
+            limit = min(limit, int(worthy.max(initial=0)))
+        ml_errors = counts.ml_errors
+        if excess > 0.5:
+            ml_errors = max(ml_errors, round(_LEAST_SHARE * counts.errors))
+        sweeps = errors * ml_errors // (_ML_ERRORS_A_SWEEP * counts.errors + 1)
+        sweeps += ml_errors > _FEW_ML_ERRORS * counts.errors
+        goal = _Goal(limit, log_terms, log_row_costs(log_terms + tuned_away, copies), sweeps, log_terms)
+        if not self.cap:
+            return goal
+        self.charge *= 1.5 if excess > 1 else 1
+        terms = self.cap.mean_terms
+        floor = _Floor(self.cap, excess, _linear(ensemble, terms) + 1e-300, log_row_costs(terms, copies))
+        tuning_terms = np.logaddexp(log_terms, terms + math.log(_FLOOR_TUNING * fer))
+        return goal._replace(tuning_terms=tuning_terms, floor=floor, charge=self.charge)
 
-    def _tuned(self, code: Code, goal: _Goal, sweeps: int, seed: int) -> Code:
-        return tune_expressions(code, goal.log_terms, goal.limit, sweeps, seed, self.carry_on)
-
-    def _map(self, function: Callable[..., Result], jobs: Iterable[tuple[object, ...]]) -> Iterator[Result]:
-        """`function(*job)` on the race's threads, for as many jobs as there is time."""
-        return self.race.pool.map(lambda f, *job: f(*job), function, (job for job in jobs if self.carry_on()))
+    def _map(
+        self, function: Callable[..., Result], common: object, jobs: Iterable[tuple[object, ...]]
+    ) -> Iterator[Result]:
+        """`function(common, *job)` on the race's pool, for as many jobs as there is time."""
+        return self.race.pool.map(function, common, (job for job in jobs if self.carry_on()))
 
     def _log_ml_terms(self, ensemble: Array, spectrum: Array, counts: Counts) -> Array:
         """What a word of each weight adds to the ML errors.
@@ -118,10 +228,11 @@ class Refinement:
         cone narrows until it gives the simulated rate.
         """
         ml_errors, frames = counts.ml_errors + 1, counts.frames + 1
+        sigma = noise_deviation(self.ebn0_db, self.problem.rate)
         lost = (counts.errors - counts.ml_errors + 1) / frames
 
         def terms(narrowing: float) -> Array:
-            return log_tsb_terms(ensemble, self.problem.sigma, min(lost * 2**narrowing, 0.5))
+            return log_tsb_terms(ensemble, sigma, min(lost * 2**narrowing, 0.5))
 
         low, high = -3.0, 5.0
         for _ in range(6):
@@ -138,34 +249,21 @@ class Refinement:
         best = frozen[np.argsort(entropies[frozen], kind="stable")[: 2 * math.isqrt(code.mother_length)]]
         return code.info_mask | self.problem.mask_of(best)
 
-    def _draw(self, code: Code, errors: int, fer: float, seed: int) -> HardFrames:
-        """Frames that are hard for the code, or would be with one of its best frozen bits freed."""
-        mask, share = np.where(code.info_mask, 1, _PARTLY_FREE * self._movable(code)), min(_KEPT * fer, 1)
-        return hard_frames(code, mask, self.race, seed, round(errors / fer), share, self.carry_on)
-
-    def _neighbours(
-        self, code: Code, frames: HardFrames, log_costs: Array, spare: Array, random: np.random.Generator
-    ) -> list[Array]:
+    def _neighbours(self, this: _Round, random: np.random.Generator) -> list[Array]:
         """Sets that should make fewer errors. A first walk tells which bits to measure."""
+        code, frames, start = this.code, this.frames, this.code.info_mask
         pieces = ((slice(at, at + 256),) for at in range(0, len(frames.llr), 256))
-        lost = [*self._map(partial(frames.losses, code), pieces)]
+        lost = [*self._map(_Round.losses, this, pieces)]
         if not self.carry_on():
             return []
-        start, model = code.info_mask, LossModel(code, frames, np.concatenate(lost), self.corrections)
-
-        def walked(movable: Array, ml_weight: float, radius: int, seed: int) -> list[tuple[float, Array]]:
-            def flips(mask: Array) -> Array:
-                return model.flips(mask) + ml_weight * flip_bounds(mask, log_costs)
-
-            return list(walk(start, flips, movable, radius, seed, self.carry_on))
-
-        first = walked(self._movable(code), 1, _MEASURED, int(random.integers(2**32)))
+        search = _Search(this, LossModel(code, frames, np.concatenate(lost), self.corrections))
+        first = search.walked(self._movable(code), 1, _MEASURED, int(random.integers(2**32)))
         moved = (int(bit) for _, mask in first for bit in np.flatnonzero(mask ^ start))
         bits = [*dict.fromkeys(moved)][:_MEASURED]
-        counts = self._map(lambda bit: model.measure(flipped(code, [bit], spare)), zip(bits))
-        model.learn(dict(zip(bits, counts, strict=False)))
+        search.model.learn(dict(zip(bits, [*self._map(_Search.measured, search, zip(bits))], strict=False)))
         found, measured = {start.tobytes(): start}, np.isin(np.arange(code.mother_length), bits)
-        for steps in self._map(walked, ((measured, *rules, random.integers(2**32)) for rules in _WALKS)):
+        walks = ((measured, *rules, random.integers(2**32)) for rules in _WALKS)
+        for steps in self._map(_Search.walked, search, walks):
             if fresh := [step for step in steps if step[1].tobytes() not in found]:
                 best = min(fresh, key=lambda step: step[0])[1]
                 found[best.tobytes()] = best
