@@ -4,36 +4,66 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from polarlab.channel.bit_channels import order_5g
 from polarlab.codes import families, nr
 from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
 from polarlab.codes.formats.native import read_json
+from polarlab.common.checks import check_number
 
 # A folder for each edition. A released file never changes: a better code goes into a later edition.
 CATALOGUE = Path(__file__).parent / "catalogue"
+EDITION = 3
+LOW_FER = 1e-6  # The target of the entries that have one.
 
 
-def catalogue() -> list[tuple[int, ...]]:
-    """The (N, K, L) of every code in the catalogue."""
-    return sorted({tuple(map(int, path.stem.split("-"))) for path in CATALOGUE.glob("*/*.json")})
+def _suffix(target_fer: float | None) -> str:
+    """What follows N,K,L in the name of an entry for a target, such as @1e-6."""
+    if target_fer is None:
+        return ""
+    return "@" + np.format_float_scientific(
+        check_number("target_fer", target_fer, 0, 1), trim="-", exp_digits=1
+    )
 
 
-def best(length: int, dimension: int, list_size: int, edition: int | None = None) -> Code:
-    """The catalogue's code for a size and a list size, from the latest edition that has one unless told."""
-    if (length, dimension, list_size) not in catalogue():
-        raise ValueError(
-            f"the catalogue has no ({length},{dimension}) code for L = {list_size}. Design one with: "
-            f"polarlab design {length} {dimension} --list-size {list_size} --refine -o code.json. It has: "
-            + " ".join(",".join(map(str, entry)) for entry in catalogue())
+def entry_name(entry: tuple[int, ...], target_fer: float | None = None) -> str:
+    return "best:{},{},{}".format(*entry) + _suffix(target_fer)
+
+
+def entry_path(entry: tuple[int, ...], target_fer: float | None, edition: int) -> Path:
+    return CATALOGUE / str(edition) / ("{}-{}-{}".format(*entry) + f"{_suffix(target_fer)}.json")
+
+
+def catalogue(target_fer: float | None = None) -> list[tuple[int, ...]]:
+    """The (N, K, L) of every code in the catalogue, or of those that are tuned for `target_fer`."""
+    form = re.compile(r"(\d+)-(\d+)-(\d+)" + re.escape(_suffix(target_fer)))
+    matches = (form.fullmatch(path.stem) for path in CATALOGUE.glob("*/*.json"))
+    return sorted({tuple(map(int, match.groups())) for match in matches if match})
+
+
+def best(
+    length: int, dimension: int, list_size: int, edition: int | None = None, target_fer: float | None = None
+) -> Code:
+    """The catalogue's code for a size and a list size. An edition keeps what it does not remake."""
+    entry = length, dimension, list_size
+    if entry not in catalogue(target_fer):
+        aim, flag = (
+            (f" and an FER of {target_fer:g}", f" --target-fer {target_fer:g}") if target_fer else ("", "")
         )
-    paths = {
-        int(path.parent.name): path for path in CATALOGUE.glob(f"*/{length}-{dimension}-{list_size}.json")
-    }
-    if edition is not None and edition not in paths:
-        others = " and ".join(map(str, sorted(paths)))
+        held = [entry_name(e, fer).removeprefix("best:") for fer in (None, LOW_FER) for e in catalogue(fer)]
+        raise ValueError(
+            f"the catalogue has no ({length},{dimension}) code for L = {list_size}{aim}. Design one with: "
+            f"polarlab design {length} {dimension} --list-size {list_size}{flag} --refine -o code.json. "
+            f"It has: {' '.join(held)}"
+        )
+    made = [number for number in range(1, EDITION + 1) if entry_path(entry, target_fer, number).exists()]
+    if edition is not None and not made[0] <= edition <= EDITION:
+        others = " and ".join(map(str, range(made[0], EDITION + 1)))
         raise ValueError(f"edition {edition} of the catalogue lacks this entry; it is in edition {others}")
-    return read_json(paths[edition or max(paths)].read_text(), "best")
+    latest = max(number for number in made if number <= (edition or EDITION))
+    return read_json(entry_path(entry, target_fer, latest).read_text(), "best")
 
 
 def _crc(length: int, dimension: int, polynomial: str, order: str | None = None) -> Code:
@@ -66,9 +96,9 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
         lambda n, k, taps: families.pac(n, k, taps or families.PAC_TAPS),
     ),
     "pac+": (
-        "pac+:N,K[,SWAPS]",
-        _SIZE + r"(?:,(\d+))?",
-        lambda n, k, swaps: families.pac_plus(n, k, int(swaps or 3)),
+        "pac+:N,K[,SWAPS[,Eb/N0]]",
+        _SIZE + r"(?:,(\d+)(?:,(-?\d+\.?\d*))?)?",
+        lambda n, k, swaps, db: families.pac_plus(n, k, int(swaps or 3), ebn0_db=db and float(db)),
     ),
     "number-polar": (
         "number-polar:N,K,a,b,c[,Eb/N0]",
@@ -84,9 +114,9 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
     "recurscode": ("recurscode", "(?:128,64)?", families.recurscode),
     "code-0": ("code-0", "(?:128,64)?", families.code_0),
     "best": (
-        "best:N,K,L[,EDITION]",
-        _SIZE + r",(\d+)(?:,(\d+))?",
-        lambda n, k, size, edition: best(n, k, int(size), edition and int(edition)),
+        "best:N,K,L[@1e-6][,EDITION]",
+        _SIZE + r",(\d+)(?:@(\d+\.?\d*(?:e-\d+)?))?(?:,(\d+))?",
+        lambda n, k, size, fer, edition: best(n, k, int(size), edition and int(edition), fer and float(fer)),
     ),
 }
 FORMS = [form for form, _, _ in _NAMES.values()]
