@@ -1,0 +1,103 @@
+"""The rivals that have something to choose: each family's members, rebuilt by its rule.
+
+None of them is its authors' own code. `Study.choice` picks a member for each list size, as it does for the
+proposed codes.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.bounds.enumeration import exact_counts
+from polarlab.codes.code import Code
+from polarlab.codes.families import number_polar, pac, pac_plus
+from polarlab.codes.precoders import precode
+from polarlab.common.types import Array
+from polarlab.search.problem import DesignProblem
+from polarlab.search.trellis import TrellisSearch
+
+# Yao, Fazeli and Vardy's. They leave fewer light words than Arikan's taps, with which the genetic search
+# found no set better than the Reed-Muller profile.
+TAPS = "0o3211"
+Members = Iterator[tuple[str, Array]]  # What tells each from the others, and its information set.
+
+
+def d_low_problem(length: int, dimension: int) -> DesignProblem:
+    """With no shorter transform to tighten it, and lambda at 0, D_apx is D_low."""
+    problem = DesignProblem(length, dimension, lambda_=0)
+    problem.entropies[:length] = 1
+    return problem
+
+
+def _under_d_low(length: int, dimension: int) -> Members:
+    search = TrellisSearch(d_low_problem(length, dimension))
+    for threshold in np.geomspace(0.5, 5, 40).round(2):
+        with suppress(ValueError):  # No set is within so low a threshold.
+            yield f"D_low <= {threshold:g}", np.flatnonzero(search.run(threshold)[0])
+
+
+def _pac_plus(length: int, dimension: int) -> Members:
+    for swaps, ebn0_db in itertools.product(range(17), np.arange(1, 5.1, 0.25)):
+        yield f"{swaps} swaps at {ebn0_db:g} dB", pac_plus(length, dimension, swaps, ebn0_db=ebn0_db).info_set
+
+
+def _number_polar(length: int, dimension: int) -> Members:
+    for ebn0_db, *numbers in itertools.product((2, 2.5, 3), range(16), range(9), range(0, 7, 2)):
+        with suppress(ValueError):  # Too few indices to swap.
+            code = number_polar(length, dimension, (numbers[0], numbers[1], numbers[2]), ebn0_db)
+            yield "s=({},{},{}) at {:g} dB".format(*numbers, ebn0_db), code.info_set
+
+
+def bred_pac(
+    length: int, dimension: int, generations: int = 60, population: int = 24, seed: int = 0
+) -> Members:
+    """A genetic search from the Reed-Muller profile for the PAC code with the fewest words of least weight.
+
+    It yields the best set whenever that improves. Systematic encoding changes no word, and so no FER.
+    """
+    random, start = np.random.default_rng(seed), pac(length, dimension).info_set
+    weight = 1 << min(int(index).bit_count() for index in start)
+    costs: dict[tuple[int, ...], list[int]] = {}
+
+    def cost(info_set: tuple[int, ...]) -> list[int]:
+        """The exact counts by rising weight, so that a lighter word outweighs any number of heavier ones."""
+        if info_set not in costs:
+            costs[info_set] = exact_counts(pac(length, dimension, TAPS, info_set), weight, False).tolist()
+        return costs[info_set]
+
+    def child(parents: list[tuple[int, ...]]) -> tuple[int, ...]:
+        """What two parents share, filled up from the rest of theirs, with one index swapped."""
+        first, second = (set(parents[at]) for at in random.integers(len(parents), size=2))
+        info = [*sorted(first & second), *random.permutation(sorted(first ^ second))][:dimension]
+        frozen = [i for i in range(length) if i not in info and 2 << i.bit_count() >= weight]
+        info[random.integers(dimension)] = random.choice(frozen)
+        return tuple(sorted(map(int, info)))
+
+    parents, best = [tuple(start.tolist())], None
+    for generation in range(1, generations + 1):
+        children = {child(parents) for _ in range(population)}
+        parents = sorted(sorted(children.union(parents)), key=cost)[: population // 3]
+        if parents[0] != best:
+            best = parents[0]
+            yield f"generation {generation}, {cost(best)[-1]} words of weight {weight}", np.array(best)
+
+
+class Family(NamedTuple):
+    label: str
+    precoder: str
+    members: Callable[[int, int], Members]
+
+    def code(self, length: int, info_set: Array) -> Code:
+        name = f"{self.label} ({length},{len(info_set)}), rebuilt"
+        return precode(length, info_set, self.precoder, taps=TAPS, name=name)
+
+
+FAMILIES = {
+    "pac-plus": Family("PAC+", "pac", _pac_plus),
+    "number-polar": Family("number-polar", "pi-heavy", _number_polar),
+    "d-low": Family("D_low design for Code-1 and Code-2", "random", _under_d_low),
+    "systematic-pac": Family("systematic PAC", "pac", bred_pac),
+}
