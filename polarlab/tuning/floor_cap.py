@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum
+from polarlab.bounds.enumeration import light_words
 from polarlab.bounds.error_rate import log_pairwise_errors
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.nr import nr
@@ -35,9 +36,14 @@ def standard_code(length: int, dimension: int) -> Code | None:
 
 
 @lru_cache(64)
+def _limit(code: Code, weight: int) -> int:
+    return max(weight_limit(code.rivals, _WORDS), weight)
+
+
+@lru_cache(64)
 def _light_spectrum(code: Code, weight: int) -> Array:
     """Exact up to that weight at least, unless that takes more than a few seconds."""
-    return counted_spectrum(code.rivals, max(weight_limit(code.rivals, _WORDS), weight), _SLICES)
+    return counted_spectrum(code.rivals, _limit(code, weight), _SLICES)
 
 
 class FloorCap(NamedTuple):
@@ -50,6 +56,14 @@ class FloorCap(NamedTuple):
         """The code's floor over the cap."""
         log_spectrum = _light_spectrum(code, self.lightest)
         return math.exp(min(special.logsumexp(log_spectrum + self.log_terms, axis=1).max(), 600))
+
+    def row_shares(self, code: Code) -> Array | None:
+        """What the words that start at each row add to the excess, as far as they are counted."""
+        if not (words := light_words(code.rivals, _limit(code, self.lightest), _SLICES)):
+            return None
+        u, weights = words
+        terms = np.where(weights > 0, np.exp(self.mean_terms[weights].clip(max=600)), 0)
+        return np.bincount(u.argmax(axis=1), terms, code.mother_length)
 
     @property
     def mean_terms(self) -> Array:

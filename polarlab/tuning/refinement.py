@@ -45,19 +45,23 @@ _PARTLY_FREE = 0.05  # How far the screening counts a frozen bit as free, if a w
 
 
 class _Floor(NamedTuple):
-    """A code's floor over its cap, that of its ensemble, and what each row adds to the latter."""
+    """A code's floor over its cap, and what each row adds to that, as `log_row_costs` has it."""
 
     cap: FloorCap
-    excess: float
-    ensemble: float
     log_costs: Array
 
-    def flips(self, mask: Array) -> Array:
-        """The excess after flipping each bit in turn. Tuning is not trusted to remove new words."""
-        bounds = flip_bounds(mask, self.log_costs)
-        return np.maximum(
-            self.excess + bounds - self.ensemble, self.excess * np.minimum(bounds / self.ensemble, 1)
-        )
+    @classmethod
+    def of(cls, code: Code, cap: FloorCap) -> "_Floor":
+        """An information row costs the words that tuning has left to it, and a frozen one the ensemble's."""
+        # Words lighter than the standard's are few and dear, so tuning removes them first.
+        terms = np.minimum(cap.mean_terms, cap.mean_terms[cap.lightest])
+        mask, ensemble = code.info_mask, log_row_costs(terms, code.copies)
+        if (shares := cap.row_shares(code)) is None:
+            return cls(cap, ensemble)
+        counted = np.log(shares + 1e-300) - (mask.sum() - mask.cumsum()) * math.log(2)
+        # A move can let some of the removed words through again.
+        own = np.logaddexp(counted, ensemble - 2 * _MOST_TUNED_AWAY)
+        return cls(cap, np.where(mask, own, ensemble))
 
 
 class _Goal(NamedTuple):
@@ -117,7 +121,7 @@ class _Search(NamedTuple):
                 return fers
             # Half a swap leaves a bit too many or too few, which doubles or halves most words for a moment.
             halfway = 2.0 ** (np.where(mask, -1, 1) + mask.sum() - self.model.start.sum())
-            return goal.charged(fers, ml_weight * goal.floor.flips(mask) / np.sqrt(halfway))
+            return goal.charged(fers, ml_weight * flip_bounds(mask, goal.floor.log_costs) / np.sqrt(halfway))
 
         return list(walk(self.model.start, flips, movable, radius, seed, self.round.frames.carry_on))
 
@@ -211,8 +215,8 @@ class Refinement:
             return goal
         self.charge *= 1.5 if excess > 1 else 1
         terms = self.cap.mean_terms
-        floor = _Floor(self.cap, excess, _linear(ensemble, terms) + 1e-300, log_row_costs(terms, copies))
-        tuning_terms = np.logaddexp(log_terms, terms + math.log(_FLOOR_TUNING * fer))
+        floor = _Floor.of(code, self.cap)
+        tuning_terms = np.logaddexp(log_terms, terms + math.log(_FLOOR_TUNING * self.charge * fer))
         return goal._replace(tuning_terms=tuning_terms, floor=floor, charge=self.charge)
 
     def _map(

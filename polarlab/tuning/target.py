@@ -10,6 +10,7 @@ from polarlab.codes.code import Code
 from polarlab.common.types import Array
 from polarlab.simulation.batches import Counts, Point
 from polarlab.simulation.pool import Tasks
+from polarlab.simulation.rare.floor import SLICES
 from polarlab.simulation.rare.guide import first_level
 from polarlab.simulation.rare.planning import guided_plan
 from polarlab.simulation.rare.runs import Order, run_curve
@@ -33,10 +34,11 @@ def run_rates(
 ) -> Array | None:
     """The mean FER and rate of list losses at each level; None if that share of the time ends first.
 
-    `seed` is added to the race's. A run ends once its FER is under `until`.
+    `seed` is added to the race's, and one that is not 0 marks a report, which takes longer over the light
+    words. A run ends once its FER is under `until`.
     """
     point = Point(code, race.decoder, race.list_size, 0, race.seed + seed)
-    if not (plan := guided_plan(point, lambda: race.in_time(share), _SLICES)):
+    if not (plan := guided_plan(point, lambda: race.in_time(share), SLICES if seed else _SLICES)):
         return None
     rates = np.zeros((len(runs), len(levels), 2))
     with Tasks(race.pool, run_curve, plan) as tasks:
