@@ -176,3 +176,31 @@ def test_plots_and_gains_take_estimates_and_counts():
 def test_bad_input_names_its_argument(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         pl.estimate(**SHORT | options)
+
+
+@pytest.mark.parametrize(
+    "name, decoder, level", [("rps:256,128", "scl", 3.0), ("nr-dci:108,24", "sequential", 5.0)]
+)
+def test_the_guided_ladder_agrees_with_a_count(name, decoder, level, monkeypatch):
+    monkeypatch.setattr(planning, "light_floor", lambda code, *_: floor.light_floor(code, lambda: True, 1))
+    ours = pl.estimate(name, level, 4, decoder=decoder, guided=True).iloc[0]
+    count = pl.simulate(name, level, 4, decoder=decoder, errors=200).iloc[0]
+    assert ours.method == "estimate" and ours.loss_fer > 0.5 * ours.fer
+    assert stats.binomtest(count.errors, count.frames, ours.fer).pvalue > 1e-3
+
+
+def test_a_store_keeps_the_two_ladders_apart():
+    options = {"codes": "pac:64,32", "ebn0_db": 6, "list_size": 2, "precision": 0.5}
+    first = [pl.estimate(**options, guided=guided, store="s.db").fer[0] for guided in (False, True)]
+    with pl.Store("other.db") as store:
+        store.merge("s.db")
+        again = [pl.estimate(**options, guided=g, store=store, time_budget=0).fer[0] for g in (False, True)]
+        assert first == again and first[0] != first[1] and len(store.estimates()) == 2
+
+
+def test_common_list_losses_are_not_taken_for_a_rare_kind():
+    """The second look is far too high here, because each of its frames is won by many rows."""
+    tally = RunTally(Point(pl.rm(8, 4), "scl", 2, 3.0, 0), 0)
+    for number in range(20):
+        tally.add(number, Run(0, 0, 5e-4 + 1e-6 * number, 1.2e-3, 0.3, 0, 4))
+    assert not tally.row()["note"] and tally.row()["fer"] < 6e-4

@@ -20,7 +20,7 @@ from polarlab.simulation.rare.judge import LOST, Judge, words_of
 
 DRAWS = 64  # Of one run at one point.
 _ENOUGH_WORDS = 50_000  # Heavier words than these are many enough for counted frames to show them.
-_SLICES = 60  # Of the enumeration, in all: a few seconds.
+SLICES = 60  # Of the enumeration, in all: a few seconds.
 _KEPT = 4096  # Words of each weight that stand for all of it.
 _RIVALS = 512  # Words against which a draw is checked for other winners.
 
@@ -93,7 +93,7 @@ class Floor:
         return drawn, (1 + sigma * noise).astype(np.float32)
 
 
-def light_floor(code: Code, carry_on: CarryOn, slices: int = _SLICES) -> Floor:
+def light_floor(code: Code, carry_on: CarryOn, slices: int = SLICES) -> Floor:
     """List weight after weight, until there are enough words or they take too long to find."""
     samples: list[WordSample] = []
     code, limit = code.rivals, 0
@@ -120,5 +120,5 @@ def row_floor(code: Code, carry_on: CarryOn) -> Floor:
     """
     plain = Code(code.mother_length, code.info_set).under(Framing(code.framing.sent))
     weight = lightest_row(plain)
-    sample = sample_words(plain, weight, _KEPT, _SLICES // 6, carry_on)
+    sample = sample_words(plain, weight, _KEPT, SLICES // 6, carry_on)
     return Floor(plain, [sample] if sample.complete and sample.total and weight else [], weight, np.zeros(0))

@@ -92,8 +92,12 @@ class GuidedLadder(Climb):
     def rates(self, sigma: float, judge: Judge, limit: int, stream: np.random.BitGenerator) -> Rates:
         """List losses and words heavier than `limit`, at a noise level between this rung and the next."""
         scaled, weights = self._weigh(sigma)
-        decodes = min(len(weights), round(_DECODES / math.sqrt(judge.list_size)))
-        chosen, times = np.unique(drawn_by_weight(weights, decodes, stream), return_counts=True)
+        decodes = round(_DECODES / math.sqrt(judge.list_size))
+        # Where only some frames can be decoded, those of little interest get more than their share: they are
+        # quick to decode, and a failure among them counts for much.
+        favour = self.marks.clip(min=1e-3) ** -0.5 if decodes < GUIDED_POPULATION else np.ones(len(weights))
+        draws = round(min(decodes, len(weights)) * np.average(favour, weights=weights))
+        chosen, times = np.unique(drawn_by_weight(weights * favour, draws, stream), return_counts=True)
         kinds = judge(scaled[chosen]).kinds
-        shares = self.rate * weights.mean() * times / decodes / self.marks[chosen]
+        shares = self.rate * (weights * favour).mean() * times / draws / (favour * self.marks)[chosen]
         return Rates(float(shares[kinds > limit].sum()), float(shares[kinds == LOST].sum()), self._accepted)

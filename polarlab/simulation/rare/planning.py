@@ -9,7 +9,7 @@ from polarlab.codes.code import Code
 from polarlab.common.types import CarryOn
 from polarlab.simulation.batches import Point
 from polarlab.simulation.engine import Tally, measure
-from polarlab.simulation.rare.floor import Floor, light_floor, row_floor
+from polarlab.simulation.rare.floor import SLICES, Floor, light_floor, row_floor
 from polarlab.simulation.rare.guide import Guide, first_level
 from polarlab.simulation.rare.ladder import POPULATION
 from polarlab.simulation.rare.runs import Plan
@@ -18,7 +18,6 @@ from polarlab.simulation.sweep import Sweep
 START_FER = 0.015  # Here a counted failure costs about as much as a rung of the ladder does for one frame.
 _PILOT_SEED = 1 << 62  # The plan is the same for every seed.
 _PILOT_ERRORS = 30
-_GUIDED_SLICES = 20
 _REMEMBERED = 64
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -38,7 +37,7 @@ def make_plan(point: Point, sweep: Sweep) -> Plan | None:
     return replace(plan, start=point.at(plan.start.ebn0_db))
 
 
-def guided_plan(point: Point, carry_on: CarryOn, slices: int = _GUIDED_SLICES) -> Plan | None:
+def guided_plan(point: Point, carry_on: CarryOn, slices: int = SLICES) -> Plan | None:
     """The same for the guided ladder. It needs no pilot, and no second look at list losses."""
     code = point.code
     if not (words := _floors.get((code, slices))):
