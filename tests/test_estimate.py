@@ -13,6 +13,7 @@ from scipy import integrate, stats
 import polarlab as pl
 from polarlab.simulation.batches import Point
 from polarlab.simulation.rare import curve, floor, planning
+from polarlab.simulation.rare.judge import words_of
 from polarlab.simulation.rare.runs import Run
 from polarlab.simulation.rare.summary import RunTally
 
@@ -204,3 +205,14 @@ def test_common_list_losses_are_not_taken_for_a_rare_kind():
     for number in range(20):
         tally.add(number, Run(0, 0, 5e-4 + 1e-6 * number, 1.2e-3, 0.3, 0, 4))
     assert not tally.row()["note"] and tally.row()["fer"] < 6e-4
+
+
+def test_sampled_words_stand_for_the_exact_counts():
+    code = pl.load_code("5g:128,64")
+    exact, listed = pl.spectrum(code, 20).exact, floor.Floor(code, [], 17, np.full(21, -np.inf))
+    listed.log_unlisted[20] = np.log(exact[20])
+    *_, sample = floor.deepened(listed, lambda: True).samples
+    assert not sample.complete and 1 < len(np.unique(sample.words, axis=0)) < exact[20] / 4
+    assert sample.total == pytest.approx(exact[20], rel=0.2) and set(
+        words_of(code, sample.words).sum(axis=1)
+    ) == {20}

@@ -16,16 +16,18 @@ from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_integer
 from polarlab.common.progress import progress_bar
 from polarlab.common.types import Array, CarryOn
-from polarlab.kernels.jit import kernel
+from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u
 from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits
 
 _MOST_WORDS = 100_000
+_FULL_FORKS, _FORKS_A_LOT = 6, 2  # A thinned path takes both ways at so many forks, and then at every other.
 
 
 class _Slice(NamedTuple):
     counts: Array  # So far, of each weight.
     words: Array  # Those found in this slice: packed u, then the weight.
+    forks: Array  # The forks on the way to each, after its first 1.
     done: bool
     next_weight: int  # No word is heavier than those counted and lighter than this, once the walk is done.
 
@@ -81,17 +83,36 @@ def sample_words(code: Code, weight: int, most: int, slices: int, carry_on: Carr
     return WordSample(weight, int(part.counts[weight:].sum()), kept, part.done, spent, part.next_weight)
 
 
-def _walk(code: Code, max_weight: int, most: int, skip: int) -> Iterator[_Slice]:
+def thinned_words(
+    code: Code, max_weight: int, thinning: int, slices: int
+) -> tuple[Array, Array, Array] | None:
+    """The packed u and the weight of some words up to `max_weight`, and how many words each stands for.
+
+    At `thinning` of its forks a path takes one way by lot, and then counts twice. So the sums are the counts,
+    without bias. None if the walk takes more than that many time slices.
+    """
+    words, forks = [], []
+    for part in itertools.islice(_walk(code, max_weight, _MOST_WORDS, -1, thinning), slices):
+        words.append(part.words.copy())
+        forks.append(part.forks.copy())
+        if part.done:
+            found, lots = np.concatenate(words), (np.concatenate(forks) - _FULL_FORKS + 1) // _FORKS_A_LOT
+            return found[:, :-1], found[:, -1], 2.0 ** lots.clip(0, thinning)
+    return None
+
+
+def _walk(code: Code, max_weight: int, most: int, skip: int, thinning: int = 0) -> Iterator[_Slice]:
     """The mother code's words, slice by slice. Unless `most` is 0, a slice ends once it has that many."""
     tree, counts = code.tree, np.zeros(min(max_weight, code.length) + 1, dtype=np.int64)
     trail, words = new_trail(tree, 1), np.zeros((most, tree.words + 1), dtype=np.int64)
     trail.llr[: code.mother_length] = code.copies.clip(max=2 * len(counts) + 64)
-    stack, waiting = np.zeros((len(code.info_set) + 1, 3), dtype=np.int64), 1
-    beyond = np.array([code.length + 1])
+    stack, waiting = np.zeros((len(code.info_set) + 1, 4), dtype=np.int64), 1
+    beyond, forks, lottery = np.array([code.length + 1]), np.zeros(most, np.int64), np.array([thinning, 1])
     while waiting:
         before = counts.sum()
-        waiting = _count(tree, trail, stack, waiting, counts, words, skip, beyond)
-        yield _Slice(counts, words[: counts.sum() - before], not waiting, int(beyond[0]))
+        waiting = _count(tree, trail, stack, waiting, counts, words, forks, skip, beyond, lottery)
+        new = counts.sum() - before
+        yield _Slice(counts, words[:new], forks[:new], not waiting, int(beyond[0]))
 
 
 def lightest_row(code: Code) -> int:
@@ -112,6 +133,12 @@ def minimum_distance(code: Code, progress: bool | None = None) -> int:
     return weight
 
 
+@step
+def _heads(lottery: Array) -> bool:
+    lottery[1] = lottery[1] * 6364136223846793005 + 1442695040888963407  # Knuth's generator.
+    return lottery[1] < 0
+
+
 @kernel
 def _count(
     tree: Tree,
@@ -120,17 +147,21 @@ def _count(
     waiting: int,
     counts: Array,
     words: Array,
+    forks: Array,
     skip: int,
     beyond: Array,
+    lottery: Array,
 ) -> int:
-    """Follow the paths on the stack, each (position, byte, weight), for a time slice. Returns those left.
+    """Follow the stack's paths, each (position, byte, weight, forks), for a time slice. Returns those left.
 
-    `beyond` is lowered to the weight of each path that is dropped.
+    `beyond` is lowered to the weight of each path that is dropped. `lottery` holds the thinning and the
+    state of its lots.
     """
     length, spent, found = 1 << tree.depth, 0, 0
     while waiting and spent < TIME_SLICE and found < max(len(words), 1):
         waiting -= 1
         position, byte, weight = stack[waiting, 0], stack[waiting, 1], stack[waiting, 2]
+        forked = stack[waiting, 3]
         while position < length and weight < len(counts):
             if not position & 7:
                 byte = enter_leaf(tree, trail, position, 0, byte, 0)
@@ -138,9 +169,14 @@ def _count(
             weight += int(cost)
             spent += 1
             if 0 <= other < len(counts) - weight and (weight or position - 1 != skip):
-                stack[waiting, 0], stack[waiting, 1] = position, byte ^ tree.inner[position - 1]
-                stack[waiting, 2] = weight + int(other)
-                waiting += 1
+                forked += weight > 0
+                lot, rest = divmod(forked - _FULL_FORKS - 1, _FORKS_A_LOT)
+                if rest or not 0 <= lot < lottery[0]:
+                    stack[waiting, 0], stack[waiting, 1] = position, byte ^ tree.inner[position - 1]
+                    stack[waiting, 2], stack[waiting, 3] = weight + int(other), forked
+                    waiting += 1
+                elif _heads(lottery):
+                    byte, weight = byte ^ tree.inner[position - 1], weight + int(other)
             elif other >= len(counts) - weight:
                 beyond[0] = min(beyond[0], weight + int(other))
         if weight >= len(counts):
@@ -149,5 +185,5 @@ def _count(
             counts[weight] += 1
             if found < len(words):
                 read_u(tree, trail, 0, byte, words[found])
-                words[found, -1], found = weight, found + 1
+                words[found, -1], forks[found], found = weight, forked, found + 1
     return waiting

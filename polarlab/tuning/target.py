@@ -10,7 +10,6 @@ from polarlab.codes.code import Code
 from polarlab.common.types import Array
 from polarlab.simulation.batches import Counts, Point
 from polarlab.simulation.pool import Tasks
-from polarlab.simulation.rare.floor import SLICES
 from polarlab.simulation.rare.guide import first_level
 from polarlab.simulation.rare.planning import guided_plan
 from polarlab.simulation.rare.runs import Order, run_curve
@@ -18,7 +17,6 @@ from polarlab.tuning.race import Race
 
 _LOWEST_COUNTED = 3e-4  # A target from here up is reached by counting alone.
 _RUNS = 6  # About 15% in FER, or 0.03 dB.
-_SLICES = 8  # For a candidate's light words.
 _WORTH = 200  # The errors that those runs are worth.
 REPORTED = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
 
@@ -38,7 +36,7 @@ def run_rates(
     words. A run ends once its FER is under `until`.
     """
     point = Point(code, race.decoder, race.list_size, 0, race.seed + seed)
-    if not (plan := guided_plan(point, lambda: race.in_time(share), SLICES if seed else _SLICES)):
+    if not (plan := guided_plan(point, lambda: race.in_time(share), rough=not seed)):
         return None
     rates = np.zeros((len(runs), len(levels), 2))
     with Tasks(race.pool, run_curve, plan) as tasks:

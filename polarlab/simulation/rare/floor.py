@@ -11,17 +11,20 @@ import numpy as np
 from scipy import special
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum
-from polarlab.bounds.enumeration import WordSample, lightest_row, sample_words
+from polarlab.bounds.enumeration import WordSample, lightest_row, sample_words, thinned_words
 from polarlab.channel.noise import gaussian_noise, uniform_noise
 from polarlab.codes.code import Code
 from polarlab.codes.framing import Framing
 from polarlab.common.types import Array, CarryOn
 from polarlab.simulation.rare.judge import LOST, Judge, words_of
+from polarlab.simulation.rare.ladder import drawn_by_weight
 
 DRAWS = 64  # Of one run at one point.
 _ENOUGH_WORDS = 50_000  # Heavier words than these are many enough for counted frames to show them.
 SLICES = 60  # Of the enumeration, in all: a few seconds.
 _KEPT = 4096  # Words of each weight that stand for all of it.
+_DEEPER = 4  # Weights that are sampled after those that are listed,
+_SAMPLED, _FEWEST_SAMPLED = 1000, 40  # by about so many words each, and no fewer than these.
 _RIVALS = 512  # Words against which a draw is checked for other winners.
 
 
@@ -111,6 +114,30 @@ def light_floor(code: Code, carry_on: CarryOn, slices: int = SLICES) -> Floor:
     log_unlisted[: limit + 1] = -np.inf
     log_unlisted[(np.log(0.01) < log_unlisted) & (log_unlisted < 0)] = 0  # A code has whole words, or none.
     return Floor(code, samples, limit, log_unlisted)
+
+
+def deepened(floor: Floor, carry_on: CarryOn) -> Floor:
+    """The floor with a few more weights, whose words are sampled and whose counts are good to about a tenth.
+
+    The guided ladder needs that, because the frames that such words win look harmless to the forecast.
+    """
+    samples, limit, log_unlisted = list(floor.samples), floor.limit, floor.log_unlisted.copy()
+    for top in np.flatnonzero(log_unlisted > np.log(_SAMPLED))[:_DEEPER].tolist():
+        least = max(round((log_unlisted[top] - np.log(_SAMPLED)) / np.log(2)), 0)
+        walks = (
+            thinned_words(floor.code, top, least + more, SLICES // 5) for more in (0, 4, 8) if carry_on()
+        )
+        if not (found := next(filter(None, walks), None)) or (found[1] == top).sum() < _FEWEST_SAMPLED:
+            break
+        words, weights, stands_for = found
+        for weight in np.unique(weights[weights > limit]).tolist():
+            own = np.flatnonzero(weights == weight)
+            kept = own[drawn_by_weight(stands_for[own], _KEPT, np.random.SFC64(0))]
+            samples.append(
+                WordSample(weight, round(stands_for[own].sum()), words[kept], False, 0, weight + 1)
+            )
+        limit, log_unlisted[: top + 1] = top, -np.inf
+    return Floor(floor.code, samples, limit, log_unlisted)
 
 
 def row_floor(code: Code, carry_on: CarryOn) -> Floor:

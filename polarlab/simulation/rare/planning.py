@@ -9,7 +9,7 @@ from polarlab.codes.code import Code
 from polarlab.common.types import CarryOn
 from polarlab.simulation.batches import Point
 from polarlab.simulation.engine import Tally, measure
-from polarlab.simulation.rare.floor import SLICES, Floor, light_floor, row_floor
+from polarlab.simulation.rare.floor import SLICES, Floor, deepened, light_floor, row_floor
 from polarlab.simulation.rare.guide import Guide, first_level
 from polarlab.simulation.rare.ladder import POPULATION
 from polarlab.simulation.rare.runs import Plan
@@ -18,10 +18,11 @@ from polarlab.simulation.sweep import Sweep
 START_FER = 0.015  # Here a counted failure costs about as much as a rung of the ladder does for one frame.
 _PILOT_SEED = 1 << 62  # The plan is the same for every seed.
 _PILOT_ERRORS = 30
+_ROUGH_SLICES = 8
 _REMEMBERED = 64
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
-_floors: dict[tuple[Code, int], Floor] = {}
+_floors: dict[tuple[Code, bool], Floor] = {}
 _plans: dict[Point, Plan] = {}  # The latest ones, by their pilot.
 
 
@@ -37,14 +38,18 @@ def make_plan(point: Point, sweep: Sweep) -> Plan | None:
     return replace(plan, start=point.at(plan.start.ebn0_db))
 
 
-def guided_plan(point: Point, carry_on: CarryOn, slices: int = SLICES) -> Plan | None:
-    """The same for the guided ladder. It needs no pilot, and no second look at list losses."""
+def guided_plan(point: Point, carry_on: CarryOn, rough: bool = False) -> Plan | None:
+    """The same for the guided ladder. It needs no pilot, and no second look at list losses.
+
+    A `rough` one spends half a second on the light words, and may miss a tenth of a long code's errors.
+    """
     code = point.code
-    if not (words := _floors.get((code, slices))):
-        words = light_floor(code, carry_on, slices)
+    if not (words := _floors.get((code, rough))):
+        words = light_floor(code, carry_on, _ROUGH_SLICES if rough else SLICES // 2)
+        words = words if rough else deepened(words, carry_on)
         if not carry_on():
             return None
-        _remember(_floors, (code, slices), words)
+        _remember(_floors, (code, rough), words)
     start, no_rows = point.at(first_level(code, 0.1)), Floor(code, [], 0, np.zeros(0))
     return Plan(start, round(POPULATION / START_FER), words, no_rows, Guide.for_list(code, point.list_size))
 
