@@ -83,6 +83,12 @@ def test_a_cluster_gives_the_estimates_of_threads(client):
     assert pl.estimate("pac:64,32", [3, 6], 8, executor=client).equals(pl.estimate("pac:64,32", [3, 6], 8))
 
 
+def test_refine_runs_there_and_gives_the_code_of_threads(client):
+    options = {"target_fer": 1e-4, "rounds": 1, "errors": 50}
+    there, here = (pl.refine(pl.polar(32, 11), 2, executor=where, **options) for where in (client, None))
+    assert there == here != pl.polar(32, 11) and there.provenance == here.provenance
+
+
 def test_a_worker_of_another_release_is_refused_even_if_it_joins_late(client):
     def pretend(version):
         sys.modules["polarlab"].__version__ = version

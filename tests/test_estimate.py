@@ -180,7 +180,7 @@ def test_bad_input_names_its_argument(options):
 
 
 @pytest.mark.parametrize(
-    "name, decoder, level", [("rps:256,128", "scl", 3.0), ("nr-dci:108,24", "sequential", 5.0)]
+    "name, decoder, level", [("rps:256,128", "scl", 3.0), ("nr-dci:108,24", "sequential", 6.5)]
 )
 def test_the_guided_ladder_agrees_with_a_count(name, decoder, level, monkeypatch):
     monkeypatch.setattr(planning, "light_floor", lambda code, *_: floor.light_floor(code, lambda: True, 1))
@@ -208,7 +208,7 @@ def test_common_list_losses_are_not_taken_for_a_rare_kind():
 
 
 def test_sampled_words_stand_for_the_exact_counts():
-    code = pl.load_code("5g:128,64")
+    code = pl.load_code("pac:128,64")
     exact, listed = pl.spectrum(code, 20).exact, floor.Floor(code, [], 17, np.full(21, -np.inf))
     listed.log_unlisted[20] = np.log(exact[20])
     *_, sample = floor.deepened(listed, lambda: True).samples

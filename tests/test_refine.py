@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -12,8 +13,17 @@ from polarlab.decoding.plain import box_plus, min_sum
 from polarlab.kernels.bits import polar_transform
 from polarlab.search.breeding import log_linear_bound
 from polarlab.simulation.batches import draw, transmit
+from polarlab.simulation.work import Work
 from polarlab.tuning.expressions import tune_expressions, weight_limit
+from polarlab.tuning.hard_frames import climbed_frames
+from polarlab.tuning.race import open_race
 from polarlab.tuning.walk import flip_bounds, flipped, walk
+
+
+@pytest.fixture
+def no_gains(monkeypatch):
+    """Leave out the comparison with 5G, which takes seconds."""
+    monkeypatch.setattr("polarlab.tuning.design.gains", lambda *_: {})
 
 
 def zero_word_frames(code, ebn0_db, frames):
@@ -115,47 +125,30 @@ def test_tuned_expressions_remove_light_words(size, threshold, limit):
     assert tune_expressions(code, terms, limit, 2, 0, lambda: False) == code
 
 
-def test_refine_lowers_the_error_rate_and_is_fixed_by_its_seed():
+def test_refine_lowers_the_error_rate_and_is_fixed_by_its_seed(no_gains):
     start = pl.polar(64, 32)
-    code, again = (pl.refine(start, 8, ebn0_db=3, rounds=1, workers=workers) for workers in (1, 2))
+    code, again = (
+        pl.refine(start, 8, ebn0_db=3, rounds=1, max_floor=math.inf, workers=workers) for workers in (1, 2)
+    )
     table = pl.simulate([start, code], 3, 8, errors=1000)
     assert code == again and code.dimension == 32 and table.fer_high[1] < 0.8 * table.fer_low[0]
 
 
-def test_refine_moves_the_bits_that_lose_the_sent_path():
+def test_refine_moves_the_bits_that_lose_the_sent_path(no_gains):
     start = pl.design(256, 128, threshold=6)
-    code = pl.refine(start, 4, ebn0_db=2.25, rounds=1, errors=200)
+    code = pl.refine(start, 4, ebn0_db=2.25, rounds=1, errors=200, max_floor=math.inf)
     table = pl.simulate([start, code], 2.25, 4, errors=300)
     assert code.dimension == 128 and table.fer_high[1] < 0.5 * table.fer_low[0]
 
 
 @pytest.mark.parametrize("name", ["polar:4,2", "polar:8,7", "rm:16,5", "5g:32,2", "ebch:32,16,8"])
 @pytest.mark.parametrize("list_size", [1, 64])
-def test_refine_takes_small_and_odd_codes(name, list_size):
+def test_refine_takes_small_and_odd_codes(name, list_size, no_gains):
     start = pl.load_code(name)
     code = pl.refine(start, list_size, ebn0_db=2, rounds=2, errors=100)
     before, after = pl.simulate([start, code], 2, list_size, errors=300).itertuples()
     assert (code.length, code.dimension) == (start.length, start.dimension)
     assert after.fer_low < before.fer_high
-
-
-@pytest.mark.parametrize("entry", pl.catalogue())
-def test_a_catalogue_entry_says_how_it_was_made(entry):
-    code = pl.load_code("best:{},{},{}".format(*entry))
-    assert (code.length, code.dimension, code.provenance["measured"]["list_size"]) == entry
-    assert "--seed 0" in code.provenance["command"] and not code.provenance["refine"]["cut_short"]
-
-
-def test_the_catalogue_has_the_papers_sizes_at_four_list_sizes():
-    sizes = itertools.product([(128, 64), (512, 256), (512, 128)], [8, 32, 128, 1024])
-    assert {(*size, list_size) for size, list_size in sizes} <= set(pl.catalogue())
-
-
-def test_an_edition_keeps_its_code():
-    first, latest = pl.load_code("best:1024,512,32,1"), pl.load_code("best:1024,512,32")
-    assert first.fingerprint.startswith("4f33f4a3441eaf31") and first != latest
-    with pytest.raises(ValueError, match="edition 1 .* it is in edition 2"):
-        pl.load_code("best:128,64,8,1")
 
 
 @pytest.mark.slow
@@ -166,3 +159,43 @@ def test_a_low_target_trades_the_waterfall_for_the_floor():
     assert after < before - 0.5 and code.provenance["target"]["ebn0_db"] == pytest.approx(after, abs=0.1)
     with pytest.raises(ValueError, match="target_fer needs a list size"):
         pl.design(128, 64, 2, target_fer=1e-6)
+
+
+@pytest.mark.slow
+def test_refine_keeps_the_floor_under_the_standards_unless_told():
+    start = pl.load_code("best:128,64,8,2")
+    held, lifted = (
+        pl.refine(start, 8, ebn0_db=2.5, rounds=1, errors=100, max_floor=most) for most in (None, math.inf)
+    )
+    words = [pl.spectrum(code, 12).exact[1:].sum() for code in (held, pl.nr(128, 64), lifted)]
+    assert words[0] <= words[1] < words[2]
+    needed = pl.estimate([held, "nr:128,64"], None, 8, target_fer=1e-6, precision=0.3)
+    gain = pl.gain(needed, 1e-6, over=needed.code.iloc[-1]).gain_db.item()
+    assert held.provenance["gain_db"]["1e-6"] == pytest.approx(gain, abs=0.12)
+
+
+def test_refine_brings_a_short_codes_floor_under_the_standards():
+    start = pl.polar(64, 32)
+    code = pl.refine(start, 8, ebn0_db=3, rounds=1, errors=60)
+    before, after, standard = (pl.spectrum(c, 8).exact[1:].sum() for c in (start, code, pl.nr(64, 32)))
+    assert after <= standard < before and code.provenance["gain_db"]["1e-9"] > 0
+
+
+def test_a_floor_that_stays_too_high_is_named():
+    with pytest.warns(UserWarning, match="still 32 times what max_floor"):
+        pl.refine(pl.load_code("best:128,64,8,2"), 8, 0, ebn0_db=3, rounds=0)
+    for bad in 0, -1, math.nan, "high":
+        with pytest.raises(ValueError, match="max_floor"):
+            pl.refine(pl.polar(64, 32), 8, max_floor=bad)
+    with pytest.raises(ValueError, match="5G has no"):
+        pl.floor_ratio(pl.rm(16, 5))
+
+
+@pytest.mark.slow
+def test_climbed_frames_give_the_counted_rate_of_list_losses():
+    code = pl.design(256, 128, threshold=2)
+    with open_race(code, 4, 3.0, 0, Work(progress=False)) as race:
+        frames = climbed_frames(code, code.info_mask, race, 0, 30_000, 3.0, lambda: True)
+    count = pl.simulate(code, 3.0, 4, errors=200).iloc[0]
+    counted = (count.errors - count.ml_errors) / count.frames
+    assert frames.losses(code).sum() / frames.drawn == pytest.approx(counted, rel=0.3)

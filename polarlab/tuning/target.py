@@ -82,10 +82,10 @@ class Standing(NamedTuple):
 
 
 def standings(
-    race: Race, code: Code, fers: Sequence[float], share: float, seed: int
+    race: Race, code: Code, fers: Sequence[float], share: float, seed: int, stride: float = 0.25
 ) -> list[Standing] | None:
     """For each FER. None if time ends first, or the curve does not get there within 20 dB."""
-    levels = first_level(code, min(10 * max(fers), 0.2)) + np.arange(-1, 80) / 4
+    levels = first_level(code, min(10 * max(fers), 0.2)) + np.arange(-stride, 20, stride)
     rates = run_rates(race, code, levels.tolist(), range(_RUNS), share, seed, min(fers) / 10)
     if rates is None or rates[-1, 0] > min(fers):
         return None
@@ -98,9 +98,9 @@ def standings(
 def gains(race: Race, code: Code, standard: Code | None) -> dict[str, float | None]:
     """The dB by which the code is ahead of the standard's at each reported FER, from a fresh seed."""
     race.bar.set_description("comparing with 5G", refresh=False)
-    fers = list(REPORTED.values())
-    theirs = standard and standings(race, standard, fers, 1, seed=1)
-    ours = theirs and standings(race, code, fers, 1, seed=1)
+    fers, stride = list(REPORTED.values()), 0.25 if code.length > 128 else 0.5  # Short codes bend slowly.
+    theirs = standard and standings(race, standard, fers, 1, 1, stride)
+    ours = theirs and standings(race, code, fers, 1, 1, stride)
     if not ours or not theirs:
         return dict.fromkeys(REPORTED)
     return {name: round(b.ebn0_db - a.ebn0_db, 2) for name, a, b in zip(REPORTED, ours, theirs, strict=True)}

@@ -18,7 +18,7 @@ from polarlab.simulation.sweep import Sweep
 START_FER = 0.015  # Here a counted failure costs about as much as a rung of the ladder does for one frame.
 _PILOT_SEED = 1 << 62  # The plan is the same for every seed.
 _PILOT_ERRORS = 30
-_ROUGH_SLICES = 8
+_ROUGH_SLICES, _SHORT = 8, 128
 _REMEMBERED = 64
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -46,6 +46,8 @@ def guided_plan(point: Point, carry_on: CarryOn, rough: bool = False) -> Plan | 
     code = point.code
     if not (words := _floors.get((code, rough))):
         words = light_floor(code, carry_on, _ROUGH_SLICES if rough else SLICES // 2)
+        if not words.samples and code.length <= _SHORT:  # The slices went on weights that have no words.
+            words = light_floor(code, carry_on)
         words = words if rough else deepened(words, carry_on)
         if not carry_on():
             return None
