@@ -1,11 +1,15 @@
 """How the catalogue's entries stand against the best public figures that we found."""
 
+import math
+
+from polarlab.bounds.limits import ebn0_limit, meta_converse
 from polarlab.codes.names import best
 from polarlab.common.types import Table
+from polarlab.simulation.comparison import required_ebn0
 from polarlab.simulation.results import agreement, interval
 
 # Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
-PUBLIC = {
+PUBLIC: dict[tuple[int, ...], tuple[float, int, int]] = {
     (64, 32, 32): (3.0, 554, 200_000),
     (128, 64, 32): (3.0, 599, 2_300_000),
     (256, 64, 32): (2.0, 557, 520_000),
@@ -13,6 +17,17 @@ PUBLIC = {
     (256, 171, 32): (3.0, 569, 765_000),
     (1024, 512, 32): (1.5, 527, 95_000),
 }
+# More of theirs, too low for us to count on a whole catalogue. `estimate` stands against these.
+PUBLIC_LOW = {
+    "best:64,32,32@1e-6": (4.5, 574, 50_000_000),
+    "best:128,64,32@1e-6": (4.0, 103, 50_000_000),
+    "best:256,64,32@1e-6": (3.25, 44, 50_000_000),
+    "best:256,128,32@1e-6": (3.25, 117, 50_000_000),
+    "best:256,171,32@1e-6": (4.0, 126, 50_000_000),
+    "best:1024,512,32@1e-6": (2.5, 17, 20_000_000),
+    "best:1024,512,256": (1.75, 593, 1_930_000),
+}
+DECADES = [10.0**-power for power in range(2, 10)]
 
 
 def design_ebn0(entry: tuple[int, ...]) -> float:
@@ -20,8 +35,11 @@ def design_ebn0(entry: tuple[int, ...]) -> float:
 
 
 def _rate(errors: int, frames: int) -> str:
-    low, high = interval(errors, frames)
-    mantissa, exponent = f"{errors / frames:.2e}".split("e")
+    return _with_interval(errors / frames, *interval(errors, frames))
+
+
+def _with_interval(fer: float, low: float, high: float) -> str:
+    mantissa, exponent = f"{fer:.2e}".split("e")
     unit = 10.0 ** int(exponent)
     return f"{mantissa}e{int(exponent)} ({low / unit:.2f}–{high / unit:.2f})"
 
@@ -42,4 +60,49 @@ def summary(table: Table) -> Table:
             verdict = "tie" if p >= 0.05 else "win" if ours.fer < errors / frames else "loss"
             row |= {"public": _rate(errors, frames), "against public": f"{verdict} (p = {p:.1g})"}
         rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def low_summary(table: Table) -> Table:
+    """A row for each estimate of `PUBLIC_LOW`.
+
+    It is a win if the public count is significantly above even the upper end of our interval, in a one-sided
+    exact test at 5%; and a loss likewise.
+    """
+    import pandas as pd
+    from scipy.stats import binom
+
+    rows = []
+    for ours in table.itertuples():
+        _, errors, frames = PUBLIC_LOW[ours.entry]
+        win, loss = (
+            binom.sf(errors - 1, frames, ours.fer_high) < 0.05,
+            binom.cdf(errors, frames, ours.fer_low) < 0.05,
+        )
+        rates = _with_interval(ours.fer, ours.fer_low, ours.fer_high), _rate(errors, frames)
+        verdict = "win" if win else "loss" if loss else "tie"
+        rows.append([ours.entry, ours.ebn0_db, *rates, round(ours.fer * frames / errors, 2), verdict])
+    return pd.DataFrame(rows, columns=["code", "Eb/N0", "ours", "public", "ratio", "verdict"])
+
+
+def reach(curves: Table) -> Table:
+    """For each entry of `standings.curves`, the Eb/N0 for three FERs as "entry / 5G / meta-converse".
+
+    The last column is its least gain over 5G at any decade from 1e-2 to 1e-9.
+    """
+    import pandas as pd
+
+    rows = []
+    for (length, dimension, _), panel in curves.groupby(["length", "dimension", "list_size"]):
+        needed = pd.concat([required_ebn0(panel, fer).set_index("code").ebn0_db for fer in DECADES], axis=1)
+        needed.columns = pd.Index([f"1e{round(math.log10(fer))}" for fer in DECADES])
+        standard = needed.loc[panel.code[panel.role == "5G"].iloc[0]]
+        limits = {
+            fer: ebn0_limit(length, dimension, float(fer), meta_converse) for fer in ("1e-3", "1e-6", "1e-9")
+        }
+        for name, ours in needed.drop(standard.name).iterrows():
+            cells = {
+                fer: f"{ours[fer]:.2f} / {standard[fer]:.2f} / {limit:.2f}" for fer, limit in limits.items()
+            }
+            rows.append({"code": name, **cells, "least gain": round((standard - ours).min(skipna=False), 2)})
     return pd.DataFrame(rows)
