@@ -1,5 +1,6 @@
 """Designs beside the standard's code and the limits, over a range of lengths."""
 
+import math
 from collections.abc import Iterable
 
 from polarlab.bounds.limits import ebn0_limit, meta_converse, rcu
@@ -20,7 +21,8 @@ def needed(code: Code, list_size: int, fer: float, errors: int = 200, seed: int 
 
 
 def over_lengths(lengths: Iterable[int], rate: float, list_size: int, fer: float, seconds: float) -> Table:
-    """A row for each length and curve. Each design is chosen for the list size within `seconds`."""
+    """A row for each length and curve. Each design is chosen for the list size within `seconds`, whatever
+    its floor."""
     import pandas as pd
 
     rows = []
@@ -28,7 +30,9 @@ def over_lengths(lengths: Iterable[int], rate: float, list_size: int, fer: float
         size = length, round(rate * length)
         codes = {"5G uplink": nr(*size)}
         for label, crc in ("design", 0), ("design with crc=8", 8):
-            codes[label] = design(*size, list_size=list_size, crc=crc, time_budget=seconds, progress=False)
+            codes[label] = design(
+                *size, list_size=list_size, crc=crc, max_floor=math.inf, time_budget=seconds, progress=False
+            )
         for label, code in codes.items():
             facts = [code.provenance.get(name) for name in ("pattern", "threshold")]
             rows.append([label, *size, *needed(code, list_size, fer), *facts])

@@ -1,11 +1,12 @@
 """How the catalogue's entries stand against the best public figures that we found."""
 
-import math
+from functools import cache
+
+import numpy as np
 
 from polarlab.bounds.limits import ebn0_limit, meta_converse
 from polarlab.codes.names import best
-from polarlab.common.types import Table
-from polarlab.simulation.comparison import required_ebn0
+from polarlab.common.types import Array, Table
 from polarlab.simulation.results import agreement, interval
 
 # Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
@@ -94,15 +95,21 @@ def reach(curves: Table) -> Table:
 
     rows = []
     for (length, dimension, _), panel in curves.groupby(["length", "dimension", "list_size"]):
-        needed = pd.concat([required_ebn0(panel, fer).set_index("code").ebn0_db for fer in DECADES], axis=1)
-        needed.columns = pd.Index([f"1e{round(math.log10(fer))}" for fer in DECADES])
-        standard = needed.loc[panel.code[panel.role == "5G"].iloc[0]]
-        limits = {
-            fer: ebn0_limit(length, dimension, float(fer), meta_converse) for fer in ("1e-3", "1e-6", "1e-9")
-        }
-        for name, ours in needed.drop(standard.name).iterrows():
-            cells = {
-                fer: f"{ours[fer]:.2f} / {standard[fer]:.2f} / {limit:.2f}" for fer, limit in limits.items()
-            }
-            rows.append({"code": name, **cells, "least gain": round((standard - ours).min(skipna=False), 2)})
+        standard = _needed(panel[panel.role == "5G"])
+        for name, curve in panel[panel.role != "5G"].groupby("code"):
+            row, ours = {"code": name}, _needed(curve)
+            for power in 3, 6, 9:
+                at, limit = DECADES.index(10.0**-power), _converse(length, dimension, 10.0**-power)
+                row[f"1e-{power}"] = f"{ours[at]:.2f} / {standard[at]:.2f} / {limit:.2f}"
+            rows.append(row | {"least gain": (standard - ours).min().round(2)})
     return pd.DataFrame(rows)
+
+
+def _needed(curve: Table) -> Array:
+    """The Eb/N0 for each decade, or NaN where the curve does not reach it."""
+    return np.interp(-np.log(DECADES), -np.log(curve.fer.cummin()), curve.ebn0_db, np.nan, np.nan)
+
+
+@cache
+def _converse(length: int, dimension: int, fer: float) -> float:
+    return ebn0_limit(length, dimension, fer, meta_converse)

@@ -53,7 +53,13 @@ class RunTally:
         self.runs: list[Run] = []
         self.early: dict[int, Run] = {}  # Finished before their turn.
         self.most = max(round(25 / precision**2), 2 * LEAST_RUNS) if precision else math.inf
-        self.estimate = Estimate(0, 0, 0)
+        self._estimate: Estimate | None = None
+
+    @property
+    def estimate(self) -> Estimate:
+        if self._estimate is None:
+            self._estimate = mean_of(np.array([run.fer for run in self.runs] or [0.0]))
+        return self._estimate
 
     def has(self, number: int) -> bool:
         return number < len(self.runs) or number in self.early
@@ -62,7 +68,7 @@ class RunTally:
         self.early[number] = run
         while not self.done and len(self.runs) in self.early:
             self.runs.append(self.early.pop(len(self.runs)))
-            self.estimate = mean_of(np.array([run.fer for run in self.runs]))
+            self._estimate = None
             if len(self.runs) >= LEAST_RUNS and self.precision:
                 hopeless = not self.estimate.fer or len(self.runs) >= self.most
                 self.done = hopeless or self.estimate.precision <= self.precision
