@@ -20,7 +20,16 @@ def designed(length: int, dimension: int, crc: int) -> pl.Code:
     path = FOLDER / f"{length}-{dimension}-crc{crc}.json"
     if not path.exists():
         budget = 120 if crc else 300
-        code = pl.design(length, dimension, list_size=8, crc=crc, refine=True, time_budget=budget, workers=1)
+        code = pl.design(
+            length,
+            dimension,
+            list_size=8,
+            crc=crc,
+            refine=True,
+            max_floor=np.inf,
+            time_budget=budget,
+            workers=1,
+        )
         FOLDER.mkdir(exist_ok=True)
         pl.save_code(code, path)
     return pl.load_code(path)

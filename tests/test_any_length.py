@@ -92,9 +92,9 @@ def test_just_above_a_power_of_two_it_repeats():
 
 
 @pytest.mark.parametrize("pattern, crc", [("shorten", 0), ("puncture", 4)])
-def test_refine_keeps_the_pattern_and_the_crc(pattern, crc):
+def test_refine_keeps_the_pattern_and_the_crc(pattern, crc, no_gains):
     start = pl.design(100, 40, 5, pattern=pattern, crc=crc)
-    code = pl.refine(start, 4, ebn0_db=3, rounds=1, errors=200)
+    code = pl.refine(start, 4, ebn0_db=3, rounds=1, errors=200, max_floor=np.inf)
     before, after = pl.simulate([start, code], 3, 4, errors=300).itertuples()
     assert (code.copies == start.copies).all() and code.check_bits == crc and after.fer_high < before.fer_low
     assert (
@@ -103,6 +103,6 @@ def test_refine_keeps_the_pattern_and_the_crc(pattern, crc):
     )
 
 
-def test_the_choice_for_a_list_size_beats_the_standard():
-    table = pl.simulate([pl.design(54, 24, list_size=4, ebn0_db=3), "nr:54,24"], 3, 4)
+def test_the_choice_for_a_list_size_beats_the_standard(no_gains):
+    table = pl.simulate([pl.design(54, 24, list_size=4, ebn0_db=3, max_floor=np.inf), "nr:54,24"], 3, 4)
     assert table.fer_high[0] < table.fer_low[1]

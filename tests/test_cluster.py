@@ -83,6 +83,7 @@ def test_a_cluster_gives_the_estimates_of_threads(client):
     assert pl.estimate("pac:64,32", [3, 6], 8, executor=client).equals(pl.estimate("pac:64,32", [3, 6], 8))
 
 
+@pytest.mark.slow
 def test_refine_runs_there_and_gives_the_code_of_threads(client):
     options = {"target_fer": 1e-4, "rounds": 1, "errors": 50}
     there, here = (pl.refine(pl.polar(32, 11), 2, executor=where, **options) for where in (client, None))

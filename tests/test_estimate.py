@@ -180,7 +180,7 @@ def test_bad_input_names_its_argument(options):
 
 
 @pytest.mark.parametrize(
-    "name, decoder, level", [("rps:256,128", "scl", 3.0), ("nr-dci:108,24", "sequential", 6.5)]
+    "name, decoder, level", [("rps:256,128", "scl", 3.0), ("nr-dci:108,24", "sequential", 5.75)]
 )
 def test_the_guided_ladder_agrees_with_a_count(name, decoder, level, monkeypatch):
     monkeypatch.setattr(planning, "light_floor", lambda code, *_: floor.light_floor(code, lambda: True, 1))

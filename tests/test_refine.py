@@ -20,12 +20,6 @@ from polarlab.tuning.race import open_race
 from polarlab.tuning.walk import flip_bounds, flipped, walk
 
 
-@pytest.fixture
-def no_gains(monkeypatch):
-    """Leave out the comparison with 5G, which takes seconds."""
-    monkeypatch.setattr("polarlab.tuning.design.gains", lambda *_: {})
-
-
 def zero_word_frames(code, ebn0_db, frames):
     bits, noise = draw(code.length, ebn0_db, 0, (0, frames))
     return transmit(code, ebn0_db, 0 * bits, noise)[1:]
@@ -179,6 +173,12 @@ def test_refine_brings_a_short_codes_floor_under_the_standards():
     code = pl.refine(start, 8, ebn0_db=3, rounds=1, errors=60)
     before, after, standard = (pl.spectrum(c, 8).exact[1:].sum() for c in (start, code, pl.nr(64, 32)))
     assert after <= standard < before and code.provenance["gain_db"]["1e-9"] > 0
+
+
+@pytest.mark.slow
+def test_the_choice_for_a_list_size_keeps_its_floor_under_the_standards(no_gains):
+    held, lifted = (pl.design(64, 32, list_size=2, max_floor=most) for most in (None, math.inf))
+    assert pl.floor_ratio(held) <= 1 < pl.floor_ratio(lifted)
 
 
 def test_a_floor_that_stays_too_high_is_named():

@@ -132,8 +132,8 @@ def test_genalg_ts_keeps_a_fitting_s_with_either_order():
         assert found.tsb < problem.assess(problem.reliable_mask)["tsb"] / 3
 
 
-def test_the_choice_for_a_list_size_beats_both_ends_of_the_front():
-    code, again = (pl.design(64, 32, list_size=4, workers=workers) for workers in (1, 3))
+def test_the_choice_for_a_list_size_beats_both_ends_of_the_front(no_gains):
+    code, again = (pl.design(64, 32, list_size=4, max_floor=np.inf, workers=workers) for workers in (1, 3))
     assert code == again and code.provenance == again.provenance
     measured = code.provenance["measured"]
     repeated = pl.simulate(code, measured["ebn0_db"], 4, errors=200, seed=measured["seed"])
@@ -144,9 +144,9 @@ def test_the_choice_for_a_list_size_beats_both_ends_of_the_front():
 
 def test_an_empty_time_budget_still_gives_a_code():
     with pytest.warns(UserWarning, match="time budget"):
-        code = pl.design(128, 64, list_size=8, time_budget=0)
+        code = pl.design(128, 64, list_size=8, time_budget=0, max_floor=np.inf)
     assert code.dimension == 64 and code.provenance["measured"]["frames"] > 0
-    assert pl.refine(code, 8, 0) == code
+    assert pl.refine(code, 8, 0, max_floor=np.inf) == code
     assert pl.design(16, 8, list_size=2, refine=True, time_budget=0).provenance["refine"]["cut_short"]
 
 

@@ -94,7 +94,8 @@ def design(
         if not refine:
             facts = dict(code.provenance)
             if rough or (cap and cap.excess(code) > 1):
-                code, facts["refine"] = improved(code, race, target, cap, *_MENDING)
+                code, rounds = improved(code, race, target, cap, *_MENDING)
+                facts["refine"], race.cut_short = rounds, bool(rounds["cut_short"])
             if race.cut_short and not (stop and stop.is_set()):
                 warn("the time budget ended the choice early; more time may find a better code")
             facts |= {"seed": int(seed), "cut_short": race.cut_short, **_reports(code, race, target)}
