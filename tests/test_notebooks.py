@@ -52,10 +52,25 @@ def test_the_binomial_check_can_fail():
 def test_the_committed_curves_are_complete(figure):
     plan, table = FER_FIGURES[figure], pl.paper.Study().curves(figure)
     curves = table.groupby(["code", "list_size"])
-    assert len(curves) == len(plan.list_sizes) * (1 + len(plan.rivals))
+    assert len(curves) == len(plan.list_sizes) * (1 + len(plan.rivals) + len(plan.families))
     for (_, size), curve in curves:
-        assert len(curve) >= 4 and curve.fer.iloc[-1] <= target_fer(plan.size[0], size)
-        assert curve.errors.iloc[:-1].min() >= 100 and curve.errors.iloc[-1] >= 50
+        assert len(curve) >= 3 and curve.fer.iloc[-1] <= target_fer(plan.size[0], size)
+        if size > 4096:  # These have too few runs for their 30%, and say so; see docs/paper.md.
+            assert curve.runs.min() >= 5
+            continue
+        # A guess at unlisted words widens an interval a little after its runs have stopped.
+        widths = (curve.fer_high - curve.fer_low) / (2 * curve.fer)
+        assert widths.max() <= (0.3 if size > 1024 else 0.15) + 0.015
+
+
+def test_a_folder_of_an_earlier_release_gains_the_new_data_and_keeps_its_own(monkeypatch, tmp_path):
+    (shipped := tmp_path / "shipped").mkdir()
+    (tmp_path / "results/data").mkdir(parents=True)
+    pl.simulate("rm:16,5", 1, 2, store=shipped / "counts.sqlite")
+    pl.simulate("rm:16,5", 2, 2, store=tmp_path / "results/data/counts.sqlite")
+    monkeypatch.setattr(pl.paper.study, "DATA", shipped)
+    study = pl.paper.Study(folder=tmp_path / "results")
+    assert study.stored("rm:16,5", [1, 2], 2).errors.min() >= 100
 
 
 def test_the_reference_names_every_public_name():

@@ -10,11 +10,13 @@ from polarlab.codes.families import code_0, polar
 from polarlab.codes.precoders import precode
 from polarlab.common.files import write_atomically
 from polarlab.common.types import Table
-from polarlab.paper.settings import PAPER_ITERATIONS, TABLE_I, Size
+from polarlab.paper.rivals import d_low_problem
+from polarlab.paper.settings import FER_FIGURES, PAPER_ITERATIONS, TABLE_I, Size, target_fer
 from polarlab.paper.study import Study, profile_mask
 from polarlab.search.methods import Solver, front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.search.structure import Structure
+from polarlab.simulation.comparison import required_ebn0
 from polarlab.simulation.insight import simulated_d_m, trace_list
 
 
@@ -29,9 +31,7 @@ def simulated_d(study: Study) -> Table:
 def d_low_twins() -> list[Code]:
     """The paper's (512,256) set with a D_low of 0.953, and the set of lowest TSB that stays within it."""
     reliable = precode(512, polar(512, 256, 2).info_set, name="most reliable at 2 dB")
-    problem = DesignProblem(512, 256, lambda_=0)
-    problem.entropies[:512] = 1  # With no shorter transform to tighten it, D_apx is D_low.
-    found = Solver(problem).run(list_size_bounds(reliable).d_low.max())
+    found = Solver(d_low_problem(512, 256)).run(list_size_bounds(reliable).d_low.max())
     return [reliable, precode(512, found.code.info_set, name="searched under D_low")]
 
 
@@ -112,3 +112,32 @@ def iterations(study: Study) -> Table:
     return pd.DataFrame(
         rows, columns=["size", "method", "iterations", "paper", "median TSB over trellis", "points"]
     )
+
+
+def gains(study: Study, figure: int) -> Table:
+    """For each panel of a figure, the proposed code's gain in dB with its 95% interval.
+
+    It is given over 5G and over the best rival where the curves end, and over the best rival at 1e-3.
+    """
+    plan, rows = FER_FIGURES[figure], []
+    for size, panel in study.curves(figure).groupby("list_size"):
+        depth = target_fer(plan.size[0], size)
+        row = {
+            "(N, K)": plan.size,
+            "L": size,
+            "D_apx": round(study.choice(plan.size, size).d_apx, 2),
+            "FER": f"{depth:.0e}",
+        }
+        row["over 5G"] = _lead(panel[panel.code.str.match("proposed|5G")], depth)[0]
+        row["over the best rival"], row["which is"] = _lead(panel, depth)
+        row["at 1e-3"], row["over"] = _lead(panel, 1e-3)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _lead(panel: Table, fer: float) -> tuple[str, str]:
+    """The first curve's gain over the best of the others, and that one's family."""
+    needed = required_ebn0(panel, fer).set_index("code").reindex(panel.code.unique())
+    ours, rival = needed.iloc[0], needed.loc[needed.ebn0_db.iloc[1:].idxmin()]
+    margin = np.hypot(ours.ebn0_high - ours.ebn0_db, rival.ebn0_high - rival.ebn0_db)
+    return f"{rival.ebn0_db - ours.ebn0_db:+.2f} ± {margin:.2f}", rival.name.split(" (")[0].split(" for ")[0]

@@ -2,6 +2,9 @@
 
 import math
 
+import pandas as pd
+from scipy.stats import binomtest
+
 from polarlab.codes.code import Code
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.paper.study import Study, profile_mask, to_profile
@@ -71,9 +74,25 @@ def point(study: Study, code: Code, ebn0_db: float, list_size: int, errors: int 
     same_rate(name, fresh.errors[0], fresh.frames[0], whole.errors[0], whole.frames[0])
 
 
+def estimated(code: Code, row: pd.Series, errors: int = 40) -> None:
+    """Test a stored estimate against a fresh count. It passes if some rate in its interval does."""
+    fresh = simulate(
+        code, row.ebn0_db, int(row.list_size), errors=errors, seed=_FRESH_SEED, progress=False
+    ).iloc[0]
+    p = binomtest(fresh.errors, fresh.frames, min(max(fresh.fer, row.fer_low), row.fer_high)).pvalue
+    name = f"{code.name}, L = {row.list_size}, {row.ebn0_db:g} dB"
+    holds(
+        f"{name}: {fresh.errors}/{fresh.frames} agrees with the estimate {row.fer:.3g} (p = {p:.2g})",
+        p > SIGNIFICANCE,
+    )
+
+
 def curves(study: Study, figure: int) -> None:
-    """Check a point of the proposed code and of one rival for each list size of a figure."""
-    for number, size in enumerate(FER_FIGURES[figure].list_sizes):
+    """For each list size up to 1024, check the first count and the first estimate of one of its curves."""
+    for number, size in enumerate(size for size in FER_FIGURES[figure].list_sizes if size <= 1024):
         proposed, *rivals = study.contenders(figure, size)
-        for code in proposed, rivals[number % len(rivals)]:
-            point(study, code, study.levels(figure)[2 * (size <= 128)], size, 60 if size <= 256 else 10)
+        code = rivals[-number] if number else proposed
+        curve = study.curve(figure, size, code, run=False)
+        point(study, code, curve.ebn0_db[0], size, 60 if size <= 256 else 10)
+        if size <= 128 and (estimates := curve[curve.method == "estimate"]).fer.max() > 1e-4:
+            estimated(code, estimates.iloc[0])

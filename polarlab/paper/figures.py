@@ -10,7 +10,7 @@ from polarlab import plot
 from polarlab.codes.families import code_0
 from polarlab.common.types import Table
 from polarlab.paper import analysis
-from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
+from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size, target_fer
 from polarlab.paper.study import Study, profile_mask
 from polarlab.plot.curves import rates
 from polarlab.plot.style import grid, series
@@ -147,27 +147,34 @@ def choice(study: Study) -> Figure:
 
 
 def error_rates(study: Study, number: int) -> Figure:
-    """Figs. 10 to 14: a panel for each list size."""
+    """Figs. 10 to 14: a panel for each list size, all on the same axes. A spare cell takes the legend."""
     plan, table = FER_FIGURES[number], study.curves(number)
-    columns = min(len(plan.list_sizes), 3)
-    rows = math.ceil(len(plan.list_sizes) / columns)
-    figure = plot.new_figure(4.5 * columns, 4.2 * rows + 0.9)
+    count = len(plan.list_sizes)
+    rows, columns = (1, count) if count <= 3 else (math.ceil(count / 4), 4)
+    figure = plot.new_figure(
+        max(4.2 * columns, 10) * (0.85 if rows > 1 else 1), 4.4 * rows + 1.2 * (rows == 1)
+    )
+    cells = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     labels = table.code.str.replace(" ({},{})".format(*plan.size), "")
     shown = table.assign(code=labels.str.replace("proposed .*", "proposed, GenAlgTB", regex=True))
-    for place, size in enumerate(plan.list_sizes, 1):
-        ax = figure.add_subplot(rows, columns, place)
-        plot.fer(shown[shown.list_size == size], ax, order=list(shown.code.unique())).legend().remove()
+    lowest = target_fer(plan.size[0], min(plan.list_sizes))
+    cells[0].set_xlim(table.ebn0_db.min() - 0.05, table.ebn0_db.max() + 0.05)
+    for place, (size, ax) in enumerate(zip(plan.list_sizes, cells, strict=False)):
+        plot.fer(
+            shown[shown.list_size == size], ax, order=list(shown.code.unique()), shade=True
+        ).legend().remove()
         peak = study.choice(plan.size, size).d_apx
         ax.set_title(f"{ax.get_title()}; proposed $D_{{apx}}$ = {peak:.2f}", fontsize="medium")
-    key = figure.axes[0].get_legend_handles_labels()
-    figure.legend(
-        *key,
-        loc="outside upper center",
-        ncols=3 * columns - 3 + (columns == 2) * 2,
-        frameon=False,
-        fontsize="small",
-    )
+        ax.set(ylim=(lowest / 5, 0.4), ylabel="" if place % columns else ax.get_ylabel())
+        ax.tick_params(labelbottom=True)
+    key = cells[0].get_legend_handles_labels()
+    if count < len(cells):
+        cells[-1].set_axis_off()
+        cells[-1].legend(*key, loc="center", frameon=False).set_in_layout(False)
+    else:
+        figure.legend(*key, loc="outside upper center", ncols=4, frameon=False, fontsize="small")
     caption = "({},{}) codes over BPSK and AWGN, with 95% intervals. ".format(*plan.size)
+    caption += "Markers are counts. A rebuilt code follows its authors' rule, and is not their own set. "
     caption += f"Absent, because we found no definition of them: {plan.absent}."
-    figure.supxlabel(textwrap.fill(caption, 65 * columns), fontsize="small")
+    figure.supxlabel(textwrap.fill(caption, 140), fontsize="small")
     return study.publish("fig{}_fer_{}_{}".format(number, *plan.size), figure, table)

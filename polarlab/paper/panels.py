@@ -4,10 +4,13 @@ import threading
 from collections.abc import Callable
 
 import ipywidgets as ui
+import pandas as pd
 from matplotlib.figure import Figure
 
 from polarlab import plot
+from polarlab.codes.code import Code
 from polarlab.common.checks import check_integer
+from polarlab.common.types import Table
 from polarlab.paper.figures import draw_choice
 from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
 from polarlab.paper.study import Study, from_profile
@@ -54,6 +57,10 @@ class FerPanel(Panel):
             {n: figure for figure in figures for n in FER_FIGURES[figure].list_sizes},
         )
         self.list_size = _list_menu(list_size, list(self._figure))
+        self._finer: dict[
+            int, float
+        ] = {}  # For each list size, how far the button has narrowed its intervals.
+        self._stored: dict[tuple[Code, int], Table] = {}
         names = ["proposed", *(code.name for code in study.contenders(figures[0], min(self._figure))[1:])]
         self.curves = [
             ui.Checkbox(True, description=name, indent=False, layout={"width": "auto"}) for name in names
@@ -73,27 +80,32 @@ class FerPanel(Panel):
         self.codes = {code.name: code for code, box in zip(every, self.curves, strict=True) if box.value}
         if not self.codes:
             raise ValueError("tick at least one curve")
-        self.table = self.study.stored(list(self.codes.values()), self.study.levels(self._figure[size]), size)
+        number, finer = self._figure[size], self._finer.get(size, 1)
+        for code in self.codes.values():
+            if (code, size) not in self._stored:
+                self._stored[code, size] = self.study.curve(number, size, code, False, finer)
+        self.table = pd.concat([self._stored[code, size] for code in self.codes.values()], ignore_index=True)
         figure = plot.new_figure(10, 4.6, layout=None)
-        ax = figure.subplots(gridspec_kw={"left": 0.08, "right": 0.68, "top": 0.94, "bottom": 0.11})
-        setting, levels = plot.fer(self.table, ax).get_title(), self.study.levels(self._figure[size])
+        ax = figure.subplots(gridspec_kw={"left": 0.08, "right": 0.62, "top": 0.94, "bottom": 0.11})
+        levels = self.study.levels(min(self._figure.values()))  # So that most list sizes share their axes.
+        ax.set_xlim(levels[0] - 0.1, max(self.table.ebn0_db.max(), levels[12]) + 0.1)
+        setting = plot.fer(self.table, ax, order=[code.name for code in every]).get_title()
         ax.legend(title=setting, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        last = max(self.table.ebn0_db.max(), levels[9])  # So that most list sizes share their axes.
-        ax.set(title="", xlim=(levels[0] - 0.1, last + 0.1), ylim=(3e-6, 1))
+        ax.set(title="", ylim=(1e-7, 1))
         best = required_ebn0(self.table, 1e-3).dropna().nsmallest(1, "ebn0_db")
         first = "".join(
             f" {r.code} reaches an FER of 1e-3 first, at {r.ebn0_db:.2f} dB." for r in best.itertuples()
         )
-        return figure, f"{self.table.frames.sum():,} frames and {self.table.errors.sum():,} errors.{first}"
+        errors, runs = self.table[["errors", "runs"]].sum()
+        return figure, f"{errors:,.0f} counted errors and {runs:,.0f} runs of the estimator.{first}"
 
     def _prepare(self) -> Callable[[threading.Event], object]:
-        codes, points = self.codes, self.table.sort_values("frames")
+        codes, size = list(self.codes.values()), self.list_size.value
+        finer = self._finer[size] = 1.5 * self._finer.get(size, 1)
 
-        def double_errors(stop: threading.Event) -> None:
-            for point in points.itertuples():
-                if not stop.is_set():
-                    more = {"errors": 2 * point.errors + 1, "stop": stop, "progress": False}
-                    self.study.simulate(codes[point.code], point.ebn0_db, point.list_size, **more)
-                    self.refresh()
+        def narrow_intervals(stop: threading.Event) -> None:
+            for code in codes:
+                self._stored[code, size] = self.study.curve(self._figure[size], size, code, True, finer, stop)
+                self.refresh()
 
-        return double_errors
+        return narrow_intervals

@@ -8,20 +8,20 @@ Size = tuple[int, int]
 
 
 class Budget(NamedTuple):
-    """`errors` holds the errors of a point at length 128 and at length 512."""
+    """`errors` holds the errors of a counted point at length 128 and at length 512."""
 
-    extends: (
-        bool  # Whether it computes what the data lack. `quick` draws them as they are and rechecks a sample.
-    )
+    extends: bool  # Whether it computes what the data lack. `quick` draws them and rechecks a sample.
     errors: tuple[int, int]
     last_errors: tuple[int, int]  # On a curve's last point.
-    choosing_seconds: float  # For the choice of one code of length 512.
+    choosing_seconds: float  # For GenAlgTB's code beside a catalogue entry.
+    precision: float = 0.15  # Of the curves of Figs. 10 to 14; twice that above L = 1024.
+    choosing_runs: int = 1  # A factor on the runs by which their codes are chosen.
 
 
 BUDGETS = {
     "quick": Budget(False, (100, 100), (100, 50), 0),
     "full": Budget(True, (100, 100), (100, 50), 150),
-    "paper": Budget(True, (1000, 400), (1000, 400), 3600),
+    "paper": Budget(True, (1000, 400), (1000, 400), 3600, 0.06, 10),
 }
 
 
@@ -44,34 +44,41 @@ class FerFigure(NamedTuple):
     size: Size
     list_sizes: tuple[int, ...]
     first_ebn0_db: float
-    rivals: tuple[str, ...]
+    rivals: tuple[str, ...]  # Names of codes.
     absent: str  # The paper's rivals at this size whose definitions are not public.
+    families: tuple[str, ...] = ("pac-plus",)  # Of `rivals.FAMILIES`: a member is chosen for each list size.
 
 
 def _rivals(size: str, distance: int) -> tuple[str, ...]:
-    return f"5g:{size}", f"ebch:{size},{distance}", f"rps:{size}", f"pac+:{size}"
+    return f"5g:{size}", f"ebch:{size},{distance}", f"rps:{size}"
 
 
-_SHORT = (*_rivals("128,64", 14), "pac:128,64", "recurscode", "code-0")
-_ABSENT_SHORT = "systematic PAC, GNN IMP and PAC P=10 and P=12"
-_ABSENT_LONG = "Code-1, Code-2, the number-polar codes and PAC P=10 and P=12"
+_GREEDY_PAC = "PAC P=10 and P=12"
+_HALF = _rivals("512,256", 24), _GREEDY_PAC, ("pac-plus", "number-polar", "d-low")
+_SHORT = (
+    (*_rivals("128,64", 14), "pac:128,64", "recurscode", "code-0"),
+    f"GNN IMP, {_GREEDY_PAC}",
+    ("pac-plus", "systematic-pac"),
+)
 FER_FIGURES = {
-    10: FerFigure((512, 256), (32, 64, 128), 1.0, _rivals("512,256", 24), _ABSENT_LONG),
-    11: FerFigure((512, 256), (1024, 4096, 16384), 0.75, _rivals("512,256", 24), _ABSENT_LONG),
+    10: FerFigure((512, 256), (32, 64, 128), 1.0, *_HALF),
+    11: FerFigure((512, 256), (1024, 4096, 16384), 1.25, *_HALF),
     12: FerFigure(
-        (512, 128), (16, 64, 128, 1024, 4096, 8192, 16384), 0.25, _rivals("512,128", 48), "PAC P=10 and P=12"
+        (512, 128), (16, 64, 128, 1024, 4096, 8192, 16384), 0.5, _rivals("512,128", 48), _GREEDY_PAC
     ),
-    13: FerFigure((128, 64), (32, 64), 1.5, _SHORT, _ABSENT_SHORT),
-    14: FerFigure((128, 64), (128, 256, 1024), 1.5, _SHORT, _ABSENT_SHORT),
+    13: FerFigure((128, 64), (32, 64), 1.5, *_SHORT),
+    14: FerFigure((128, 64), (128, 256, 1024), 1.5, *_SHORT),
 }
 
 
 def decoder_for(list_size: int) -> str:
+    """The paper's decoder. Figs. 10 to 14 use SCL throughout, which is the quicker on frames that fail."""
     return "sequential" if list_size > 1024 else "scl"
 
 
 def target_fer(length: int, list_size: int) -> float:
-    return 1e-3 if length == 512 and list_size >= 1024 else 1e-4
+    """How deep a curve goes. That is the same at every length."""
+    return 1e-6 if list_size <= 128 else 1e-5 if list_size <= 1024 else 1e-4
 
 
 # The ensemble columns of Table I as the paper prints them: for each K, the mean count of each weight.

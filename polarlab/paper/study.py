@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from polarlab import plot
+from polarlab import __version__, plot
 from polarlab.channel.channels import Levels
 from polarlab.codes.code import Code
 from polarlab.codes.loading import load_code
@@ -18,18 +18,22 @@ from polarlab.codes.precoders import precode
 from polarlab.common.bundle import DATA
 from polarlab.common.checks import check_choice
 from polarlab.common.files import write_atomically
-from polarlab.common.types import Array, PathLike, Table
+from polarlab.common.types import Array, PathLike, Stop, Table
 from polarlab.paper import settings
+from polarlab.paper.choosing import best_along, shortlist
+from polarlab.paper.rivals import FAMILIES
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
 from polarlab.search.methods import Solver, front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.counting import simulate
 from polarlab.simulation.estimation import estimate
 from polarlab.simulation.results import to_csv
+from polarlab.simulation.store import Store
 from polarlab.simulation.sweep import Codes
 from polarlab.simulation.work import Work
 from polarlab.tuning.race import open_race
 
+PROPOSED = "proposed"
 MAX_FRAMES = 10**10
 CHOOSING_SEED = 1  # Of Fig. 9, which picks the short codes. The curves use seed 0.
 
@@ -50,6 +54,19 @@ def from_profile(profile: str) -> Code:
     return precode(len(mask), np.flatnonzero(mask))
 
 
+@cache
+def _member(family: str, profile: str) -> Code:
+    mask = profile_mask(profile)
+    return (
+        from_profile(profile)
+        if family == PROPOSED
+        else FAMILIES[family].code(len(mask), np.flatnonzero(mask))
+    )
+
+
+_named = cache(load_code)
+
+
 class Study:
     """A folder of figures, with their data under `data`. It starts as a copy of the data that ship."""
 
@@ -61,10 +78,20 @@ class Study:
         self.where: dict[str, Any] = {"scheduler": scheduler or None}
         self.data = self.folder / "data"
         self.data.mkdir(parents=True, exist_ok=True)
-        for source in DATA.glob("*"):
-            if source.is_file() and not (self.data / source.name).exists():
-                shutil.copyfile(source, self.data / source.name)
         self.store = self.data / "counts.sqlite"
+        if self.data.resolve() != DATA.resolve():
+            self._take_shipped_data()
+
+    def _take_shipped_data(self) -> None:
+        """Copy what the folder lacks. Once for each release, its stores also gain the shipped results."""
+        mark = self.data / f".polarlab-{__version__}"
+        for source in filter(Path.is_file, DATA.glob("*")):
+            if not (own := self.data / source.name).exists():
+                shutil.copyfile(source, own)
+            elif own.suffix == ".sqlite" and not mark.exists():
+                with Store(own) as store:
+                    store.merge(source)
+        mark.touch()
 
     def kept(self, name: str, compute: Callable[[], Table]) -> Table:
         """The table in data/NAME.csv, computed first if that is missing."""
@@ -130,36 +157,42 @@ class Study:
             tables.append(self.stored(codes, 3.5, list_size, CHOOSING_SEED))
         return pd.concat(tables).merge(points[["code", "threshold", "d_apx", "tsb", "profile"]], on="code")
 
-    def choice(self, size: Size, list_size: int) -> Any:
-        """The row of the GenAlgTB front that is best for a list size."""
+    def candidates(self, size: Size, family: str = PROPOSED) -> Table:
+        """A family's shortlist. The proposed codes come from the whole GenAlgTB front."""
 
         def compute() -> Table:
-            if size == (128, 64):
-                rates = self.front_fer().query(f"list_size == {list_size}")
-                return rates.nsmallest(1, "fer")[["threshold", "d_apx", "tsb", "profile"]]
-            return self._race(size, list_size)
+            if family == PROPOSED:
+                table = front_codes(self.front(size, "genalg-tb"))[["threshold", "d_apx", "tsb", "profile"]]
+            else:
+                members = [
+                    (detail, to_profile(Code(size[0], info)))
+                    for detail, info in FAMILIES[family].members(*size)
+                ]
+                table = pd.DataFrame(members, columns=["detail", "profile"]).drop_duplicates("profile")
+            return table.iloc[shortlist([_member(family, profile) for profile in table.profile])]
 
-        return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}", compute).iloc[0]
+        return self.kept(f"shortlist-{size[0]}-{size[1]}-{family}", compute)
 
-    def _race(self, size: Size, list_size: int) -> Table:
-        """Coarse, then fine along the front. A longer list starts near the choice for the one before it.
+    def choice(self, size: Size, list_size: int, family: str = PROPOSED) -> pd.Series:
+        """The row of a family, by default of the GenAlgTB front, that is best for a list size."""
 
-        At this length the list losses rise steeply with D_apx, so sets far along the front need not run.
-        """
-        shorter = [s for f in FER_FIGURES.values() if f.size == size for s in f.list_sizes if s < list_size]
-        lowest = self.choice(size, max(shorter)).d_apx - 0.5 if shorter else 0
-        points = front_codes(self.front(size, "genalg-tb"))
-        points = points[points.d_apx.between(lowest, 1 + 0.4 * np.log2(list_size))]
-        codes, errors = [from_profile(profile) for profile in points.profile], self.budget.errors[1]
-        stride = len(codes) // 6 + 1
-        # At the design Eb/N0 a long list errs too rarely to choose by.
-        ebn0_db = DesignProblem(*size).ebn0_db - 0.25 * (list_size >= 1024) - 0.25 * (list_size >= 4096)
-        work = Work(progress=False, time_budget=self.budget.choosing_seconds, **self.where)
-        with open_race(codes[0], list_size, ebn0_db, 0, work, decoder_for(list_size)) as race:
-            best = codes.index(race.run(codes[::stride], errors // 2)[0])
-            nearby = codes[max(best - stride, 0) : best + stride : stride // 4 + 1]
-            best = codes.index(race.run([codes[best], *nearby], 2 * errors)[0])
-        return points.iloc[[best]][["threshold", "d_apx", "tsb", "profile"]]
+        def from_figure_9() -> Table:
+            rates = self.front_fer().query(f"list_size == {list_size}")
+            return rates.nsmallest(1, "fer")[["threshold", "d_apx", "tsb", "profile"]]
+
+        def raced() -> Table:
+            table = self.candidates(size, family)
+            codes = [_member(family, profile) for profile in table.profile]
+            first, runs = (12, 3) if family == PROPOSED else (6, 2)
+            work = Work(progress=False, **self.where)
+            with open_race(codes[0], list_size, DesignProblem(*size).ebn0_db, 0, work) as race:
+                return table.iloc[
+                    [codes.index(best_along(codes, race, first, runs * self.budget.choosing_runs))]
+                ]
+
+        if family == PROPOSED and size == (128, 64):
+            return self.kept(f"choice-128-64-{list_size}", from_figure_9).iloc[0]
+        return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}-{family}", raced).iloc[0]
 
     def proposed(self, size: Size, list_size: int) -> Code:
         row = self.choice(size, list_size)
@@ -171,27 +204,37 @@ class Study:
     def contenders(self, figure: int, list_size: int) -> list[Code]:
         """The proposed code of one panel of a figure, then its rivals."""
         plan = FER_FIGURES[figure]
-        return [self.proposed(plan.size, list_size), *map(load_code, plan.rivals)]
+        chosen = [_member(name, self.choice(plan.size, list_size, name).profile) for name in plan.families]
+        return [self.proposed(plan.size, list_size), *map(_named, plan.rivals), *chosen]
 
     def levels(self, figure: int) -> list[float]:
-        return [FER_FIGURES[figure].first_ebn0_db + quarter / 4 for quarter in range(16)]
+        return [FER_FIGURES[figure].first_ebn0_db + quarter / 4 for quarter in range(24)]
+
+    def curve(
+        self, figure: int, list_size: int, codes: Codes, run: bool, finer: float = 1, stop: Stop | None = None
+    ) -> Table:
+        """Some curves of a panel, as far as the store has them unless told to `run`, and so much `finer`."""
+        length = FER_FIGURES[figure].size[0]
+        return estimate(
+            codes,
+            self.levels(figure),
+            list_size,
+            target_fer=settings.target_fer(length, list_size),
+            precision=self.budget.precision * (1 + (list_size > 1024)) / finer,
+            guided=length > 128 and list_size > 32,
+            time_budget=None if run else 0,
+            progress=None if run and not stop else False,
+            store=self.store,
+            stop=stop,
+            **self.where,
+        )
 
     def extend(self, figure: int, list_size: int, code: Code) -> None:
-        """Run a curve to its target FER, with at least four points."""
-        levels, long = self.levels(figure), code.length > 128
-        target = settings.target_fer(code.length, list_size)
-        for count, level in enumerate(levels, 1):
-            for errors in self.budget.last_errors[long], self.budget.errors[long]:
-                self.simulate(code, level, list_size, errors=errors)
-                if count >= 4 and (self.stored(code, level, list_size).fer <= target).all():
-                    return
+        """Run a curve to its target FER."""
+        self.curve(figure, list_size, code, run=True)
 
     def curves(self, figure: int) -> Table:
         """The FER curves of one of Figs. 10 to 14."""
-        tables = []
-        for list_size in FER_FIGURES[figure].list_sizes:
-            codes = self.contenders(figure, list_size)
-            for code in codes if self.budget.extends else []:
-                self.extend(figure, list_size, code)
-            tables.append(self.stored(codes, self.levels(figure), list_size))
+        sizes, run = FER_FIGURES[figure].list_sizes, self.budget.extends
+        tables = [self.curve(figure, size, self.contenders(figure, size), run) for size in sizes]
         return pd.concat(tables, ignore_index=True)
