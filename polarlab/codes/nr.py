@@ -5,6 +5,7 @@ to checks that choose among a decoder's list, and the parity-check bits are froz
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -136,6 +137,7 @@ def _triangle(length: int) -> Array:
     return np.argsort(columns, kind="stable")
 
 
+@lru_cache(16)
 def standard_code(length: int, dimension: int) -> Code | None:
     """The uplink's code of this size, if it has one."""
     try:

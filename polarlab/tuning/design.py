@@ -8,6 +8,7 @@ from functools import partial
 from polarlab.channel.channels import Channel, check_awgn
 from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code, check_code
+from polarlab.codes.nr import standard_code
 from polarlab.common.checks import check_ebn0, check_integer, check_number, warn
 from polarlab.common.types import Stop
 from polarlab.search.methods import Solver, solve_best
@@ -15,7 +16,7 @@ from polarlab.search.problem import DesignProblem, problem_of
 from polarlab.simulation.cluster import Client
 from polarlab.simulation.work import Work
 from polarlab.tuning.choice import choose
-from polarlab.tuning.floor_cap import FloorCap, floor_cap, standard_code
+from polarlab.tuning.floor_cap import FloorCap, floor_cap
 from polarlab.tuning.race import Race, open_race
 from polarlab.tuning.rounds import improved
 from polarlab.tuning.target import Target, gains
@@ -81,10 +82,8 @@ def design(
     budget = (
         TIME_BUDGET * (1 + refine) if time_budget is None else check_number("time_budget", time_budget, 0)
     )
-    pilot, cap = (
-        problem.code_of(problem.reliable_mask),
-        _cap(problem.length, problem.dimension, max_floor, target_fer),
-    )
+    pilot = problem.code_of(problem.reliable_mask)
+    cap = _cap(problem.length, problem.dimension, max_floor, target_fer)
     work = Work(workers, executor, scheduler, progress, budget / 3 if refine else budget, stop)
     with open_race(pilot, check_integer("list_size", list_size, 1), problem.ebn0_db, seed, work) as race:
         target = _target(target_fer, race)
@@ -168,10 +167,8 @@ def refine(
     `provenance["gain_db"]` are as in `design`. A floor that is too high comes down first, at some cost.
     """
     check_awgn(channel, "refine")
-    errors, most = (
-        check_integer("errors", errors, 1),
-        None if rounds is None else check_integer("rounds", rounds),
-    )
+    errors = check_integer("errors", errors, 1)
+    most = None if rounds is None else check_integer("rounds", rounds)
     if check_code(code).framing.choose:
         warn("refine turns checks that choose among the list into frozen bits, so its code detects no errors")
     cap, inner = _cap(code.length, code.dimension, max_floor, target_fer), code.rivals

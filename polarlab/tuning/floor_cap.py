@@ -5,7 +5,6 @@ where it is 1e-15, and the worse ratio counts. The second is all but the ratio o
 """
 
 import math
-import warnings
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,23 +15,13 @@ from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import light_words
 from polarlab.bounds.error_rate import log_pairwise_errors
 from polarlab.codes.code import Code, check_code
-from polarlab.codes.nr import nr
+from polarlab.codes.nr import standard_code
 from polarlab.common.types import Array
 from polarlab.tuning.expressions import counted_spectrum, weight_limit
 
 _DEPTHS = 1e-9, 1e-15
 _SLICES = 40
 _WORDS = 5000  # About so many are counted, and the ensemble stands for the heavier ones.
-
-
-@lru_cache(16)
-def standard_code(length: int, dimension: int) -> Code | None:
-    """5G's uplink code, if it has one of this size."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return nr(length, dimension)
-    except ValueError:
-        return None
 
 
 @lru_cache(64)

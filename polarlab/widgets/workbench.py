@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from polarlab.codes.code import Code
 from polarlab.codes.families import polar
 from polarlab.codes.loading import load_code
-from polarlab.codes.names import catalogue
+from polarlab.codes.names import catalogue, entry_name
 from polarlab.codes.nr import standard_code
 from polarlab.common.checks import MAX_DESIGN_LENGTH, MAX_LIST_SIZE, check_integer, check_number
 from polarlab.common.types import PathLike, Table
@@ -208,7 +208,7 @@ class Workbench(CodePanel):
         """Codes of other sizes stay, out of sight, until their size comes back."""
         size, others = (self.code.length, self.code.dimension), list(self._added)
         if (*size, self.list_size.value) in catalogue():
-            name = "best:{},{},{}".format(*size, self.list_size.value)
+            name = entry_name((*size, self.list_size.value))
             others.insert(0, Entry(load_code(name), f"pl.load_code({name!r})"))
         shown = [
             e for e in others if (e.code.length, e.code.dimension) == size and e.code not in self._removed
