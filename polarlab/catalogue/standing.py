@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from polarlab.bounds.limits import ebn0_limit, meta_converse
-from polarlab.codes.names import best
+from polarlab.codes.names import best, entry_name
 from polarlab.common.types import Array, Table
+from polarlab.simulation.comparison import crossing, joined
 from polarlab.simulation.results import agreement, interval
 
 # Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
@@ -52,7 +53,7 @@ def summary(table: Table) -> Table:
     rows = []
     for entry, points in table[table.at_design].groupby(["length", "dimension", "list_size"]):
         ours = points.iloc[0]
-        row = {"code": "best:{},{},{}".format(*entry), "Eb/N0": ours.ebn0_db}
+        row = {"code": entry_name(entry), "Eb/N0": ours.ebn0_db}
         row |= {point.role: _rate(point.errors, point.frames) for point in points.itertuples()}
         row |= {"public": "", "against public": ""}
         if entry in PUBLIC:
@@ -94,7 +95,7 @@ def reach(curves: Table) -> Table:
     import pandas as pd
 
     rows = []
-    for (length, dimension, _), panel in curves.groupby(["length", "dimension", "list_size"]):
+    for (length, dimension, _), panel in joined(curves).groupby(["length", "dimension", "list_size"]):
         standard = _needed(panel[panel.role == "5G"])
         for name, curve in panel[panel.role != "5G"].groupby("code"):
             row, ours = {"code": name}, _needed(curve)
@@ -107,7 +108,7 @@ def reach(curves: Table) -> Table:
 
 def _needed(curve: Table) -> Array:
     """The Eb/N0 for each decade, or NaN where the curve does not reach it."""
-    return np.interp(-np.log(DECADES), -np.log(curve.fer.cummin()), curve.ebn0_db, np.nan, np.nan)
+    return np.array([crossing(curve, fer)[0] for fer in DECADES])
 
 
 @cache

@@ -70,9 +70,9 @@ def required_ebn0(table: Table | list[Table], fer: float) -> Table:
 def _needed(points: Table, fer: float) -> Table:
     import pandas as pd
 
-    target = math.log(check_number("fer", fer, 1e-300, 1))
+    target = check_number("fer", fer, 1e-300, 1)
     curves = points[points.fer > 0].sort_values("level").groupby(KEYS, sort=False, dropna=False)
-    rows = [[*key, *_crossing(sharpest(curve), target)] for key, curve in curves]
+    rows = [[*key, *crossing(sharpest(curve), target)] for key, curve in curves]
     return pd.DataFrame(rows, columns=[*KEYS, "level", "low", "high"])
 
 
@@ -80,8 +80,9 @@ def _without_plain_channel(table: Table) -> Table:
     return table.drop(columns="channel") if (table.channel == "awgn").all() else table
 
 
-def _crossing(curve: Table, target: float) -> tuple[float, float, float]:
-    x, y = curve.level.to_numpy(float), np.log(curve.fer.to_numpy(float))
+def crossing(curve: Table, fer: float) -> tuple[float, float, float]:
+    """The level at which one joined curve first falls to that FER, and its interval."""
+    x, y, target = curve.level.to_numpy(float), np.log(curve.fer.to_numpy(float)), math.log(fer)
     crossings = np.flatnonzero((y[:-1] >= target) & (y[1:] <= target) & (y[:-1] > y[1:]))
     if not len(crossings):
         return math.nan, math.nan, math.nan
