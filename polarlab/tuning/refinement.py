@@ -19,8 +19,9 @@ from polarlab.common.types import Array, CarryOn
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.batches import Counts
 from polarlab.simulation.pool import Result
-from polarlab.tuning.expressions import counted_spectrum, tune_expressions, weight_limit
+from polarlab.tuning.expressions import counted_spectrum, weight_limit
 from polarlab.tuning.floor_cap import FloorCap
+from polarlab.tuning.goal import MOST_TUNED_AWAY, Goal, RowFloor
 from polarlab.tuning.hard_frames import HardFrames, climbed_frames, hard_frames
 from polarlab.tuning.loss_model import MEMORY, Corrections, LossModel
 from polarlab.tuning.race import Race
@@ -33,7 +34,6 @@ _MEASURED = 48  # Bits whose effect a round measures, and which it may then move
 # tuning leaves of a move, and in a short code the forecast only holds nearby.
 _WALKS = (1.0, _MEASURED), (0.7, _MEASURED), (1.3, 4), (0.7, 2)
 _WORDS_AN_ERROR, _MOST_WORDS = 16, 15_000  # Light words that are counted exactly.
-_MOST_TUNED_AWAY = 1.5  # ln of the factor by which tuning can be trusted to thin a move's new words.
 _ML_ERRORS_A_SWEEP = 150  # Tuning gets effort in proportion to the ML errors,
 _FEW_ML_ERRORS = 0.02  # and none if they are under this share of all.
 _LEAST_SHARE = 0.3  # Of the effort, for list losses at a low target, and for a floor near its cap.
@@ -44,50 +44,11 @@ _LOWEST_FER = 1e-5  # Bounds the frames that a round draws.
 _PARTLY_FREE = 0.05  # How far the screening counts a frozen bit as free, if a walk may free it.
 
 
-class _Floor(NamedTuple):
-    """A code's floor over its cap, and what each row adds to that, as `log_row_costs` has it."""
-
-    cap: FloorCap
-    log_costs: Array
-
-    @classmethod
-    def of(cls, code: Code, cap: FloorCap) -> "_Floor":
-        """An information row costs the words that tuning has left to it, and a frozen one the ensemble's."""
-        # Words lighter than the standard's are few and dear, so tuning removes them first.
-        terms = np.minimum(cap.mean_terms, cap.mean_terms[cap.lightest])
-        mask, ensemble = code.info_mask, log_row_costs(terms, code.copies)
-        if (shares := cap.row_shares(code)) is None:
-            return cls(cap, ensemble)
-        counted = np.log(shares + 1e-300) - (mask.sum() - mask.cumsum()) * math.log(2)
-        # A move can let some of the removed words through again.
-        own = np.logaddexp(counted, ensemble - 2 * _MOST_TUNED_AWAY)
-        return cls(cap, np.where(mask, own, ensemble))
-
-
-class _Goal(NamedTuple):
-    """What a round takes the ML errors to be, and what it charges for a floor over the cap."""
-
-    limit: int  # Words up to this weight are counted exactly.
-    log_terms: Array  # What a word of each weight adds.
-    log_costs: Array  # What each row adds, as `log_row_costs` has it.
-    sweeps: int  # Of tuning, for the round's winner.
-    tuning_terms: Array  # `log_terms`, and a share of the floor's.
-    floor: _Floor | None = None
-    charge: float = 0
-
-    def charged(self, fer: Array | float, excess: Array | float) -> Array:
-        """A floor over the cap makes the FER count for more: by a step, and then by its logarithm."""
-        return fer * (1 + self.charge * (0.1 * (excess > 1) + np.log(np.maximum(excess, 1))))
-
-    def tuned(self, code: Code, sweeps: int, seed: int, carry_on: CarryOn) -> Code:
-        return tune_expressions(code, self.tuning_terms, self.limit, sweeps, seed, carry_on)
-
-
 class _Round(NamedTuple):
     """What the tasks of a round share. It can travel to a cluster."""
 
     code: Code
-    goal: _Goal
+    goal: Goal
     frames: HardFrames
     spare: Array  # Random bits for new coefficients.
 
@@ -194,13 +155,13 @@ class Refinement:
         hard = climbed_frames(code, mask, self.race, seed, frames, self.ebn0_db, self.carry_on)
         return standing.counts(self.target.fer), hard
 
-    def _goal(self, code: Code, counts: Counts, errors: int) -> _Goal:
+    def _goal(self, code: Code, counts: Counts, errors: int) -> Goal:
         limit = weight_limit(code, min(_WORDS_AN_ERROR * errors, _MOST_WORDS))
         ensemble, spectrum = self.problem.log_spectrum(code.info_mask), counted_spectrum(code, limit)
         log_terms, copies = self._log_ml_terms(ensemble, spectrum, counts), self.problem.copies
         # Where tuning has removed words, it will remove most of those that a move brings.
         with np.errstate(invalid="ignore"):
-            tuned_away = np.nan_to_num(spectrum - ensemble).clip(-_MOST_TUNED_AWAY, 0)
+            tuned_away = np.nan_to_num(spectrum - ensemble).clip(-MOST_TUNED_AWAY, 0)
         excess, fer = self.cap.excess(code) if self.cap else 0, (counts.errors + 1) / (counts.frames + 1)
         if self.target and excess <= 0.5:
             worthy = np.flatnonzero(ensemble + log_terms > math.log(_WORTH_TUNING * fer))
@@ -210,12 +171,12 @@ class Refinement:
             ml_errors = max(ml_errors, round(_LEAST_SHARE * counts.errors))
         sweeps = errors * ml_errors // (_ML_ERRORS_A_SWEEP * counts.errors + 1)
         sweeps += ml_errors > _FEW_ML_ERRORS * counts.errors
-        goal = _Goal(limit, log_terms, log_row_costs(log_terms + tuned_away, copies), sweeps, log_terms)
+        goal = Goal(limit, log_terms, log_row_costs(log_terms + tuned_away, copies), sweeps, log_terms)
         if not self.cap:
             return goal
         self.charge *= 1.5 if excess > 1 else 1
         terms = self.cap.mean_terms
-        floor = _Floor.of(code, self.cap)
+        floor = RowFloor.of(code, self.cap)
         tuning_terms = np.logaddexp(log_terms, terms + math.log(_FLOOR_TUNING * self.charge * fer))
         return goal._replace(tuning_terms=tuning_terms, floor=floor, charge=self.charge)
 
