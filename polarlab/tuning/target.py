@@ -27,16 +27,16 @@ def run_rates(
     levels: Sequence[float],
     runs: range,
     share: float,
-    seed: int = 0,
+    report: bool = False,
     until: float = 0,
 ) -> Array | None:
     """The mean FER and rate of list losses at each level; None if that share of the time ends first.
 
-    `seed` is added to the race's, and one that is not 0 marks a report, which takes longer over the light
-    words. A run ends once its FER is under `until`.
+    A `report` takes a seed that chose nothing, and longer over the light words. A run ends once its FER is
+    under `until`.
     """
-    point = Point(code, race.decoder, race.list_size, 0, race.seed + seed)
-    if not (plan := guided_plan(point, lambda: race.in_time(share), rough=not seed)):
+    point = Point(code, race.decoder, race.list_size, 0, race.seed + 1 if report else race.seed)
+    if not (plan := guided_plan(point, lambda: race.in_time(share), rough=not report)):
         return None
     rates = np.zeros((len(runs), len(levels), 2))
     with Tasks(race.pool, run_curve, plan) as tasks:
@@ -82,11 +82,11 @@ class Standing(NamedTuple):
 
 
 def standings(
-    race: Race, code: Code, fers: Sequence[float], share: float, seed: int, stride: float = 0.25
+    race: Race, code: Code, fers: Sequence[float], share: float, report: bool, stride: float = 0.25
 ) -> list[Standing] | None:
     """For each FER. None if time ends first, or the curve does not get there within 20 dB."""
     levels = first_level(code, min(10 * max(fers), 0.2)) + np.arange(-stride, 20, stride)
-    rates = run_rates(race, code, levels.tolist(), range(_RUNS), share, seed, min(fers) / 10)
+    rates = run_rates(race, code, levels.tolist(), range(_RUNS), share, report, min(fers) / 10)
     if rates is None or rates[-1, 0] > min(fers):
         return None
     falling = -np.log(np.minimum.accumulate(rates[:, 0]).clip(min=min(fers) / 1000))
@@ -99,8 +99,8 @@ def gains(race: Race, code: Code, standard: Code | None) -> dict[str, float | No
     """The dB by which the code is ahead of the standard's at each reported FER, from a fresh seed."""
     race.bar.set_description("comparing with 5G", refresh=False)
     fers, stride = list(REPORTED.values()), 0.25 if code.length > 128 else 0.5  # Short codes bend slowly.
-    theirs = standard and standings(race, standard, fers, 1, 1, stride)
-    ours = theirs and standings(race, code, fers, 1, 1, stride)
+    theirs = standard and standings(race, standard, fers, share=1, report=True, stride=stride)
+    ours = theirs and standings(race, code, fers, share=1, report=True, stride=stride)
     if not ours or not theirs:
         return dict.fromkeys(REPORTED)
     return {name: round(b.ebn0_db - a.ebn0_db, 2) for name, a, b in zip(REPORTED, ours, theirs, strict=True)}
@@ -111,8 +111,8 @@ class Target:
         self.fer, self.race = fer, race
         self.counted_fer, self.is_deep = max(fer, _LOWEST_COUNTED), fer < _LOWEST_COUNTED
 
-    def standing(self, code: Code, share: float = 5 / 6, seed: int = 0) -> Standing | None:
-        found = standings(self.race, code, [self.fer], share, seed)
+    def standing(self, code: Code, share: float = 5 / 6, report: bool = False) -> Standing | None:
+        found = standings(self.race, code, [self.fer], share, report)
         return found[0] if found else None
 
     def best(self, codes: Sequence[Code], runs: int = _RUNS) -> Code:
@@ -122,5 +122,5 @@ class Target:
 
     def report(self, code: Code) -> dict[str, float | None]:
         """From a seed that played no part in the choice."""
-        found = self.standing(code, 1, seed=1)
+        found = self.standing(code, 1, report=True)
         return {"fer": self.fer, "ebn0_db": found.ebn0_db if found else None}
