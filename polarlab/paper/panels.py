@@ -52,14 +52,10 @@ class FerPanel(Panel):
     """Choose the list size and the curves of some of Figs. 10 to 14, and run more frames."""
 
     def __init__(self, study: Study, figures: list[int], list_size: int = 32) -> None:
-        self.study, self._figure = (
-            study,
-            {n: figure for figure in figures for n in FER_FIGURES[figure].list_sizes},
-        )
+        self.study = study
+        self._figure = {size: figure for figure in figures for size in FER_FIGURES[figure].list_sizes}
         self.list_size = _list_menu(list_size, list(self._figure))
-        self._finer: dict[
-            int, float
-        ] = {}  # For each list size, how far the button has narrowed its intervals.
+        self._finer: dict[int, float] = {}  # How far the button has narrowed each list size's intervals.
         self._stored: dict[tuple[Code, int], Table] = {}
         names = ["proposed", *(code.name for code in study.contenders(figures[0], min(self._figure))[1:])]
         self.curves = [

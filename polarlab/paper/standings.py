@@ -79,9 +79,8 @@ def counts(study: Study, entries: list[tuple[int, ...]] | None = None) -> Table:
 def _estimate(study: Study, code: Code, list_size: int, ebn0_db: float | None, precision: float) -> Table:
     """A point, or without `ebn0_db` the whole curve. Short lists take the ladder that tuned no entry."""
     first = first_level(code, 0.1)
-    usual = (
-        None if list_size < 256 else [first + half / 2 for half in range(20)]
-    )  # Long lists take fewer points.
+    # Long lists take fewer points.
+    usual = None if list_size < 256 else [first + half / 2 for half in range(20)]
     return estimate(
         code, ebn0_db or usual, list_size, precision=precision, target_fer=min(DECADES),
         guided=list_size > 32 and code.length > 128, store=study.data / "estimates.sqlite",

@@ -45,15 +45,14 @@ def _rounds(refinement: Refinement, code: Code, most: int | None, errors: int) -
     found, wanted, race, cap = [code], errors, refinement.race, refinement.cap
     if code.mother_length < 8 or not 1 < code.dimension < refinement.problem.usable.sum() or most == 0:
         return found, wanted
+    last_growing = _GROWING_ROUNDS if most is None else min(most - 1, _GROWING_ROUNDS)
     for number in itertools.count() if most is None else range(most + _SPARE_ROUNDS):
         settled = most is None and len(found) > 8 and len(set(found[-4:])) == 1
         enough = most is not None and number >= most and not (cap and min(map(cap.excess, found)) > 1)
         if settled or enough or not refinement.carry_on():
             break
         race.bar.set_description(f"round {number + 1}", refresh=False)
-        wanted = round(
-            errors * _GROWTH ** min(number, _GROWING_ROUNDS if most is None else most - 1, _GROWING_ROUNDS)
-        )
+        wanted = round(errors * _GROWTH ** min(number, last_growing))
         found.append(refinement.improve(found[-1], wanted, race.seed + ((number + 1) << 44)))
     return found, wanted
 
