@@ -34,7 +34,9 @@ def test_the_catalogue_has_its_sizes():
     assert pl.catalogue(1e-6) == [e for e in pl.catalogue() if e[2] <= 32 and e not in others]
 
 
-@pytest.mark.parametrize("edition, digest", [(1, "ea0c6ad5be2cb1bb"), (2, "d5ff96d221ebbe4c")])
+@pytest.mark.parametrize(
+    "edition, digest", [(1, "ea0c6ad5be2cb1bb"), (2, "d5ff96d221ebbe4c"), (3, "692a91070c36f8a9")]
+)
 def test_a_released_edition_never_changes(edition, digest):
     files = sorted((CATALOGUE / str(edition)).glob("*.json"))
     assert hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest().startswith(digest)
