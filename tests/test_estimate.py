@@ -112,6 +112,16 @@ def test_doubt_is_named_and_widens_the_interval(change, note):
     assert doubted.row()["fer_high"] > 5 * sound.row()["fer_high"]
 
 
+def test_a_point_stops_only_once_its_reported_interval_is_narrow_enough():
+    """The guess at unlisted words is part of that interval."""
+    tally, random = RunTally(Point(pl.rm(8, 4), "scl", 2, 9.0, 0), 0.15), np.random.default_rng(0)
+    for number in range(500):
+        tally.add(number, Run(0, 0, random.exponential(1e-9), 0, 0.3, 7e-11, 4))
+    row = tally.row()
+    assert tally.done and not row["note"]
+    assert 0.14 < (row["fer_high"] - row["fer_low"]) / (2 * row["fer"]) <= 0.15
+
+
 def test_one_seed_gives_one_answer_whatever_else_is_asked():
     table = pl.estimate(**SHORT, workers=1)
     assert table.method.tolist() == ["count", "estimate", "estimate"]

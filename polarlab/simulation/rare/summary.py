@@ -18,6 +18,7 @@ _DISTRUST = 10  # The factor on an upper limit that rests on a part in doubt.
 # The ladder cannot miss losses as common as this. Many rows win their frames at once, which makes the second
 # look too high.
 _COMMON = 1e-5
+_FEW_UNSEEN = 0.1  # The share of the FER up to which a guess at unlisted words raises no doubt.
 _STUCK = 0.02  # With fewer moves kept, a ladder's frames are copies of each other.
 
 
@@ -71,13 +72,19 @@ class RunTally:
             self._estimate = None
             if len(self.runs) >= LEAST_RUNS and self.precision:
                 hopeless = not self.estimate.fer or len(self.runs) >= self.most
-                self.done = hopeless or self.estimate.precision <= self.precision
+                self.done = hopeless or self.estimate.precision <= self._aim
+
+    @property
+    def _aim(self) -> float:
+        """The precision, less what a guess at unlisted words adds, where more runs can make up for that."""
+        added = self.runs[0].unseen / (2 * self.estimate.fer)
+        return self.precision - added if added <= min(_FEW_UNSEEN / 2, self.precision / 3) else self.precision
 
     def runs_needed(self) -> float:
         """A guess at the runs with which the point will stop."""
         if self.done or len(self.runs) < LEAST_RUNS:
             return max(len(self.runs), LEAST_RUNS)
-        return min(len(self.runs) * (self.estimate.precision / self.precision) ** 2, self.most)
+        return min(len(self.runs) * (self.estimate.precision / self._aim) ** 2, self.most)
 
     def row(self) -> Row:
         runs = Run(*np.array(self.runs).T)
@@ -96,9 +103,9 @@ class RunTally:
         elif np.median(runs.accepted) < _STUCK and _DISTRUST * climbed.mean() > fer:
             notes.append("the population collapsed")
             low, high = light.low, high + _DISTRUST * climbed.mean()
-        if unseen > 0.1 * fer:
+        if unseen > _FEW_UNSEEN * fer:
             notes.append("too many light words to list")
-        high += unseen * (_DISTRUST if unseen > 0.1 * fer else 1)
+        high += unseen * (_DISTRUST if unseen > _FEW_UNSEEN * fer else 1)
         if not fer:
             notes, high = ["no failure was found"], 1
         facts = {"fer": fer, "fer_low": low, "fer_high": min(high, 1), "method": "estimate"}
