@@ -1,5 +1,7 @@
 """The paper's smaller experiments, as tables."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from polarlab.codes.code import Code
 from polarlab.codes.families import code_0, polar
 from polarlab.codes.precoders import precode
 from polarlab.common.files import write_atomically
-from polarlab.common.types import Table
+from polarlab.common.types import Array, Table
 from polarlab.paper.rivals import d_low_problem
 from polarlab.paper.settings import FER_FIGURES, PAPER_ITERATIONS, TABLE_I, Size, target_fer
 from polarlab.paper.study import Study, profile_mask
@@ -17,15 +19,30 @@ from polarlab.search.methods import Solver, front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.search.structure import Structure
 from polarlab.simulation.comparison import required_ebn0
-from polarlab.simulation.insight import simulated_d_m, trace_list
+from polarlab.simulation.insight import list_entropies, trace_list
+
+_TRACED_SIZES, _TRACED_FRAMES = [1 << bits for bits in range(8, 17)], 400
+
+
+@cache
+def _code_0_entropies(list_size: int) -> Array:
+    return list_entropies(code_0(), 0.5, list_size, _TRACED_FRAMES, seed=0, groups=_TRACED_FRAMES)
 
 
 def simulated_d(study: Study) -> Table:
     """D_m of Code-0 at 0.5 dB over 400 frames from seed 0, a column for each list size."""
-    sizes = [1 << bits for bits in range(8, 17)]
     return study.kept(
-        "list-entropy", lambda: pd.DataFrame({n: simulated_d_m(code_0(), 0.5, n, 400) for n in sizes})
+        "list-entropy", lambda: pd.DataFrame({n: _code_0_entropies(n).mean(axis=0) for n in _TRACED_SIZES})
     )
+
+
+def simulated_d_margins(study: Study) -> Table:
+    """The half-widths of the 95% intervals of `simulated_d`."""
+
+    def margins(list_size: int) -> Array:
+        return 1.96 * _code_0_entropies(list_size).std(axis=0, ddof=1) / np.sqrt(_TRACED_FRAMES)
+
+    return study.kept("list-entropy-margins", lambda: pd.DataFrame({n: margins(n) for n in _TRACED_SIZES}))
 
 
 def d_low_twins() -> list[Code]:

@@ -42,9 +42,15 @@ def trace_list(
 
 def simulated_d_m(code: Code, ebn0_db: float, list_size: int, frames: int = 200, seed: int = 0) -> Array:
     """`trace_list(...).d_m` by the tuned kernel, which makes the longest lists affordable."""
+    return list_entropies(code, ebn0_db, list_size, frames, seed, groups=1)[0]
+
+
+def list_entropies(code: Code, ebn0_db: float, list_size: int, frames: int, seed: int, groups: int) -> Array:
+    """The simulated D_m of so many groups of the frames, a row each. Their spread gives its interval."""
     point = Point(check_code(code), "scl-exact", list_size, check_ebn0(ebn0_db), check_seed(seed))
     llr = send(point, (0, check_integer("frames", frames, 1)))[1]
-    return SCLDecoder(code, list_size, exact=True).mean_entropies(llr)
+    decoder = SCLDecoder(code, list_size, exact=True)
+    return np.array([decoder.mean_entropies(group) for group in np.array_split(llr, groups)])
 
 
 def loss_positions(code: Code, list_size: int, stop: Stop | None = None) -> tuple[float, Array]:
