@@ -1,10 +1,12 @@
 """The paper's fourteen figures. Each function draws one from a study, saves it there and returns it."""
 
+import itertools
 import math
 import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
 from polarlab import plot
 from polarlab.codes.families import code_0
@@ -13,9 +15,10 @@ from polarlab.paper import analysis
 from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size, target_fer
 from polarlab.paper.study import Study, profile_mask
 from polarlab.plot.curves import rates
+from polarlab.plot.fronts import METHOD_LOOKS
 from polarlab.plot.style import grid, series
 from polarlab.search.genetic import GENETIC_METHODS
-from polarlab.search.methods import METHODS
+from polarlab.search.methods import METHODS, front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds
 from polarlab.search.structure import Structure
 
@@ -30,33 +33,43 @@ def _panels(sizes: list[Size]) -> tuple[Figure, list[tuple[Size, Axes]]]:
     return figure, panels
 
 
+def _one_legend(figure: Figure) -> None:
+    """Move the panels' legends above them, clear of the data."""
+    key = figure.axes[0].get_legend_handles_labels()
+    for ax in figure.axes:
+        ax.legend().remove()
+    figure.legend(*key, loc="outside upper center", ncols=4, frameon=False, fontsize="small")
+
+
 def list_size(study: Study) -> Figure:
     """Fig. 1: the four bounds beside the simulated D_m, and how that grows as the list doubles."""
-    figure, simulated = plot.new_figure(10, 4), analysis.simulated_d(study)
+    simulated, margins = analysis.simulated_d(study), analysis.simulated_d_margins(study)
+    figure, longest = plot.new_figure(10, 4), simulated.columns[-1]
     left, right = figure.subplots(1, 2, width_ratios=[2.2, 1])
-    left.plot(
-        simulated.iloc[:, -1],
-        "o",
-        color="black",
-        markersize=2.2,
-        label=f"simulated, L = {simulated.columns[-1]}",
-    )
+    d_m, margin, peak = simulated[longest], margins[longest], simulated[longest].idxmax()
+    left.plot(d_m, "o", color="black", markersize=2.2, label=f"simulated, L = {longest}")
+    left.fill_between(d_m.index, d_m - margin, d_m + margin, color="0.85", label="its 95% interval")
     plot.bounds(list_size_bounds(code_0()), left).set_title(f"{code_0().name}, at 0.5 dB", fontsize="medium")
-    peak = simulated.iloc[:, -1].idxmax()
-    right.semilogx(
-        simulated.columns.astype(int), simulated.iloc[peak], "o-", color="black", markersize=4, base=2
-    )
-    right.set(xlabel="list size $L$", ylabel=f"simulated $D_{{{peak}}}$, the peak (bits)", ylim=(3.5, 4.8))
-    right.set_title("the estimate as the list doubles", fontsize="medium")
+    sizes = simulated.columns.astype(int)
+    right.errorbar(sizes, simulated.iloc[peak], margins.iloc[peak], fmt="o-", color="black", ms=4, capsize=2)
+    right.set_xscale("log", base=2)
+    right.set(xlabel="list size $L$", ylabel=f"simulated $D_{{{peak}}}$, the peak (bits)")
+    right.set_title("the same frames as the list doubles", fontsize="medium")
     grid(right)
     return study.publish("fig01_list_size_bounds", figure)
 
 
 def _measure(study: Study, name: str, y: str, methods: tuple[str, ...]) -> Figure:
+    """A marker for each run. Except among the iterations, those of the Pareto front stand out."""
     figure, panels = _panels(_TSB_SIZES)
-    for size, ax in panels:
-        for method in methods:
-            plot.front(analysis.structured(study, size, method), ax, y, line=y != "iterations")
+    for (size, ax), method in itertools.product(panels, methods):
+        runs = analysis.structured(study, size, method)
+        plot.front(runs, ax, y, line=False)
+        if y != "iterations":
+            best, (label, colour, marker, _) = front_codes(runs), METHOD_LOOKS[method]
+            bold = "P" if marker == "+" else marker
+            ax.plot(best.d_apx, best[y], bold, color=colour, ms=4.5, mew=0, label=f"{label}, on its front")
+    _one_legend(figure)
     return study.publish(name, figure)
 
 
@@ -77,17 +90,20 @@ def iterations(study: Study) -> Figure:
 
 def structure(study: Study, constraint: str) -> Figure:
     """Figs. 3 and 5: the S or B structure of the best (512,256) set under T_D = 6."""
-    method, name = {"S": ("genalg-ts", "fig03_s_structure"), "B": ("genalg-tb", "fig05_b_structure")}[
-        constraint
-    ]
+    plans = {"S": ("genalg-ts", "fig03_s_structure"), "B": ("genalg-tb", "fig05_b_structure")}
+    method, name = plans[constraint]
     best = study.front((512, 256), method).query("threshold == 6").nsmallest(1, "tsb").iloc[0]
     figure, rules = plot.new_figure(7.5, 4), Structure(DesignProblem(512, 256))
     plot.structure(rules, profile_mask(best.profile), constraint, figure.add_subplot())
+    title = f"The {constraint} structure of {METHOD_LOOKS[method][0]}'s best (512,256) set under $T_D$ = 6"
+    figure.suptitle(title, fontsize="medium")
     return study.publish(name, figure)
 
 
 def _tsb_label(ax: Axes, size: Size) -> None:
     ax.set_ylabel(f"TSB of the ensemble at {DesignProblem(*size).ebn0_db:g} dB")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.yaxis.set(major_formatter=LogFormatterSciNotation(minor_thresholds=(9, 9)), minor_formatter="")
 
 
 def fronts(study: Study) -> Figure:
@@ -111,19 +127,18 @@ def labelled_fronts(study: Study) -> Figure:
             n for plan in FER_FIGURES.values() if plan.size == size for n in plan.list_sizes
         ):
             chosen.setdefault(tuple(study.choice(size, list_size)[["d_apx", "tsb"]]), []).append(list_size)
-        for number, (point, sizes) in enumerate(sorted(chosen.items())):
+        key = []
+        for number, (point, sizes) in enumerate(sorted(chosen.items()), 1):
+            symbol = f"{FRONT_SYMBOLS[size]}{number}"
             ax.plot(*point, "x", color="black", markersize=8, markeredgewidth=1.5, zorder=5)
-            label = f"{FRONT_SYMBOLS[size]}{number + 1}: L = {', '.join(map(str, sizes))}"
-            arrow = {"arrowstyle": "-", "linewidth": 0.5, "relpos": (0, 0.5)}
-            ax.annotate(
-                label,
-                point,
-                (0.76 if size[0] == 128 else 0.6, 0.78 - 0.07 * number),
-                textcoords="axes fraction",
-                fontsize="small",
-                arrowprops=arrow,
-            )
+            offset = (6, 5) if number % 2 else (-19, -12)  # Neighbours take opposite sides.
+            ax.annotate(symbol, point, offset, textcoords="offset points", fontsize="small")
+            key.append(f"{symbol}: L = {', '.join(map(str, sizes))}")
+        box = {"facecolor": "white", "edgecolor": "0.8"}
+        ax.text(0.6, 0.95, "\n".join(key), transform=ax.transAxes, va="top", fontsize="small", bbox=box)
+        ax.margins(y=0.08)
         _tsb_label(ax, size)
+    _one_legend(figure)
     return study.publish("fig08_labelled_fronts", figure)
 
 
@@ -167,6 +182,7 @@ def error_rates(study: Study, number: int) -> Figure:
         ax.set_title(f"{ax.get_title()}; proposed $D_{{apx}}$ = {peak:.2f}", fontsize="medium")
         ax.set(ylim=(lowest / 5, 0.4), ylabel="" if place % columns else ax.get_ylabel())
         ax.tick_params(labelbottom=True)
+        ax.minorticks_off()  # They would double the time to draw.
     key = cells[0].get_legend_handles_labels()
     if count < len(cells):
         cells[-1].set_axis_off()

@@ -65,7 +65,7 @@ def structure(rules: Structure, info_mask: Array, constraint: str = "S", ax: Axe
         high &= rules.weights >= rules.shape(info_mask).lightest
         kinds = np.select([rules.swappable(info_mask), info_mask, high], [1, 2, 3])
         labels = ["frozen", "may be swapped", "information", "frozen, above χ"]
-    colours = ["#d5e5f5", "#7cc48a", "#e8837f", "#24466e"]
+    colours = ["#dfeaf6", "#8fce9b", "#d9625e", "#24466e"]  # Each darker than the last, for grey print.
     widest = math.comb(len(rules.tau) - 1, len(rules.tau) // 2)
     for v, indices in enumerate(rules.tau):
         edges = np.arange(len(indices) + 1) - 0.5
