@@ -8,11 +8,11 @@ Size = tuple[int, int]
 
 
 class Budget(NamedTuple):
-    """`errors` holds the errors of a counted point at length 128 and at length 512."""
+    """How far a `Study` goes."""
 
     extends: bool  # Whether it computes what the data lack. `quick` draws them and rechecks a sample.
-    errors: tuple[int, int]
-    last_errors: tuple[int, int]  # On a curve's last point.
+    errors: tuple[int, int]  # Of a counted point in Fig. 9, and in the workbench.
+    last_errors: tuple[int, int]  # Not used here; programs written for 0.2 may read it.
     choosing_seconds: float  # For GenAlgTB's code beside a catalogue entry.
     precision: float = 0.15  # Of the curves of Figs. 10 to 14; twice that above L = 1024.
     choosing_runs: int = 1  # A factor on the runs by which their codes are chosen.
@@ -74,6 +74,13 @@ FER_FIGURES = {
 def decoder_for(list_size: int) -> str:
     """The paper's decoder. Figs. 10 to 14 use SCL throughout, which is the quicker on frames that fail."""
     return "sequential" if list_size > 1024 else "scl"
+
+
+def choosing_effort(list_size: int, rival: bool) -> tuple[int, int]:
+    """How many of a family's codes race at first, and on how many runs. Long lists take seconds a run."""
+    if list_size <= 1024:
+        return 12, 8
+    return (6, 2) if rival else (12, 3)
 
 
 def target_fer(length: int, list_size: int) -> float:

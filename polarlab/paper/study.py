@@ -35,7 +35,7 @@ from polarlab.tuning.race import open_race
 
 PROPOSED = "proposed"
 MAX_FRAMES = 10**10
-CHOOSING_SEED = 1  # Of Fig. 9, which picks the short codes. The curves use seed 0.
+CHOOSING_SEED = 1  # Of Fig. 9. The curves use seed 0.
 
 
 def to_profile(code: Code) -> str:
@@ -132,6 +132,7 @@ class Study:
         """Save a figure as PNG and PDF, and the counts that it shows as CSV."""
         for suffix in "png", "pdf":
             plot.save(figure, self.folder / f"{name}.{suffix}")
+            figure.set_layout_engine("none")  # Laying it out again would take longer than drawing it.
         if counts is not None:
             to_csv(counts, self.data / f"{name}.csv")
         return figure
@@ -176,22 +177,15 @@ class Study:
     def choice(self, size: Size, list_size: int, family: str = PROPOSED) -> pd.Series:
         """The row of a family, by default of the GenAlgTB front, that is best for a list size."""
 
-        def from_figure_9() -> Table:
-            rates = self.front_fer().query(f"list_size == {list_size}")
-            return rates.nsmallest(1, "fer")[["threshold", "d_apx", "tsb", "profile"]]
-
         def raced() -> Table:
             table = self.candidates(size, family)
             codes = [_member(family, profile) for profile in table.profile]
-            first, runs = (12, 3) if family == PROPOSED else (6, 2)
+            first, runs = settings.choosing_effort(list_size, rival=family != PROPOSED)
             work = Work(progress=False, **self.where)
             with open_race(codes[0], list_size, DesignProblem(*size).ebn0_db, 0, work) as race:
-                return table.iloc[
-                    [codes.index(best_along(codes, race, first, runs * self.budget.choosing_runs))]
-                ]
+                winner = best_along(codes, race, first, runs * self.budget.choosing_runs)
+            return table.iloc[[codes.index(winner)]]
 
-        if family == PROPOSED and size == (128, 64):
-            return self.kept(f"choice-128-64-{list_size}", from_figure_9).iloc[0]
         return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}-{family}", raced).iloc[0]
 
     def proposed(self, size: Size, list_size: int) -> Code:
