@@ -15,9 +15,10 @@ from polarlab.paper.settings import FER_FIGURES, target_fer
 
 
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_has_parameters_and_checks_but_no_outputs(path):
+def test_a_notebook_has_parameters_a_formula_and_checks_but_no_outputs(path):
     cells = nbformat.read(path, 4).cells
     assert "budget" in papermill.inspect_notebook(str(path))
+    assert any("$$" in cell.source for cell in cells if cell.cell_type == "markdown")
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
     assert any("checks." in cell.source for cell in cells) and cells[-1].source.startswith("## What we found")
 
@@ -55,12 +56,8 @@ def test_the_committed_curves_are_complete(figure):
     assert len(curves) == len(plan.list_sizes) * (1 + len(plan.rivals) + len(plan.families))
     for (_, size), curve in curves:
         assert len(curve) >= 3 and curve.fer.iloc[-1] <= target_fer(plan.size[0], size)
-        if size > 4096:  # These have too few runs for their 30%, and say so; see docs/paper.md.
-            assert curve.runs.min() >= 5
-            continue
-        # A guess at unlisted words widens an interval a little after its runs have stopped.
         widths = (curve.fer_high - curve.fer_low) / (2 * curve.fer)
-        assert widths.max() <= (0.3 if size > 1024 else 0.15) + 0.015
+        assert widths.max() <= (0.3 if size > 1024 else 0.15) and set(curve.note) == {""}
 
 
 def test_a_folder_of_an_earlier_release_gains_the_new_data_and_keeps_its_own(monkeypatch, tmp_path):
