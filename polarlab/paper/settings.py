@@ -76,11 +76,9 @@ def decoder_for(list_size: int) -> str:
     return "sequential" if list_size > 1024 else "scl"
 
 
-def choosing_effort(list_size: int, rival: bool) -> tuple[int, int]:
-    """How many of a family's codes race at first, and on how many runs. Long lists take seconds a run."""
-    if list_size <= 1024:
-        return 12, 8
-    return (6, 2) if rival else (12, 3)
+def first_runs(list_size: int) -> int:
+    """The runs with which a family's codes start their race. Above L = 1024 one run takes seconds."""
+    return 8 if list_size <= 1024 else 3
 
 
 def target_fer(length: int, list_size: int) -> float:

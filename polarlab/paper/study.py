@@ -35,6 +35,7 @@ from polarlab.tuning.race import open_race
 
 PROPOSED = "proposed"
 MAX_FRAMES = 10**10
+_FIRST_CODES = 12  # Of a family, in the race for a list size.
 CHOOSING_SEED = 1  # Of Fig. 9. The curves use seed 0.
 
 
@@ -180,11 +181,10 @@ class Study:
         def raced() -> Table:
             table = self.candidates(size, family)
             codes = [_member(family, profile) for profile in table.profile]
-            first, runs = settings.choosing_effort(list_size, rival=family != PROPOSED)
+            runs = settings.first_runs(list_size) * self.budget.choosing_runs
             work = Work(progress=False, **self.where)
             with open_race(codes[0], list_size, DesignProblem(*size).ebn0_db, 0, work) as race:
-                winner = best_along(codes, race, first, runs * self.budget.choosing_runs)
-            return table.iloc[[codes.index(winner)]]
+                return table.iloc[[codes.index(best_along(codes, race, _FIRST_CODES, runs))]]
 
         return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}-{family}", raced).iloc[0]
 
