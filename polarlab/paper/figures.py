@@ -12,7 +12,7 @@ from polarlab import plot
 from polarlab.codes.families import code_0
 from polarlab.common.types import Table
 from polarlab.paper import analysis
-from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size, target_fer
+from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
 from polarlab.paper.study import Study, profile_mask
 from polarlab.plot.curves import rates
 from polarlab.plot.fronts import METHOD_LOOKS
@@ -172,15 +172,18 @@ def error_rates(study: Study, number: int) -> Figure:
     cells = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     labels = table.code.str.replace(" ({},{})".format(*plan.size), "")
     shown = table.assign(code=labels.str.replace("proposed .*", "proposed, GenAlgTB", regex=True))
-    lowest = target_fer(plan.size[0], min(plan.list_sizes))
+    span = table.fer_low.min() / 1.5, 1.5 * table.fer_high.max()
     cells[0].set_xlim(table.ebn0_db.min() - 0.05, table.ebn0_db.max() + 0.05)
     for place, (size, ax) in enumerate(zip(plan.list_sizes, cells, strict=False)):
         plot.fer(
             shown[shown.list_size == size], ax, order=list(shown.code.unique()), shade=True
         ).legend().remove()
+        for line in ax.lines:
+            if line.get_color() == series(0)["color"]:  # The proposed code, which its rivals would hide.
+                line.set_zorder(3)
         peak = study.choice(plan.size, size).d_apx
         ax.set_title(f"{ax.get_title()}; proposed $D_{{apx}}$ = {peak:.2f}", fontsize="medium")
-        ax.set(ylim=(lowest / 5, 0.4), ylabel="" if place % columns else ax.get_ylabel())
+        ax.set(ylim=span, ylabel="" if place % columns else ax.get_ylabel())
         ax.tick_params(labelbottom=True)
         ax.minorticks_off()  # They would double the time to draw.
     key = cells[0].get_legend_handles_labels()
@@ -190,7 +193,8 @@ def error_rates(study: Study, number: int) -> Figure:
     else:
         figure.legend(*key, loc="outside upper center", ncols=4, frameon=False, fontsize="small")
     caption = "({},{}) codes over BPSK and AWGN, with 95% intervals. ".format(*plan.size)
-    caption += "Markers are counts. A rebuilt code follows its authors' rule, and is not their own set. "
+    caption += "Markers are counts, and red is on top. "
+    caption += "A rebuilt code follows its authors' rule, and is not their own set. "
     caption += f"Absent, because we found no definition of them: {plan.absent}."
     figure.supxlabel(textwrap.fill(caption, 140), fontsize="small")
     return study.publish("fig{}_fer_{}_{}".format(number, *plan.size), figure, table)
