@@ -13,7 +13,7 @@ from scipy import special
 import polarlab as pl
 from polarlab.decoding.plain import box_plus, plain_list
 from polarlab.simulation.batches import draw, transmit
-from polarlab.simulation.insight import simulated_d_m
+from polarlab.simulation.insight import list_entropies, simulated_d_m
 
 DECODERS = [
     lambda code: pl.SCLDecoder(code, 8),
@@ -218,8 +218,10 @@ def test_the_exact_kernel_has_its_twins_decisions(name, list_size):
 
 
 def test_the_kernels_entropies_are_the_twins():
-    expected = pl.trace_list(pl.code_0(), 0.5, 32, 20).d_m
-    assert simulated_d_m(pl.code_0(), 0.5, 32, 20) == pytest.approx(expected, abs=2e-3)
+    twin = pl.trace_list(pl.code_0(), 0.5, 32, 20)
+    assert simulated_d_m(pl.code_0(), 0.5, 32, 20) == pytest.approx(twin.d_m, abs=2e-3)
+    by_frame = list_entropies(pl.code_0(), 0.5, 32, 20, seed=0, groups=20)
+    assert by_frame == pytest.approx(twin.entropies, abs=0.02)
 
 
 @pytest.mark.parametrize("size", [(2048, 200), (4096, 3900)])
