@@ -1,10 +1,11 @@
-"""The tables of docs/estimates.md: `speed`, `coverage` or `agreement FOLDER`.
+"""The tables of docs/estimates.md: `speed`, `coverage`, `guided` or `agreement FOLDER`.
 
 FOLDER holds the public codes: n64_k32.code.json and n128_k64.code.json from barryu9/polar-subcode-design, and
-N4096_awgn_s0.692.pc from aff3ct/configuration_files. The long counts take a quarter of an hour, and resume
-from long-counts.sqlite.
+N4096_awgn_s0.692.pc from aff3ct/configuration_files. The long counts of `agreement` and `guided` take a
+quarter of an hour each, and resume from long-counts.sqlite.
 """
 
+import math
 import sys
 import time
 from pathlib import Path
@@ -22,6 +23,9 @@ SPEED = [
 # A code, L and Eb/N0 values. The last one's floor makes one error in 500 where the runs start.
 COVERAGE = [("best:64,32,32,2", 8, [5, 6]), ("5g:64,32", 2, [6, 6.5]), ("pac:128,64", 8, [4, 5])]
 COVERAGE += [("best:256,171,32,2", 8, [4, 6])]
+# For the guided ladder, whose true rates are counted: a code, L and Eb/N0.
+GUIDED = [("5g:256,128", 64, 2.25), ("best:512,256,128,2", 128, 1.75), ("rps:512,128", 64, 1.5)]
+GUIDED += [("rps:512,128", 1024, 1.25), ("best:512,128,1024,2", 1024, 1.125)]
 LONG_COUNTS = [("pac:64,32", 8, 6.75), ("5g:64,32", 2, 7.75)]
 # A code, L, and then Eb/N0, errors and frames. L = 32 is You, Wu, Liu and Zhang's, and SC is AFF3CT's.
 PUBLIC = {
@@ -59,13 +63,28 @@ def coverage(seeds: int = 200) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["code", "L", "Eb/N0", "FER", "losses", "held", "with a note"])
 
 
+def guided(seeds: int = 40) -> pd.DataFrame:
+    """The guided ladder's bias, and how often its interval holds the rate of a count of 4000 errors."""
+    rows = []
+    for name, size, level in GUIDED:
+        count = pl.simulate(name, level, size, errors=4000, max_frames=10**9, store="long-counts.sqlite")
+        truth = count.fer.item()
+        points = pd.concat(pl.estimate(name, level, size, guided=True, seed=seed) for seed in range(seeds))
+        points = points[points.method == "estimate"]
+        held = ((points.fer_low <= truth) & (truth <= points.fer_high)).sum()
+        margin = 1.96 * math.hypot(points.fer.sem() / truth, 4000**-0.5)
+        bias, losses = points.fer.mean() / truth, points.loss_fer.mean() / points.fer.mean()
+        facts = f"{truth:.2e}", round(losses, 2), f"{bias:.2f} ± {margin:.2f}", f"{held} of {len(points)}"
+        rows.append([name, size, level, *facts])
+        print(rows[-1], file=sys.stderr, flush=True)
+    return pd.DataFrame(rows, columns=["code", "L", "Eb/N0", "count", "losses", "estimate / count", "held"])
+
+
 def long_counts() -> dict[tuple[str, int], list[tuple[float, int, float]]]:
     found = {}
     for name, size, level in LONG_COUNTS:
-        row = pl.simulate(name, level, size, errors=100, max_frames=10**10, store="long-counts.sqlite").iloc[
-            0
-        ]
-        found[name, size] = [(level, row.errors, row.frames)]
+        count = pl.simulate(name, level, size, errors=100, max_frames=10**10, store="long-counts.sqlite")
+        found[name, size] = [(level, count.errors.item(), count.frames.item())]
     return found
 
 
@@ -100,5 +119,5 @@ def _shown(fer: float, low: float, high: float) -> str:
 
 
 if __name__ == "__main__":
-    job = {"speed": speed, "coverage": coverage, "agreement": agreement}[sys.argv[1]]
+    job = {"speed": speed, "coverage": coverage, "guided": guided, "agreement": agreement}[sys.argv[1]]
     print(pl.paper.analysis.markdown(job(*sys.argv[2:])))
