@@ -130,7 +130,7 @@ class Study:
         )
 
     def publish(self, name: str, figure: Figure, counts: Table = None) -> Figure:
-        """Save a figure as PNG and PDF, and the counts that it shows as CSV."""
+        """Save a figure as PNG and PDF, and the counts that it shows as CSV. Its layout then stays fixed."""
         for suffix in "png", "pdf":
             plot.save(figure, self.folder / f"{name}.{suffix}")
             figure.set_layout_engine("none")  # Laying it out again would take longer than drawing it.
