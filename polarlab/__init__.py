@@ -45,7 +45,7 @@ from polarlab.simulation.sweep import Interrupted
 from polarlab.tuning.design import design, refine
 from polarlab.tuning.floor_cap import floor_ratio
 
-__version__ = "0.4.0"
+__version__ = "0.4.1"
 __all__ = [
     "Channel", "ClusterError", "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted",
     "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure",
