@@ -18,7 +18,7 @@ from polarlab.paper.study import Study, profile_mask
 from polarlab.search.methods import Solver, front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.search.structure import Structure
-from polarlab.simulation.comparison import required_ebn0
+from polarlab.simulation.comparison import gain
 from polarlab.simulation.insight import list_entropies, trace_list
 
 _TRACED_SIZES, _TRACED_FRAMES = [1 << bits for bits in range(8, 17)], 400
@@ -154,7 +154,7 @@ def gains(study: Study, figure: int) -> Table:
 
 def _lead(panel: Table, fer: float) -> tuple[str, str]:
     """The first curve's gain over the best of the others, and that one's family."""
-    needed = required_ebn0(panel, fer).set_index("code").reindex(panel.code.unique())
-    ours, rival = needed.iloc[0], needed.loc[needed.ebn0_db.iloc[1:].idxmin()]
-    margin = np.hypot(ours.ebn0_high - ours.ebn0_db, rival.ebn0_high - rival.ebn0_db)
-    return f"{rival.ebn0_db - ours.ebn0_db:+.2f} ± {margin:.2f}", rival.name.split(" (")[0].split(" for ")[0]
+    rivals = gain(panel, fer, over=panel.code.iloc[0])
+    best = rivals.loc[rivals.gain_db.idxmax()]
+    family = best.code.split(" (")[0].split(" for ")[0]
+    return f"{-best.gain_db:+.2f} ± {best.gain_high - best.gain_db:.2f}", family
