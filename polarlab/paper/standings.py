@@ -41,7 +41,7 @@ def contenders(study: Study, entry: tuple[int, ...]) -> list[Code]:
         )  # fmt: skip
         return pd.DataFrame({"threshold": [code.provenance["threshold"]], "profile": [to_profile(code)]})
 
-    if size > 32 and length == 128:  # Fig. 9 has chosen one already.
+    if size > 32 and length == 128:  # Figs. 13 and 14 have chosen one already.
         papers = study.proposed((length, dimension), size)
     else:
         papers = from_profile(study.kept(f"method-{length}-{dimension}-{size}", compute).profile[0])
