@@ -16,5 +16,5 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_gains(monkeypatch):
-    """Leave a design's comparison with 5G out, because it takes seconds."""
-    monkeypatch.setattr("polarlab.tuning.design.gains", lambda *_: {})
+    """Leave the curves of a design and of 5G's code out of its report, because they take seconds."""
+    monkeypatch.setattr("polarlab.tuning.report.Curves.survey", lambda *_: None)

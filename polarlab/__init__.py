@@ -3,19 +3,21 @@
 from importlib import import_module
 from types import ModuleType
 
+from polarlab import legacy
 from polarlab.bounds.enumeration import minimum_distance
 from polarlab.bounds.error_rate import normal_approximation
 from polarlab.bounds.limits import limits
+from polarlab.bounds.ml_errors import floor_ratio
 from polarlab.bounds.spectrum import Spectrum, spectrum
 from polarlab.catalogue import catalogue  # The function takes the name from its package.
 from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
 from polarlab.channel.bit_channels import entropies, order_5g, reliability_order
 from polarlab.channel.channels import Channel
-from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
 from polarlab.codes.families import (
     code_0,
     crc_polar,
+    ebch,
     pac,
     pac_plus,
     polar,
@@ -24,28 +26,29 @@ from polarlab.codes.families import (
     recurscode,
     rm,
 )
-from polarlab.codes.loading import load_code
 from polarlab.codes.nr import nr, nr_dci, nr_pbch
 from polarlab.codes.precoders import precode
-from polarlab.codes.saving import save_code
+from polarlab.common.arguments import explain_arguments
+from polarlab.common.statistics import agreement
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder
-from polarlab.search.methods import Solver, fit_s
+from polarlab.estimation.curve import estimate
+from polarlab.estimation.store import Store
+from polarlab.files.curves import load_curve
+from polarlab.files.loading import load_code
+from polarlab.files.saving import save_code
+from polarlab.running.cluster import ClusterError
+from polarlab.running.solver import Solver, fit_s
+from polarlab.running.store import StoreError
+from polarlab.running.work import Interrupted
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, inspect, list_size_bounds
 from polarlab.search.structure import Structure
-from polarlab.simulation.cluster import ClusterError
 from polarlab.simulation.comparison import gain, required_ebn0
 from polarlab.simulation.counting import simulate
-from polarlab.simulation.curves import load_curve
-from polarlab.simulation.estimation import estimate
 from polarlab.simulation.insight import trace_list
-from polarlab.simulation.results import agreement
-from polarlab.simulation.store import Store, StoreError
-from polarlab.simulation.sweep import Interrupted
 from polarlab.tuning.design import design, refine
-from polarlab.tuning.floor_cap import floor_ratio
 
-__version__ = "0.4.1"
+__version__ = "0.5.0"
 __all__ = [
     "Channel", "ClusterError", "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted",
     "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure",
@@ -56,6 +59,8 @@ __all__ = [
     "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
     "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",
 ]  # fmt: skip
+explain_arguments(globals(), __all__)
+legacy.keep_names()
 
 
 def __getattr__(name: str) -> ModuleType:

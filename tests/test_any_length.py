@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import all_messages, kronecker
+from helpers import all_messages, kronecker, noisy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
@@ -75,6 +75,7 @@ def test_the_true_d_m_lies_between_its_bounds(pattern):
 
 @settings(max_examples=40)
 @given(st.integers(16, 300), st.floats(0, 1), st.sampled_from([0, 0, 5]))
+@pytest.mark.slow
 def test_every_size_gives_a_code_that_decodes(length, rate, crc):
     dimension = max(round(rate * (length - crc)), 1)
     try:
@@ -103,6 +104,35 @@ def test_refine_keeps_the_pattern_and_the_crc(pattern, crc, no_gains):
     )
 
 
+@pytest.mark.slow
 def test_the_choice_for_a_list_size_beats_the_standard(no_gains):
     table = pl.simulate([pl.design(54, 24, list_size=4, ebn0_db=3, max_floor=np.inf), "nr:54,24"], 3, 4)
     assert table.fer_high[0] < table.fer_low[1]
+
+
+@pytest.mark.parametrize(
+    "size", ["80,40", "100,20", "70,50", pytest.param("640,320", marks=pytest.mark.slow)]
+)
+def test_the_families_have_any_length(size):
+    """Under a list, each family beats the plain polar code, but for PAC, whose profile is for long lists."""
+    names = [f"polar:{size}", f"crc:{size},crc6", f"rps:{size}", f"pac:{size}"]
+    for code in map(pl.load_code, names):
+        messages, llr = noisy(code, 25, 20)
+        assert f"{code.length},{code.dimension}" == size and size in code.name
+        assert (pl.SCLDecoder(code, 2).decode(llr) == messages).all()
+    level = 2.5 if code.length > 500 else 4.5 if code.rate > 0.6 else 3.5
+    plain, *others = pl.simulate(names[:3], level, 16, errors=60).itertuples()
+    assert plain.fer < 0.02 and all(other.fer < plain.fer for other in others)
+
+
+def test_every_likely_pattern_competes_for_a_threshold():
+    code = pl.design(100, 95, threshold=3)
+    assert code.provenance["pattern"] == "puncture-reversed" and pl.minimum_distance(code) == 2
+
+
+def test_a_bit_that_shortening_fixes_lowers_no_bound_on_the_list_size():
+    code = pl.design(96, 48, threshold=4, pattern="shorten-reversed")
+    fixed = np.flatnonzero(~code.precoder_matrix().any(axis=0) & np.isinf(code.copies))
+    assert len(fixed) == 32
+    for profile in pl.list_size_bounds(code):
+        assert profile[fixed] == pytest.approx(profile[fixed - 1]) and profile[fixed].max() > 0.5

@@ -9,10 +9,9 @@ from scipy import integrate, special, stats
 
 import polarlab as pl
 from polarlab.bounds import error_rate
-from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
+from polarlab.bounds.ensemble import log_ensemble_spectrum, log_linear_bound, log_row_costs
 from polarlab.bounds.list_size import greedy_sets, optimal_sets, profiles, subchannel_entropies
 from polarlab.paper.settings import TABLE_I
-from polarlab.search.breeding import log_linear_bound
 
 
 def test_peaks_have_their_known_values():
@@ -170,3 +169,11 @@ def test_theorem_1_and_the_order_of_the_bounds_on_the_erasure_channel(seed):
 
 def test_algorithm_1_is_usually_but_not_always_optimal():
     assert 0.8 < pl.paper.analysis.greedy_optimality(pl.polar_5g(512, 256))["optimal_share"] < 1
+
+
+def test_lambda_is_the_first_frozen_bit_that_lowers_d_apx():
+    code = pl.rm(128, 64)
+    steps = np.diff(pl.list_size_bounds(code, lambda_=0).d_apx, prepend=0)
+    bit = np.flatnonzero(steps < -0.01)[0]
+    at, after = (pl.list_size_bounds(code, lambda_=lambda_).d_apx for lambda_ in (bit, bit + 1))
+    assert at[bit] - at[bit - 1] == pytest.approx(steps[bit]) and after[bit] == after[bit - 1]

@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 import polarlab as pl
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("POLARLAB_REQUIRE_BROWSER"), reason="no Chromium")
 def test_from_the_first_screen_to_a_saved_code():
     Path("work").mkdir()
@@ -82,16 +83,16 @@ def find_a_code(page, panel):
     screenshot(page, "found")
     panel.get_by_role("button", name="Save code").click()
     expect(panel).to_contain_text("code.json exists")
-    panel.locator('input[type="text"]').last.fill("mine.mpec")
+    panel.locator('input[type="text"]').last.fill("mine.json")  # An early stop may give any pattern.
     for button, said in (
         ("Save code", "Saved found"),
         ("PDF", "mine.pdf"),
         ("CSV", "mine.csv"),
-        ("Python", "mine.py"),
+        ("Python", "mine-comparison.py"),
     ):
         panel.get_by_role("button", name=button, exact=True).click()
         expect(panel).to_contain_text(said)
-    assert repr(pl.load_code("work/mine.mpec")).endswith("length 200, dimension 100>")
+    assert repr(pl.load_code("work/mine.json")).endswith("length 200, dimension 100>")
     for tab in "Light words", "List losses":
         panel.get_by_role("tab", name=tab).click()
         page.wait_for_timeout(300)
@@ -101,7 +102,7 @@ def find_a_code(page, panel):
 
 def bring_a_code(page, panel):
     panel.get_by_role("tab", name="Add a code").click()
-    panel.get_by_placeholder("such as").fill("pac:100,50")
+    panel.get_by_placeholder("such as").fill("ebch:100,50,8")
     panel.get_by_role("button", name="Add", exact=True).click()
     expect(panel).to_contain_text("not a power of two")
     Path("set.txt").write_text(" ".join(map(str, pl.polar(64, 32).frozen_set)))

@@ -10,8 +10,8 @@ from test_public import FOLDER, needs_files
 import polarlab as pl
 from polarlab.channel.channels import CHANNELS, demap
 from polarlab.decoding.plain import box_plus
+from polarlab.files.tables import to_csv
 from polarlab.kernels.bits import bit_reversal
-from polarlab.simulation.results import to_csv
 
 Q = stats.norm.sf
 
@@ -193,3 +193,7 @@ def test_the_demapper_gives_tavildars_genie_counts(column, levels):
     ours, telling = (llr[..., 0] < 0).sum(axis=0), np.flatnonzero(theirs.between(250, 100_000))
     p_values = [pl.agreement(ours[at], 3000, theirs[at], 250_000) for at in telling]
     assert len(telling) > 100 and min(p_values) > 1e-3 / len(telling)
+
+
+def test_qpsk_is_awgn():
+    assert pl.simulate("rm:16,8", 2, channel="qpsk").equals(pl.simulate("rm:16,8", 2))

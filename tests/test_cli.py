@@ -96,6 +96,8 @@ def test_the_conda_environment_is_in_step():
     assert project["version"] == pl.__version__
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the time budget ended")
 def test_the_readmes_commands_run_and_the_design_beats_5g(command):
     lines = [line for line in (ROOT / "README.md").read_text().splitlines() if line.startswith("polarlab ")]
     shown = [command(line.removeprefix("polarlab ")) for line in lines if " lab" not in line]
@@ -123,3 +125,12 @@ def test_estimate(command):
     table = pd.read_csv(io.StringIO(command("estimate pac:64,32 --ebn0 6 --list-size 8 --csv")))
     assert table.fer[0] == pytest.approx(pl.estimate("pac:64,32", 6, 8).fer[0])
     assert set(pd.read_csv(io.StringIO(command("store list s.db --csv"))).method) == {"count", "estimate"}
+
+
+@pytest.mark.parametrize("option", ["-y", "--ServerApp.allow_origin=https://example.org"])
+def test_lab_passes_options_on_as_typed(option, command, monkeypatch):
+    started = []
+    monkeypatch.setattr("subprocess.Popen", lambda *_, **__: None)
+    monkeypatch.setattr("os.execv", lambda _, arguments: sys.exit(started.extend(arguments)))
+    command(f"lab {option}")
+    assert option in started and [path.name for path in Path().iterdir()] == ["polarlab-notebooks"]

@@ -47,6 +47,14 @@ def test_a_cluster_gives_the_counts_of_threads(client):
     assert pd.read_csv(io.StringIO(result.stdout)).frames.tolist() == expected.frames[:2].tolist()
 
 
+def test_a_channels_own_error_comes_back_as_it_is(client):
+    def needs_a_file(*_):
+        raise FileNotFoundError("fades.npy")
+
+    with pytest.raises(FileNotFoundError, match="fades.npy"):
+        pl.simulate("rm:8,4", 2, channel=pl.Channel("recorded", needs_a_file), executor=client)
+
+
 def test_genetic_restarts_run_there(client):
     options = {"threshold": 3, "method": "genalg-ts", "seed": 4}
     assert pl.design(128, 64, **options, executor=client) == pl.design(128, 64, **options)

@@ -6,6 +6,7 @@ from helpers import all_messages, codes, kronecker
 from hypothesis import given
 
 import polarlab as pl
+from polarlab.codes.crc import check_polynomial
 from polarlab.codes.precoders import omega
 
 
@@ -65,9 +66,9 @@ def test_5g_words_pass_the_crc_by_long_division():
 def test_crc_aided_sets_are_the_papers():
     means = [89.1, 88.4, 88, 86.5, 85.2, 84.5, 83.5, 82.8, 81.3, 80.7, 79.7, 79, 78, 77.3, 75.9]
     order = pl.reliability_order(128, 3.5, 0.5)
-    sets = [pl.polar(128, 64).info_set] + [
-        pl.crc_polar(128, 64, 2**c + 1, order).info_set for c in range(1, 15)
-    ]
+    with pytest.warns(UserWarning, match="0x21 is taken with its leading term"):
+        aided = [pl.crc_polar(128, 64, 2**c + 1, order).info_set for c in range(1, 15)]
+    sets = [pl.polar(128, 64).info_set, *aided]
     assert [s.mean() for s in sets] == pytest.approx(means, abs=0.051)
     assert [s.min() for s in sets] == [30] * 3 + [29] * 5 + [27] * 6 + [23]
 
@@ -150,3 +151,23 @@ def test_a_name_stays_text_in_html():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    "name, powers",
+    [
+        ("crc6", [6, 5, 0]),
+        ("crc11", [11, 10, 9, 5, 0]),
+        ("crc16", [16, 12, 5, 0]),
+        ("crc24a", [24, 23, 18, 17, 14, 11, 10, 7, 6, 5, 4, 3, 1, 0]),
+        ("crc24b", [24, 23, 6, 5, 1, 0]),
+        ("crc24c", [24, 23, 21, 20, 17, 15, 13, 12, 8, 4, 2, 1, 0]),
+    ],
+)
+def test_the_named_crcs_are_the_standards(name, powers):
+    """TS 38.212, clause 5.1."""
+    assert check_polynomial(name) == sum(1 << power for power in powers)
+
+
+def test_pac_convolves_with_octal_133_by_default():
+    assert np.flatnonzero(pl.precode(16, [4], "pac").precoder_matrix()[0, 4:]).tolist() == [0, 2, 3, 5, 6]

@@ -13,7 +13,7 @@ from scipy import special
 import polarlab as pl
 from polarlab.decoding.plain import box_plus, plain_list
 from polarlab.simulation.batches import draw, transmit
-from polarlab.simulation.insight import list_entropies, simulated_d_m
+from polarlab.simulation.insight import list_entropies
 
 DECODERS = [
     lambda code: pl.SCLDecoder(code, 8),
@@ -169,6 +169,7 @@ def test_the_simulated_d_m_is_the_posterior_entropy_of_brute_force():
     assert trace.rank_distribution().sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_processor_without_avx_gives_the_same_counts(tmp_path):
     script = "import polarlab as pl; print(pl.simulate('pac:128,64', 2, 32, errors=50).to_csv(), end='')"
     portable = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
@@ -219,7 +220,7 @@ def test_the_exact_kernel_has_its_twins_decisions(name, list_size):
 
 def test_the_kernels_entropies_are_the_twins():
     twin = pl.trace_list(pl.code_0(), 0.5, 32, 20)
-    assert simulated_d_m(pl.code_0(), 0.5, 32, 20) == pytest.approx(twin.d_m, abs=2e-3)
+    assert list_entropies(pl.code_0(), 0.5, 32, 20, seed=0, groups=1)[0] == pytest.approx(twin.d_m, abs=2e-3)
     by_frame = list_entropies(pl.code_0(), 0.5, 32, 20, seed=0, groups=20)
     assert by_frame == pytest.approx(twin.entropies, abs=0.02)
 
@@ -265,3 +266,20 @@ def test_the_adaptive_decoder_is_within_2_percent_at_any_scale(name, ebn0_db):
 def test_a_seed_gives_the_counts_of_release_0_2(name, ebn0_db, list_size, decoder, expected):
     table = pl.simulate(name, ebn0_db, list_size, decoder=decoder, errors=60)
     assert table[["frames", "errors", "bit_errors", "ml_errors"]].iloc[0].tolist() == expected
+
+
+@pytest.mark.parametrize("make", DECODERS)
+def test_infinite_llrs_among_noisy_ones_decode_like_very_large_ones(make):
+    code = pl.pac(64, 32)
+    messages, llr = noisy(code, -2, 300)
+    known, signs = np.random.default_rng(0).random(llr.shape) < 0.4, 1 - 2.0 * code.encode(messages)
+    infinite, large = (make(code).decode(np.where(known, size * signs, llr)) for size in (np.inf, 1e4))
+    assert (infinite == large).all()
+
+
+@pytest.mark.parametrize("make", DECODERS)
+def test_two_infinite_copies_that_disagree_are_an_erasure(make):
+    code = pl.pac(64, 22).framed(np.append(np.arange(64), 0))
+    messages, llr = noisy(code, 12, 20)
+    llr[:, [0, 64]] = np.inf, -np.inf
+    assert (make(code).decode(llr) == messages).all()

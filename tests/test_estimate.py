@@ -11,11 +11,10 @@ import pytest
 from scipy import integrate, stats
 
 import polarlab as pl
-from polarlab.simulation.batches import Point
-from polarlab.simulation.rare import curve, floor, planning
-from polarlab.simulation.rare.judge import words_of
-from polarlab.simulation.rare.runs import Run
-from polarlab.simulation.rare.summary import RunTally
+from polarlab.estimation import curve, floor, runs
+from polarlab.estimation.ladder import Receiver, StratifiedLadder, words_of
+from polarlab.estimation.summary import RunTally
+from polarlab.running.points import PLAIN, STRATIFIED, Point, Run
 
 SHORT = {"codes": "pac:64,32", "ebn0_db": [2, 5, 6], "list_size": 8}
 
@@ -37,8 +36,8 @@ def biorthogonal_fer(ebn0_db):
 @pytest.fixture
 def no_light_words(monkeypatch):
     """Leave everything to the ladder."""
-    monkeypatch.setattr(planning, "_plans", {})
-    monkeypatch.setattr(planning, "light_floor", lambda code, _: floor.Floor(code, [], 0, np.zeros(0)))
+    monkeypatch.setattr(runs, "_plans", {})
+    monkeypatch.setattr(runs, "light_floor", lambda code, _: floor.Floor(code, [], 0, np.zeros(0)))
 
 
 def assert_coverage(table, truth):
@@ -82,7 +81,7 @@ def test_public_counts_and_a_hidden_floor():
 def test_a_floor_that_cannot_be_listed_widens_the_interval(monkeypatch):
     code = pl.load_code("best:512,128,32,2")
     truth = 4 * stats.norm.sf(32**0.5 / pl.noise_deviation(5.5, code.rate))
-    monkeypatch.setattr(planning, "_plans", {})
+    monkeypatch.setattr(runs, "_plans", {})
     monkeypatch.setattr(
         floor, "sample_words", lambda code, weight, *_: floor.WordSample(weight, 0, None, False, 1, 0)
     )
@@ -100,16 +99,16 @@ def test_a_rare_kind_of_list_loss_is_found():
 
 @pytest.mark.parametrize(
     "change, note",
-    [({"lost": 1e-7}, "disagree"), ({"accepted": 0.001}, "collapsed"), ({"misled": 1e-8}, "rare kind")],
+    [({"lost": 1e-7}, "disagree"), ({"accepted": 0.001}, "collapsed"), ({"row_lost": 1e-8}, "rare kind")],
 )
-def test_doubt_is_named_and_widens_the_interval(change, note):
-    sound, doubted = (RunTally(Point(pl.rm(8, 4), "scl", 2, 9.0, 0), 0) for _ in range(2))
+def test_trouble_is_named_and_widens_the_interval(change, note):
+    sound, noted = (RunTally(Point(pl.rm(8, 4), "scl", 2, 9.0, 0), 0) for _ in range(2))
     for number in range(20):
         run = Run(0, 0, 1e-9 * (1 + number % 3), 0, 0.3, 0, 4)
         sound.add(number, run)
-        doubted.add(number, run._replace(**change) if number == 7 or "lost" not in change else run)
-    assert not sound.row()["note"] and note in doubted.row()["note"]
-    assert doubted.row()["fer_high"] > 5 * sound.row()["fer_high"]
+        noted.add(number, run._replace(**change) if number == 7 or "lost" not in change else run)
+    assert not sound.row()["note"] and note in noted.row()["note"]
+    assert noted.row()["fer_high"] > 5 * sound.row()["fer_high"]
 
 
 def test_a_point_stops_only_once_its_reported_interval_is_narrow_enough():
@@ -193,7 +192,7 @@ def test_bad_input_names_its_argument(options):
     "name, decoder, level", [("rps:256,128", "scl", 3.0), ("nr-dci:108,24", "sequential", 5.75)]
 )
 def test_the_guided_ladder_agrees_with_a_count(name, decoder, level, monkeypatch):
-    monkeypatch.setattr(planning, "light_floor", lambda code, *_: floor.light_floor(code, lambda: True, 1))
+    monkeypatch.setattr(runs, "light_floor", lambda code, *_: floor.light_floor(code, None, 1))
     ours = pl.estimate(name, level, 4, decoder=decoder, guided=True).iloc[0]
     count = pl.simulate(name, level, 4, decoder=decoder, errors=200).iloc[0]
     assert ours.method == "estimate" and ours.loss_fer > 0.5 * ours.fer
@@ -221,8 +220,76 @@ def test_sampled_words_stand_for_the_exact_counts():
     code = pl.load_code("pac:128,64")
     exact, listed = pl.spectrum(code, 20).exact, floor.Floor(code, [], 17, np.full(21, -np.inf))
     listed.log_unlisted[20] = np.log(exact[20])
-    *_, sample = floor.deepened(listed, lambda: True).samples
+    *_, sample = floor.deepened(listed, None).samples
     assert not sample.complete and 1 < len(np.unique(sample.words, axis=0)) < exact[20] / 4
     assert sample.total == pytest.approx(exact[20], rel=0.2) and set(
         words_of(code, sample.words).sum(axis=1)
     ) == {20}
+
+
+@pytest.mark.parametrize(
+    "name, list_size, level",
+    [("nr:140,30", 4, 6.75), pytest.param("nr-dci:108,39", 2, 9.5, marks=pytest.mark.slow)],
+)
+def test_where_the_guided_ladder_is_blind_the_plain_one_takes_over(name, list_size, level):
+    guided = pl.estimate(name, level, list_size, precision=1, guided=True, store="runs.sqlite").iloc[0]
+    plain = pl.estimate(name, level, list_size, precision=1, seed=1).iloc[0]
+    assert plain.fer < 1e-7 and guided.fer_low < plain.fer_high and plain.fer_low < guided.fer_high
+    with pl.Store("runs.sqlite") as store:
+        [blind] = store.estimates().query("note.str.contains('too rare')").itertuples()
+    assert blind.fer < plain.fer / 10 and blind.fer_high > plain.fer
+
+
+def tally_of(code, list_size, method, run):
+    tally = RunTally(Point(code, "scl", list_size, 9.0, 0), 0.15, method)
+    for number in range(20):
+        tally.add(number, run)
+    return tally.row()
+
+
+def test_plain_runs_that_saw_no_list_loss_allow_for_some_unless_the_list_holds_every_word():
+    only_words = Run(1e-15, 0, 0, 0, 1, 0, 16)
+    short, full = (tally_of(pl.rm(32, 6), size, 1, only_words) for size in (2, 64))
+    assert "too rare" in short["note"] and short["fer_high"] > 100 * short["fer"]
+    assert not full["note"] and full["fer_high"] < 1.1e-15
+
+
+def test_the_guided_interval_allows_for_the_ml_errors_that_it_misses():
+    agreeing = Run(9e-4, 0, 1e-4, 0, 1, 0, 16)
+    plain, guided = (tally_of(pl.rm(32, 6), 2, method, agreeing) for method in (1, 1001))
+    assert plain["fer_high"] < 1.02e-3 and guided["fer_high"] > 1.1e-3
+
+
+@pytest.mark.slow
+def test_the_stratified_ladder_takes_over_a_slow_point_and_agrees_with_a_long_count():
+    """`benchmarks/estimates.py agreement` counted 100 errors there, at a rate of 1.76e-7."""
+    options = {"codes": "5g:64,32", "ebn0_db": 7.75, "list_size": 2, "precision": 0.08}
+    table = pl.estimate(**options, store="runs.sqlite")
+    frames, row = round(100 / 1.76e-7), table.iloc[0]
+    assert stats.binomtest(100, frames, row.fer).pvalue > 0.01 and not row.note
+    with pl.Store("runs.sqlite") as store, pl.Store("copy.sqlite") as copy:
+        point = store.points()[-1]
+        assert 20 <= len(store.runs(point, PLAIN)) < 60 and len(store.runs(point, STRATIFIED)) >= row.runs
+        copy.merge(store)
+    assert pl.estimate(**options, store="copy.sqlite", time_budget=0).equals(table)
+
+
+@pytest.mark.parametrize("spread, successor", [(0.2, None), (0.9, STRATIFIED)])
+def test_plain_runs_that_vary_widely_are_not_trusted_for_a_rough_answer(spread, successor):
+    """Twenty of them can meet a precision of 50%, and still miss most of a skewed mean."""
+    tally = RunTally(Point(pl.rm(32, 6), "scl", 2, 9.0, 0), 0.5)
+    for number in range(20):
+        tally.add(number, Run(0, 0, 1e-9 * (1 + spread * (-1) ** number), 0, 1, 0, 16))
+    assert tally.estimate.precision < 0.5 and tally.successor == successor and tally.done == (not successor)
+
+
+def test_the_stratified_ladders_weights_make_up_for_its_favours():
+    point, stream = Point(pl.polar(128, 64), "scl", 1, 3.0, 0), np.random.SFC64(0)
+    receiver = Receiver(point, stream, None)
+    ladder = StratifiedLadder(receiver, 0, True, pl.noise_deviation(3, 0.5), 10_000, stream)
+    early = receiver.worst_bits(ladder.received) < 8
+    weights = np.where(early, 10.0, 1.0)
+    chosen, counts_for = ladder._draw(weights, 20_000)
+    share = np.average(early, weights=weights)
+    assert np.mean(early[chosen]) < 0.8 * share
+    assert np.mean(counts_for * early[chosen]) == pytest.approx(share, rel=0.01)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polarlab as pl
-from polarlab.codes.formats import text
+from polarlab.files import text
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*times the SC errors")  # Many sets here are random.
 SMALL = pl.Code(8, [3, 5, 6, 7])
@@ -273,3 +273,39 @@ def test_a_damaged_curve_gives_rates_or_a_clear_error(edits):
     Path("curve.txt").write_bytes(damage(AFF3CT.encode(), edits))
     with contextlib.suppress(ValueError):
         assert pl.load_curve("curve.txt").fer.between(0, 1).all()
+
+
+def test_a_precoder_that_changes_the_words_changes_the_name():
+    assert pl.load_code("nr:108,32", precoder="pi").name == "5G NR (108,32), precoder pi"
+    assert pl.load_code("rm:16,5", precoder="none").name == "RM (16,5)"
+
+
+@pytest.mark.parametrize("kind", ["generator", "parity-check"])
+@pytest.mark.filterwarnings("error")
+def test_a_matrix_that_loses_the_pattern_warns_both_ways(kind):
+    for pattern in "puncture", "shorten-reversed", "repeat":
+        with pytest.warns(UserWarning, match="cannot hold the pattern"):
+            pl.save_code(pl.design(90, 40, 5, pattern=pattern), "m.txt", kind=kind)
+        if pattern != "repeat":
+            with pytest.warns(UserWarning, match="read as shortened"):
+                pl.load_code("m.txt", kind=kind)
+    pl.save_code(shortened := pl.design(90, 40, 5, pattern="shorten"), "m.txt", kind=kind)
+    assert pl.load_code("m.txt", kind=kind) == shortened
+
+
+@pytest.mark.parametrize("form", ["const uint32_t frozen[2] = {{ {:#x}u, {:#x}u }};", "0x{:08x} 0x{:08x}"])
+def test_a_mask_in_a_programs_words_loads_or_names_its_option(form):
+    code = pl.polar(64, 40)
+    words = np.packbits(~code.info_mask, bitorder="little").view("<u4")
+    Path("mask.h").write_text(form.format(*words))
+    assert pl.load_code("mask.h", kind="frozen", layout="words") == code
+    with (
+        pytest.raises((ValueError, UserWarning), match="--layout words"),
+        warnings.catch_warnings(action="error"),
+    ):
+        pl.load_code("mask.h", kind="frozen")
+
+
+def test_an_order_may_alternate_rank_and_index():
+    np.savetxt("order.txt", np.column_stack([np.arange(64), pl.order_5g(64)]).ravel(), "%d")
+    assert pl.load_code("order.txt", dimension=20) == pl.Code(64, pl.order_5g(64)[-20:])

@@ -32,6 +32,7 @@ def test_encoding_follows_the_definition(code):
 
 
 @given(framed_codes(), st.sampled_from(["scl", "exact", "sequential"]))
+@pytest.mark.filterwarnings("ignore:.*has no checks")
 def test_a_whole_list_is_maximum_likelihood(code, kind):
     sent, llr = noisy(code, 12 if kind == "sequential" else 1, 30)
     sequential = pl.SequentialDecoder(code, 128, 12)
@@ -129,7 +130,8 @@ def test_a_bad_framing_names_its_cause(options, cause):
 def test_a_matrix_of_any_length_loads_and_can_keep_its_rows():
     golay = np.array([np.roll([1, 1, 0, 0, 0, 1, 1, 1, 0, 1, 0, 1] + [0] * 11, k) for k in range(12)])
     np.savetxt("g.txt", golay, "%d")
-    code, own = (pl.load_code("g.txt", kind="generator", keep_rows=keep) for keep in (False, True))
+    with pytest.warns(UserWarning, match="read as shortened"):
+        code, own = (pl.load_code("g.txt", kind="generator", keep_rows=keep) for keep in (False, True))
     assert pl.spectrum(code, 8).counts == {7: 253, 8: 506} and code.length == 23
     messages = all_messages(12)[::37]
     assert (own.encode(messages) == messages @ golay % 2).all() and own != code
@@ -162,7 +164,8 @@ def test_counts_agree_with_decode_checked(code, decoder):
 
 
 def test_pruning_changes_no_decision_where_checks_choose():
-    from polarlab.simulation.batches import Point, send
+    from polarlab.running.points import Point
+    from polarlab.simulation.batches import send
 
     code = pl.nr(100, 18)
     _, llr, limits = send(Point(code, "scl", 32, 0.0, 0), (0, 1000))

@@ -18,7 +18,8 @@ from scipy.io import savemat
 import polarlab as pl
 from polarlab.common import machine
 from polarlab.common.checks import parse_numbers
-from polarlab.simulation.results import interval, to_csv
+from polarlab.common.statistics import interval
+from polarlab.files.tables import to_csv
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SMALL = pl.rm(8, 4)
@@ -302,3 +303,25 @@ def test_a_cgroups_memory_limit_counts(monkeypatch, line, limit):
     monkeypatch.setattr(machine, "_MEMBERSHIP", Path("own"))
     with pytest.raises(ValueError, match="cgroup allows 0.2 GB"):
         pl.SCLDecoder(pl.polar(1024, 512), 65536)
+
+
+@pytest.mark.parametrize(
+    "line, files, threads",
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        (
+            "3:cpu,cpuacct:/",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "50000", "cpu,cpuacct/cpu.cfs_period_us": "100000"},
+            1,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_a_cpu_quota_limits_the_threads(monkeypatch, line, files, threads):
+    for name, text in (files | {"own": line}).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    monkeypatch.setattr(machine, "_CGROUPS", Path())
+    monkeypatch.setattr(machine, "_MEMBERSHIP", Path("own"))
+    monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: range(64))
+    assert machine.check_workers(None) == threads

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import polarlab as pl
+from polarlab.bounds.limits import rcu
 
 
 def test_the_converse_has_its_published_values():
@@ -18,24 +19,36 @@ def test_the_converse_of_one_bit_is_its_error_rate():
     assert pl.limits(1, 1, 3).meta_converse[0] == pytest.approx(stats.norm.sf((2 * 10**0.3) ** 0.5), rel=0.02)
 
 
-@pytest.mark.parametrize("ebn0_db, tilt", [(1.9, 0.3), (2.8, 0.55), (4.0, 0.85), (4.6, 1)])
-def test_the_rcu_is_within_30_percent_of_its_definition(ebn0_db, tilt):
-    """The mean over outputs is by importance sampling, with a saddlepoint for each output's own tail."""
-    sigma, grid = pl.noise_deviation(ebn0_db, 0.5), np.linspace(-6, 8, 2001)
-    masses, bias = (
-        special.softmax(-((grid - 1) ** 2) / (2 * sigma**2)),
-        1 + np.exp(-2 * grid / sigma**2 / (1 + tilt)),
+@pytest.mark.parametrize(
+    "length, dimension, ebn0_db, tilt",
+    [
+        (24, 12, 0, 0),
+        (24, 6, 4, 0.7),
+        (32, 24, 2, 0.3),
+        (64, 32, 4, 0.8),
+        (128, 64, 1.9, 0.3),
+        (128, 64, 4, 0.85),
+    ],
+)
+def test_the_rcu_is_within_15_percent_of_its_definition(length, dimension, ebn0_db, tilt):
+    """Both the outputs and the random words are drawn by importance sampling."""
+    sigma, grid = pl.noise_deviation(ebn0_db, dimension / length), np.linspace(-8, 10, 2001)
+    masses, s = special.softmax(-((grid - 1) ** 2) / (2 * sigma**2)), 2 / sigma**2 / (1 + tilt)
+    drawn, random = (
+        special.softmax(np.log(masses) + tilt * np.logaddexp(0, -s * grid)),
+        np.random.default_rng(0),
     )
-    drawn = special.softmax(np.log(masses) + tilt * np.log(bias))
-    at = np.random.default_rng(0).choice(2001, (2000, 128), p=drawn)
-    y, s = grid[at], np.full((2000, 1), 1 / sigma**2)
-    for _ in range(8):
-        p = special.expit(-s * y)
-        variance = (y * y * p * (1 - p)).sum(axis=1, keepdims=True)
-        s = s + (y * p).sum(axis=1, keepdims=True) / variance
-    wins = ((1 + np.exp(-s * y)) / 2).prod(axis=1) * special.erfcx(s * np.sqrt(variance / 2))[:, 0] / 2
-    defined = np.mean((masses / drawn)[at].prod(axis=1) * np.minimum(2.0**64 * wins, 1))
-    assert pl.limits(128, 64, ebn0_db).rcu[0] == pytest.approx(defined, rel=0.3, abs=0)
+    at = random.choice(2001, (1500, length), p=drawn)
+    y, chances = grid[at], special.expit(-s * grid[at])
+    margins = np.array([(y * (random.random(y.shape) < chances)).sum(axis=1) for _ in range(150)])
+    wins = ((margins <= 0) * np.exp(s * margins.clip(max=0))).mean(axis=0) / (2 - 2 * chances).prod(axis=1)
+    defined = np.mean((masses / drawn)[at].prod(axis=1) * np.minimum((2.0**dimension - 1) * wins, 1))
+    assert pl.limits(length, dimension, ebn0_db).rcu[0] == pytest.approx(defined, rel=0.15, abs=0)
+
+
+@pytest.mark.parametrize("size", [(8, 4), (24, 12), (64, 32), (100, 10), (128, 112), (1000, 500)])
+def test_the_rcu_never_rises(size):
+    assert (np.diff(np.log([rcu(*size, level) for level in np.arange(-4, 10, 0.05)])) < 1e-9).all()
 
 
 @given(st.integers(1, 5000), st.floats(0, 1), st.floats(-30, 60))

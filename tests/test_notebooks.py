@@ -9,7 +9,7 @@ import papermill
 import pytest
 
 import polarlab as pl
-from polarlab.common.bundle import NOTEBOOKS
+from polarlab.common.files import NOTEBOOKS
 from polarlab.paper import checks
 from polarlab.paper.settings import FER_FIGURES, target_fer
 

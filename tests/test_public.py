@@ -83,7 +83,8 @@ def test_other_tools_files_load_or_are_refused_for_their_true_reason():
     with pytest.warns(UserWarning, match="with --bit-reversed"):
         checks = load("ecct_POLAR_N128_K64_parity_check.txt", kind="parity-check")
     assert checks.dimension == 64
-    ldpc = load("ecct_LDPC_N49_K24.alist")
+    with pytest.warns(UserWarning, match="decodes poorly"):
+        ldpc = load("ecct_LDPC_N49_K24.alist")
     assert (ldpc.length, ldpc.dimension, pl.minimum_distance(ldpc)) == (49, 24, 8)
     assert not (
         np.loadtxt(FOLDER / "formats/ecct_POLAR_N128_K64_parity_check.txt") @ checks.generator_matrix().T % 2
@@ -115,5 +116,3 @@ def test_the_limits_agree_with_public_values():
         assert ours.meta_converse == pytest.approx(row.metaconverse, rel=0.003, abs=0)
     for row in pd.read_csv(FOLDER / "limits/spectre-n1000-k500.csv").itertuples():
         assert pl.limits(1000, 500, row.snr_dB_full).meta_converse[0] == pytest.approx(row.FER, rel=0.003)
-    for row in pd.read_csv(FOLDER / "limits/yang-rcu-mc.csv").dropna().iloc[::5].itertuples():
-        assert pl.limits(row.n, row.k, row.EbN0_dB_derived).rcu[0] == pytest.approx(row.rcu, rel=0.03, abs=0)

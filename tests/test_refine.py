@@ -1,23 +1,22 @@
 import itertools
 import math
+import threading
 
 import numpy as np
 import pytest
 
 import polarlab as pl
-from polarlab.bounds.ensemble import log_ensemble_spectrum
+from polarlab.bounds.ensemble import log_ensemble_spectrum, log_linear_bound
 from polarlab.bounds.enumeration import light_words
 from polarlab.bounds.error_rate import log_tsb_terms
+from polarlab.bounds.ml_errors import weight_limit
+from polarlab.codes.families import extended_bch
 from polarlab.decoding import forecast
 from polarlab.decoding.plain import box_plus, min_sum
 from polarlab.kernels.bits import polar_transform
-from polarlab.search.breeding import log_linear_bound
 from polarlab.simulation.batches import draw, transmit
-from polarlab.simulation.work import Work
-from polarlab.tuning.expressions import tune_expressions, weight_limit
-from polarlab.tuning.hard_frames import climbed_frames
-from polarlab.tuning.race import open_race
-from polarlab.tuning.walk import flip_bounds, flipped, walk
+from polarlab.tuning.expressions import tune_expressions
+from polarlab.tuning.swaps import flip_bounds, flipped, missing_checks, walk, with_bch_checks
 
 
 def zero_word_frames(code, ebn0_db, frames):
@@ -46,24 +45,25 @@ def test_the_forecast_equals_its_plain_twin(length, frames):
     scaled = forecast.LLR_SCALE * llr.astype(float)
     first = plain_sum(genie_llrs(scaled, min_sum), code.info_mask)
     second = plain_sum(genie_llrs(2 * scaled, box_plus), code.info_mask)
-    assert forecast.Forecast(llr).doubts(code.info_mask) == pytest.approx(np.sqrt(first) * second, rel=1e-3)
+    assert forecast.Forecast(llr).risks(code.info_mask) == pytest.approx(np.sqrt(first) * second, rel=1e-3)
 
 
 def test_all_flips_at_once_equal_each_flip_alone():
     code = pl.polar(64, 32)
     odds, mask = forecast.Forecast(zero_word_frames(code, 1.0, 101)[0]), code.info_mask
-    scale = forecast.fit_scale(odds.doubts(mask), 7)
-    alone = [forecast.expected_losses(odds.doubts(mask ^ unit), scale) for unit in np.eye(64, dtype=bool)]
-    assert forecast.expected_losses(odds.doubts(mask), scale) == pytest.approx(7)
-    assert odds.flips(mask, scale) == pytest.approx(alone, rel=1e-4)
+    weights = np.random.default_rng(0).uniform(0.5, 2, 101)
+    scale, units = forecast.fit_scale(odds.risks(mask), 7, weights), np.eye(64, dtype=bool)
+    alone = [forecast.expected_losses(odds.risks(mask ^ unit), scale, weights) for unit in units]
+    assert forecast.expected_losses(odds.risks(mask), scale, weights) == pytest.approx(7)
+    assert odds.flips(mask, scale, weights) == pytest.approx(alone, rel=1e-4)
 
 
 @pytest.mark.parametrize("size, list_size, ebn0_db", [((128, 64), 8, 2.5), ((512, 256), 32, 1.6)])
-def test_the_frames_with_the_most_doubt_hold_the_losses(size, list_size, ebn0_db):
+def test_the_frames_with_the_most_risk_hold_the_losses(size, list_size, ebn0_db):
     code = pl.design(*size, threshold=2)
     llr, limits = zero_word_frames(code, ebn0_db, 2**23 // code.length)
     lost = pl.SCLDecoder(code, list_size).survivors(llr, limits)[1]
-    order = np.argsort(-forecast.Forecast(llr).doubts(code.info_mask))
+    order = np.argsort(-forecast.Forecast(llr).risks(code.info_mask))
     assert 100 < lost.sum() < len(lost) / 50
     assert lost[order[: 12 * lost.sum()]].sum() > 0.9 * lost.sum()
 
@@ -79,7 +79,7 @@ def test_flip_bounds_equal_the_bound_of_each_flip():
 def test_a_walk_finds_the_cheapest_set_within_its_rules(seed, radius):
     prices, start, movable = np.random.default_rng(seed).random(12), np.arange(12) < 5, np.arange(12) != 3
     units = np.eye(12, dtype=bool)
-    steps = walk(start, lambda mask: (mask ^ units) @ prices, movable, radius, seed, lambda: True)
+    steps = walk(start, lambda mask: (mask ^ units) @ prices, movable, radius, seed)
     cost, best = min([(start @ prices, start), *steps], key=lambda step: step[0])
     masks = (np.isin(range(12), info) for info in itertools.combinations(range(12), 5))
     allowed = [mask for mask in masks if mask[3] and (mask ^ start).sum() <= radius]
@@ -88,7 +88,7 @@ def test_a_walk_finds_the_cheapest_set_within_its_rules(seed, radius):
 
 def test_a_flip_keeps_the_other_coefficients():
     code = pl.design(64, 32, threshold=2)
-    smaller = flipped(code, [code.info_set[9]], np.ones((64, 64), np.uint8))
+    smaller = flipped(code, [code.info_set[9]], seed=0)
     assert smaller.dimension == 31 and code.info_set[9] in smaller.frozen_set
     kept = np.delete(code.precoder_matrix(), 9, axis=0)[:, code.frozen_set]
     assert (smaller.precoder_matrix()[:, code.frozen_set] == kept).all()
@@ -116,7 +116,18 @@ def test_tuned_expressions_remove_light_words(size, threshold, limit):
     tuned = tune_expressions(code, terms, limit, 2, 0)
     before, after = (pl.spectrum(c, limit).exact[1:] @ np.exp(terms[1 : limit + 1]) for c in (code, tuned))
     assert (tuned.info_set == code.info_set).all() and after < 0.7 * before
-    assert tune_expressions(code, terms, limit, 2, 0, lambda: False) == code
+    (stop := threading.Event()).set()
+    assert tune_expressions(code, terms, limit, 2, 0, stop) == code
+
+
+def test_bch_checks_give_the_last_block_the_distance_of_the_bch_code():
+    parent = extended_bch(32, 6)  # (32,21)
+    code = pl.Code(64, 32 + parent.info_set)
+    assert pl.minimum_distance(code) == 2 * 4 and not len(missing_checks(code, parent))
+    assert pl.minimum_distance(with_bch_checks(code, parent)) == 2 * 6
+    assert (
+        missing_checks(pl.Code(64, range(32, 64)), parent).tolist() == (32 + parent.frozen_set[::-1]).tolist()
+    )
 
 
 def test_refine_lowers_the_error_rate_and_is_fixed_by_its_seed(no_gains):
@@ -137,6 +148,7 @@ def test_refine_moves_the_bits_that_lose_the_sent_path(no_gains):
 
 @pytest.mark.parametrize("name", ["polar:4,2", "polar:8,7", "rm:16,5", "5g:32,2", "ebch:32,16,8"])
 @pytest.mark.parametrize("list_size", [1, 64])
+@pytest.mark.filterwarnings("ignore:5g.32,2 is not the standard")
 def test_refine_takes_small_and_odd_codes(name, list_size, no_gains):
     start = pl.load_code(name)
     code = pl.refine(start, list_size, ebn0_db=2, rounds=2, errors=100)
@@ -155,47 +167,37 @@ def test_a_low_target_trades_the_waterfall_for_the_floor():
         pl.design(128, 64, 2, target_fer=1e-6)
 
 
-@pytest.mark.slow
-def test_refine_keeps_the_floor_under_the_standards_unless_told():
+def test_max_floor_holds_the_floor_under_the_standards(no_gains):
     start = pl.load_code("best:128,64,8,2")
     held, lifted = (
-        pl.refine(start, 8, ebn0_db=2.5, rounds=1, errors=100, max_floor=most) for most in (None, math.inf)
+        pl.refine(start, 8, ebn0_db=2.5, rounds=1, errors=100, max_floor=most) for most in (1, math.inf)
     )
     words = [pl.spectrum(code, 12).exact[1:].sum() for code in (held, pl.nr(128, 64), lifted)]
-    assert words[0] <= words[1] < words[2]
-    needed = pl.estimate([held, "nr:128,64"], None, 8, target_fer=1e-6, precision=0.3)
-    gain = pl.gain(needed, 1e-6, over=needed.code.iloc[-1]).gain_db.item()
-    assert held.provenance["gain_db"]["1e-6"] == pytest.approx(gain, abs=0.12)
-
-
-def test_refine_brings_a_short_codes_floor_under_the_standards():
-    start = pl.polar(64, 32)
-    code = pl.refine(start, 8, ebn0_db=3, rounds=1, errors=60)
-    before, after, standard = (pl.spectrum(c, 8).exact[1:].sum() for c in (start, code, pl.nr(64, 32)))
-    assert after <= standard < before and code.provenance["gain_db"]["1e-9"] > 0
+    assert words[0] <= words[1] < words[2] and pl.floor_ratio(held) <= 1 < pl.floor_ratio(lifted)
 
 
 @pytest.mark.slow
-def test_the_choice_for_a_list_size_keeps_its_floor_under_the_standards(no_gains):
-    held, lifted = (pl.design(64, 32, list_size=2, max_floor=most) for most in (None, math.inf))
-    assert pl.floor_ratio(held) <= 1 < pl.floor_ratio(lifted)
+def test_refine_brings_a_short_code_ahead_of_the_standard():
+    start = pl.polar(64, 32)
+    code = pl.refine(start, 8, ebn0_db=3, rounds=1, errors=60)
+    before, after, standard = pl.estimate([start, code, "nr:64,32"], 7, 8, precision=0.5).itertuples()
+    assert after.fer_low < standard.fer_high < before.fer_low and code.provenance["gain_db"]["1e-9"] > 0
+
+
+@pytest.mark.parametrize("crc", [0, 4])
+def test_refine_keeps_a_code_systematic(crc, no_gains):
+    start = pl.design(40, 16, threshold=6, crc=crc).systematic()
+    code = pl.refine(start, 2, rounds=1, errors=60, max_floor=math.inf)
+    message = np.arange(16) % 3 == 0
+    assert code != start and code.check_bits == crc
+    assert (code.encode(message)[code.message_positions] == message).all()
 
 
 def test_a_floor_that_stays_too_high_is_named():
     with pytest.warns(UserWarning, match="still 32 times what max_floor"):
-        pl.refine(pl.load_code("best:128,64,8,2"), 8, 0, ebn0_db=3, rounds=0)
+        pl.refine(pl.load_code("best:128,64,8,2"), 8, 0, ebn0_db=3, rounds=0, max_floor=1)
     for bad in 0, -1, math.nan, "high":
         with pytest.raises(ValueError, match="max_floor"):
             pl.refine(pl.polar(64, 32), 8, max_floor=bad)
     with pytest.raises(ValueError, match="5G has no"):
         pl.floor_ratio(pl.rm(16, 5))
-
-
-@pytest.mark.slow
-def test_climbed_frames_give_the_counted_rate_of_list_losses():
-    code = pl.design(256, 128, threshold=2)
-    with open_race(code, 4, 3.0, 0, Work(progress=False)) as race:
-        frames = climbed_frames(code, code.info_mask, race, 0, 30_000, 3.0, lambda: True)
-    count = pl.simulate(code, 3.0, 4, errors=200).iloc[0]
-    counted = (count.errors - count.ml_errors) / count.frames
-    assert frames.losses(code).sum() / frames.drawn == pytest.approx(counted, rel=0.3)

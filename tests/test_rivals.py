@@ -5,21 +5,21 @@ import itertools
 import numpy as np
 
 import polarlab as pl
-from polarlab.paper import rivals
+from polarlab.paper import choosing
 from polarlab.paper.choosing import best_along, shortlist
-from polarlab.simulation.work import Work
-from polarlab.tuning.race import open_race
+from polarlab.running.work import Clock, open_pool
+from polarlab.tuning.race import Race
 
 
 def test_a_d_low_design_keeps_to_d_low_and_not_to_d_apx():
-    code = pl.Solver(rivals.d_low_problem(128, 64)).run(1.5).code
+    code = pl.Solver(choosing.d_low_problem(128, 64)).run(1.5).code
     peaks = pl.list_size_bounds(code).peaks()
     assert peaks["d_low"] <= 1.5 + 1e-6 < peaks["d_apx"]
 
 
 def test_the_genetic_search_lowers_the_exact_count_of_the_lightest_words():
-    found = [pl.pac(128, 64, rivals.TAPS, info) for _, info in rivals.bred_pac(128, 64, generations=3)]
-    counts = [pl.spectrum(code, 16).counts for code in (pl.pac(128, 64, rivals.TAPS), found[-1])]
+    found = [pl.pac(128, 64, choosing.TAPS, info) for _, info in choosing.bred_pac(128, 64, generations=3)]
+    counts = [pl.spectrum(code, 16).counts for code in (pl.pac(128, 64, choosing.TAPS), found[-1])]
     assert list(counts[1]) == [16] and counts[1][16] < 0.6 * counts[0][16]
 
 
@@ -35,6 +35,6 @@ def test_the_choice_finds_the_code_that_counts_prefer():
     codes = [pl.design(128, 64, threshold) for threshold in (0.7, 2.5, 7)]
     worse = pl.precode(128, {*codes[1].info_set.tolist(), 64} - {127})
     assert shortlist([worse, *codes]) == [1, 2, 3]
-    with open_race(codes[0], 8, 3.25, 0, Work(progress=False)) as race:
-        chosen = best_along(codes, race, 3, 4)
+    with open_pool() as pool:
+        chosen = best_along(codes, Race(8, 0, pool, Clock(), ebn0_db=3.25), 3, 100)
     assert chosen == codes[np.argmin(pl.simulate(codes, 3.25, 8, errors=200).fer)]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polarlab as pl
-from polarlab.search.breeding import log_linear_bound
+from polarlab.bounds.ensemble import log_linear_bound
 from polarlab.search.methods import METHODS
 
 # The best TSB that a separate implementation found under each T_D.
@@ -147,7 +147,8 @@ def test_an_empty_time_budget_still_gives_a_code():
         code = pl.design(128, 64, list_size=8, time_budget=0, max_floor=np.inf)
     assert code.dimension == 64 and code.provenance["measured"]["frames"] > 0
     assert pl.refine(code, 8, 0, max_floor=np.inf) == code
-    assert pl.design(16, 8, list_size=2, refine=True, time_budget=0).provenance["refine"]["cut_short"]
+    with pytest.warns(UserWarning, match="time budget"):
+        assert pl.design(16, 8, list_size=2, refine=True, time_budget=0).provenance["refine"]["cut_short"]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ from scipy import stats
 
 import polarlab as pl
 from polarlab.channel.noise import gaussian_noise
-from polarlab.simulation.results import interval, to_csv
+from polarlab.common.statistics import interval
+from polarlab.files.tables import to_csv
 
 
 def test_the_noise_is_box_muller_and_gaussian():
@@ -153,3 +154,30 @@ def test_names_stay_text_and_stay_apart():
 def test_bad_input_names_its_argument(name, value):
     with pytest.raises(ValueError, match=name):
         pl.simulate("rm:8,4", **{"ebn0_db": 2} | {name: value})
+
+
+@pytest.mark.parametrize("errors, frames, others, other_frames", [(30, 1000, 50, 1000), (8, 500, 60, 1500)])
+def test_agreement_is_twice_the_smaller_tail_of_fishers_test(errors, frames, others, other_frames):
+    tail = stats.fisher_exact([[errors, frames - errors], [others, other_frames - others]], "less").pvalue
+    assert pl.agreement(errors, frames, others, other_frames) == pytest.approx(2 * tail)
+
+
+def straight_curve(name, method, first_db, margin):
+    """A decade in 1 dB, with intervals that reach `margin` decades to each side."""
+    fer = np.array([1e-3, 1e-4])
+    rates = {"fer": fer, "fer_low": fer / 10**margin, "fer_high": fer * 10**margin, "method": method}
+    return pd.DataFrame({"code": name, "decoder": "scl", "list_size": 8, **rates}).assign(
+        ebn0_db=[first_db, first_db + 1]
+    )
+
+
+@pytest.mark.parametrize("method, margin", [("estimate", 0.1), ("count", 0.1 / 2**0.5)])
+def test_errors_of_an_estimates_points_add_and_those_of_counts_are_independent(method, margin):
+    needed = pl.required_ebn0(straight_curve("a", method, 2, 0.1), 10**-3.5).iloc[0]
+    assert [needed.ebn0_low, needed.ebn0_high] == pytest.approx([2.5 - margin, 2.5 + margin])
+
+
+def test_a_gains_interval_allows_for_both_curves():
+    curves = [straight_curve("ours", "estimate", 2, 0.03), straight_curve("theirs", "estimate", 2.2, 0.04)]
+    gain = pl.gain(curves, 10**-3.5, over="theirs").iloc[0]
+    assert [gain.gain_low, gain.gain_db, gain.gain_high] == pytest.approx([0.15, 0.2, 0.25])

@@ -15,7 +15,8 @@ import pytest
 from helpers import COMMAND, run
 
 import polarlab as pl
-from polarlab.simulation import engine
+from polarlab.running.points import LADDERS, Point, Run
+from polarlab.simulation import counting
 
 POINT = {"codes": "pac:64,32", "ebn0_db": 2, "list_size": 8}
 ARGUMENTS = ["simulate", "pac:64,32", "--ebn0", "2", "--list-size", "8", "--store", "s.db", "--csv"]
@@ -25,9 +26,9 @@ ENDLESS = ["--errors", str(10**12), "--max-frames", str(10**12)]
 @pytest.fixture
 def ran(monkeypatch):
     """The batches that were really simulated."""
-    batches, real = [], engine.run_batches
+    batches, real = [], counting.run_batches
     monkeypatch.setattr(
-        engine, "run_batches", lambda point, its, stop: batches.extend(its) or real(point, its, stop)
+        counting, "run_batches", lambda point, its, stop: batches.extend(its) or real(point, its, stop)
     )
     return batches
 
@@ -237,3 +238,21 @@ def test_ctrl_c_is_seen_while_the_store_is_locked():
     finally:
         process.kill()
     assert process.returncode == 130 and pd.read_csv(io.BytesIO(out)).frames[0] > 0
+
+
+def test_merging_keeps_the_runs_of_each_ladder_apart():
+    point = Point(pl.rm(8, 4), "scl", 2, 9.0, 0)
+    runs = {method: [(0, Run(1e-9, 0, method * 1e-12, 0, 1, 0, 4))] for method in LADDERS}
+    with pl.Store("a.db") as source, pl.Store("b.db") as merged:
+        for method in LADDERS:
+            source.add(point, [], runs[method], method)
+        merged.merge(source)
+        assert {method: merged.runs(point, method) for method in LADDERS} == runs
+
+
+def test_a_stored_code_that_is_not_the_one_that_was_measured_is_refused():
+    pl.simulate(["pac:64,32", "polar:64,32"], 2, 2, errors=5, store="s.db")
+    with closing(sqlite3.connect("s.db")) as db, db:
+        db.execute("UPDATE codes SET precoder = (SELECT min(precoder) FROM codes)")
+    with pytest.raises(ValueError, match="cannot use the store"):
+        stored()

@@ -58,7 +58,7 @@ def test_the_table_and_its_script_agree():
     for button in bench.takeaway.buttons.values():
         button.click()
     assert Path("code.pdf").read_bytes().startswith(b"%PDF") and pl.load_code("code.json").name == "<i>"
-    again = runpy.run_path("code.py")["table"]
+    again = runpy.run_path("code-comparison.py")["table"]
     needed = pl.required_ebn0(again, 2e-3).set_index("code").ebn0_db[table.code]
     assert pd.read_csv("code.csv").ebn0_db.tolist() == pytest.approx(needed.tolist())
     bench.remove.click()
@@ -80,6 +80,7 @@ def test_saving_just_after_a_move_saves_the_new_code():
     assert pl.load_code("code.json") == pl.Solver(problem).run(1).code != pl.Solver(problem).run(4).code
 
 
+@pytest.mark.slow
 def test_every_slider_of_the_explorers_changes_the_picture():
     problem = pl.DesignProblem(128, 64)
     fronts = [pl.Solver(problem).front("1:5:1")]
@@ -95,6 +96,7 @@ def test_every_slider_of_the_explorers_changes_the_picture():
             assert panel.valid and bytes(panel.picture.value) != before, name
 
 
+@pytest.mark.slow
 def test_running_more_frames_adds_to_the_data():
     panel = pl.paper.FerPanel(pl.paper.Study(), [13])
     for box in panel.curves[1:]:

@@ -23,9 +23,8 @@ def log_ensemble_spectrum(info_mask: Array, copies: Array | None = None, most: i
     """
     later = info_mask[::-1].cumsum()[::-1] - 1
     if unequal(copies):
-        return log_sum(
-            log_row_spectra(copies, most)[info_mask] + later[info_mask, None] * math.log(2), axis=0
-        )
+        rows = log_row_spectra(copies, most)[info_mask]
+        return log_sum(rows + later[info_mask, None] * math.log(2), axis=0)
     spectra = np.full((len(info_mask), 2), -np.inf)
     spectra[info_mask, 1] = later[info_mask] * math.log(2)
     factorials = gammaln(np.arange(len(info_mask) + 1) + 1)
@@ -87,3 +86,15 @@ def _gather_rows(wholes: Array, halves: Array, factorials: Array) -> None:
                 term = wholes[row, own + 2 * ones] + _log_binomial(factorials, half - own, ones)
                 peak, scaled = _accumulate(peak, scaled, term)
             halves[row, own] = peak + np.log(scaled)
+
+
+@kernel
+def log_linear_bound(mask: Array, log_costs: Array) -> float:
+    """ln of a bound that is linear in the ensemble spectrum, from `log_row_costs`."""
+    peak, later, total = -np.inf, 0, 0.0
+    for m in range(len(mask) - 1, -1, -1):
+        if mask[m]:
+            term = log_costs[m] + later * math.log(2)
+            total = total * math.exp(peak - term) + 1 if term > peak else total + math.exp(term - peak)
+            peak, later = max(peak, term), later + 1
+    return peak + math.log(total)

@@ -15,7 +15,7 @@ from polarlab.channel.patterns import row_weights
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_integer
 from polarlab.common.progress import progress_bar
-from polarlab.common.types import Array, CarryOn
+from polarlab.common.types import Array, Stop, is_set
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u
 from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits
@@ -34,7 +34,7 @@ class _Slice(NamedTuple):
 
 def exact_counts(code: Code, max_weight: int, progress: bool | None = None) -> Array:
     """The number of words of each weight from 0 to `max_weight`. An interrupted count returns nothing."""
-    return _counted(check_code(code).steered, check_integer("max_weight", max_weight), progress).counts
+    return _counted(check_code(code).unchecked, check_integer("max_weight", max_weight), progress).counts
 
 
 def _counted(code: Code, max_weight: int, progress: bool | None) -> _Slice:
@@ -69,7 +69,7 @@ class WordSample(NamedTuple):
     next_weight: int
 
 
-def sample_words(code: Code, weight: int, most: int, slices: int, carry_on: CarryOn) -> WordSample:
+def sample_words(code: Code, weight: int, most: int, slices: int, stop: Stop | None) -> WordSample:
     """Count the words of one weight within that many time slices, and keep at most `most` of them."""
     lottery, tickets = np.random.SFC64(0), np.zeros(0, np.uint64)
     kept = np.zeros((0, code.tree.words), np.int64)
@@ -78,7 +78,7 @@ def sample_words(code: Code, weight: int, most: int, slices: int, carry_on: Carr
         tickets = np.append(tickets, lottery.random_raw(len(kept) - len(tickets)))
         winners = np.argsort(tickets)[:most]
         kept, tickets = kept[winners], tickets[winners]
-        if spent >= slices or not carry_on():
+        if spent >= slices or is_set(stop):
             break
     return WordSample(weight, int(part.counts[weight:].sum()), kept, part.done, spent, part.next_weight)
 
@@ -126,7 +126,7 @@ def minimum_distance(code: Code, progress: bool | None = None) -> int:
     >>> minimum_distance(Code(8, [3, 5, 6, 7]))
     4
     """
-    code = check_code(code).steered
+    code = check_code(code).unchecked
     weight = max(lightest_row(code), 1)
     while not (found := _counted(code, weight, progress)).counts[weight]:
         weight = found.next_weight

@@ -7,6 +7,7 @@ At each angle a word of weight t wins on a spherical cap; the bound is the mean 
 import math
 
 import numpy as np
+import scipy
 from scipy import special
 
 from polarlab.channel.awgn import information_moments
@@ -24,10 +25,9 @@ def log_pairwise_errors(length: int, sigma: float) -> Array:
 
 def union_bound(log_spectrum: Array, sigma: float) -> float:
     """The union bound. It is not clipped, and below the cutoff rate it is far above 1."""
+    log_terms = log_spectrum + log_pairwise_errors(len(log_spectrum) - 1, sigma)
     with np.errstate(over="ignore"):
-        return float(
-            np.exp(special.logsumexp(log_spectrum + log_pairwise_errors(len(log_spectrum) - 1, sigma)))
-        )
+        return float(np.exp(special.logsumexp(log_terms)))
 
 
 def tangential_sphere_bound(log_spectrum: Array, sigma: float) -> float:
@@ -42,8 +42,6 @@ def tangential_sphere_bound(log_spectrum: Array, sigma: float) -> float:
 
 def cone_angle(log_spectrum: Array) -> float:
     """The angle at which the caps of all words add up to 1."""
-    from scipy.optimize import brentq
-
     length, weights = len(log_spectrum) - 1, np.flatnonzero(np.isfinite(log_spectrum))
 
     def excess(angle: float) -> float:
@@ -51,22 +49,21 @@ def cone_angle(log_spectrum: Array) -> float:
         return max(np.logaddexp.reduce(terms), -1e4)
 
     widest = math.pi / 2 - 1e-9
-    return widest if excess(widest) <= 0 else float(brentq(excess, 1e-9, widest, xtol=1e-6))
+    return widest if excess(widest) <= 0 else float(scipy.optimize.brentq(excess, 1e-9, widest, xtol=1e-6))
 
 
-def log_tsb_terms(log_spectrum: Array, sigma: float, outside: float = 0) -> Array:
-    """ln f_t such that sum_t W_t f_t is the TSB, less a constant, with the cone held at this spectrum's.
+def cone_leaving_out(share: float, length: int, sigma: float) -> float:
+    """The angle that this share of all frames exceeds."""
+    cotangent = special.nctdtrit(length - 1, math.sqrt(length) / sigma, share) / math.sqrt(length - 1)
+    return min(math.atan2(1, cotangent), math.pi / 2 - 1e-9)
 
-    The cone narrows, if need be, until it leaves out the share `outside` of all frames.
-    """
+
+def log_tsb_terms(log_spectrum: Array, sigma: float) -> Array:
+    """ln f_t such that sum_t W_t f_t is the TSB, less a constant, with the cone held at this spectrum's."""
     length = len(log_spectrum) - 1
     if length < 4:
         return log_pairwise_errors(length, sigma)
-    cone = cone_angle(log_spectrum)
-    if outside:
-        cotangent = special.nctdtrit(length - 1, math.sqrt(length) / sigma, outside) / math.sqrt(length - 1)
-        cone = min(cone, math.atan2(1, cotangent))
-    terms = log_cone_errors(length, sigma, cone, np.arange(1, length + 1))
+    terms = log_cone_errors(length, sigma, cone_angle(log_spectrum), np.arange(1, length + 1))
     return np.append(-np.inf, terms).clip(min=-1e5)
 
 

@@ -9,14 +9,17 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy import special
 
 from polarlab.bounds.error_rate import log_pairwise_errors, normal_approximation
 from polarlab.channel.awgn import noise_deviation
+from polarlab.codes.code import Code
 from polarlab.common.checks import check_any_size, check_levels
 from polarlab.common.types import Array, Table
 
 _BINS = 1 << 15  # Of the distribution of S.
+_MOST_TILT = 50
 _REACH = 12  # Standard deviations that a quadrature or that distribution covers on each side.
 
 
@@ -27,17 +30,16 @@ def limits(length: int, dimension: int, ebn0_db: float | str | Iterable[float]) 
     below `rcu`, the random-coding union bound. `normal_approximation` bounds nothing.
 
     >>> limits(128, 64, [3.0]).round(7)
-       ebn0_db  normal_approximation       rcu  meta_converse
-    0      3.0              0.000062  0.000087       0.000012
+       ebn0_db  normal_approximation      rcu  meta_converse
+    0      3.0              0.000062  0.00009       0.000012
     """
     import pandas as pd
 
     length, dimension = check_any_size(length, dimension)
     bounds = normal_approximation, rcu, meta_converse
-    rows = [
-        [level, *(bound(length, dimension, level) for bound in bounds)] for level in check_levels(ebn0_db)
-    ]
-    return pd.DataFrame(rows, columns=["ebn0_db", *(bound.__name__ for bound in bounds)])
+    levels = check_levels(ebn0_db)
+    columns = {bound.__name__: [bound(length, dimension, level) for level in levels] for bound in bounds}
+    return pd.DataFrame({"ebn0_db": levels, **columns})
 
 
 def _llrs(sigma: float, count: int) -> tuple[Array, Array]:
@@ -60,8 +62,6 @@ def meta_converse(length: int, dimension: int, ebn0_db: float) -> float:
     The distribution of S is an N-fold convolution, by FFT. It is first tilted by e^(sS), so that its bulk
     lies at t and rounding does not drown the tail.
     """
-    from scipy.optimize import brentq
-
     llr, log_masses = _llrs(noise_deviation(ebn0_db, dimension / length), 8001)
     loss, spare = np.logaddexp(0, -llr), (length - dimension) * math.log(2)
 
@@ -69,7 +69,7 @@ def meta_converse(length: int, dimension: int, ebn0_db: float) -> float:
         log_scale, shares = _tilted(log_masses + s * loss)
         return length * (log_scale + (1 - s) * float(shares @ loss)) - spare
 
-    s = 0.0 if excess(0) >= 0 else brentq(excess, 0, 1, xtol=1e-6)
+    s = 0.0 if excess(0) >= 0 else scipy.optimize.brentq(excess, 0, 1, xtol=1e-6)
     log_scale, shares = _tilted(log_masses + s * loss)
     sums, masses = _sum_of_copies(loss, shares, length)
     with np.errstate(divide="ignore"):
@@ -95,48 +95,54 @@ def _sum_of_copies(values: Array, shares: Array, copies: int) -> tuple[Array, Ar
     return (first + np.arange(_BINS)) * width, masses.clip(min=0)
 
 
+def _log_random_union(length: int, log_others: float, sigma: float) -> float:
+    """ln of the union bound of a random code, in which a tie counts as an error."""
+    weights = np.arange(length + 1)
+    log_counts = -special.betaln(weights + 1, length - weights + 1) - math.log(length + 1)
+    log_wins = np.where(weights, log_pairwise_errors(length, sigma), 0)
+    return log_others - length * math.log(2) + float(special.logsumexp(log_counts + log_wins))
+
+
 def rcu(length: int, dimension: int, ebn0_db: float) -> float:
-    """E[min(1, (2^K - 1) P(a random word beats the sent one | the output))].
+    """E[min(1, e^X)], where e^X is (2^K - 1) P(a random word beats the sent one | the output).
 
-    It is the saddlepoint approximation of Font-Segura, Vazquez-Vilar, Martinez, Guillén i Fàbregas and
-    Lancho, at the rho where Gallager's E0 has the slope of the rate. The plain union bound caps it.
+    That chance is Chernoff's bound, a product over the symbols, times a factor for a typical output. So X is
+    a sum, and is nearly normal once a tilt by e^(rho X) has centred it on 0. The factor is matched to the
+    union bound, which is E[e^X].
     """
-    from scipy.optimize import brentq
-
     sigma = noise_deviation(ebn0_db, dimension / length)
     llr, log_masses = _llrs(sigma, 1201)
-    log_rivals = dimension * math.log(2) + math.log1p(-(0.5**dimension))
+    log_others = dimension * math.log(2) + math.log1p(-(0.5**dimension))
+    log_union = _log_random_union(length, log_others, sigma)
 
-    def gallager(rho: float) -> tuple[float, float]:
-        """N E0(rho), and the prefactor theta that goes with it."""
+    def chernoff(rho: float) -> tuple[Array, float]:
+        """A symbol's term of X, and the rest of X, for a rho from 0 to 1."""
         scaled = llr / (1 + rho)
-        log_sum, shares = _tilted(log_masses + rho * (np.logaddexp(0, -scaled) - math.log(2)))
-        curvature = shares @ (llr**2 * special.expit(scaled) * special.expit(-scaled)) + 1e-300
-        log_theta = rho * math.log((1 + rho) / math.sqrt(2 * math.pi * length * curvature))
-        return -length * log_sum, log_theta - math.log(1 + rho) / 2
+        terms = np.logaddexp(0, -scaled) - math.log(2)
+        variances = scaled**2 * special.expit(scaled) * special.expit(-scaled)
+        variance = length * _tilted(log_masses + rho * terms)[1] @ variances
+        return terms, log_others + math.log(special.erfcx(math.sqrt(variance / 2)) / 2)
 
-    def slope(rho: float) -> float:
-        return (gallager(rho + 1e-4)[0] - gallager(rho - 1e-4)[0]) / 2e-4
+    terms, rest = chernoff(1)
+    mismatch = log_union - rest - length * _tilted(log_masses + terms)[0]
 
-    weights = np.arange(length + 1)
-    log_shares = (
-        -special.betaln(weights + 1, length - weights + 1) - math.log(length + 1) - length * math.log(2)
-    )
-    log_wins = np.where(weights, log_pairwise_errors(length, sigma), 0)  # A tie counts as an error.
-    union = math.exp(min(log_rivals + special.logsumexp(log_shares + log_wins), 0))
-    low, high = -0.9, 3.0
-    if not slope(high) < log_rivals < slope(low):
+    def tilted(rho: float) -> tuple[float, float, float]:
+        """The mean and the deviation of X under the tilt, and ln E[e^(rho X)]."""
+        terms, rest = chernoff(clipped := min(max(rho, 0), 1))
+        rest += clipped * mismatch
+        log_scale, shares = _tilted(log_masses + rho * terms)
+        deviation = math.sqrt(length * shares @ (terms - shares @ terms) ** 2)
+        return length * float(shares @ terms) + rest, deviation, length * log_scale + rho * rest
+
+    union = math.exp(min(log_union, 0))
+    if not tilted(-_MOST_TILT)[0] < 0 < tilted(_MOST_TILT)[0]:
         return union
-    rho = brentq(lambda rho: slope(rho) - log_rivals, low, high, xtol=1e-6)
-    loss = np.logaddexp(0, -llr / (1 + rho))  # Its spread is that of the tilted information density.
-    shares = _tilted(log_masses + rho * loss)[1]
-    spread = math.sqrt(length * shares @ (loss - shares @ loss) ** 2)
-    tails = sum(math.copysign(special.erfcx(abs(x) * spread / 2**0.5), x) / 2 for x in (rho, 1 - rho))
-    exponent, log_theta = gallager(rho)
-    near = tails * math.exp(min(log_theta - exponent + rho * log_rivals, 700))
-    far = 1 if rho < 0 else 0 if rho <= 1 else math.exp(min(gallager(1)[1] - gallager(1)[0] + log_rivals, 0))
-    tie = math.exp(log_rivals - length * math.log(2))  # Another word is the same as the sent one.
-    return min(max(far + near, tie), union) if far + near > 0 else union
+    rho = scipy.optimize.brentq(lambda rho: tilted(rho)[0], -_MOST_TILT, _MOST_TILT, xtol=1e-7)
+    _, deviation, log_moment = tilted(rho)
+    tails = sum(math.copysign(special.erfcx(abs(x) * deviation / 2**0.5), x) / 2 for x in (rho, 1 - rho))
+    bulk = 1 if rho < 0 else 0 if rho <= 1 else union  # What the tails are taken from, or added to.
+    tie = math.exp(log_others - length * math.log(2))  # Another word is the same as the sent one.
+    return min(max(bulk + tails * math.exp(log_moment), tie), union)
 
 
 @lru_cache(maxsize=64)
@@ -144,9 +150,14 @@ def ebn0_limit(
     length: int, dimension: int, fer: float, bound: Callable[[int, int, float], float] = meta_converse
 ) -> float:
     """The Eb/N0 at which a bound passes that FER, or NaN. By default, no code reaches it at a lower one."""
-    from scipy.optimize import brentq
 
     def excess(ebn0_db: float) -> float:
         return math.log(bound(length, dimension, ebn0_db) + 1e-300) - math.log(fer)
 
-    return brentq(excess, -10, 20, xtol=2e-3) if excess(-10) > 0 > excess(20) else math.nan
+    return scipy.optimize.brentq(excess, -10, 20, xtol=2e-3) if excess(-10) > 0 > excess(20) else math.nan
+
+
+def first_level(code: Code, fer: float) -> float:
+    """The lowest quarter dB at which the best code of this one's size could have that FER, or nearly."""
+    size = code.length, code.dimension
+    return next((q / 4 for q in range(-40, 80) if normal_approximation(*size, q / 4) <= fer), 0.0)

@@ -1,6 +1,7 @@
 """Bounds on D_m, the entropy of the information bits up to m given the output and the frozen bits up to m.
 
-Its peak is about the log2 of the list size with which list decoding comes close to ML.
+Its peak is about the log2 of the list size with which list decoding comes close to ML. `profiles` gives
+D_low, D_tight and D_apx of the paper's sections III-B to III-D.
 """
 
 from typing import NamedTuple
@@ -39,9 +40,8 @@ def optimal_sets(info_mask: Array, entropies: Array) -> Array:
     for m in indices:
         # Q is allowed if it lies within m and within no earlier information index.
         allowed = np.flatnonzero((indices & m == indices) & ~covered)
-        sets[m] = allowed[
-            subchannel_entropies(np.full_like(allowed, m), allowed, entropies, len(sets)).argmin()
-        ]
+        bounds = subchannel_entropies(np.full_like(allowed, m), allowed, entropies, len(sets))
+        sets[m] = allowed[bounds.argmin()]
         if info_mask[m]:
             covered |= indices & m == indices
     return sets

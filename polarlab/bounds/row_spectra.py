@@ -8,6 +8,7 @@ A pattern leaves few kinds of pairs in a node, and each is worked out once.
 """
 
 import math
+import threading
 from functools import cache, lru_cache
 
 import numpy as np
@@ -17,11 +18,13 @@ from polarlab.common.types import Array
 Pair = tuple[Array, Array]  # ln of the coefficients. A shortened position has no p1: it is empty.
 _RANGE = 690  # Of the logarithms that one convolution in float64 can take on each side.
 _TILTS = (-2.0, 0.0, 2.0)
+_ONE_AT_A_TIME = threading.Lock()  # Threads that want the same table make it once.
 
 
 def log_row_spectra(copies: Array, most: int | None = None) -> Array:
     """[i, t] is ln of the chance that a word whose first 1 in u is at i has the weight t, up to `most`."""
-    return _table(copies.astype(float).tobytes(), most or int(copies[np.isfinite(copies)].sum()))
+    with _ONE_AT_A_TIME:
+        return _table(copies.astype(float).tobytes(), most or int(copies[np.isfinite(copies)].sum()))
 
 
 @lru_cache(maxsize=8)
@@ -75,9 +78,8 @@ def _log_convolve(a: Array, b: Array) -> Array:
         slope = tilt * np.arange(len(result))
         (first, first_shift), (second, second_shift) = (_scaled(x + slope[: len(x)]) for x in (a, b))
         with np.errstate(divide="ignore"):
-            result = np.maximum(
-                result, np.log(np.convolve(first, second)) + first_shift + second_shift - slope
-            )
+            logs = np.log(np.convolve(first, second))
+        result = np.maximum(result, logs + first_shift + second_shift - slope)
     return result
 
 

@@ -1,7 +1,7 @@
 """A code's weight spectrum, and the error bounds that follow from it."""
 
 from dataclasses import dataclass
-from typing import Any
+from decimal import Context, Decimal
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from polarlab.common.types import Array
 
 @dataclass(frozen=True, repr=False)
 class Spectrum:
-    """The number of words of each weight: exact up to `exact_up_to`, and above it the ensemble's mean."""
+    """The number of words of each weight up to `max_weight`: the `exact` counts, then the ensemble's mean."""
 
     code: Code
     exact: Array  # Counts for the weights 0 ... exact_up_to.
@@ -24,24 +24,23 @@ class Spectrum:
 
     @property
     def exact_up_to(self) -> int:
+        """The highest weight that was counted."""
         return len(self.exact) - 1
 
     @property
     def log_counts(self) -> Array:
         """Natural logarithms over all weights, which do not overflow. The zero word is left out."""
         check_length(self.code.mother_length, MAX_DESIGN_LENGTH)
-        logs = log_ensemble_spectrum(self.code.steered.info_mask, self.code.steered.copies)
+        logs = log_ensemble_spectrum(self.code.unchecked.info_mask, self.code.unchecked.copies)
         with np.errstate(divide="ignore"):
             logs[1 : len(self.exact)] = np.log(self.exact[1:])
         return logs
 
     @property
-    def counts(self) -> dict[int, Any]:
+    def counts(self) -> dict[int, float | Decimal]:
         """Each weight from 1 to `max_weight` that has words. A mean past the range of floats is a Decimal."""
         if self.exact_up_to >= self.max_weight:
             return {weight: count for weight, count in enumerate(self.exact.tolist()) if weight and count}
-        from decimal import Context, Decimal
-
         logs = self.log_counts[: self.max_weight + 1].tolist()
         means = ((weight, log) for weight, log in enumerate(logs) if np.isfinite(log))
         return {
@@ -54,6 +53,7 @@ class Spectrum:
         return next((int(weight) for weight in np.flatnonzero(self.exact)[1:]), None)
 
     def union_bound(self, ebn0_db: float) -> float:
+        """The union bound on the FER of ML decoding."""
         return union_bound(self.log_counts, noise_deviation(ebn0_db, self.code.rate))
 
     def tsb(self, ebn0_db: float) -> float:
@@ -61,16 +61,15 @@ class Spectrum:
         return tangential_sphere_bound(self.log_counts, noise_deviation(ebn0_db, self.code.rate))
 
     def __repr__(self) -> str:
-        basis = (
-            f"exact up to weight {self.exact_up_to}, the ensemble's above" if self.exact_up_to else "ensemble"
-        )
+        exact = f"exact up to weight {self.exact_up_to}, the ensemble's above"
+        basis = exact if self.exact_up_to else "ensemble"
         return f"<Spectrum of {self.code.name!r}, {basis}: {self.counts}>"
 
 
 def spectrum(
     code: Code, max_weight: int | None = None, ensemble: bool = False, progress: bool | None = None
 ) -> Spectrum:
-    """Count a code's words up to `max_weight`, or take the mean over all frozen-bit expressions.
+    """A `Spectrum` up to `max_weight`: counted, or with `ensemble` the mean over all frozen-bit expressions.
 
     Counting takes time in proportion to the words found. Ctrl-C ends it with no result.
 

@@ -1,5 +1,37 @@
-"""The ready-made codes' recipes, and their standing against others. Their files are in `codes/catalogue`."""
+"""The ready-made codes: which entries there are, and where their files lie. `files/names.py` reads them."""
 
-from polarlab.codes.names import catalogue
+import re
+from pathlib import Path
 
-__all__ = ["catalogue"]
+import numpy as np
+
+from polarlab.common.checks import check_number
+
+# A folder for each edition. A released file never changes: a better code goes into a later edition.
+CATALOGUE = Path(__file__).parent / "editions"
+EDITION = 4
+USUAL_FER, LOW_FER = 1e-3, 1e-6
+TARGETS = None, USUAL_FER, LOW_FER  # An entry without a target stays ahead of 5G down to 1e-9.
+
+
+def _suffix(target_fer: float | None) -> str:
+    """What follows N,K,L in the name of an entry for a target, such as @1e-6."""
+    if target_fer is None:
+        return ""
+    fer = check_number("target_fer", target_fer, 0, 1)
+    return "@" + np.format_float_scientific(fer, trim="-", exp_digits=1)
+
+
+def entry_name(entry: tuple[int, ...], target_fer: float | None = None) -> str:
+    return "best:{},{},{}".format(*entry) + _suffix(target_fer)
+
+
+def entry_path(entry: tuple[int, ...], target_fer: float | None, edition: int) -> Path:
+    return CATALOGUE / str(edition) / ("{}-{}-{}".format(*entry) + f"{_suffix(target_fer)}.json")
+
+
+def catalogue(target_fer: float | None = None) -> list[tuple[int, ...]]:
+    """The (N, K, L) of every code in the catalogue, or of those that are tuned for `target_fer`."""
+    form = re.compile(r"(\d+)-(\d+)-(\d+)" + re.escape(_suffix(target_fer)))
+    matches = (form.fullmatch(path.stem) for path in CATALOGUE.glob("*/*.json"))
+    return sorted({tuple(map(int, match.groups())) for match in matches if match})

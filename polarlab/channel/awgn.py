@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from polarlab.common.checks import check_ebn0, check_number
 
@@ -38,7 +39,5 @@ def shannon_limit(rate: float) -> float:
     >>> round(shannon_limit(1 / 2), 3), round(shannon_limit(1 / 4), 3)
     (0.187, -0.794)
     """
-    from scipy.optimize import brentq
-
     check_number("rate", rate, 1e-6, 1 - 1e-6)
-    return float(brentq(lambda ebn0_db: capacity(ebn0_db, rate) - rate, -2, 20))
+    return float(scipy.optimize.brentq(lambda ebn0_db: capacity(ebn0_db, rate) - rate, -2, 20))

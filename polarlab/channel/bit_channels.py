@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import TypeGuard
 
 import numpy as np
+import scipy
 
 from polarlab.channel.awgn import capacity, noise_deviation
 from polarlab.common.checks import check_length
@@ -61,9 +62,7 @@ def mean_llrs(length: int, ebn0_db: float, rate: float, copies: Array | None = N
 
 def bit_error_rates(length: int, ebn0_db: float, rate: float, copies: Array | None = None) -> Array:
     """The error rate of each bit when all earlier bits are known."""
-    from scipy.special import ndtr
-
-    return ndtr(-np.sqrt(mean_llrs(length, ebn0_db, rate, copies) / 2))
+    return scipy.special.ndtr(-np.sqrt(mean_llrs(length, ebn0_db, rate, copies) / 2))
 
 
 def reliability_order(length: int, ebn0_db: float, rate: float) -> Array:

@@ -9,17 +9,24 @@ import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise, uniform_noise
-from polarlab.common.checks import brief, check_choice, check_levels, check_number, parse_numbers, several
+from polarlab.common.checks import (
+    brief,
+    check_choice,
+    check_levels,
+    check_number,
+    listed_numbers,
+)
 from polarlab.common.types import Array
 
 Levels = float | str | Iterable[float]
 Llrs = Callable[[Array, float, float, np.random.Generator], Array]
+_FLAGS = {"ebn0_db": "ebn0_db (--ebn0), such as 1,1.5,2", "probability": "probability (--probability)"}
 _SURE = 64.0  # The LLR of a bit that is known. Sums of it are exact, so ties stay ties.
 
 
 @dataclass(frozen=True)
 class Channel:
-    """`llrs(words, level, rate, random)` takes (frames, length) bits to as many LLRs, positive for 0.
+    """A function `llrs` of (words, level, rate, random), from (frames, length) bits to LLRs, positive for 0.
 
     The level is the channel's `parameter`: "ebn0_db" or "probability". `random` is a NumPy generator, and
     should be the only source of chance. A store knows a channel by its `name` alone.
@@ -30,31 +37,25 @@ class Channel:
     parameter: str = "ebn0_db"
 
     def __post_init__(self) -> None:
-        check_choice("parameter", self.parameter, ("ebn0_db", "probability"))
+        check_choice("parameter", self.parameter, _FLAGS)
         if not isinstance(self.name, str) or not self.name or not callable(self.llrs):
             raise ValueError("a Channel takes a name, and a function of words, level, rate and random")
 
     def levels(self, ebn0_db: Levels | None, probability: Levels | None) -> list[float]:
-        """Whichever of the two this channel takes, from the noisiest."""
+        """The values of `ebn0_db` or of `probability`, whichever this channel takes, from the noisiest."""
         given, other = (ebn0_db, probability) if self.parameter == "ebn0_db" else (probability, ebn0_db)
         if given is None or other is not None:
-            flag = (
-                "ebn0_db (--ebn0), such as 1,1.5,2"
-                if self.parameter == "ebn0_db"
-                else "probability (--probability)"
-            )
+            flag = _FLAGS[self.parameter]
             raise ValueError(f"the channel {self.name} takes {flag}, and no other level")
         if self.parameter == "ebn0_db":
             return check_levels(given)
-        values = (
-            parse_numbers("probability", given) if isinstance(given, str) else several("probability", given)
-        )
+        values = listed_numbers("probability", given)
         highest = 0.5 if self.name == "bsc" else 1
-        return sorted({round(check_number("probability", p, 1e-6 if p else 0, highest), 6) for p in values})[
-            ::-1
-        ]
+        distinct = {round(check_number("probability", p, 1e-6 if p else 0, highest), 6) for p in values}
+        return sorted(distinct, reverse=True)
 
     def send(self, words: Array, level: float, rate: float, stream: np.random.BitGenerator) -> Array:
+        """The checked LLRs of `words` of a code of that `rate`, sent at `level` with noise from `stream`."""
         llr = np.asarray(self.llrs(words, level, rate, np.random.Generator(stream)))
         if llr.shape != words.shape or llr.dtype.kind not in "if" or np.isnan(llr).any():
             raise ValueError(
@@ -91,9 +92,8 @@ def _bsc(words: Array, probability: float, rate: float, random: np.random.Genera
     size = math.log((1 - probability) / probability) if probability else _SURE
     # Rounded to eight bits, so that the sums that a decoder forms are exact and ties stay ties.
     mantissa, exponent = math.frexp(size)
-    return _symbols(words ^ (_chances(words, random) < probability)) * math.ldexp(
-        round(mantissa * 256), exponent - 8
-    )
+    rounded = math.ldexp(round(mantissa * 256), exponent - 8)
+    return rounded * _symbols(words ^ (_chances(words, random) < probability))
 
 
 def _bec(words: Array, probability: float, rate: float, random: np.random.Generator) -> Array:
@@ -110,9 +110,8 @@ def gray_levels(bits: int) -> Array:
 
 def demap(received: Array, gains: Array | float, sigma: float, levels: Array) -> Array:
     """The exact LLRs of each label's bits, lowest first along a new last axis."""
-    log_likelihoods = np.stack(
-        [np.square(received - gains * level) / (-2 * sigma**2) for level in levels.tolist()]
-    )
+    distances = np.stack([np.square(received - gains * level) for level in levels.tolist()])
+    log_likelihoods = distances / (-2 * sigma**2)
 
     def log_sum(chosen: Array) -> Array:
         peak = (terms := log_likelihoods[chosen]).max(axis=0)
@@ -156,7 +155,8 @@ CHANNELS = {
 
 def check_channel(channel: str | Channel) -> Channel:
     if not isinstance(channel, Channel):
-        return CHANNELS[check_choice("channel", channel, CHANNELS)]
+        # Gray QPSK is BPSK on each axis, with the same Eb/N0.
+        return CHANNELS.get(check_choice("channel", channel, [*CHANNELS, "qpsk"]), AWGN)
     if channel.name in CHANNELS and getattr(channel.llrs, "func", channel.llrs).__module__ != __name__:
         raise ValueError(f"the name {channel.name} is taken by one of polarlab's channels; choose another")
     return channel

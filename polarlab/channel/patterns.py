@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from polarlab.channel.bit_channels import bit_error_rates
 from polarlab.common.checks import check_choice
@@ -41,9 +42,14 @@ def make_pattern(length: int, name: str) -> Pattern:
         copies[order[: mother - length]] = 0
     else:
         copies[order[length:]] = np.inf
-    return Pattern(
-        np.concatenate([np.flatnonzero((copies == 1) | (copies == 2)), np.flatnonzero(copies == 2)]), copies
-    )
+    once, again = np.flatnonzero((copies == 1) | (copies == 2)), np.flatnonzero(copies == 2)
+    return Pattern(np.concatenate([once, again]), copies)
+
+
+def pattern_name(length: int, copies: Array) -> str | None:
+    """The pattern that sends those copies, or None for another, such as 5G's."""
+    matching = (name for name in PATTERNS if np.array_equal(make_pattern(length, name).copies, copies))
+    return next(matching, None)
 
 
 def row_weights(copies: Array) -> Array:
@@ -74,15 +80,13 @@ def void_rows(copies: Array) -> Array:
 
 def pattern_ebn0(copies: Array, info_bits: int, rate: float) -> float:
     """The Eb/N0 at which SC decoding of the best set has an FER of about 0.01."""
-    from scipy.optimize import brentq
-
     usable = usable_rows(copies)
 
     def excess(ebn0_db: float) -> float:
         errors = np.sort(bit_error_rates(len(copies), ebn0_db, rate, copies)[usable])[:info_bits].sum()
         return math.log(errors + 1e-300) - math.log(0.01)
 
-    return 30.0 if excess(30) > 0 else float(brentq(excess, -10, 30, xtol=1e-3))
+    return 30.0 if excess(30) > 0 else float(scipy.optimize.brentq(excess, -10, 30, xtol=1e-3))
 
 
 @lru_cache(maxsize=256)
@@ -93,6 +97,5 @@ def likely_patterns(length: int, info_bits: int) -> tuple[str, ...]:
         copies = make_pattern(length, name).copies
         if info_bits <= len(copies):
             needs[name] = pattern_ebn0(copies, info_bits, info_bits / length)
-    return tuple(
-        name for name in sorted(needs, key=needs.__getitem__) if needs[name] < min(needs.values()) + _CLOSE
-    )
+    ranked = sorted(needs, key=needs.__getitem__)
+    return tuple(name for name in ranked if needs[name] < needs[ranked[0]] + _CLOSE)

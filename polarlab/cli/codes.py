@@ -2,117 +2,126 @@
 
 import json
 import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import polarlab as pl
 from polarlab.channel.patterns import PATTERNS
 from polarlab.cli import options
-from polarlab.cli.options import CodeName, Csv, Ebn0, EntropyEbn0, Lambda, Output, Seed, TimeBudget, Workers
-from polarlab.codes.formats.meaning import KINDS
-from polarlab.codes.loading import as_code, describes_itself
+from polarlab.cli.options import CodeName, Csv, Ebn0, EntropyEbn0, Lambda, Running, Seed, sharing
 from polarlab.codes.precoders import PRECODERS
 from polarlab.common.checks import MAX_DESIGN_LENGTH
+from polarlab.files.loading import as_code, describes_itself
+from polarlab.files.meaning import KINDS
 from polarlab.search.methods import METHODS
 from polarlab.search.problem import problem_of
 from polarlab.tuning.design import TIME_BUDGET
 
-TargetFer = Annotated[float | None, Option(help="Aim at the least Eb/N0 for this FER.")]
 _MIRRORED = "Positions are bit-reversed; applies as --as does."
-
-MaxFloor = Annotated[
-    float | None,
-    Option(help="The highest error floor, as a multiple of 5G's: 1 unless there is a target. inf lifts it."),
-]
+_TARGET = "Aim at this FER alone. Otherwise 1e-3, staying ahead of 5G to 1e-9."
+_FLOOR = "The highest error floor as a multiple of 5G's, in place of the guard. inf allows any."
 
 
+@dataclass(kw_only=True)
+class _Search(Running):
+    """The options of `design` and `refine`."""
+
+    output: Annotated[Path, Option("--output", "-o", help="The code file to write.")]
+    ebn0: Ebn0 = None
+    target_fer: Annotated[float | None, Option(help=_TARGET)] = None
+    max_floor: Annotated[float | None, Option(help=_FLOOR)] = None
+
+    def run(self, search: Callable[..., pl.Code], stoppable: bool) -> pl.Code:
+        options.check_writable(self.output)
+        aim = {"ebn0_db": self.ebn0, "target_fer": self.target_fer, "max_floor": self.max_floor}
+        with _stop_on_interrupt(stoppable) as stop:
+            code = search(stop=stop, **aim, **self.keywords())
+        pl.save_code(code, self.output)
+        return code
+
+
+@sharing
 def design(
+    shared: _Search,
     length: Annotated[int, Argument(metavar="N")],
     dimension: Annotated[int, Argument(metavar="K")],
-    output: Output,
     threshold: Annotated[float | None, Option(metavar="T_D", help="The limit on D_apx.")] = None,
-    list_size: Annotated[
-        int | None, Option(metavar="L", help="Choose T_D for this list by simulation.")
-    ] = None,
-    target_fer: TargetFer = None,
-    max_floor: MaxFloor = None,
+    list_size: Annotated[int | None, Option(metavar="L", help="Find the best code for this list.")] = None,
     method: Annotated[str, Option(help=", ".join(METHODS))] = "trellis",
-    ebn0: Ebn0 = None,
     entropy_ebn0: EntropyEbn0 = None,
     lambda_: Lambda = None,
     order: Annotated[str, Option(help="The reliability order: gaussian or 5g.")] = "gaussian",
     pattern: Annotated[str | None, Option(help=f"Chosen unless given: {', '.join(PATTERNS)}.")] = None,
     crc: Annotated[int, Option(metavar="BITS", help="Keep this many bits to detect errors.")] = 0,
-    channel: options.Channel = "awgn",
-    refine: Annotated[bool, Option("--refine", help="Go on to refine the choice for the list size.")] = False,
-    time_budget: TimeBudget = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: options.Scheduler = None,
+    refine: Annotated[bool, Option("--refine", help="Search for longer.")] = False,
 ) -> None:
     """Design a code under a threshold, or for a list size."""
-    options.check_writable(output)
-    settings: dict[str, Any] = {"ebn0_db": ebn0, "entropy_ebn0_db": entropy_ebn0, "lambda_": lambda_}
-    code = pl.design(
-        length, dimension, threshold, list_size, method=method, order=order, refine=refine, pattern=pattern,
-        crc=crc, channel=channel, target_fer=target_fer, max_floor=max_floor,
-        time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler, **settings,
+    search = partial(
+        pl.design, length, dimension, threshold, list_size, method=method, order=order, refine=refine,
+        pattern=pattern, crc=crc, entropy_ebn0_db=entropy_ebn0, lambda_=lambda_,
     )  # fmt: skip
-    _save(code, output, settings)
+    code = shared.run(search, stoppable=list_size is not None)
+    _describe(code, pl.inspect(code, shared.ebn0, entropy_ebn0, lambda_), shared.output)
 
 
+@sharing
 def refine(
+    shared: _Search,
     source: CodeName,
-    output: Output,
     list_size: Annotated[int, Option(metavar="L")],
-    ebn0: Ebn0 = None,
-    target_fer: TargetFer = None,
-    max_floor: MaxFloor = None,
     rounds: Annotated[int | None, Option(help="Stop after this many rounds.")] = None,
-    errors: Annotated[int, Option(help="Errors to judge by in the first round.")] = 400,
-    channel: options.Channel = "awgn",
-    time_budget: TimeBudget = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: options.Scheduler = None,
+    errors: Annotated[int, Option(help="The errors that the first round's frames are worth.")] = 400,
 ) -> None:
-    """Lower a code's FER for a list size. It takes 110 s unless --rounds or --time-budget says otherwise."""
-    options.check_writable(output)
-    if time_budget is None:
-        time_budget = TIME_BUDGET if rounds is None else math.inf
-    code = pl.refine(
-        as_code(source),
-        list_size,
-        time_budget,
-        ebn0_db=ebn0,
-        target_fer=target_fer,
-        max_floor=max_floor,
-        rounds=rounds,
-        errors=errors,
-        channel=channel,
-        seed=seed,
-        workers=workers,
-        scheduler=scheduler,
-    )
-    _save(code, output, {"ebn0_db": ebn0})
+    """Lower a code's FER for a list size. It ends by itself, or after 110 s, --rounds or --time-budget."""
+    if shared.time_budget is None:
+        shared.time_budget = TIME_BUDGET if rounds is None else math.inf
+    search = partial(pl.refine, as_code(source), list_size, rounds=rounds, errors=errors)
+    code = shared.run(search, stoppable=True)
+    _describe(code, pl.inspect(code, shared.ebn0), shared.output)
 
 
-def _save(code: pl.Code, output: Path, settings: dict[str, Any]) -> None:
-    pl.save_code(code, output)
-    summary = "{name}: D_apx {d_apx:.3f}, ensemble TSB {tsb:.3g} at {ebn0_db:g} dB"
-    print(summary.format(**pl.inspect(code, **settings)))
-    if measured := code.provenance.get("measured"):
+@contextmanager
+def _stop_on_interrupt(wanted: bool) -> Iterator[threading.Event]:
+    """The first Ctrl-C ends a search with its best code so far. A second one abandons it."""
+    stop, usual = threading.Event(), signal.getsignal(signal.SIGINT)
+    if not wanted or threading.current_thread() is not threading.main_thread():
+        yield stop
+        return
+
+    def interrupted(*_: object) -> None:
+        stop.set()
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, interrupted)
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def _describe(code: pl.Code, bounds: dict[str, object], output: Path) -> None:
+    facts, summary = code.provenance, "{name}: D_apx {d_apx:.3f}, ensemble TSB {tsb:.3g} at {ebn0_db:g} dB"
+    print(summary.format(**bounds))
+    if measured := facts.get("measured"):
         line = "FER {fer:.3g} ({fer_low:.3g} to {fer_high:.3g}) at {ebn0_db:g} dB with L = {list_size}, "
         print((line + "from {errors} errors on fresh seeds").format(**measured))
-    if (target := code.provenance.get("target")) and target["ebn0_db"] is not None:
-        print("it needs {ebn0_db:.2f} dB for an FER of {fer:g}".format(**target))
-    if gains := {fer: db for fer, db in code.provenance.get("gain_db", {}).items() if db is not None}:
-        print(
-            "gain over 5G, which also detects errors:",
-            ", ".join(f"{db:+.2f} dB at {fer}" for fer, db in gains.items()),
-        )
+    if (target := facts.get("target")) and target["ebn0_db"] is not None:
+        line = "it needs {ebn0_db:.2f} dB ({ebn0_low:.2f} to {ebn0_high:.2f}) for an FER of {fer:g}"
+        print(line.format(**target))
+    if gains := {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}:
+        print("gain over 5G, which also detects errors:")
+        for fer, db in gains.items():
+            low, high = facts["gain_interval_db"][fer]
+            print(f"  {db:+.2f} dB ({low:+.2f} to {high:+.2f}) at {fer}")
     print(f"saved as {output}")
 
 
@@ -128,7 +137,7 @@ def inspect(
     if as_json:
         print(json.dumps({key: None if value == math.inf else value for key, value in facts.items()}))
         return
-    facts["info_set"] = " ".join(map(str, facts["info_set"]))
+    facts["info_set"] = str(facts["info_set"]).strip("[]").replace(",", "")
     for key, value in facts.items():
         print(f"{key:<21}{value:{'.5g' if isinstance(value, float) else ''}}")
 
@@ -155,15 +164,9 @@ def spectrum(
     if not csv and not ensemble:
         print(f"minimum distance: {found.minimum_distance or f'above {found.max_weight}'}")
     if level is not None:
-        basis = (
-            "the ensemble"
-            if ensemble
-            else f"these counts, with the ensemble's above weight {found.max_weight}"
-        )
-        print(
-            f"at {level:g} dB: union bound {found.union_bound(level):.4g}, TSB {found.tsb(level):.4g}, "
-            f"from {basis}"
-        )
+        counted = f"these counts, with the ensemble's above weight {found.max_weight}"
+        bounds = f"union bound {found.union_bound(level):.4g}, TSB {found.tsb(level):.4g}"
+        print(f"at {level:g} dB: {bounds}, from {'the ensemble' if ensemble else counted}")
 
 
 def convert(
@@ -179,7 +182,7 @@ def convert(
     dimension: Annotated[int | None, Option(metavar="K")] = None,
     base: Annotated[int | None, Option(help="Whether indices start at 0 or 1; applies as --as does.")] = None,
     to_base: Annotated[int | None, Option(help="The same for OUT.")] = None,
-    layout: Annotated[str | None, Option(help="list, mask or hex.")] = None,
+    layout: Annotated[str | None, Option(help="list, mask, hex or words.")] = None,
     most_reliable: Annotated[
         str | None, Option(help="first or last of an order; lowest or highest of ratings.")
     ] = None,
@@ -206,4 +209,5 @@ def convert(
     if to_base is None:
         to_base = base if for_output and not fixed else None
     pl.save_code(code, output, kind=to, base=to_base or 0, bit_reversed=bit_reversed and for_output)
-    print(f"saved the ({code.length},{code.dimension}) code as {output}")
+    told = sys.stdout if output.is_file() else sys.stderr  # The code itself may have gone into a pipe.
+    print(f"saved the ({code.length},{code.dimension}) code as {output}", file=told)

@@ -11,21 +11,22 @@ from typer import Argument, Context, Option
 
 from polarlab.cli.options import Scheduler
 from polarlab.common.checks import check_choice
+from polarlab.common.files import NOTEBOOKS
+
+_USUAL_FOLDER = "polarlab-notebooks"
 
 
 def lab(
     context: Context,
-    folder: Annotated[Path, Argument(help="Where the notebooks go.")] = Path("polarlab-notebooks"),
+    place: Annotated[str, Argument(metavar="[FOLDER]", help="Where the notebooks go.")] = _USUAL_FOLDER,
 ) -> None:
     """Copy the notebooks into a folder, keeping any that are there, and open JupyterLab.
 
     Options after the folder, such as --no-browser or --port, go to JupyterLab.
     """
-    from polarlab.common.bundle import NOTEBOOKS
-
-    extras = context.args
-    if str(folder).startswith("--"):
-        folder, extras = Path("polarlab-notebooks"), [str(folder), *extras]
+    folder, extras = Path(place), context.args
+    if place.startswith("-"):
+        folder, extras = Path(_USUAL_FOLDER), [place, *extras]
     folder.mkdir(parents=True, exist_ok=True)
     for notebook in NOTEBOOKS.glob("*.ipynb"):
         if not os.path.lexists(folder / notebook.name):
@@ -43,18 +44,13 @@ def lab(
 
 def figures(
     budget: Annotated[str, Option(help="quick, full or paper.")] = "quick",
-    output: Annotated[Path, Option(metavar="FOLDER", help="Where the figures and their data go.")] = Path(
-        "figures"
-    ),
-    only: Annotated[
-        str, Option(metavar="TEXT", help="Run only the notebooks whose name has this in it.")
-    ] = "",
+    output: Annotated[Path, Option(metavar="FOLDER", help="For the figures and data.")] = Path("figures"),
+    only: Annotated[str, Option(metavar="TEXT", help="Run only the notebooks with this in their name.")] = "",
     scheduler: Scheduler = None,
 ) -> None:
     """Run the notebooks through papermill, which draws the paper's figures and checks their numbers."""
     import papermill
 
-    from polarlab.common.bundle import NOTEBOOKS
     from polarlab.paper.settings import BUDGETS
 
     check_choice("budget", budget, BUDGETS)
@@ -66,19 +62,11 @@ def figures(
     parameters = {"budget": budget, "folder": str(output.resolve()), "scheduler": scheduler}
     for notebook in notebooks:
         print(f"running {notebook.name}", file=sys.stderr)
-        taken = {
-            name: parameters[name]
-            for name in papermill.inspect_notebook(_literal(notebook), {})
-            if name in parameters
-        }
+        source, copy = _literal(notebook), _literal(executed / notebook.name)
+        declared = papermill.inspect_notebook(source, {})
+        taken = {name: value for name, value in parameters.items() if name in declared}
         try:
-            papermill.execute_notebook(
-                _literal(notebook),
-                _literal(executed / notebook.name),
-                taken,
-                cwd=executed,
-                progress_bar=sys.stderr.isatty(),
-            )
+            papermill.execute_notebook(source, copy, taken, cwd=executed, progress_bar=sys.stderr.isatty())
         except papermill.PapermillExecutionError as error:
             raise ValueError(f"{executed / notebook.name} failed: {error.ename}: {error.evalue}") from error
     print(f"every check passed; the figures are in {output}")

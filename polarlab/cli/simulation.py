@@ -1,5 +1,6 @@
 """Commands that measure error rates, and that look after stores."""
 
+import io
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,112 +13,45 @@ from typer import Argument, Option
 
 import polarlab as pl
 from polarlab.cli import options
-from polarlab.cli.options import Csv
-from polarlab.cli.tables import show
+from polarlab.cli.options import Csv, Running, sharing
 from polarlab.common.checks import parse_numbers
 from polarlab.common.types import Table
-from polarlab.simulation.batches import DECODERS
+from polarlab.decoding.base import DECODERS
+from polarlab.files.tables import CURVE, to_csv
 from polarlab.simulation.comparison import joined
 
 store_app = typer.Typer(
     help="List, export and merge result stores.", no_args_is_help=True, rich_markup_mode=None
 )
 
-CodeNames = Annotated[list[str], Argument(metavar="CODE...", help=options.CODE_HELP)]
-Levels = Annotated[str | None, Option("--ebn0", metavar="DB", help="Such as 1,1.5,2 or first:last:step.")]
-ListSizes = Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")]
-Decoder = Annotated[str, Option(help=", ".join(DECODERS))]
-TargetFer = Annotated[float | None, Option(help="End a curve at this FER, and show the Eb/N0 it needs.")]
-StoreFile = Annotated[
-    Path | None, Option(metavar="FILE", help="Keep the results here, and resume from them.")
-]
-PlotFile = Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")]
-Beside = Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this AFF3CT or CSV curve too.")]
-Columns = Annotated[str | None, Option(help="Its columns, if it has no headings: such as ebn0,fer.")]
+_LEVELS = "Such as 1,1.5,2 or first:last:step."
+_TARGET = "End a curve at this FER, and show the Eb/N0 it needs."
 
 
-def simulate(
-    codes: CodeNames,
-    ebn0: Levels = None,
-    list_size: ListSizes = "32",
-    decoder: Decoder = "scl",
-    channel: options.Channel = "awgn",
-    probability: Annotated[str | None, Option(help="In place of --ebn0, for bsc and bec.")] = None,
-    errors: Annotated[int, Option(help="End a point at this many errors.")] = 100,
-    max_frames: Annotated[
-        int | None, Option(help="Or at this many frames; about ten million by default.")
-    ] = None,
-    target_fer: TargetFer = None,
-    time_budget: options.TimeBudget = None,
-    seed: options.Seed = 0,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    store: StoreFile = None,
-    csv: Csv = False,
-    plot: PlotFile = None,
-    beside: Beside = None,
-    columns: Columns = None,
-) -> None:
-    """Count frame errors."""
-    run = partial(
-        pl.simulate, codes, ebn0, _sizes(list_size), decoder=decoder, errors=errors, max_frames=max_frames,
-        target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
-        store=store, channel=channel, probability=probability,
-    )  # fmt: skip
-    _Report(csv, target_fer, store, plot, beside or [], columns, shade=False).of(run)
+@dataclass(kw_only=True)
+class _Curves(Running):
+    """The options of `simulate` and `estimate`: what to measure, and what to print and draw of it."""
 
+    codes: Annotated[list[str], Argument(metavar="CODE...", help=options.CODE_HELP)]
+    ebn0: Annotated[str | None, Option("--ebn0", metavar="DB", help=_LEVELS)] = None
+    list_size: Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")] = "32"
+    decoder: Annotated[str, Option(help=", ".join(DECODERS))] = "scl"
+    target_fer: Annotated[float | None, Option(help=_TARGET)] = None
+    store: Annotated[Path | None, Option(metavar="FILE", help="Keep the results here, and resume.")] = None
+    csv: Csv = False
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")] = None
+    beside: Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this file's curve too.")] = None
+    columns: Annotated[str | None, Option(help="Its columns, if it has no headings: ebn0,fer.")] = None
 
-def estimate(
-    codes: CodeNames,
-    ebn0: Levels = None,
-    list_size: ListSizes = "32",
-    precision: Annotated[float, Option(help="The 95% interval's half-width over the FER.")] = 0.15,
-    guided: Annotated[bool, Option("--guided", help="A ladder for long codes with long lists.")] = False,
-    decoder: Decoder = "scl",
-    channel: options.Channel = "awgn",
-    target_fer: TargetFer = None,
-    time_budget: options.TimeBudget = None,
-    seed: options.Seed = 0,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    store: StoreFile = None,
-    csv: Csv = False,
-    plot: PlotFile = None,
-    beside: Beside = None,
-    columns: Columns = None,
-) -> None:
-    """Estimate frame error rates down to 1e-12, at some Eb/N0 values or down to a target."""
-    run = partial(
-        pl.estimate, codes, ebn0, _sizes(list_size), precision=precision, decoder=decoder, guided=guided,
-        target_fer=target_fer, time_budget=time_budget, seed=seed, workers=workers, scheduler=scheduler,
-        store=store, channel=channel,
-    )  # fmt: skip
-    _Report(csv, target_fer, store, plot, beside or [], columns, shade=True).of(run)
-
-
-def _sizes(text: str) -> list:
-    return [int(size) if size % 1 == 0 else size for size in parse_numbers("list_size", text)]
-
-
-@dataclass(frozen=True)
-class _Report:
-    """What to print and draw of a run."""
-
-    csv: bool
-    target_fer: float | None
-    store: Path | None
-    plot: Path | None
-    beside: list[Path]
-    columns: str | None
-    shade: bool
-
-    def of(self, run: Callable[[], Table]) -> None:
+    def report(self, measure: Callable[..., Table], shade: bool) -> None:
+        sizes = [int(size) if size % 1 == 0 else size for size in parse_numbers("list_size", self.list_size)]
+        settings = {"decoder": self.decoder, "target_fer": self.target_fer, "store": self.store}
         if self.plot:
             options.check_writable(self.plot)
             pl.plot.check_format(self.plot)
-        others = [pl.load_curve(path, columns=self.columns) for path in self.beside]
+        others = [pl.load_curve(path, columns=self.columns) for path in self.beside or []]
         try:
-            table = run()
+            table = measure(self.codes, self.ebn0, sizes, **settings, **self.keywords())
         except pl.Interrupted as stop:
             show(stop.table, self.csv)
             resume = f"; run again to resume from {self.store}" if self.store else ""
@@ -132,13 +66,73 @@ class _Report:
             needed = pl.required_ebn0(table, self.target_fer).dropna()
             if len(needed):
                 level = "Eb/N0" if "ebn0_db" in needed else "The probability"
-                print(
-                    f"\n{level} for an FER of {self.target_fer:g}:\n{needed.round(4).to_string(index=False)}"
-                )
+                print(f"\n{level} for an FER of {self.target_fer:g}:")
+                print(needed.round(4).to_string(index=False))
         if self.plot:
             figure, one_size = pl.plot.new_figure(), len(table.groupby(["length", "dimension"])) == 1
-            pl.plot.fer([table, *others], figure.add_subplot(), shade=self.shade and one_size)
+            pl.plot.fer([table, *others], figure.add_subplot(), shade=shade and one_size)
             pl.plot.save(figure, self.plot)
+
+
+@sharing
+def simulate(
+    shared: _Curves,
+    probability: Annotated[str | None, Option(help="In place of --ebn0, for bsc and bec.")] = None,
+    errors: Annotated[int, Option(help="End a point at this many errors.")] = 100,
+    max_frames: Annotated[int | None, Option(help="Or at this many frames; about 1e7 by default.")] = None,
+) -> None:
+    """Count frame errors."""
+    count = partial(pl.simulate, probability=probability, errors=errors, max_frames=max_frames)
+    shared.report(count, shade=False)
+
+
+@sharing
+def estimate(
+    shared: _Curves,
+    precision: Annotated[float, Option(help="The 95% interval's half-width over the FER.")] = 0.15,
+    guided: Annotated[bool, Option("--guided", help="A ladder for long codes with long lists.")] = False,
+) -> None:
+    """Estimate frame error rates down to 1e-12, at some Eb/N0 values or down to a target."""
+    shared.report(partial(pl.estimate, precision=precision, guided=guided), shade=True)
+
+
+def show(table: Table, csv: bool) -> None:
+    if csv:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # As in a file that polarlab writes.
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
+        print(to_csv(table), end="")
+    elif table.empty:
+        print("no counts")
+    else:
+        shown = _estimates(table) if "method" in table else _counts(table)
+        shown = shown.assign(seed=table.seed) if table.seed.any() else shown
+        print(shown.mask(shown == "").dropna(axis=1, how="all").to_string(index=False, na_rep=""))
+
+
+def _rates(table: Table) -> dict[str, list[str]]:
+    rates = [
+        f"{row.fer:.2e} ({row.fer_low:.2e} to {row.fer_high:.2e})" if row.fer else f"< {row.fer_high:.2e}"
+        for row in table.itertuples()
+    ]
+    return {"fer (95% interval)": rates}
+
+
+def _counts(table: Table) -> Table:
+    channel = ["channel"] if (table.channel != "awgn").any() else []
+    counts = ["ebn0_db", "probability", "frames", "errors", "ml_errors", "undetected"]
+    shown = table.reindex(columns=[*CURVE, *channel, *counts]).assign(**_rates(table))
+    shown["undetected"] = shown.undetected.map("{:.0f}".format, na_action="ignore")
+    return shown.assign(ber=table.ber.map("{:.2e}".format), work=table.work.round(2))
+
+
+def _estimates(table: Table) -> Table:
+    return table[[*CURVE, "ebn0_db", "method"]].assign(
+        **_rates(table),
+        ml_fer=table.ml_fer.map("{:.1e}".format),
+        loss_fer=table.loss_fer.map("{:.1e}".format),
+        floor_weight=table.floor_weight.map("{:.0f}".format, na_action="ignore"),
+        note=table.note,
+    )
 
 
 @store_app.command("list")

@@ -1,1 +1,1 @@
-"""`Code`, its precoders, the known families and the file formats."""
+"""`Code`, its precoders, the known families and 5G's codes."""

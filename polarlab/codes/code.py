@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,19 @@ from polarlab.common.types import Array
 from polarlab.kernels.bits import combine_rows, null_space, pack, polar_transform, row_reduce, unpack
 from polarlab.kernels.tree import Tree, build_tree
 
-Provenance = Mapping[str, Any]  # Whatever JSON can hold.
+Facts = Mapping[str, object]  # Whatever JSON can hold.
+
+
+class Provenance(TypedDict, total=False):
+    """The facts that polarlab itself reads back. docs/search.md explains them."""
+
+    threshold: float
+    pattern: str | None
+    refine: dict[str, float]
+    measured: dict[str, float]
+    target: dict[str, float]
+    gain_db: dict[str, float | None]
+    gain_interval_db: dict[str, list[float]]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -39,7 +51,7 @@ class Code:
     name: str
     rows: Array  # The mother code's precoder matrix, packed: row k is u for a single 1 at info_set[k].
     framing: Framing
-    _provenance: dict[str, Any]
+    _provenance: Provenance
 
     def __init__(
         self,
@@ -47,7 +59,7 @@ class Code:
         info_set: Iterable[int],
         frozen_expressions: Mapping[int, Iterable[int]] | None = None,
         name: str | None = None,
-        provenance: Provenance | None = None,
+        provenance: Facts | None = None,
     ) -> None:
         length = check_length(length)
         info = np.sort(check_indices("info_set", info_set, length))
@@ -83,7 +95,7 @@ class Code:
         rows: Array,
         framing: Framing,
         name: str | None,
-        provenance: Provenance | None,
+        provenance: Facts | None,
     ) -> "Code":
         if not isinstance(name, str | None):
             raise ValueError(f"name is {brief(name)}; give text")
@@ -99,9 +111,9 @@ class Code:
 
     @classmethod
     def from_precoder(
-        cls, matrix: ArrayLike, name: str | None = None, provenance: Provenance | None = None
+        cls, matrix: ArrayLike, name: str | None = None, provenance: Facts | None = None
     ) -> "Code":
-        """The code whose allowed u are spanned by the rows. They may be in any order, and dependent."""
+        """The code whose allowed u the rows of `matrix` span. They may be in any order, and dependent."""
         bits = _check_matrix(matrix)
         check_length(bits.shape[1])
         reduced, info_set = row_reduce(bits)
@@ -114,11 +126,11 @@ class Code:
         cls,
         matrix: ArrayLike,
         name: str | None = None,
-        provenance: Provenance | None = None,
+        provenance: Facts | None = None,
         *,
         keep_rows: bool = False,
     ) -> "Code":
-        """The code whose words are spanned by the rows. At a length other than 2^n it is a shortened code.
+        """The code that the rows of `matrix` span. At a length other than 2^n it is a shortened code.
 
         `encode(m)` is m G only with `keep_rows`. Otherwise the message is u on the information set.
 
@@ -138,15 +150,15 @@ class Code:
 
     @classmethod
     def from_parity_check(
-        cls, matrix: ArrayLike, name: str | None = None, provenance: Provenance | None = None
+        cls, matrix: ArrayLike, name: str | None = None, provenance: Facts | None = None
     ) -> "Code":
-        """The code whose words are orthogonal to every row."""
+        """The code whose words are orthogonal to every row of `matrix`."""
         return cls.from_generator(null_space(_check_matrix(matrix)), name, provenance)
 
     def renamed(self, name: str, **provenance: object) -> "Code":
-        """The same code under another name, with more entries in its provenance."""
+        """The same code under another `name`, with the other keywords added to its `provenance`."""
         parts = self.mother_length, self.info_set, self.rows, self.framing
-        return Code.__new__(Code)._fill(*parts, name, self._provenance | provenance)
+        return Code.__new__(Code)._fill(*parts, name, {**self._provenance, **provenance})
 
     def framed(
         self,
@@ -155,11 +167,11 @@ class Code:
         offset: ArrayLike | None = None,
         checks_choose: bool = False,
     ) -> "Code":
-        """The code that sends these positions of this one's mother code, in order, plus `offset`.
+        """The code that sends the positions `sent` of this one's mother code, in order, plus `offset`.
 
         That is puncturing, shortening, repetition and interleaving: an unsent bit is shortened if it is 0 in
-        every word. `message_map` takes a message to u on the information set. Information bits that it has
-        no row for are checks; see `Framing`.
+        every word. `message_map` takes a message to u on the information set. Information bits that it has no
+        row for are checks. With `checks_choose`, a list decoder returns its best word that passes them.
 
         >>> Code(8, [3, 5]).framed([0, 1, 2, 3, 4, 5, 5]).encode([0, 1])
         array([1, 1, 0, 0, 1, 1, 1], dtype=uint8)
@@ -168,14 +180,14 @@ class Code:
         code = self.under(checked_framing(size, sent, message_map, offset, checks_choose))
         if (
             not code.copies.all()
-            and len(row_reduce(code.rivals.generator_matrix())[1]) < code.rivals.dimension
+            and len(row_reduce(code.candidates.generator_matrix())[1]) < code.candidates.dimension
         ):
             raise ValueError("sent leaves out so many bits that two messages get the same word")
         default = self.name == f"({self.length},{self.dimension})"
         return code.renamed(f"({code.length},{code.dimension})") if default else code
 
     def under(self, framing: Framing) -> "Code":
-        """The mother code under a framing that is known to fit it."""
+        """The mother code under a `framing` that is known to fit it."""
         parts = self.mother_length, self.info_set, self.rows, framing
         return Code.__new__(Code)._fill(*parts, self.name, self._provenance)
 
@@ -191,9 +203,8 @@ class Code:
         inverse, positions = inverse[np.argsort(positions)], np.sort(positions)
         message_map = unpack(combine_rows(inverse, self._message_rows), self.mother_length)[:, self.info_set]
         linear = self.framed(self.framing.sent, message_map, None, self.framing.choose)
-        offset = self.offset ^ linear.encode(
-            self.offset[positions]
-        )  # The same coset, and 0 at the positions.
+        # The same coset, and 0 at the positions.
+        offset = self.offset ^ linear.encode(self.offset[positions])
         code = self.framed(self.framing.sent, message_map, offset, self.framing.choose)
         return code.renamed(f"{self.name}, systematic")
 
@@ -209,14 +220,16 @@ class Code:
 
     @property
     def rate(self) -> float:
+        """Message bits over bits sent."""
         return self.dimension / self.length
 
     @property
     def check_bits(self) -> int:
+        """The number of information bits that check the message, such as a CRC's."""
         return len(self.info_set) - self.dimension
 
     @property
-    def provenance(self) -> dict[str, Any]:
+    def provenance(self) -> Provenance:
         """What is needed to design the code again."""
         return copy.deepcopy(self._provenance)
 
@@ -229,19 +242,23 @@ class Code:
 
     @property
     def frozen_set(self) -> Array:
+        """The indices of u that carry no information, rising."""
         return np.flatnonzero(~self.info_mask)
 
     @property
     def frozen_expressions(self) -> dict[int, list[int]]:
+        """For each frozen index that is not always 0, the information indices that it sums."""
         columns = np.ascontiguousarray(unpack(self.rows, self.mother_length).T).view(bool)
         return {int(i): self.info_set[columns[i]].tolist() for i in self.frozen_set if columns[i].any()}
 
     @property
     def sent(self) -> Array:
+        """The positions of the mother code that are sent, in order."""
         return np.arange(self.mother_length) if self.framing.sent is None else self.framing.sent
 
     @property
     def offset(self) -> Array:
+        """The bits that are added to every word, such as those of 5G's RNTI."""
         return np.zeros(self.length, np.uint8) if self.framing.offset is None else self.framing.offset
 
     @cached_property
@@ -257,11 +274,9 @@ class Code:
         """Where each message bit stands in the word as it is, or None if some stand nowhere."""
         generator = self.generator_matrix()
         in_sight = generator & (generator.sum(axis=0) == 1) & (self.offset == 0)
-        return (
-            (in_sight * (1 + self.info_mask[self.sent])).argmax(axis=1)
-            if in_sight.any(axis=1).all()
-            else None
-        )
+        if not in_sight.any(axis=1).all():
+            return None
+        return (in_sight * (1 + self.info_mask[self.sent])).argmax(axis=1)
 
     @property
     def mother(self) -> "Code":
@@ -269,15 +284,15 @@ class Code:
         return self.under(Framing()) if self.framing.digest else self
 
     @cached_property
-    def steered(self) -> "Code":
+    def unchecked(self) -> "Code":
         """The same words less the offset, with the checks as frozen-bit expressions and no map."""
         mother = Code.from_precoder(self.precoder_matrix(), self.name) if self.check_bits else self
         return mother.under(Framing(self.framing.sent))
 
     @property
-    def rivals(self) -> "Code":
+    def candidates(self) -> "Code":
         """The code of the words that a decoder chooses among: these, and any that only its checks reject."""
-        return self.steered if self.framing.choose else self.under(Framing(self.framing.sent))
+        return self.unchecked if self.framing.choose else self.under(Framing(self.framing.sent))
 
     @cached_property
     def _message_rows(self) -> Array:
@@ -303,14 +318,15 @@ class Code:
         return null_space(self.generator_matrix())
 
     def sent_bits(self, mother_words: Array) -> Array:
+        """The bits of `mother_words` that are sent, but for any offset."""
         return mother_words if self.framing.sent is None else mother_words.take(self.framing.sent, axis=-1)
 
     def precode(self, messages: Array) -> Array:
-        """(..., K) bits to their u, as (..., N) bits."""
+        """The u of `messages`: (..., K) bits to (..., N) bits."""
         return unpack(combine_rows(messages, self._message_rows), self.mother_length)
 
     def encode(self, messages: ArrayLike) -> Array:
-        """(..., K) bits to (..., length) bits, uint8."""
+        """The codewords of `messages`: (..., K) bits to (..., length) bits, uint8."""
         bits = check_bits("messages", messages)
         if bits.shape[-1:] != (self.dimension,):
             raise ValueError(f"messages has the shape {bits.shape}; its last axis must be {self.dimension}")

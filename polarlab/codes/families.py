@@ -1,14 +1,28 @@
-"""Known codes. Without `ebn0_db`, reliabilities are those at which SC decoding has an FER near 0.01."""
+"""Known codes. Without `ebn0_db`, reliabilities are those at which SC decoding has an FER near 0.01.
+
+At a length other than 2^n, a family takes the pattern that is best under SC decoding.
+"""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.channel.bit_channels import index_weights, order_5g, reliability_order, reliable_ebn0
+from polarlab.channel import patterns
+from polarlab.channel.bit_channels import mean_llrs, order_5g, reliability_order, reliable_ebn0
 from polarlab.codes.code import Code
 from polarlab.codes.crc import POLYNOMIALS, check_polynomial, crc_matrix, degree
-from polarlab.codes.precoders import PAC_TAPS, check_taps, precode, random_bits
-from polarlab.common.checks import check_indices, check_integer, check_size, warn
+from polarlab.codes.precoders import PAC_TAPS, check_taps, precode, random_bits, with_pattern
+from polarlab.common.checks import (
+    MAX_DESIGN_LENGTH,
+    MAX_LENGTH,
+    check_indices,
+    check_integer,
+    check_length,
+    check_size,
+    warn,
+)
 from polarlab.common.types import Array
 
 CRC11 = POLYNOMIALS["crc11"]
@@ -21,30 +35,65 @@ def gaussian_order(length: int, dimension: int, ebn0_db: float | None = None) ->
     return reliability_order(length, chosen, dimension / length)
 
 
-def _rm_set(length: int, dimension: int, ebn0_db: float | None) -> Array:
-    order = gaussian_order(length, dimension, ebn0_db)
-    return order[np.argsort(index_weights(len(order))[order], kind="stable")][-int(dimension) :]
+class _Rows(NamedTuple):
+    """The indices that can carry information, least reliable first, and the pattern that sends them."""
+
+    order: Array
+    pattern: patterns.Pattern
+
+    @property
+    def weights(self) -> Array:
+        return patterns.row_weights(self.pattern.copies)
+
+    def heaviest(self, count: int) -> Array:
+        """Ties are broken by reliability."""
+        return self.order[np.argsort(self.weights[self.order], kind="stable")][-int(count) :]
+
+    def plain(self, info_set: Array) -> Code:
+        return Code(len(self.pattern.copies), info_set)
+
+    def sent(self, mother: Code, name: str) -> Code:
+        return with_pattern(mother, self.pattern).renamed(name)
+
+
+def _rows(length: int, dimension: int, ebn0_db: float | None = None, crc_bits: int = 0) -> _Rows:
+    length = check_integer("length", length, 1, MAX_LENGTH)
+    dimension = check_integer("dimension", dimension, 1, length)
+    if dimension + crc_bits > length:
+        raise ValueError(
+            f"dimension {dimension} and {crc_bits} CRC bits do not fit in length {length}; lower it"
+        )
+    if length.bit_count() == 1:
+        return _Rows(gaussian_order(length, dimension, ebn0_db), patterns.make_pattern(length, "shorten"))
+    pattern = patterns.make_pattern(length, patterns.likely_patterns(length, dimension + crc_bits)[0])
+    copies, rate = pattern.copies, dimension / length
+    level = patterns.pattern_ebn0(copies, dimension, rate) if ebn0_db is None else ebn0_db
+    order = np.argsort(mean_llrs(len(copies), level, rate, copies), kind="stable")
+    return _Rows(order[patterns.usable_rows(copies)[order]], pattern)
 
 
 def polar(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
-    """Arikan's code: the most reliable indices, and frozen bits of 0."""
-    info_set = gaussian_order(length, dimension, ebn0_db)[-int(dimension) :]
-    return Code(length, info_set, name=f"polar ({length},{dimension})")
+    """Arikan's code: the most reliable indices at `ebn0_db`, and frozen bits of 0."""
+    rows = _rows(length, dimension, ebn0_db)
+    return rows.sent(rows.plain(rows.order[-int(dimension) :]), f"polar ({length},{dimension})")
 
 
 def rm(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
     """The heaviest indices, ties broken by reliability: a Reed-Muller code where K is one's dimension."""
-    return Code(length, _rm_set(length, dimension, ebn0_db), name=f"RM ({length},{dimension})")
+    rows = _rows(length, dimension, ebn0_db)
+    return rows.sent(rows.plain(rows.heaviest(dimension)), f"RM ({length},{dimension})")
 
 
 def pac(
     length: int, dimension: int, taps: str | int = PAC_TAPS, profile: Iterable[int] | None = None
 ) -> Code:
-    """Arikan's polarization-adjusted convolutional code, on the Reed-Muller profile unless given one."""
-    info_set = _rm_set(length, dimension, None) if profile is None else profile
+    """Arikan's PAC code with those convolution `taps`, on the indices `profile` or else Reed-Muller's."""
     taps = check_taps(taps)
     name = f"PAC{'-RM' * (profile is None)} ({length},{dimension}){f' {taps}' * (taps != PAC_TAPS)}"
-    code = precode(length, info_set, "pac", taps=taps, name=name)
+    if profile is None:
+        rows = _rows(length, dimension)
+        return rows.sent(precode(len(rows.weights), rows.heaviest(dimension), "pac", taps=taps), name)
+    code = precode(length, profile, "pac", taps=taps, name=name)
     if code.dimension != dimension:
         raise ValueError(
             f"profile has {code.dimension} indices but dimension is {dimension}; make them agree"
@@ -53,28 +102,28 @@ def pac(
 
 
 def crc_polar(
-    length: int, dimension: int, polynomial: int | str = CRC11, order: Iterable[int] | None = None
+    length: int,
+    dimension: int,
+    polynomial: int | str = CRC11,
+    order: Iterable[int] | None = None,
+    checked: bool = False,
 ) -> Code:
     """The message and then its CRC on the most reliable indices.
 
     `polynomial` includes its leading term, or is a name such as "crc16". `order` lists all indices, least
-    reliable first.
+    reliable first. The CRC's bits are frozen bits, which prune the list and detect nothing. If `checked`, the
+    CRC chooses among the final list instead, and `decode_checked` tells when no word passes.
     """
-    length, dimension = check_size(length, dimension)
     polynomial = check_polynomial(polynomial)
     width = degree(polynomial)
-    if dimension + width > length:
-        raise ValueError(
-            f"dimension {dimension} and {width} CRC bits do not fit in length {length}; lower it"
-        )
-    ranked = gaussian_order(length, dimension) if order is None else check_indices("order", order, length)
-    if len(ranked) != length:
+    rows = _rows(length, dimension, crc_bits=width)
+    ranked = rows.order if order is None else check_indices("order", order, check_length(length))
+    if len(ranked) != len(rows.order):
         raise ValueError(f"order has {len(ranked)} indices; give all {length}, least reliable first")
-    matrix = np.zeros((dimension, length), dtype=np.uint8)
-    matrix[:, np.sort(ranked[-dimension - width :])] = crc_matrix(dimension, polynomial)
-    return Code.from_precoder(
-        matrix, f"CRC-{width} polar ({length},{dimension})", {"polynomial": hex(polynomial)}
-    )
+    name, facts = f"CRC-{width} polar ({length},{dimension})", {"polynomial": hex(polynomial)}
+    mother = rows.plain(np.sort(ranked[-int(dimension) - width :]))
+    code = mother.framed(rows.pattern.sent, crc_matrix(int(dimension), polynomial), checks_choose=True)
+    return code.renamed(f"{name}, checked", **facts) if checked else code.unchecked.renamed(name, **facts)
 
 
 def polar_5g(length: int, dimension: int) -> Code:
@@ -107,23 +156,21 @@ def randomized_subcode(
 ) -> Code:
     """A randomized polar subcode, by the method of Trifonov and Trofimiuk.
 
-    Of the K + t most reliable indices, the t lightest (largest first) are frozen to random expressions. So
-    are the q most reliable of the rest. By default t is log2 N and q is 64 - t, as far as they fit.
+    Of the K + t most reliable indices, the `t` lightest (largest first) are frozen to random expressions. So
+    are the `q` most reliable of the rest. By default t is log2 N and q is 64 - t, as far as they fit.
     """
-    length, dimension = check_size(length, dimension)
-    order, spare = gaussian_order(length, dimension, ebn0_db), length - dimension
-    t = min(length.bit_length() - 1, spare) if t is None else check_integer("t", t, 0, spare)
+    rows = _rows(length, dimension, ebn0_db)
+    order, spare = rows.order, len(rows.order) - int(dimension)
+    t = min(len(rows.weights).bit_length() - 1, spare) if t is None else check_integer("t", t, 0, spare)
     q = max(min(64, spare) - t, 0) if q is None else check_integer("q", q, 0, spare - t)
     parent = order[spare - t :]
-    parent = parent[np.lexsort((-parent, index_weights(length)[parent]))]
-    matrix, info = Code(length, parent[t:]).precoder_matrix(), np.sort(parent[t:])
+    parent = parent[np.lexsort((-parent, rows.weights[parent]))]
+    matrix, info = rows.plain(parent[t:]).precoder_matrix(), np.sort(parent[t:])
     dynamic = np.sort(np.append(parent[:t], order[spare - t - q : spare - t]))
-    matrix[:, dynamic] = random_bits(dimension * (t + q), seed).reshape(dimension, -1) * (
-        info[:, None] < dynamic
-    )
-    return Code.from_precoder(
-        matrix, f"randomized subcode ({length},{dimension})", {"t": t, "q": q, "seed": int(seed)}
-    )
+    coefficients = random_bits(len(info) * (t + q), seed).reshape(len(info), -1)
+    matrix[:, dynamic] = coefficients * (info[:, None] < dynamic)
+    mother = Code.from_precoder(matrix, None, {"t": t, "q": q, "seed": int(seed)})
+    return rows.sent(mother, f"randomized subcode ({length},{dimension})")
 
 
 def number_polar(
@@ -154,13 +201,13 @@ def number_polar(
 def pac_plus(
     length: int, dimension: int, swaps: int = 3, taps: str | int = PAC_TAPS, ebn0_db: float | None = None
 ) -> Code:
-    """PAC+, rebuilt from the error-coefficient reduction of Rowshan, Dau and Viterbo.
+    """PAC+ with those `taps`, rebuilt from the error-coefficient reduction of Rowshan, Dau and Viterbo.
 
-    Starting from the most reliable indices, each swap freezes the lightest index that takes part in the most
-    minimum-weight words. It frees the largest heavier frozen index or, failing that, a frozen index of the
-    same weight that brings in fewer such words than were removed.
+    Starting from the most reliable indices, each of the `swaps` freezes the lightest index that takes part in
+    the most minimum-weight words. It frees the largest heavier frozen index or, failing that, a frozen index
+    of the same weight that brings in fewer such words than were removed.
     """
-    info = set(polar(length, dimension, ebn0_db).info_set.tolist())
+    info = set(gaussian_order(length, dimension, ebn0_db)[-int(dimension) :].tolist())
     places, lightest = range(int(length).bit_length() - 1), min(i.bit_count() for i in info)
     free = set(range(length)) - info
 
@@ -189,9 +236,53 @@ def pac_plus(
     return precode(length, info, "pac", taps=taps, name=f"PAC+ ({length},{dimension}), rebuilt")
 
 
+def _powers(length: int) -> Array:
+    """The powers of x in GF(length), modulo the lowest primitive polynomial (0x11d for 256)."""
+    for polynomial in range(length + 1, 2 * length, 2):
+        powers = [1]
+        while (value := powers[-1] << 1 ^ polynomial * (2 * powers[-1] >= length)) != 1:
+            powers.append(value)
+        if len(powers) == length - 1:
+            return np.array(powers)
+    raise ValueError(f"length is {length}; a BCH code needs at least 2")
+
+
+@lru_cache(32)
+def extended_bch(length: int, distance: int) -> Code:
+    """Position x of a word stands for the field element x, and the checks are x^j for j = 0 ... d - 2."""
+    powers = _powers(length)
+    exponents = np.arange(1, distance - 1, 2)  # The check x^2j follows from x^j.
+    values = np.zeros((len(exponents), length), dtype=np.uint16)
+    values[:, powers] = powers[np.outer(exponents, np.arange(length - 1)) % (length - 1)]
+    planes = [(values >> bit & 1).astype(np.uint8) for bit in range(length.bit_length() - 1)]
+    return Code.from_parity_check(np.vstack([np.ones((1, length), np.uint8), *planes]))
+
+
+def ebch(length: int, dimension: int, distance: int, ebn0_db: float | None = None) -> Code:
+    """The extended BCH code of that design `distance`, with its least reliable bits frozen down to K.
+
+    That is a polar subcode, after Trifonov and Miloslavskaya.
+
+    >>> ebch(128, 64, 22)
+    <Code 'eBCH (128,64) d=22': length 128, dimension 64>
+    """
+    length, dimension = check_size(length, dimension, MAX_DESIGN_LENGTH)
+    distance = check_integer("distance", distance, 2, max(length, 2))
+    parent = extended_bch(length, distance)
+    if parent.dimension < dimension:
+        raise ValueError(
+            f"distance {distance} leaves only {parent.dimension} information bits at length {length}; "
+            f"lower it, or the dimension {dimension}"
+        )
+    order = gaussian_order(length, dimension, ebn0_db)
+    kept = np.isin(parent.info_set, order[parent.info_mask[order]][-dimension:])
+    kind = "eBCH" if kept.all() else "eBCH subcode"
+    return Code.from_precoder(parent.precoder_matrix()[kept], f"{kind} ({length},{dimension}) d={distance}")
+
+
 def recurscode() -> Code:
     """Miloslavskaya and Vucetic's RecursCode (128,64), as transcribed by You, Wu, Liu and Zhang."""
-    info_set = set(_rm_set(128, 64, None).tolist()) - {15, 23} | {74, 76}
+    info_set = set(rm(128, 64).info_set.tolist()) - {15, 23} | {74, 76}
     expressions = {28: [27], 35: [27], 73: [29, 39], 81: [29, 39, 74, 76], 82: [29, 39]}
     expressions |= {84: [29, 39, 74], 97: [29, 39, 74], 98: [76], 100: [29, 39]}
     return Code(128, info_set, expressions, "RecursCode (128,64)")
@@ -202,5 +293,5 @@ def code_0(seed: int = 0) -> Code:
 
     The set was not read from their paper. It fits the published mean index, 83.2, and lowest index, 0.
     """
-    info_set = set(_rm_set(128, 64, None).tolist()) - {29, 39} | {0, 56}
+    info_set = set(rm(128, 64).info_set.tolist()) - {29, 39} | {0, 56}
     return precode(128, info_set, "random", seed=seed, name="Code-0 (128,64), reconstruction")

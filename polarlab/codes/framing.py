@@ -31,9 +31,8 @@ class Framing:
         parts = self.sent, self.message_map, self.offset
         if all(part is None for part in parts):
             return ""
-        hashed = hashlib.sha256(
-            f"{[None if part is None else part.shape for part in parts]}{self.choose}".encode()
-        )
+        shapes = [None if part is None else part.shape for part in parts]
+        hashed = hashlib.sha256(f"{shapes}{self.choose}".encode())
         for part in (part for part in parts if part is not None):
             hashed.update(part.tobytes())
         return hashed.hexdigest()

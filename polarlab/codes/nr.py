@@ -36,10 +36,10 @@ def nr(length: int, dimension: int) -> Code:
     <Code '5G NR (216,64)': length 216, dimension 64>
     """
     length, payload = check_integer("length", length, 1), check_integer("dimension", dimension, 1)
-    if payload < _LEAST_PAYLOAD:
+    if payload < _LEAST_PAYLOAD:  # Clause 5.3.3.
         kind = "a repetition or simplex code" if payload < 3 else "its (32,A) Reed-Muller code"
         raise ValueError(f"the standard sends {payload} bits with {kind}; its polar codes start at 12 bits")
-    if payload > 1706:
+    if payload > 1706:  # Clause 5.2.1.
         raise ValueError(f"the standard's control channel takes at most 1706 bits, not {payload}")
     if _splits(length, payload):
         half = length // 2, math.ceil(payload / 2)
@@ -50,16 +50,14 @@ def nr(length: int, dimension: int) -> Code:
 
 
 def _splits(length: int, payload: int) -> bool:
-    return payload >= 1013 or (payload >= 360 and length >= 1088)
+    return payload >= 1013 or (payload >= 360 and length >= 1088)  # Clause 6.3.1.2.1.
 
 
 def nr_block(length: int, dimension: int) -> Code:
     """One block of the uplink's code, whether or not a payload of this size alone would be split."""
-    length, payload = (
-        check_integer("length", length, 1),
-        check_integer("dimension", dimension, _LEAST_PAYLOAD, 1012),
-    )
-    short = payload < 20
+    length = check_integer("length", length, 1)
+    payload = check_integer("dimension", dimension, _LEAST_PAYLOAD, 1012)
+    short = payload < 20  # Clause 6.3.1.2.1 chooses the CRC, and 6.3.1.3.1 the parity-check bits.
     message_map = crc_matrix(payload, POLYNOMIALS["crc6" if short else "crc11"])
     mother, sent = _mother(length, message_map.shape[1], 3 if short else 0, most_depth=10)
     code = mother.framed(sent[_triangle(length)], message_map, checks_choose=True)
@@ -67,28 +65,26 @@ def nr_block(length: int, dimension: int) -> Code:
 
 
 def nr_dci(length: int, dimension: int, rnti: int = 0) -> Code:
-    """The downlink's control code. A payload under 12 bits is padded with zeros, which the decoder knows."""
+    """The downlink's control code for the user `rnti`. A payload under 12 bits is padded with known zeros."""
     payload, rnti = check_integer("dimension", dimension, 1, 140), check_integer("rnti", rnti, 0, 0xFFFF)
-    padded = max(payload, _LEAST_PAYLOAD)
-    with_ones = crc_matrix(24 + padded, POLYNOMIALS["crc24c"])[:, 24:]  # The CRC starts after 24 ones.
+    padded = max(payload, _LEAST_PAYLOAD)  # Clause 7.3.1.
+    with_ones = crc_matrix(24 + padded, POLYNOMIALS["crc24c"])[:, 24:]  # Clause 7.3.2: 24 ones come first.
     constant = np.bitwise_xor.reduce(with_ones[:24])
-    constant[-16:] ^= np.array([*map(int, f"{rnti:016b}")], np.uint8)
+    constant[-16:] ^= np.array([*map(int, f"{rnti:016b}")], np.uint8)  # Clause 7.3.2.
     name = f"5G DCI ({length},{payload})" + f" RNTI {rnti}" * bool(rnti)
-    return _downlink(
-        check_integer("length", length, 1), with_ones[24 : 24 + payload], constant, payload
-    ).renamed(name)
+    code = _downlink(check_integer("length", length, 1), with_ones[24 : 24 + payload], constant, payload)
+    return code.renamed(name)
 
 
 def nr_pbch() -> Code:
-    """The broadcast channel's code, from its 32 scrambled bits to 864."""
-    return _downlink(864, crc_matrix(32, POLYNOMIALS["crc24c"]), np.zeros(56, np.uint8), 32).renamed(
-        "5G PBCH (864,32)"
-    )
+    """The broadcast channel's code, from its 32 scrambled bits to 864 (clauses 7.1.3 to 7.1.5)."""
+    code = _downlink(864, crc_matrix(32, POLYNOMIALS["crc24c"]), np.zeros(56, np.uint8), 32)
+    return code.renamed("5G PBCH (864,32)")
 
 
 def _downlink(length: int, message_map: Array, constant: Array, payload: int) -> Code:
     width = len(constant)
-    order = np.array(_INPUT_ORDER.split(), int) - (164 - width)
+    order = np.array(_INPUT_ORDER.split(), int) - (164 - width)  # Clause 5.3.1.1.
     order = order[order >= 0]
     whole, sent = _mother(length, width, 0, most_depth=9)
     used = (order < payload) | (order >= width - 24)  # All but the padding.
@@ -104,15 +100,15 @@ def _mother(length: int, width: int, parities: int, most_depth: int) -> tuple[Co
             f"length is {length}, but the standard sends this payload and its CRC in {width + parities} to "
             f"{_MOST_SENT} bits"
         )
-    depth = (length - 1).bit_length()
+    depth = (length - 1).bit_length()  # Clause 5.3.1 chooses N.
     if 16 * length <= 9 << depth and 16 * width < 9 * length:  # Just above a power of two, at a low rate.
         depth -= 1
     size = 1 << max(5, min(depth, (8 * width - 1).bit_length(), most_depth))
     sent, barred = _rate_matching(length, width, size)
     order = order_5g(size)
-    chosen = order[~np.isin(order, barred)][-width - parities :]
+    chosen = order[~np.isin(order, barred)][-width - parities :]  # Clause 5.3.1.2, to the end.
     checks = chosen[:parities].tolist()
-    if parities and length - width + 3 > 192:  # The third goes to the best of the lightest rows.
+    if parities and length - width + 3 > 192:  # Clause 6.3.1.3.1: the third takes a lightest row.
         reliable_first = chosen[parities:][::-1]
         checks[-1] = int(reliable_first[index_weights(size)[reliable_first].argmin()])
     info = np.setdiff1d(chosen, checks)
@@ -120,18 +116,18 @@ def _mother(length: int, width: int, parities: int, most_depth: int) -> tuple[Co
 
 
 def _rate_matching(length: int, width: int, size: int) -> tuple[Array, Array]:
-    """The positions that are sent, and the indices that have to be frozen for it."""
+    """The positions that are sent, and the indices that are frozen for it (clauses 5.4.1.1 and 5.4.1.2)."""
     shuffled = np.arange(size).reshape(32, -1)[np.array(_SUBBLOCKS.split(), int)].ravel()
-    if length >= size:
+    if length >= size:  # Repetition.
         return np.resize(shuffled, length), shuffled[:0]
-    if 16 * width > 7 * length:
+    if 16 * width > 7 * length:  # Shortening, and otherwise puncturing.
         return shuffled[:length], shuffled[length:]
     weak = math.ceil(3 * size / 4 - length / 2 if 4 * length >= 3 * size else 9 * size / 16 - length / 4)
     return shuffled[-length:], np.append(shuffled[:-length], np.arange(weak))
 
 
 def _triangle(length: int) -> Array:
-    """The uplink's channel interleaver: fill rows of T, T - 1 ... cells, and read by columns."""
+    """The channel interleaver of clause 5.4.1.3: fill rows of T, T - 1 ... cells, and read by columns."""
     side = math.ceil((math.sqrt(8 * length + 1) - 1) / 2)
     columns = np.concatenate([np.arange(side - row) for row in range(side)])[:length]
     return np.argsort(columns, kind="stable")

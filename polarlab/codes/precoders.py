@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from polarlab.channel.bit_channels import index_weights
+from polarlab.channel.patterns import Pattern, void_rows
 from polarlab.codes.code import Code
 from polarlab.common.checks import brief, check_choice, check_integer
 from polarlab.common.types import Array
@@ -52,7 +53,7 @@ def precode(
     taps: str | int = PAC_TAPS,
     name: str | None = None,
 ) -> Code:
-    """The code on an information set with one of these precoders.
+    """The code on an information set with a `precoder`, which is one of these.
 
     - `none`: every frozen bit is 0.
     - `pi`: the paper's. Each frozen bit in turn takes one bit of omega for each earlier information bit.
@@ -84,3 +85,10 @@ def precode(
         if precoder == "random":
             provenance["precoder_seed"] = int(seed)
     return Code.from_precoder(matrix, name, provenance)
+
+
+def with_pattern(mother: Code, pattern: Pattern, message_map: Array | None = None) -> Code:
+    """The mother code as the pattern sends it. The bits of u that shortening fixes lose their expressions."""
+    if (void := void_rows(pattern.copies)).any():
+        mother = Code.from_precoder(mother.precoder_matrix() * ~void, None, mother.provenance)
+    return mother.framed(pattern.sent, message_map)

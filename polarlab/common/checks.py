@@ -5,7 +5,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -32,12 +32,13 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
-    if not whole or value < low or (high is not None and value > high):
-        allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
-        raise ValueError(f"{name} is {brief(value)}; give a whole number {allowed}")
-    return int(value)
+def check_integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
+        whole = int(cast(int, value))
+        if low <= whole and (high is None or whole <= high):
+            return whole
+    allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise ValueError(f"{name} is {brief(value)}; give a whole number {allowed}")
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -117,7 +118,7 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     return value
 
 
-def check_indices(name: str, values: Any, length: int) -> Array:
+def check_indices(name: str, values: object, length: int) -> Array:
     """Distinct indices below `length`, in the order given."""
     if isinstance(values, str | bytes | dict) or not np.iterable(values):
         raise ValueError(f"{name} is {brief(values)}; give a list of indices")
@@ -141,8 +142,11 @@ def check_bits(name: str, values: object) -> Array:
 
 def check_levels(ebn0_db: float | str | Iterable[float]) -> list[float]:
     """Distinct Eb/N0 values, rising."""
-    levels = parse_numbers("ebn0_db", ebn0_db) if isinstance(ebn0_db, str) else several("ebn0_db", ebn0_db)
-    return sorted({round(check_ebn0(level), 6) + 0.0 for level in levels})
+    return sorted({round(check_ebn0(level), 6) + 0.0 for level in listed_numbers("ebn0_db", ebn0_db)})
+
+
+def listed_numbers(name: str, value: object) -> list:
+    return parse_numbers(name, value) if isinstance(value, str) else several(name, value)
 
 
 def several(name: str, value: object) -> list:

@@ -1,21 +1,30 @@
-"""Writing a file without ever leaving half of it."""
+"""The files that ship with polarlab, and writing a file without ever leaving half of it."""
 
 import os
+import shutil
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from polarlab.common.types import PathLike
 
+_PACKAGE = Path(__file__).resolve().parent.parent
+_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # A wheel, or a clone.
+NOTEBOOKS = _ROOT / "notebooks"
+DATA = _ROOT / "figures" / "data"
+
 
 def write_atomically(path: PathLike, content: bytes) -> None:
-    """Replace a file whole, or leave it as it was."""
+    """Replace a file whole and keep its permissions, or leave it as it was."""
     target = Path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        if target.exists() and not target.is_file():
-            target.write_bytes(content)  # A pipe or a device cannot be replaced.
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(content)  # A pipe or a device cannot be replaced.
             return
         with draft.open("wb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
@@ -23,5 +32,5 @@ def write_atomically(path: PathLike, content: bytes) -> None:
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror}") from error
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()

@@ -15,10 +15,10 @@ def check_memory(size: float, purpose: str) -> None:
     """Refuse work that needs more bytes than this process may have."""
     if size < 1 << 26:  # Python itself takes more, and decoders are made too often to look each time.
         return
-    physical = (
-        os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf
-    )
-    if size > (allowed := min([physical, *_cgroup_limits()])):
+    known = hasattr(os, "sysconf")
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else math.inf
+    limits = [limit for [limit] in _cgroup_limits("memory", ["memory.max"], ["memory.limit_in_bytes"])]
+    if size > (allowed := min([physical, *limits])):
         holder = "this machine has" if allowed == physical else "this job's cgroup allows"
         raise ValueError(
             f"{purpose} needs {size / 2**30:.1f} GB and {holder} {allowed / 2**30:.1f} GB; "
@@ -26,21 +26,24 @@ def check_memory(size: float, purpose: str) -> None:
         )
 
 
-def _cgroup_limits() -> Iterator[int]:
-    """The memory limits of our control groups and of those above them, as SLURM and containers set them."""
+def _cgroup_limits(controller: str, version_2: list[str], version_1: list[str]) -> Iterator[list[int]]:
+    """The numbers in those files of our control groups and those above them, as SLURM and containers set."""
     with suppress(OSError):
         for line in _MEMBERSHIP.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
+            if controllers and controller not in controllers.split(","):
                 continue
-            name = "memory.limit_in_bytes" if controllers else "memory.max"  # Version 1 and version 2.
             for folder in (inside := Path(group.lstrip("/"))), *inside.parents:
+                names = version_1 if controllers else version_2
+                files = [_CGROUPS / controllers / folder / name for name in names]
                 with suppress(OSError, ValueError):  # No such file, or "max".
-                    yield int((_CGROUPS / controllers / folder / name).read_text())
+                    yield [int(number) for file in files for number in file.read_text().split()]
 
 
 def check_workers(workers: int | None) -> int:
-    """The number of threads to use: every available core unless told."""
+    """The number of threads to use: unless told, one for each available core, within any CPU quota."""
     if workers is not None:
         return check_integer("workers", workers, 1, 4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    quotas = _cgroup_limits("cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    return min([cores, *(math.ceil(quota / period) for quota, period in quotas if quota > 0)])

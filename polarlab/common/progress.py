@@ -16,6 +16,3 @@ def progress_bar(show: bool | None, **options: object) -> Bar:
     if show is None:
         show = "ipykernel" in sys.modules or sys.stderr.isatty()
     return tqdm(disable=not show, mininterval=0.5, delay=0.5, leave=False, **options)
-
-
-__all__ = ["Bar", "progress_bar"]

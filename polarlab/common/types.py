@@ -1,25 +1,31 @@
-"""Names for the types that every package passes around."""
+"""The types that every package passes around."""
 
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ForwardRef, Protocol
+from concurrent.futures import CancelledError
+from typing import TYPE_CHECKING, ForwardRef, Protocol
 
-from numpy.typing import NDArray
+import numpy as np
 
 if TYPE_CHECKING:
     from pandas import DataFrame as Table
 else:  # pandas is imported on first use, which keeps a command's start quick.
     Table = ForwardRef("pandas.DataFrame")
 
-Array = NDArray[Any]  # Of any dtype.
+Array = np.ndarray  # Of any dtype.
 PathLike = str | os.PathLike[str]
-CarryOn = Callable[[], bool]  # Asked often during long work, which ends when it says no.
 
 
 class Stop(Protocol):
-    """A signal to end work early, such as a `threading.Event`."""
+    """The one way to end work early: a `threading.Event`, a `Clock`, or anything else that can be set."""
 
     def is_set(self) -> bool: ...
 
 
-__all__ = ["Array", "CarryOn", "PathLike", "Stop", "Table"]
+def is_set(stop: Stop | None) -> bool:
+    return stop is not None and stop.is_set()
+
+
+def check_stop(stop: Stop | None) -> None:
+    """For work that has nothing to return unless it finishes."""
+    if is_set(stop):
+        raise CancelledError

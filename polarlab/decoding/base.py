@@ -1,8 +1,8 @@
-"""What the decoders have in common: checking LLRs, and turning u into messages."""
+"""What the decoders share: checking LLRs, folding them onto the mother code, and turning u into messages."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,36 @@ from numpy.typing import ArrayLike
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import MAX_LIST_SIZE, check_integer, warn
 from polarlab.common.machine import check_memory
-from polarlab.common.types import Array, Stop
-from polarlab.decoding.folding import CERTAIN, mother_llrs
-from polarlab.kernels.tree import input_bits, packed_input
+from polarlab.common.types import Array, Stop, check_stop
+from polarlab.kernels.jit import kernel
+from polarlab.kernels.tree import Tree, input_bits, packed_input, pad_llr, passes
+
+CERTAIN = 1e30  # Stands for an infinite LLR: N of them add up without overflow, and none makes a NaN.
+DECODERS = ("scl", "scl-exact", "sequential")
+
+
+def mother_llrs(code: Code, llr: Array) -> Array:
+    """(frames, length) LLRs as the kernels take them. Copies add, and the offset is taken out."""
+    if code.framing.sent is None and code.framing.offset is None:
+        return pad_llr(llr)
+    folded = np.empty((len(llr), code.mother_length), np.float32)
+    folded[:] = np.where(np.isinf(code.copies), CERTAIN, 0)
+    signs = 1 - 2 * code.offset.astype(np.float32)
+    _fold(np.require(llr, np.float32, ["C", "W"]), code.sent.copy(), signs, folded)
+    return pad_llr(folded)
+
+
+@kernel
+def _fold(llr: Array, sent: Array, signs: Array, folded: Array) -> None:
+    for frame in range(len(llr)):
+        for at in range(len(sent)):
+            folded[frame, np.uint64(sent[at])] += signs[at] * llr[frame, at]
+
+
+@kernel
+def _check(tree: Tree, u: Array, passed: Array) -> None:
+    for frame in range(len(u)):
+        passed[frame] = passes(tree, u[frame])
 
 
 class Decoder(ABC):
@@ -35,24 +62,33 @@ class Decoder(ABC):
         """
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
-        """As `search`, but it may give up on a frame that has no answer within its limit. Returns the u
-        vectors, and for each frame whether it gave up."""
+        """As `search`, but it gives up where no answer is within `limits`. Returns u, and where it did."""
         u = self.search(llr, limits, stop)[0]
         return u, ~self.eligible(u)
 
     def confirmed(self, llr: Array, found: Array, stop: Stop | None = None) -> Array:
-        """The u vectors that a simulation counts, for frames in which `search` found wrong ones."""
+        """The u vectors that a simulation counts, for frames in which `search` has `found` wrong ones."""
         return found
 
     def decode(self, llr: ArrayLike) -> Array:
         """(..., length) LLRs, positive for 0, to (..., K) message bits, uint8."""
-        return self.decode_checked(llr)[0]
+        frames, shape = self._frames(llr)
+        return self.messages(self.search(frames)[0]).reshape(*shape, self.code.dimension)
 
     def decode_checked(self, llr: ArrayLike) -> tuple[Array, Array]:
-        """The messages, and for each frame whether its word passes the checks. Without checks, all do."""
+        """The messages, and for each frame whether its word passes the checks. Without checks, all do.
+
+        A frame with fewer nonzero LLRs than information bits fails, because many words tie in it.
+        """
         frames, shape = self._frames(llr)
-        u = self.search(frames)[0]
-        return self.messages(u).reshape(*shape, self.code.dimension), self.passed(u).reshape(shape)
+        code, u = self.code, self.search(frames)[0]
+        if not code.check_bits:
+            warn(
+                f"{code.name} has no checks, so every frame passes; see design(crc=) and crc_polar(checked=)"
+            )
+        heard = np.count_nonzero(np.reshape(llr, (-1, code.length)), axis=1) >= len(code.info_set)
+        passed = self.passed(u) & (heard | (not code.check_bits))
+        return self.messages(u).reshape(*shape, code.dimension), passed.reshape(shape)
 
     def messages(self, u: Array) -> Array:
         """The messages of packed u vectors."""
@@ -60,10 +96,14 @@ class Decoder(ABC):
         return self.code.framing.message_of(information)
 
     def passed(self, u: Array) -> Array:
-        passed = np.ones(u.shape[:-1], bool)
-        for check in packed_input(self.code.checks, self.code.tree):
-            passed &= np.bitwise_count(np.bitwise_xor.reduce(u & check, axis=-1).view(np.uint64)) % 2 == 0
+        """Whether each packed u vector passes the code's checks."""
+        passed = np.empty(u.shape[:-1], bool)
+        _check(self._with_checks, np.ascontiguousarray(u).reshape(-1, u.shape[-1]), passed.reshape(-1))
         return passed
+
+    @cached_property
+    def _with_checks(self) -> Tree:
+        return self.code.tree._replace(checks=packed_input(self.code.checks, self.code.tree).ravel())
 
     def eligible(self, u: Array) -> Array:
         """Whether each u is among the words that the decoder chooses from, and not just its last resort."""
@@ -97,6 +137,5 @@ def in_slices(run: Callable[[slice], int], frames: int, stop: Stop | None) -> No
     """Call `run` on the frames that are left, which does some and says how many, until none is left."""
     done = 0
     while done < frames:
-        if stop and stop.is_set():
-            raise CancelledError
+        check_stop(stop)
         done += run(slice(done, None))

@@ -1,16 +1,17 @@
 """A forecast of where a list decoder loses the sent path, in O(N) a frame for any information set.
 
 A genie who knows the earlier bits gives bit m the odds r of being wrong; they do not depend on the code. Let
-z be the mass of all rival paths, relative to the sent one and averaged over the frozen-bit expressions. An
+z be the mass of all wrong paths, relative to the sent one and averaged over the frozen-bit expressions. An
 information bit adds (z + 1) r to it, and a frozen bit turns it into z (1 + r) / 2. The sum S of those
-additions is large where the list overflows. A list counts rivals and does not weigh them, so the LLRs are
+additions is large where the list overflows. A list counts paths and does not weigh them, so the LLRs are
 scaled down first, as in a Chernoff bound.
 
-S is found twice, from min-sum and from exact odds, and a frame's doubt is sqrt(S_min-sum) S_exact. That form
+S is found twice, from min-sum and from exact odds, and a frame's risk is sqrt(S_min-sum) S_exact. That form
 and the two scales come from a logistic fit to the decoder's losses at (1024,512), L = 32.
 """
 
 import numpy as np
+import scipy
 
 from polarlab.common.types import Array
 from polarlab.kernels import simd
@@ -25,7 +26,7 @@ class Forecast:
     """The odds of (frames, N) LLRs for the zero word, N >= 8.
 
     A mask is 1 on the information set. A value between 0 and 1 makes a bit partly free. A bit that is `void`
-    by shortening tests no rival, and so counts as an information bit that is never wrong.
+    by shortening tests no path, and so counts as an information bit that is never wrong.
     """
 
     def __init__(self, llr: Array, void: Array | bool = False) -> None:
@@ -37,44 +38,43 @@ class Forecast:
         self.odds = np.empty((len(channel) // 8, 16 * self.length), np.float32)
         _find_odds(channel, self.odds, np.empty(64, np.float32))
 
-    def doubts(self, mask: Array) -> Array:
-        doubts = np.empty(8 * len(self.odds), np.float32)
-        _find_doubts(self.odds, np.maximum(mask, self.void).astype(np.float32), doubts)
-        return doubts[: self.frames]
+    def wrong_odds(self) -> Array:
+        """(frames, N): the min-sum odds of a 1 at each bit, given that the bits before it are 0."""
+        odds = self.odds.reshape(-1, self.length, 16)[:, :, :8]
+        return odds.transpose(0, 2, 1).reshape(-1, self.length)[: self.frames]
 
-    def flips(self, mask: Array, scale: float) -> Array:
+    def risks(self, mask: Array) -> Array:
+        risks = np.empty(8 * len(self.odds), np.float32)
+        _find_risks(self.odds, np.maximum(mask, self.void).astype(np.float32), risks)
+        return risks[: self.frames]
+
+    def flips(self, mask: Array, scale: float, weights: Array) -> Array:
         """`expected_losses` after flipping each bit of the mask in turn, all in two passes."""
         sums, scratch = np.zeros((self.length, 8), np.float32), np.empty(32 * self.length, np.float32)
-        _sum_flips(
-            self.odds,
-            np.maximum(mask, self.void).astype(np.float32),
-            np.float32(scale),
-            scratch,
-            sums.ravel(),
-        )
+        free = np.maximum(mask, self.void).astype(np.float32)
+        padded = np.pad(weights, (0, -len(weights) % 8)).astype(np.float32)
+        _sum_flips(self.odds, free, scale, padded, scratch, sums.ravel())
         return sums.sum(axis=1, dtype=float)
 
 
-def doubts_of(llr: Array, mask: Array, void: Array) -> Array:
-    """The doubts under one mask, found in pieces whose odds stay in the cache."""
+def risks_of(llr: Array, mask: Array, void: Array) -> Array:
+    """The risks under one mask, found in pieces whose odds stay in the cache."""
     piece = max(8, (1 << 15) // llr.shape[1])
-    return np.concatenate(
-        [Forecast(llr[at : at + piece], void).doubts(mask) for at in range(0, len(llr), piece)]
-    )
+    forecasts = (Forecast(llr[at : at + piece], void) for at in range(0, len(llr), piece))
+    return np.concatenate([forecast.risks(mask) for forecast in forecasts])
 
 
-def expected_losses(doubts: Array, scale: float) -> float:
-    """A frame is lost with odds of `scale` times its doubt."""
-    odds = scale * doubts.astype(float)
-    return float((odds / (1 + odds)).sum())
+def expected_losses(risks: Array, scale: float, weights: Array) -> float:
+    """A frame is lost with odds of `scale` times its risk, and then counts with its weight."""
+    odds = scale * risks.astype(float)
+    return float((weights * odds / (1 + odds)).sum())
 
 
-def fit_scale(doubts: Array, losses: float) -> float:
+def fit_scale(risks: Array, losses: float, weights: Array) -> float:
     """The scale that forecasts that many losses, or as near as these frames allow."""
-    from scipy.optimize import brentq
-
-    wanted = np.clip(losses, 0.4, 0.9 * len(doubts))
-    return float(np.exp(brentq(lambda x: expected_losses(doubts, np.exp(x)) - wanted, -80, 80)))
+    wanted = np.clip(losses, 0.4 * weights.min(), 0.9 * weights.sum())
+    log_scale = scipy.optimize.brentq(lambda x: expected_losses(risks, np.exp(x), weights) - wanted, -80, 80)
+    return float(np.exp(log_scale))
 
 
 @step
@@ -119,26 +119,26 @@ def _advance(r: Vector, free: float, z: Vector, total: Vector) -> tuple[Vector, 
 
 
 @step
-def _doubt(min_sum: Vector, exact: Vector) -> Vector:
+def _risk(min_sum: Vector, exact: Vector) -> Vector:
     return multiply(simd.square_root(_bounded(min_sum)), _bounded(exact))
 
 
 @kernel
-def _find_doubts(odds: Array, mask: Array, doubts: Array) -> None:
+def _find_risks(odds: Array, mask: Array, risks: Array) -> None:
     for group in range(len(odds)):
         r = odds[group]
         z = total = exact_z = exact_total = splat(0)
         for m in range(len(mask)):
             z, total = _advance(load(r, 16 * m), mask[m], z, total)
             exact_z, exact_total = _advance(load(r, 16 * m + 8), mask[m], exact_z, exact_total)
-        store(doubts, 8 * group, _doubt(total, exact_total))
+        store(risks, 8 * group, _risk(total, exact_total))
 
 
 @kernel
-def _sum_flips(odds: Array, mask: Array, scale: float, before: Array, sums: Array) -> None:
+def _sum_flips(odds: Array, mask: Array, scale: float, weights: Array, before: Array, sums: Array) -> None:
     """`before` holds, for each bit and each kind of odds, z and S as they are in front of it."""
     for group in range(len(odds)):
-        r = odds[group]
+        r, weight = odds[group], load(weights, 8 * group)
         z = total = exact_z = exact_total = splat(0)
         for m in range(len(mask)):
             for place, value in enumerate((z, total, exact_z, exact_total)):
@@ -148,12 +148,10 @@ def _sum_flips(odds: Array, mask: Array, scale: float, before: Array, sums: Arra
         slope = rest = exact_slope = exact_rest = splat(0)
         for m in range(len(mask) - 1, -1, -1):
             plain, exact = load(r, 16 * m), load(r, 16 * m + 8)
-            doubt = _doubt(
-                _joined(before, 32 * m, _advance(plain, 1 - mask[m], slope, rest)),
-                _joined(before, 32 * m + 16, _advance(exact, 1 - mask[m], exact_slope, exact_rest)),
-            )
-            lost = _bounded(multiply(doubt, splat(scale)))
-            store(sums, 8 * m, add(load(sums, 8 * m), divide(lost, add(splat(1), lost))))
+            flipped = _joined(before, 32 * m, _advance(plain, 1 - mask[m], slope, rest))
+            exactly = _joined(before, 32 * m + 16, _advance(exact, 1 - mask[m], exact_slope, exact_rest))
+            lost = _bounded(multiply(_risk(flipped, exactly), splat(scale)))
+            store(sums, 8 * m, add(load(sums, 8 * m), divide(multiply(weight, lost), add(splat(1), lost))))
             slope, rest = _advance(plain, mask[m], slope, rest)
             exact_slope, exact_rest = _advance(exact, mask[m], exact_slope, exact_rest)
 

@@ -22,7 +22,7 @@ class Lanes(NamedTuple):
     word: Array  # The codeword of one node.
     scores: Array  # Two vectors: the metrics and the floors.
     rows: Array  # The precoder's, in words of 32 bits.
-    graces: Array  # A vector for each block; see `grace.py`.
+    lookaheads: Array  # A vector for each block; see `lookahead.py`.
 
 
 def new_lanes(tree: Tree) -> Lanes:
@@ -79,12 +79,12 @@ def _decide(
     tree: Tree, block: int, bit: int, a: tuple[Vector, ...], state: tuple[Vector, Vector, Vector]
 ) -> tuple[Vector, Vector, Vector]:
     """The block's byte of u, the metric and the best metric of a decision not taken, after one more bit."""
-    u, metric, rival = state
+    u, metric, dropped = state
     llr = node.bit_llr(a, u, bit, None)
     if (tree.info[block] >> bit) & 1:
         u = bit_xor(u, bit_and(shift_right(llr, 31), splat_bits(tree.inner[8 * block + bit])))
-        return u, metric, simd.minimum(simd.add(metric, node.magnitude(llr)), rival)
-    return u, simd.add(metric, node.penalty(llr, node.as_sign(u, bit))), rival
+        return u, metric, simd.minimum(simd.add(metric, node.magnitude(llr)), dropped)
+    return u, simd.add(metric, node.penalty(llr, node.as_sign(u, bit))), dropped
 
 
 @step
@@ -95,10 +95,10 @@ def _mixed_block(tree: Tree, work: Lanes, block: int) -> None:
     state = _decide(tree, block, 1, a, _decide(tree, block, 0, a, state))
     state = _decide(tree, block, 3, a, _decide(tree, block, 2, a, state))
     state = _decide(tree, block, 5, a, _decide(tree, block, 4, a, state))
-    u, metric, rival = _decide(tree, block, 7, a, _decide(tree, block, 6, a, state))
-    rival = simd.add(rival, load(work.graces, 8 * block))
+    u, metric, dropped = _decide(tree, block, 7, a, _decide(tree, block, 6, a, state))
+    dropped = simd.add(dropped, load(work.lookaheads, 8 * block))
     store(work.scores, 0, metric)
-    store(work.scores, 8, simd.minimum(rival, load(work.scores, 8)))
+    store(work.scores, 8, simd.minimum(dropped, load(work.scores, 8)))
     _add_rows(tree, work, block, u)
 
 
@@ -139,15 +139,15 @@ def _run(tree: Tree, work: Lanes) -> None:
 
 @kernel
 def decode_lanes(
-    tree: Tree, work: Lanes, llr: Array, graces: Array, u: Array, metrics: Array, floors: Array
+    tree: Tree, work: Lanes, llr: Array, lookaheads: Array, u: Array, metrics: Array, floors: Array
 ) -> int:
     """As `list_kernel.decode_frames` with a list of 1 and no limit. `u` is in words of 32 bits."""
     root, frames = 8 << tree.depth, min(len(llr), max(node.TIME_SLICE >> tree.depth, 8))
     for first in range(0, frames, 8):
         for lane in range(8):
             frame = min(first + lane, frames - 1)
-            for block in range(graces.shape[1]):
-                work.graces[8 * block + lane] = graces[frame, block]
+            for block in range(lookaheads.shape[1]):
+                work.lookaheads[8 * block + lane] = lookaheads[frame, block]
             for v in range(1 << (tree.depth - 3)):
                 store(work.llr, root + 64 * v + 8 * lane, load(llr[frame], 8 * v))
         for v in range(1 << (tree.depth - 3)):

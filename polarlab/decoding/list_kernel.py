@@ -106,9 +106,8 @@ def _frozen_node(
     stride = _stride(work)
     for path in range(paths - 1, -1, -1):
         _codeword(tree, work, bank + path * stride, position, level)
-        work.metric[path] += node.node_penalty(
-            work.llr, _place(work, level, path), 1 << level, work.word, exact
-        )
+        place = _place(work, level, path)
+        work.metric[path] += node.node_penalty(work.llr, place, 1 << level, work.word, exact)
         if work.metric[path] > limit:
             paths -= 1
             work.metric[path] = work.metric[paths]
@@ -301,7 +300,7 @@ def _start(tree: Tree, work: Workspace) -> None:
 
 @step
 def _run(
-    tree: Tree, work: Workspace, size: int, limit: float32, graces: Array, exact: Exact
+    tree: Tree, work: Workspace, size: int, limit: float32, lookaheads: Array, exact: Exact
 ) -> tuple[int, int, float32, int]:
     """Decode the root, or go on with it, for a time slice.
 
@@ -335,7 +334,7 @@ def _run(
                 paths, floor = _mixed_block(tree, work, bank, paths, block, size, limit, exact)
                 paths = _commit(tree, work, bank, spare, paths, block, limit)
                 bank, spare = spare, bank
-                dropped = min(dropped, floor + graces[block] if len(graces) else floor)
+                dropped = min(dropped, floor + lookaheads[block] if len(lookaheads) else floor)
             else:
                 paths = _frozen_node(tree, work, bank, paths, position, level, limit, exact)
             break
@@ -376,7 +375,7 @@ def decode_frames(
     exact: Exact,
     llr: Array,
     limits: Array,
-    graces: Array,
+    lookaheads: Array,
     u: Array,
     metrics: Array,
     floors: Array,
@@ -385,7 +384,7 @@ def decode_frames(
 
     `u` (frames, kept, words) and `metrics` (frames, kept) receive the best path if kept is 1, else all of
     them in no order; they stay as they were where no path is left. `floors` is lowered to a metric under
-    that of every path that was dropped for lack of room, plus its block's `graces` if the frame has any.
+    that of every path that was dropped for lack of room, plus its block's `lookaheads` if the frame has any.
     Returns the frames done within a time slice.
 
     An array for `exact` selects exact arithmetic. If not empty, it sums the list's entropy at each bit.
@@ -395,7 +394,7 @@ def decode_frames(
         root, received = _place(work, tree.depth, 0), llr[frame]
         for v in range(1 << (tree.depth - 3)):
             store(work.llr, root + 8 * v, load(received, 8 * v))
-        paths, bank, dropped, effort = _run(tree, work, size, limits[frame], graces[frame], exact)
+        paths, bank, dropped, effort = _run(tree, work, size, limits[frame], lookaheads[frame], exact)
         floors[frame] = min(floors[frame], dropped)
         if work.paused[0]:
             return frame

@@ -1,6 +1,5 @@
 """The successive cancellation list decoder."""
 
-from concurrent.futures import CancelledError
 from functools import partial
 from typing import NamedTuple
 
@@ -8,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polarlab.codes.code import Code
-from polarlab.common.types import Array, Stop
+from polarlab.common.types import Array, Stop, check_stop
 from polarlab.decoding.base import Decoder, in_slices
-from polarlab.decoding.grace import graces, has_check
 from polarlab.decoding.lanes import decode_lanes, new_lanes
 from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
+from polarlab.decoding.lookahead import has_check, lookaheads
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.kernels.bits import combine_rows
 from polarlab.kernels.tree import Tree
@@ -84,14 +83,12 @@ class SCLDecoder(Decoder):
         limits = np.full(len(llr), NO_LIMIT) if limits is None else limits.copy()
         answers, left = np.zeros((len(llr), self.code.tree.words), dtype=np.int64), np.arange(len(llr))
         for size in [*shorter, self._paths]:
-            u, metrics, floors = self._pass(
-                llr if len(left) == len(llr) else llr[left], size, limits[left], stop
-            )
+            frames = llr if len(left) == len(llr) else llr[left]
+            u, metrics, floors = self._pass(frames, size, limits[left], stop)
             reached = np.where(self.eligible(u[:, 0]), metrics[:, 0] * _ROUNDING, np.float32(np.inf))
             # If all that a list dropped was worse than its answer, a longer list has the same answer.
-            settled = (
-                reached < floors if size < self._paths else (reached < np.inf) | (limits[left] >= NO_LIMIT)
-            )
+            answered = (reached < np.inf) | (limits[left] >= NO_LIMIT)
+            settled = reached < floors if size < self._paths else answered
             answers[left[settled]] = u[settled, 0]
             limits[left] = np.minimum(limits[left], reached)
             left = left[~settled]
@@ -110,18 +107,19 @@ class SCLDecoder(Decoder):
         if self.exact:
             return super().survivors(llr, limits, stop)
         u, metrics, _ = self._pass(llr, self._paths, limits, stop)
-        return u[:, 0], (metrics[:, 0] > limits) | ~self.eligible(u[:, 0])
+        gave_up = metrics[:, 0] > limits
+        gave_up[~gave_up] = ~self.eligible(u[~gave_up, 0])
+        return u[:, 0], gave_up
 
     def confirmed(self, llr: Array, found: Array, stop: Stop | None = None) -> Array:
-        """Exact counts are those of the twin's float64, so it decodes the frames that went wrong again."""
+        """Where `found` is wrong the float64 twin decodes again, because exact counts are the twin's."""
         if not self.exact:
             return found
         mother, tree, found = self.code.mother, self.code.tree, found.copy()
         count = frames_at_once(mother, self._paths)
 
         def watch(*_: object) -> None:
-            if stop and stop.is_set():
-                raise CancelledError
+            check_stop(stop)
 
         for at in (slice(first, first + count) for first in range(0, len(llr), count)):
             messages, _ = plain_list(mother, llr[at, : mother.length], self._paths, True, watch)
@@ -147,23 +145,14 @@ class SCLDecoder(Decoder):
         tree, exact = trace or (self.code.tree, np.zeros(0) if self.exact else None)
         u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
         metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.full(len(llr), np.inf, np.float32)
-        grace = (
-            graces(self.code, llr)
-            if self._lenient and size < self._paths
-            else np.zeros((len(llr), 0), np.float32)
-        )
+        lenient = self._lenient and size < self._paths
+        lookahead = lookaheads(self.code, llr) if lenient else np.zeros((len(llr), 0), np.float32)
         if size == 1 and exact is None and len(llr) >= _FEW_FRAMES:
             run = partial(decode_lanes, tree, new_lanes(tree))
-            arrays = [llr, grace, u.reshape(len(llr), -1).view(np.int32), metrics.reshape(-1), floors]
+            arrays = [llr, lookahead, u.reshape(len(llr), -1).view(np.int32), metrics.reshape(-1), floors]
         else:
             run = partial(decode_frames, tree, workspace(tree, size), size, exact)
-            arrays = [
-                llr,
-                np.full(len(llr), NO_LIMIT) if limits is None else limits,
-                grace,
-                u,
-                metrics,
-                floors,
-            ]
+            limits = np.full(len(llr), NO_LIMIT) if limits is None else limits
+            arrays = [llr, limits, lookahead, u, metrics, floors]
         in_slices(lambda at: run(*(array[at] for array in arrays)), len(llr), stop)
         return _Outcome(u, metrics, floors)

@@ -1,14 +1,18 @@
 """The sequential (stack) decoder: nearly the list decoder's error rate, at a cost that follows the noise."""
 
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.channel.channels import Channel, check_channel
+from polarlab.channel.awgn import noise_deviation
+from polarlab.channel.channels import AWGN, Channel, check_channel
+from polarlab.channel.noise import gaussian_noise
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
-from polarlab.decoding.base import Decoder, in_slices
-from polarlab.decoding.expectation import penalty_to_come
+from polarlab.decoding.base import Decoder, in_slices, mother_llrs
+from polarlab.decoding.plain import min_sum
+from polarlab.kernels.bits import polar_transform, unpack
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import bits_float, float_bits
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u, trail_sizes
@@ -17,6 +21,33 @@ from polarlab.kernels.tree import TIME_SLICE, Tree, passes
 _NONE = 2**63 - 1  # Sorts after every path.
 _SIGN = -(2**63)  # Entries use all 64 bits, so this one is inverted to keep their order.
 _BAR_STEP = 1 << 49  # Between 0.4% and 0.8% of a score.
+
+
+def sample_llrs(code: Code, channel: Channel, level: float, frames: int) -> Array:
+    """A fixed sample of the mother code's LLRs, counted towards the sent bits."""
+    stream = np.random.SFC64(0)
+    if channel == AWGN and code.framing.sent is None:
+        sigma = noise_deviation(level, code.rate)
+        return (1 + sigma * gaussian_noise(stream, frames, code.length)) * (2 / sigma**2)
+    messages = unpack(stream.random_raw((frames, code.dimension // 64 + 1)), code.dimension)
+    llr = mother_llrs(code, channel.send(code.encode(messages), level, code.rate, stream))
+    return llr[:, : code.mother_length] * (1 - 2 * polar_transform(code.precode(messages)).astype(np.float32))
+
+
+def mean_penalties(sample: Array) -> Array:
+    """For each position of the padded tree, the mean penalty of the sent path from there on."""
+    length, llr = sample.shape[1], sample.T.copy()[None]  # (nodes, bits, frames)
+    while half := llr.shape[1] // 2:
+        a, b = llr[:, :half], llr[:, half:]
+        llr = np.stack([min_sum(a, b), a + b], axis=1).reshape(-1, half, llr.shape[2])
+    penalties = np.pad(np.maximum(-llr[:, 0], 0).mean(axis=1, dtype=np.float64), (max(8 - length, 0), 1))
+    return penalties[::-1].cumsum()[::-1].astype(np.float32)
+
+
+@lru_cache(maxsize=64)
+def penalty_to_come(code: Code, channel: Channel, level: float) -> Array:
+    frames = min(8192, max(256, (1 << 21) // code.mother_length))
+    return mean_penalties(sample_llrs(code, channel, level, frames))
 
 
 class _Workspace(NamedTuple):
@@ -31,8 +62,8 @@ class SequentialDecoder(Decoder):
 
     Once a bit has been visited `list_size` (L) times, paths that have not passed it are dropped. The
     expectation is that of the sent path at `ebn0_db`, so the LLRs must be the true ones, 2 y / sigma^2.
-    For another `channel`, name it. Where checks choose, the search goes on until a word passes them.
-    `mean_work` is the number of bits visited a frame so far, in units of one SC pass.
+    For another `channel`, name it, with its `probability` if it has one. Where checks choose, the search goes
+    on until a word passes them.
 
     >>> code = Code(8, [3, 5, 6, 7])
     >>> decoder = SequentialDecoder(code, list_size=16, ebn0_db=2.0)
@@ -65,6 +96,7 @@ class SequentialDecoder(Decoder):
 
     @property
     def mean_work(self) -> float:
+        """The number of bits visited a frame so far, in units of one SC pass."""
         return self._visits / max(self._bits, 1)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
@@ -75,11 +107,8 @@ class SequentialDecoder(Decoder):
         entries = np.zeros(2 * (size * len(self.code.info_set) + 2), np.int64)
         work = _Workspace(trail, entries, counts, np.zeros(10, np.int64))
         u, visits = np.zeros((len(llr), tree.words), np.int64), np.zeros(len(llr), np.int64)
-        in_slices(
-            lambda at: _decode_frames(tree, work, size, self._to_come, llr[at], u[at], visits[at]),
-            len(llr),
-            stop,
-        )
+        run = partial(_decode_frames, tree, work, size, self._to_come)
+        in_slices(lambda at: run(llr[at], u[at], visits[at]), len(llr), stop)
         self._visits += int(visits.sum())
         self._bits += llr.size
         return u, int(visits.sum())
@@ -99,12 +128,8 @@ def _position(entry: int) -> int:
 @step
 def _path(entry: int) -> tuple[float, int, int, int]:
     """An entry's score, position, slot and byte."""
-    return (
-        bits_float(((entry >> 39) + (1 << 24)) << 6 | 32),
-        _position(entry),
-        (entry >> 8) & 0xFFFF,
-        entry & 255,
-    )
+    score = bits_float(((entry >> 39) + (1 << 24)) << 6 | 32)
+    return score, _position(entry), (entry >> 8) & 0xFFFF, entry & 255
 
 
 class _Queue(NamedTuple):
@@ -204,13 +229,11 @@ def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -
                 break
             score, position, slot, byte = _path(entry)
     if position < len(counts):
-        paused[0], paused[1], paused[2], paused[3], paused[8] = (
-            position,
-            slot,
-            byte,
-            closed,
-            float_bits(score),
-        )
+        paused[0] = position
+        paused[1] = slot
+        paused[2] = byte
+        paused[3] = closed
+        paused[8] = float_bits(score)
         paused[4], paused[5], paused[6], paused[7] = queue
         paused[9] = ends
         return visits, False

@@ -38,7 +38,7 @@ def _log1p(z: Vector) -> Vector:
 
 
 @step
-def doubt(size: Vector) -> Vector:
+def correction(size: Vector) -> Vector:
     """ln(1 + e^-|LLR|): what an exact metric pays on top of a min-sum one, whichever the bit."""
     return _log1p(_decay(minimum(size, splat(80)))[0])
 

@@ -38,7 +38,8 @@ class _CompileNotice(event.Listener):
     unsaid = threading.Lock()
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].__module__.startswith("polarlab") and self.unsaid.acquire(False):
+        module = getattr(started.data["dispatcher"], "__module__", None)  # Other programs' may have none.
+        if str(module).startswith("polarlab.") and self.unsaid.acquire(False):
             print("polarlab is compiling its kernels; later runs will reuse them.", file=sys.stderr)
 
     def on_end(self, ended: event.Event) -> None:

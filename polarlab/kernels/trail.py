@@ -81,26 +81,14 @@ def extend(
         cost = node.node_penalty(trail.llr, _place(tree, slot, level, position), 1 << level, trail.word, None)
         return position + (1 << level), byte, cost, np.float32(-1)
     a = trail.llr[_place(tree, slot, 3, position) :]
-    lanes = (
-        splat(a[0]),
-        splat(a[1]),
-        splat(a[2]),
-        splat(a[3]),
-        splat(a[4]),
-        splat(a[5]),
-        splat(a[6]),
-        splat(a[7]),
-    )
-    llr = node.bit_llr(lanes, splat_bits(byte), bit, None)
+    left = splat(a[0]), splat(a[1]), splat(a[2]), splat(a[3])
+    right = splat(a[4]), splat(a[5]), splat(a[6]), splat(a[7])
+    llr = node.bit_llr(left + right, splat_bits(byte), bit, None)
     if (tree.info[block] >> bit) & 1:
         byte ^= tree.inner[position] & -(simd.sign_bits(llr) & 1)
         return position + 1, byte, np.float32(0), abs(simd.first(llr))
-    return (
-        position + 1,
-        byte,
-        simd.first(node.penalty(llr, node.as_sign(splat_bits(byte), bit))),
-        np.float32(-1),
-    )
+    cost = simd.first(node.penalty(llr, node.as_sign(splat_bits(byte), bit)))
+    return position + 1, byte, cost, np.float32(-1)
 
 
 @step

@@ -17,7 +17,7 @@ import numpy as np
 from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels.bits import pack, unpack
-from polarlab.kernels.exact import box_plus, doubt
+from polarlab.kernels.exact import box_plus, correction
 from polarlab.kernels.jit import step
 from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, splat, splat_bits, store
 
@@ -25,9 +25,7 @@ HEAD = 4  # Words in a head: 16 bits for each of 16 levels.
 TIME_SLICE = 1 << 22  # Bits times paths after which a kernel returns, so that Python can see Ctrl-C.
 WINDOW_LEVEL = 9  # The list decoder's records hold u for one node of this level; see `windows.py`.
 WINDOW_WORDS = 1 << (WINDOW_LEVEL - 6)
-_BELOW = -(
-    np.tri(16, dtype=np.int16) * (np.arange(16) >= 3)
-).ravel()  # Row i masks the levels 3 to i in a head.
+_BELOW = -(np.tri(16, dtype=np.int16) * (np.arange(16) >= 3)).ravel()  # Row i masks a head's levels 3 to i.
 Exact = Array | None  # None selects min-sum, when a kernel is compiled.
 
 
@@ -40,9 +38,7 @@ class Tree(NamedTuple):
     before: Array  # for each block, the number of information bits before it; then K
     leaf: Array  # for each block, the level of the largest frozen node that starts there, or 3
     rows: Array  # K precoder rows of `words` words each, one after another
-    row_sums: (
-        Array  # for each four bits and each of their 16 values, the sum of their rows within their window
-    )
+    row_sums: Array  # for each four bits and each of their 16 values, the sum of their rows in their window
     inner: Array  # for each bit, the byte of its precoder row that falls in its own block
     checks: Array  # rows of `words` words, to which the u vector of an answer should be orthogonal
 
@@ -54,12 +50,10 @@ def build_tree(length: int, info_set: Array, rows: Array, checks: Array) -> Tree
     erases the copies, which leaves every decision as it was.
     """
     if length < 8:
-        rows, checks, info_set, length = (
-            rows << (8 - length),
-            checks << (8 - length),
-            info_set + 8 - length,
-            8,
-        )
+        rows = rows << (8 - length)
+        checks = checks << (8 - length)
+        info_set = info_set + 8 - length
+        length = 8
     mask = np.zeros(length, dtype=np.uint8)
     mask[info_set] = 1
     words = max(4, length // 64)
@@ -72,17 +66,8 @@ def build_tree(length: int, info_set: Array, rows: Array, checks: Array) -> Tree
         leaf[:: 1 << (level - 3)][~mask.reshape(-1, 1 << level).any(axis=1)] = level
     before = np.append(0, mask.reshape(-1, 8).sum(axis=1, dtype=np.int64).cumsum())
     info = pack(mask.reshape(-1, 8)).ravel()
-    return Tree(
-        depth,
-        words,
-        info,
-        before,
-        leaf,
-        padded.ravel(),
-        _row_sums(length, info_set, padded),
-        inner,
-        checks.ravel(),
-    )
+    row_sums = _row_sums(length, info_set, padded)
+    return Tree(depth, words, info, before, leaf, padded.ravel(), row_sums, inner, checks.ravel())
 
 
 def _row_sums(length: int, info_set: Array, rows: Array) -> Array:
@@ -153,7 +138,7 @@ def penalty(a: Vector, known: Vector) -> Vector:
 def price(a: Vector, known: Vector, exact: Exact) -> Vector:
     """What a path pays for a bit."""
     if exact is not None:
-        return simd.add(penalty(a, known), doubt(magnitude(a)))
+        return simd.add(penalty(a, known), correction(magnitude(a)))
     return penalty(a, known)
 
 

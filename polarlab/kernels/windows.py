@@ -72,11 +72,9 @@ def close_window(
     first, sums = window * WORDS, 2 * slots * tree.words
     other_bank = slots if long_vector(tree, records, bank) < slots * tree.words else 0
     for path in range(paths):
-        record, own_sum, model = (
-            bank + path * _STRIDE,
-            sums + path * tree.words,
-            _nearest(records, bank, path),
-        )
+        record = bank + path * _STRIDE
+        own_sum = sums + path * tree.words
+        model = _nearest(records, bank, path)
         for w in range(first + WORDS, tree.words, 4):
             store(long, own_sum + w, load(long, sums + model * tree.words + w) if path else simd.splat(0))
         for w in range(WORDS):

@@ -1,6 +1,8 @@
 """The paper's experiments: their settings, their data, their figures and the checks on them."""
 
-from polarlab.paper import analysis, checks, figures, public, settings, standings
+from polarlab import legacy
+from polarlab.common.arguments import explain_arguments
+from polarlab.paper import analysis, catalogue_results, checks, figures, public, settings
 from polarlab.paper.panels import FerPanel, ListSizePanel
 from polarlab.paper.study import Study
 
@@ -13,5 +15,7 @@ __all__ = [
     "figures",
     "public",
     "settings",
-    "standings",
+    "catalogue_results",
 ]
+explain_arguments(globals(), __all__)
+legacy.keep_paper_names()

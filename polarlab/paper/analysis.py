@@ -12,10 +12,11 @@ from polarlab.codes.families import code_0, polar
 from polarlab.codes.precoders import precode
 from polarlab.common.files import write_atomically
 from polarlab.common.types import Array, Table
-from polarlab.paper.rivals import d_low_problem
+from polarlab.paper.choosing import d_low_problem
 from polarlab.paper.settings import FER_FIGURES, PAPER_ITERATIONS, TABLE_I, Size, target_fer
 from polarlab.paper.study import Study, profile_mask
-from polarlab.search.methods import Solver, front_codes
+from polarlab.running.solver import Solver
+from polarlab.search.methods import front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.search.structure import Structure
 from polarlab.simulation.comparison import gain
@@ -57,10 +58,8 @@ def d_low_weakness(study: Study) -> Table:
 
     def row(code: Code) -> dict[str, object]:
         trace = trace_list(code, 0.5, 256, 300)
-        simulated = {
-            "simulated_d": trace.d_m.max(),
-            "mean_log2_rank": np.log2(trace.ranks).mean(axis=0).max(),
-        }
+        mean_log_ranks = np.log2(trace.ranks).mean(axis=0)
+        simulated = {"simulated_d": trace.d_m.max(), "mean_log2_rank": mean_log_ranks.max()}
         return {"set": code.name, **list_size_bounds(code).peaks(), **simulated}
 
     return study.kept("d-low-weakness", lambda: pd.DataFrame(map(row, d_low_twins())))
@@ -74,11 +73,8 @@ def greedy_optimality(code: Code) -> dict[str, float]:
         for sets in (greedy_sets(mask), optimal_sets(mask, problem.entropies))
     )
     peaks = [problem.profiles(mask, exact_q).peaks()["d_tight"] for exact_q in (False, True)]
-    return {
-        "optimal_share": float(np.mean(greedy <= best + 1e-12)),
-        "d_tight": peaks[0],
-        "d_tight_with_q_star": peaks[1],
-    }
+    optimal_share = float(np.mean(greedy <= best + 1e-12))
+    return {"optimal_share": optimal_share, "d_tight": peaks[0], "d_tight_with_q_star": peaks[1]}
 
 
 def table_i(study: Study) -> Table:
@@ -88,10 +84,8 @@ def table_i(study: Study) -> Table:
         codes = [precode(128, polar(128, dimension, 4).info_set, "random", seed=seed) for seed in (1, 2)]
         mean = spectrum(codes[0], max(printed), ensemble=True).counts
         exact = [spectrum(code, max(printed)).counts for code in codes]
-        rows += [
-            [dimension, t, printed[t], round(mean[t], 2), *(counts.get(t, 0) for counts in exact)]
-            for t in printed
-        ]
+        for t, theirs in printed.items():
+            rows.append([dimension, t, theirs, round(mean[t], 2), *(counts.get(t, 0) for counts in exact)])
     table = pd.DataFrame(rows, columns=["K", "weight", "paper", "ensemble", "code_a", "code_b"])
     text = (
         "# Table I\n\nWords of randomly precoded codes of length 128, on the most reliable sets at 4 dB.\n"
@@ -123,12 +117,10 @@ def iterations(study: Study) -> Table:
         for method, count in printed.items():
             runs = study.front(size, method)
             excess = (runs.groupby("threshold").tsb.min() / trellis).median()
-            rows.append(
-                [size, method, round(runs.iterations.mean()), count, round(excess, 3), len(front_codes(runs))]
-            )
-    return pd.DataFrame(
-        rows, columns=["size", "method", "iterations", "paper", "median TSB over trellis", "points"]
-    )
+            mean = round(runs.iterations.mean())
+            rows.append([size, method, mean, count, round(excess, 3), len(front_codes(runs))])
+    columns = ["size", "method", "iterations", "paper", "median TSB over trellis", "points"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def gains(study: Study, figure: int) -> Table:
@@ -139,12 +131,8 @@ def gains(study: Study, figure: int) -> Table:
     plan, rows = FER_FIGURES[figure], []
     for size, panel in study.curves(figure).groupby("list_size"):
         depth = target_fer(plan.size[0], size)
-        row = {
-            "(N, K)": plan.size,
-            "L": size,
-            "D_apx": round(study.choice(plan.size, size).d_apx, 2),
-            "FER": f"{depth:.0e}",
-        }
+        peak = round(study.choice(plan.size, size).d_apx, 2)
+        row = {"(N, K)": plan.size, "L": size, "D_apx": peak, "FER": f"{depth:.0e}"}
         row["over 5G"] = _lead(panel[panel.code.str.match("proposed|5G")], depth)[0]
         row["over the best rival"], row["which is"] = _lead(panel, depth)
         row["at 1e-3"], row["over"] = _lead(panel, 1e-3)

@@ -1,17 +1,18 @@
 """The checks that make the notebooks regression tests. Each raises `CheckFailed`, or says what held."""
 
 import math
+from functools import partial
 
 import pandas as pd
 from scipy.stats import binomtest
 
 from polarlab.codes.code import Code
-from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
+from polarlab.common.statistics import agreement
+from polarlab.paper.settings import FER_FIGURES, Size
 from polarlab.paper.study import Study, profile_mask, to_profile
-from polarlab.search.methods import Solver
+from polarlab.running.solver import Solver
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.counting import simulate
-from polarlab.simulation.results import agreement
 
 SIGNIFICANCE = 1e-4  # Of one binomial test. The notebooks make about a hundred.
 _FRESH_SEED = 2
@@ -33,9 +34,8 @@ def close(name: str, value: float, expected: float, relative: float = 1e-4) -> N
 
 def same_rate(name: str, errors: int, frames: int, other_errors: int, other_frames: int) -> None:
     p = agreement(errors, frames, other_errors, other_frames)
-    holds(
-        f"{name}: {errors}/{frames} agrees with {other_errors}/{other_frames} (p = {p:.2g})", p > SIGNIFICANCE
-    )
+    claim = f"{name}: {errors}/{frames} agrees with {other_errors}/{other_frames} (p = {p:.2g})"
+    holds(claim, p > SIGNIFICANCE)
 
 
 def front(study: Study, size: Size, method: str, thresholds: tuple[float, ...] = (2, 4.5)) -> None:
@@ -44,47 +44,32 @@ def front(study: Study, size: Size, method: str, thresholds: tuple[float, ...] =
     for threshold in thresholds:
         stored = runs[(runs.threshold == threshold) & (runs.run == 0)].iloc[0]
         facts = solver.problem.assess(profile_mask(stored.profile))
-        same = all(
-            math.isclose(facts[name], stored[name], rel_tol=1e-5) for name in ("d_apx", "union_bound", "tsb")
-        )
+        bounds = "d_apx", "union_bound", "tsb"
+        same = all(math.isclose(facts[name], stored[name], rel_tol=1e-5) for name in bounds)
         same &= to_profile(solver.run(threshold).code) == stored.profile
         holds(f"{method} at {size}, T_D = {threshold} gives the stored set and bounds", same)
 
 
 def point(study: Study, code: Code, ebn0_db: float, list_size: int, errors: int = 20, seed: int = 0) -> None:
     """Repeat a stored point's first errors from its seed, and test its rate against a fresh seed."""
-    name, decoder = f"{code.name}, L = {list_size}, {ebn0_db:g} dB", decoder_for(list_size)
+    name = f"{code.name}, L = {list_size}, {ebn0_db:g} dB"
     whole = study.stored(code, ebn0_db, list_size, seed)
     holds(f"{name} is in the store", len(whole))
     stored = study.simulate(code, ebn0_db, list_size, errors=errors, seed=seed, progress=False)
-    again, fresh = (
-        simulate(
-            code,
-            ebn0_db,
-            list_size,
-            decoder=decoder,
-            errors=errors,
-            max_frames=10**8,
-            seed=its,
-            progress=False,
-        )
-        for its in (seed, _FRESH_SEED)
-    )
+    count = partial(study.simulate, code, ebn0_db, list_size, errors=errors, progress=False, scheduler=None)
+    again, fresh = count(seed=seed, store=None), count(seed=_FRESH_SEED, store=None)
     holds(f"{name} repeats its counts", again.equals(stored))
     same_rate(name, fresh.errors[0], fresh.frames[0], whole.errors[0], whole.frames[0])
 
 
 def estimated(code: Code, row: pd.Series, errors: int = 40) -> None:
     """Test a stored estimate against a fresh count. It passes if some rate in its interval does."""
-    fresh = simulate(
-        code, row.ebn0_db, int(row.list_size), errors=errors, seed=_FRESH_SEED, progress=False
-    ).iloc[0]
+    table = simulate(code, row.ebn0_db, int(row.list_size), errors=errors, seed=_FRESH_SEED, progress=False)
+    fresh = table.iloc[0]
     p = binomtest(fresh.errors, fresh.frames, min(max(fresh.fer, row.fer_low), row.fer_high)).pvalue
     name = f"{code.name}, L = {row.list_size}, {row.ebn0_db:g} dB"
-    holds(
-        f"{name}: {fresh.errors}/{fresh.frames} agrees with the estimate {row.fer:.3g} (p = {p:.2g})",
-        p > SIGNIFICANCE,
-    )
+    claim = f"{name}: {fresh.errors}/{fresh.frames} agrees with the estimate {row.fer:.3g} (p = {p:.2g})"
+    holds(claim, p > SIGNIFICANCE)
 
 
 def curves(study: Study, figure: int) -> None:

@@ -1,21 +1,113 @@
-"""Choosing one of a family's codes for a list size, at the paper's design Eb/N0."""
+"""Choosing a code for a list size at the paper's design Eb/N0: from the front, and from each rival family.
 
-from collections.abc import Sequence
+A family's members are rebuilt by its rule, so none of them is its authors' own code.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.bounds.enumeration import lightest_row
+from polarlab.bounds.ensemble import log_ensemble_spectrum
+from polarlab.bounds.enumeration import exact_counts, lightest_row
 from polarlab.bounds.error_rate import tangential_sphere_bound
+from polarlab.bounds.ml_errors import counted_spectrum
 from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.codes.code import Code
+from polarlab.codes.families import number_polar, pac, pac_plus
+from polarlab.codes.precoders import precode
+from polarlab.common.types import Array
 from polarlab.decoding.forecast import Forecast
+from polarlab.estimation.guide import Guide
 from polarlab.search.problem import DesignProblem
-from polarlab.simulation.rare.guide import Guide
-from polarlab.tuning.expressions import counted_spectrum
+from polarlab.search.trellis import TrellisSearch
 from polarlab.tuning.race import Race
-from polarlab.tuning.target import halving
 
+# Yao, Fazeli and Vardy's. They leave fewer light words than Arikan's taps, with which the genetic search
+# found no set better than the Reed-Muller profile.
+TAPS = "0o3211"
+Members = Iterator[tuple[str, Array]]  # What tells each from the others, and its information set.
 _FRAMES = 16_384
+
+
+def d_low_problem(length: int, dimension: int) -> DesignProblem:
+    """With no shorter transform to tighten it, and lambda at 0, D_apx is D_low."""
+    problem = DesignProblem(length, dimension, lambda_=0)
+    problem.entropies[:length] = 1
+    return problem
+
+
+def _under_d_low(length: int, dimension: int) -> Members:
+    search = TrellisSearch(d_low_problem(length, dimension))
+    for threshold in np.geomspace(0.5, 5, 40).round(2):
+        with suppress(ValueError):  # No set is within so low a threshold.
+            yield f"D_low <= {threshold:g}", np.flatnonzero(search.run(threshold)[0])
+
+
+def _pac_plus(length: int, dimension: int) -> Members:
+    for swaps, ebn0_db in itertools.product(range(17), np.arange(1, 5.1, 0.25)):
+        yield f"{swaps} swaps at {ebn0_db:g} dB", pac_plus(length, dimension, swaps, ebn0_db=ebn0_db).info_set
+
+
+def _number_polar(length: int, dimension: int) -> Members:
+    for ebn0_db, *numbers in itertools.product((2, 2.5, 3), range(16), range(9), range(0, 7, 2)):
+        with suppress(ValueError):  # Too few indices to swap.
+            code = number_polar(length, dimension, (numbers[0], numbers[1], numbers[2]), ebn0_db)
+            yield "s=({},{},{}) at {:g} dB".format(*numbers, ebn0_db), code.info_set
+
+
+def bred_pac(
+    length: int, dimension: int, generations: int = 60, population: int = 24, seed: int = 0
+) -> Members:
+    """A genetic search from the Reed-Muller profile for the PAC code with the fewest words of least weight.
+
+    It yields the best set whenever that improves. Systematic encoding changes no word, and so no FER.
+    """
+    random, start = np.random.default_rng(seed), pac(length, dimension).info_set
+    weight = 1 << min(int(index).bit_count() for index in start)
+    costs: dict[tuple[int, ...], list[int]] = {}
+
+    def cost(info_set: tuple[int, ...]) -> list[int]:
+        """The exact counts by rising weight, so that a lighter word outweighs any number of heavier ones."""
+        if info_set not in costs:
+            costs[info_set] = exact_counts(pac(length, dimension, TAPS, info_set), weight, False).tolist()
+        return costs[info_set]
+
+    def child(parents: list[tuple[int, ...]]) -> tuple[int, ...]:
+        """What two parents share, filled up from the rest of theirs, with one index swapped."""
+        first, second = (set(parents[at]) for at in random.integers(len(parents), size=2))
+        info = [*sorted(first & second), *random.permutation(sorted(first ^ second))][:dimension]
+        frozen = [i for i in range(length) if i not in info and 2 << i.bit_count() >= weight]
+        info[random.integers(dimension)] = random.choice(frozen)
+        return tuple(sorted(map(int, info)))
+
+    parents, best = [tuple(start.tolist())], None
+    for generation in range(1, generations + 1):
+        children = {child(parents) for _ in range(population)}
+        parents = sorted(sorted(children.union(parents)), key=cost)[: population // 3]
+        if parents[0] != best:
+            best = parents[0]
+            yield f"generation {generation}, {cost(best)[-1]} words of weight {weight}", np.array(best)
+
+
+class Family(NamedTuple):
+    label: str
+    precoder: str
+    members: Callable[[int, int], Members]
+
+    def code(self, length: int, info_set: Array) -> Code:
+        name = f"{self.label} ({length},{len(info_set)}), rebuilt"
+        return precode(length, info_set, self.precoder, taps=TAPS, name=name)
+
+
+FAMILIES = {
+    "pac-plus": Family("PAC+", "pac", _pac_plus),
+    "number-polar": Family("number-polar", "pi-heavy", _number_polar),
+    "d-low": Family("D_low design for Code-1 and Code-2", "random", _under_d_low),
+    "systematic-pac": Family("systematic PAC", "pac", bred_pac),
+}
 
 
 def shortlist(codes: Sequence[Code]) -> list[int]:
@@ -27,22 +119,25 @@ def shortlist(codes: Sequence[Code]) -> list[int]:
     guide, sigma = Guide.for_list(codes[0], 128), DesignProblem(codes[0].length, codes[0].dimension).sigma
     noise = gaussian_noise(random_stream(1), _FRAMES, codes[0].length)
     forecast = Forecast(guide.llrs(1 + np.float32(guide.sigma) * noise))
-    losses = [np.minimum(forecast.doubts(code.info_mask) / guide.bar, 1).mean() for code in codes]
+    losses = [np.minimum(forecast.risks(code.info_mask) / guide.bar, 1).mean() for code in codes]
     kept, lowest = [], np.inf
     for place in np.argsort(losses, kind="stable").tolist():
-        bound = tangential_sphere_bound(counted_spectrum(codes[place], lightest_row(codes[place]), 1), sigma)
+        spectrum, light = log_ensemble_spectrum(codes[place].info_mask), lightest_row(codes[place])
+        spectrum[: light + 1] = counted_spectrum(codes[place], light, 1)[: light + 1]
+        bound = tangential_sphere_bound(spectrum, sigma)
         if bound < 0.98 * lowest:
             kept.append(place)
             lowest = bound
     return kept
 
 
-def best_along(codes: list[Code], race: Race, first: int, runs: int) -> Code:
+def best_along(codes: list[Code], race: Race, first: int, errors: int) -> Code:
     """Coarse, then fine: `first` codes from end to end, then the best two and the best one's neighbours."""
+    race.start_near(codes[len(codes) // 2])
     stride = max((len(codes) - 1) / (first - 1), 1)
     tried = np.arange(0, len(codes) - 0.5, stride).round().astype(int)
-    leaders = halving(race, [codes[place] for place in tried], race.ebn0_db, runs, 1)[:2]
+    leaders = race.run([codes[place] for place in tried], errors)[:2]
     nearby = codes.index(leaders[0]) + np.round(stride * np.array([-1, 1, -2, 2]) / 3).astype(int)
     neighbours = [codes[place] for place in nearby if 0 <= place < len(codes)]
-    race.seed += 2  # The leaders' luck stays behind.
-    return halving(race, [*leaders, *neighbours], race.ebn0_db, 2 * runs, 1)[0]
+    race.follow(leaders[0])
+    return race.run([*leaders, *neighbours], 2 * errors)[0]

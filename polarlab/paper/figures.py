@@ -15,7 +15,7 @@ from polarlab.paper import analysis
 from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
 from polarlab.paper.study import Study, profile_mask
 from polarlab.plot.curves import rates
-from polarlab.plot.fronts import METHOD_LOOKS
+from polarlab.plot.designs import METHOD_LOOKS
 from polarlab.plot.style import grid, series
 from polarlab.search.genetic import GENETIC_METHODS
 from polarlab.search.methods import METHODS, front_codes
@@ -123,9 +123,8 @@ def labelled_fronts(study: Study) -> Figure:
         for method in "genalg-tb", "trellis":
             plot.front(study.front(size, method).query("pareto"), ax)
         chosen: dict[tuple[float, float], list[int]] = {}
-        for list_size in sorted(
-            n for plan in FER_FIGURES.values() if plan.size == size for n in plan.list_sizes
-        ):
+        plans = [plan for plan in FER_FIGURES.values() if plan.size == size]
+        for list_size in sorted(n for plan in plans for n in plan.list_sizes):
             chosen.setdefault(tuple(study.choice(size, list_size)[["d_apx", "tsb"]]), []).append(list_size)
         key = []
         for number, (point, sizes) in enumerate(sorted(chosen.items()), 1):
@@ -166,18 +165,16 @@ def error_rates(study: Study, number: int) -> Figure:
     plan, table = FER_FIGURES[number], study.curves(number)
     count = len(plan.list_sizes)
     rows, columns = (1, count) if count <= 3 else (math.ceil(count / 4), 4)
-    figure = plot.new_figure(
-        max(4.2 * columns, 10) * (0.85 if rows > 1 else 1), 4.4 * rows + 1.2 * (rows == 1)
-    )
+    width = max(4.2 * columns, 10) * (0.85 if rows > 1 else 1)
+    figure = plot.new_figure(width, 4.4 * rows + 1.2 * (rows == 1))
     cells = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     labels = table.code.str.replace(" ({},{})".format(*plan.size), "")
     shown = table.assign(code=labels.str.replace("proposed .*", "proposed, GenAlgTB", regex=True))
     span = table.fer_low.min() / 1.5, 1.5 * table.fer_high.max()
     cells[0].set_xlim(table.ebn0_db.min() - 0.05, table.ebn0_db.max() + 0.05)
     for place, (size, ax) in enumerate(zip(plan.list_sizes, cells, strict=False)):
-        plot.fer(
-            shown[shown.list_size == size], ax, order=list(shown.code.unique()), shade=True
-        ).legend().remove()
+        panel = shown[shown.list_size == size]
+        plot.fer(panel, ax, order=list(shown.code.unique()), shade=True).legend().remove()
         for line in ax.lines:
             if line.get_color() == series(0)["color"]:  # The proposed code, which its rivals would hide.
                 line.set_zorder(3)

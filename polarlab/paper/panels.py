@@ -1,7 +1,6 @@
 """Panels over a study's stored counts."""
 
 import threading
-from collections.abc import Callable
 
 import ipywidgets as ui
 import pandas as pd
@@ -15,7 +14,8 @@ from polarlab.paper.figures import draw_choice
 from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
 from polarlab.paper.study import Study, from_profile
 from polarlab.simulation.comparison import required_ebn0
-from polarlab.widgets.panel import CodePanel, Job, Panel, row, saver
+from polarlab.widgets.jobs import Job, Work
+from polarlab.widgets.panel import CodePanel, Panel, row, saver
 
 
 def _list_menu(value: int, sizes: list[int]) -> ui.Dropdown:
@@ -35,13 +35,11 @@ class ListSizePanel(CodePanel):
     def draw(self) -> tuple[Figure, str]:
         curve, figure = self.table[self.table.list_size == self.list_size.value], plot.new_figure(8, 4)
         draw_choice(ax := figure.add_subplot(), curve)
-        ax.set_ylim(
-            min(self.table.fer_low.min(), self.table.tsb.min()) / 1.3, 1.3 * self.table.fer_high.max()
-        )
+        lowest = min(self.table.fer_low.min(), self.table.tsb.min())
+        ax.set_ylim(lowest / 1.3, 1.3 * self.table.fer_high.max())
         best = curve.nsmallest(1, "fer").iloc[0]
-        self.code = from_profile(best.profile).renamed(
-            best.code, method="genalg-tb", threshold=best.threshold
-        )
+        code = from_profile(best.profile)
+        self.code = code.renamed(best.code, method="genalg-tb", threshold=best.threshold)
         return figure, (
             f"For L = {best.list_size} the lowest FER is {best.fer:.2e}, at D_apx = {best.d_apx:.2f}; "
             f"{(curve.fer_low <= best.fer_high).sum() - 1} other codes have an interval that overlaps it."
@@ -49,7 +47,7 @@ class ListSizePanel(CodePanel):
 
 
 class FerPanel(Panel):
-    """Choose the list size and the curves of some of Figs. 10 to 14, and run more frames."""
+    """Choose the list size and the curves of some `figures` among 10 to 14, and run more frames."""
 
     def __init__(self, study: Study, figures: list[int], list_size: int = 32) -> None:
         self.study = study
@@ -63,12 +61,8 @@ class FerPanel(Panel):
         ]
         super().__init__(self.list_size, *self.curves)
         self.job = Job("Run more frames", self._prepare)
-        self.widget.children = (
-            row(self.list_size),
-            row(*self.curves),
-            *self.widget.children[1:],
-            self.job.widget,
-        )
+        controls = row(self.list_size), row(*self.curves)
+        self.widget.children = *controls, self.text, self.picture, self.job.widget
 
     def draw(self) -> tuple[Figure, str]:
         size = self.list_size.value
@@ -89,13 +83,12 @@ class FerPanel(Panel):
         ax.legend(title=setting, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         ax.set(title="", ylim=(1e-7, 1))
         best = required_ebn0(self.table, 1e-3).dropna().nsmallest(1, "ebn0_db")
-        first = "".join(
-            f" {r.code} reaches an FER of 1e-3 first, at {r.ebn0_db:.2f} dB." for r in best.itertuples()
-        )
+        line = " {0.code} reaches an FER of 1e-3 first, at {0.ebn0_db:.2f} dB."
+        first = "".join(map(line.format, best.itertuples()))
         errors, runs = self.table[["errors", "runs"]].sum()
         return figure, f"{errors:,.0f} counted errors and {runs:,.0f} runs of the estimator.{first}"
 
-    def _prepare(self) -> Callable[[threading.Event], object]:
+    def _prepare(self) -> Work:
         codes, size = list(self.codes.values()), self.list_size.value
         finer = self._finer[size] = 1.5 * self._finer.get(size, 1)
 

@@ -4,19 +4,16 @@ The list-decoding counts and the number-polar set (Miloslavskaya et al.'s, for t
 You, Wu, Liu and Zhang, barryu9/polar-subcode-design. The SC counts are from aff3ct/error_rate_references.
 """
 
-from typing import Any
-
 import pandas as pd
 
 from polarlab.channel.bit_channels import order_5g
-from polarlab.codes.bch import ebch
 from polarlab.codes.code import Code
-from polarlab.codes.families import pac, polar, recurscode
+from polarlab.codes.families import ebch, pac, polar, recurscode
 from polarlab.codes.precoders import precode
+from polarlab.common.statistics import agreement
 from polarlab.common.types import Table
 from polarlab.paper.study import from_profile
 from polarlab.simulation.counting import simulate
-from polarlab.simulation.results import agreement
 
 _NUMBER_POLAR = (
     "0x000000000000000000000000000000010000000000000001000000170117177f"
@@ -49,11 +46,11 @@ def published() -> list[tuple[Code, int, float, int, int]]:
     ]
 
 
-def comparison(errors: int = 1000, **options: Any) -> Table:
+def comparison(errors: int = 1000, **options: object) -> Table:
     """Our counts beside the published ones, with the p-value of an exact test that they share a rate."""
     rows = []
     for code, size, ebn0_db, their_errors, their_frames in published():
-        ours = simulate(code, ebn0_db, size, errors=errors, **options).iloc[0]
+        ours = simulate(code, ebn0_db, size, errors=errors, **options).iloc[0]  # type: ignore[arg-type]
         theirs = f"{their_errors} / {their_frames}"
         p = agreement(ours.errors, ours.frames, their_errors, their_frames)
         rates = [f"{their_errors / their_frames:.2e}", f"{ours.errors} / {ours.frames}", f"{ours.fer:.2e}"]

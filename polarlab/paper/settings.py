@@ -1,6 +1,6 @@
 """What each of the paper's figures compares, and how much work each budget spends on it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from polarlab.common.checks import check_choice
 
@@ -15,7 +15,7 @@ class Budget(NamedTuple):
     last_errors: tuple[int, int]  # Not used here; programs written for 0.2 may read it.
     choosing_seconds: float  # For GenAlgTB's code beside a catalogue entry.
     precision: float = 0.15  # Of the curves of Figs. 10 to 14; twice that above L = 1024.
-    choosing_runs: int = 1  # A factor on the runs by which their codes are chosen.
+    choosing_runs: int = 1  # A factor on the frames by which their codes are chosen.
 
 
 BUDGETS = {
@@ -25,7 +25,7 @@ BUDGETS = {
 }
 
 
-def workbench_effort(budget: str) -> dict[str, Any]:
+def workbench_effort(budget: str) -> dict[str, object]:
     """How far the workbench's button simulates."""
     chosen = BUDGETS[check_choice("budget", budget, BUDGETS)]
     return {"errors": chosen.errors[1], "target_fer": {"quick": 1e-3, "full": 1e-4, "paper": 1e-5}[budget]}
@@ -76,9 +76,14 @@ def decoder_for(list_size: int) -> str:
     return "sequential" if list_size > 1024 else "scl"
 
 
-def first_runs(list_size: int) -> int:
-    """The runs with which a family's codes start their race. Above L = 1024 one run takes seconds."""
-    return 8 if list_size <= 1024 else 3
+def is_guided(length: int, list_size: int) -> bool:
+    """Whether a curve takes the guided ladder. Short lists take the plain one, which tuned no code."""
+    return length > 128 and list_size > 32
+
+
+def choosing_errors(list_size: int) -> int:
+    """What the frames of a family's first race are worth. Above L = 1024 each error takes seconds."""
+    return 200 if list_size <= 1024 else 50
 
 
 def target_fer(length: int, list_size: int) -> float:

@@ -4,7 +4,6 @@ import shutil
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,28 +12,27 @@ from matplotlib.figure import Figure
 from polarlab import __version__, plot
 from polarlab.channel.channels import Levels
 from polarlab.codes.code import Code
-from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
-from polarlab.common.bundle import DATA
 from polarlab.common.checks import check_choice
-from polarlab.common.files import write_atomically
+from polarlab.common.files import DATA, write_atomically
 from polarlab.common.types import Array, PathLike, Stop, Table
+from polarlab.estimation.curve import estimate
+from polarlab.estimation.store import Store
+from polarlab.files.loading import load_code
+from polarlab.files.tables import to_csv
 from polarlab.paper import settings
-from polarlab.paper.choosing import best_along, shortlist
-from polarlab.paper.rivals import FAMILIES
+from polarlab.paper.choosing import FAMILIES, best_along, shortlist
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
-from polarlab.search.methods import Solver, front_codes, mark_pareto
+from polarlab.running.solver import Solver
+from polarlab.running.work import Clock, Codes, open_pool
+from polarlab.search.methods import front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.counting import simulate
-from polarlab.simulation.estimation import estimate
-from polarlab.simulation.results import to_csv
-from polarlab.simulation.store import Store
-from polarlab.simulation.sweep import Codes
-from polarlab.simulation.work import Work
-from polarlab.tuning.race import open_race
+from polarlab.tuning.race import Race
 
 PROPOSED = "proposed"
 MAX_FRAMES = 10**10
+_NO_WORK: dict[str, object] = {"time_budget": 0, "progress": False, "scheduler": None}
 _FIRST_CODES = 12  # Of a family, in the race for a list size.
 CHOOSING_SEED = 1  # Of Fig. 9. The curves use seed 0.
 
@@ -57,26 +55,27 @@ def from_profile(profile: str) -> Code:
 
 @cache
 def _member(family: str, profile: str) -> Code:
+    if family == PROPOSED:
+        return from_profile(profile)
     mask = profile_mask(profile)
-    return (
-        from_profile(profile)
-        if family == PROPOSED
-        else FAMILIES[family].code(len(mask), np.flatnonzero(mask))
-    )
+    return FAMILIES[family].code(len(mask), np.flatnonzero(mask))
 
 
 _named = cache(load_code)
 
 
 class Study:
-    """A folder of figures, with their data under `data`. It starts as a copy of the data that ship."""
+    """A `folder` of figures, with their data under `data`. It starts as a copy of the data that ship.
+
+    The `budget`, "quick", "full" or "paper", says how much it computes of what those data lack.
+    """
 
     def __init__(
         self, budget: str = "quick", folder: PathLike = "results", scheduler: str | None = None
     ) -> None:
         self.budget = settings.BUDGETS[check_choice("budget", budget, settings.BUDGETS)]
         self.folder = Path(folder)
-        self.where: dict[str, Any] = {"scheduler": scheduler or None}
+        self.where = {"scheduler": scheduler or None}
         self.data = self.folder / "data"
         self.data.mkdir(parents=True, exist_ok=True)
         self.store = self.data / "counts.sqlite"
@@ -95,42 +94,37 @@ class Study:
         mark.touch()
 
     def kept(self, name: str, compute: Callable[[], Table]) -> Table:
-        """The table in data/NAME.csv, computed first if that is missing."""
+        """The table that is kept under `name`, for which `compute` is called if it is missing."""
         path = self.data / f"{name}.csv"
         if not path.exists():
             write_atomically(path, compute().to_csv(index=False, float_format="%.8g").encode())
         return pd.read_csv(path)
 
-    def simulate(self, codes: Codes, ebn0_db: Levels, list_size: int, **options: Any) -> Table:
-        """`simulate` with this study's store, cluster and the paper's decoder for the list size."""
-        usual: dict[str, Any] = {
-            "decoder": decoder_for(list_size),
-            "max_frames": MAX_FRAMES,
-            "store": self.store,
-        }
-        return simulate(codes, ebn0_db, list_size, **usual | options, **self.where)
+    def simulate(self, codes: Codes, ebn0_db: Levels, list_size: int, **options: object) -> Table:
+        """`simulate` with those `options`, this study's store and cluster, and the paper's decoder."""
+        usual = {"decoder": decoder_for(list_size), "max_frames": MAX_FRAMES, "store": self.store}
+        return self._measure(simulate, codes, ebn0_db, list_size, **usual | options)
 
-    def estimate(self, codes: Codes, list_size: int, target_fer: float, precision: float = 0.15) -> Table:
-        """`estimate` down to a target, with this study's cluster and its store of estimates."""
-        store = self.data / "estimates.sqlite"
-        return estimate(
-            codes, None, list_size, target_fer=target_fer, precision=precision, store=store, **self.where
-        )
+    def estimate(
+        self, codes: Codes, list_size: int, target_fer: float, precision: float = 0.15, **options: object
+    ) -> Table:
+        """`estimate` to `target_fer` at that `precision`, with this study's cluster and store of estimates.
+
+        The `options` go to `estimate`. With `run=False` it gives only what the store holds.
+        """
+        usual = {"store": self.data / "estimates.sqlite", "target_fer": target_fer, "precision": precision}
+        work = {} if options.pop("run", True) else _NO_WORK
+        return self._measure(estimate, codes, list_size=list_size, **usual | work | options)
+
+    def _measure(self, measure: Callable[..., Table], *given: object, **options: object) -> Table:
+        return measure(*given, **self.where | options)
 
     def stored(self, codes: Codes, ebn0_db: Levels, list_size: int, seed: int = 0) -> Table:
         """All that the store holds of some points."""
-        options: dict[str, Any] = {
-            "errors": MAX_FRAMES,
-            "max_frames": MAX_FRAMES,
-            "time_budget": 0,
-            "progress": False,
-        }
-        return simulate(
-            codes, ebn0_db, list_size, decoder=decoder_for(list_size), seed=seed, store=self.store, **options
-        )
+        return self.simulate(codes, ebn0_db, list_size, errors=MAX_FRAMES, seed=seed, **_NO_WORK)
 
     def publish(self, name: str, figure: Figure, counts: Table = None) -> Figure:
-        """Save a figure as PNG and PDF, and the counts that it shows as CSV. Its layout then stays fixed."""
+        """Save a `figure` under `name` as PNG and PDF, and its `counts` as CSV. Returns it, laid out."""
         for suffix in "png", "pdf":
             plot.save(figure, self.folder / f"{name}.{suffix}")
             figure.set_layout_engine("none")  # Laying it out again would take longer than drawing it.
@@ -142,7 +136,9 @@ class Study:
         """Every run of a method at steps of 0.1 in T_D, five runs each for the genetic ones, from seed 0."""
 
         def compute() -> Table:
-            runs = Solver(DesignProblem(*size), method).front(settings.THRESHOLDS[size], **self.where)
+            runs = Solver(DesignProblem(*size), method).front(
+                settings.THRESHOLDS[size], scheduler=self.where["scheduler"]
+            )
             return runs.assign(profile=runs.code.map(to_profile)).drop(columns=["code", "pareto"])
 
         return mark_pareto(self.kept(f"front-{size[0]}-{size[1]}-{method}", compute))
@@ -160,40 +156,38 @@ class Study:
         return pd.concat(tables).merge(points[["code", "threshold", "d_apx", "tsb", "profile"]], on="code")
 
     def candidates(self, size: Size, family: str = PROPOSED) -> Table:
-        """A family's shortlist. The proposed codes come from the whole GenAlgTB front."""
+        """The shortlist of a `family`. The proposed codes come from the whole GenAlgTB front."""
 
         def compute() -> Table:
             if family == PROPOSED:
                 table = front_codes(self.front(size, "genalg-tb"))[["threshold", "d_apx", "tsb", "profile"]]
             else:
-                members = [
-                    (detail, to_profile(Code(size[0], info)))
-                    for detail, info in FAMILIES[family].members(*size)
-                ]
+                sets = FAMILIES[family].members(*size)
+                members = [(detail, to_profile(Code(size[0], info))) for detail, info in sets]
                 table = pd.DataFrame(members, columns=["detail", "profile"]).drop_duplicates("profile")
             return table.iloc[shortlist([_member(family, profile) for profile in table.profile])]
 
         return self.kept(f"shortlist-{size[0]}-{size[1]}-{family}", compute)
 
     def choice(self, size: Size, list_size: int, family: str = PROPOSED) -> pd.Series:
-        """The row of a family, by default of the GenAlgTB front, that is best for a list size."""
+        """The row of a `family`, by default of the GenAlgTB front, that is best for a list size."""
 
         def raced() -> Table:
             table = self.candidates(size, family)
             codes = [_member(family, profile) for profile in table.profile]
-            runs = settings.first_runs(list_size) * self.budget.choosing_runs
-            work = Work(progress=False, **self.where)
-            with open_race(codes[0], list_size, DesignProblem(*size).ebn0_db, 0, work) as race:
-                return table.iloc[[codes.index(best_along(codes, race, _FIRST_CODES, runs))]]
+            errors = settings.choosing_errors(list_size) * self.budget.choosing_runs
+            with open_pool(scheduler=self.where["scheduler"]) as pool:
+                race = Race(list_size, 0, pool, Clock(), ebn0_db=DesignProblem(*size).ebn0_db)
+                return table.iloc[[codes.index(best_along(codes, race, _FIRST_CODES, errors))]]
 
         return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}-{family}", raced).iloc[0]
 
     def proposed(self, size: Size, list_size: int) -> Code:
+        """The code of the GenAlgTB front that is best for a list size."""
         row = self.choice(size, list_size)
         name = f"proposed ({size[0]},{size[1]}) D_apx={row.d_apx:.2f}"
-        return from_profile(row.profile).renamed(
-            name, method="genalg-tb", threshold=float(row.threshold), seed=0
-        )
+        origin = {"method": "genalg-tb", "threshold": float(row.threshold), "seed": 0}
+        return from_profile(row.profile).renamed(name, **origin)
 
     def contenders(self, figure: int, list_size: int) -> list[Code]:
         """The proposed code of one panel of a figure, then its rivals."""
@@ -202,6 +196,7 @@ class Study:
         return [self.proposed(plan.size, list_size), *map(_named, plan.rivals), *chosen]
 
     def levels(self, figure: int) -> list[float]:
+        """The Eb/N0 values of a figure's curves."""
         return [FER_FIGURES[figure].first_ebn0_db + quarter / 4 for quarter in range(24)]
 
     def curve(
@@ -209,23 +204,12 @@ class Study:
     ) -> Table:
         """Some curves of a panel, as far as the store has them unless told to `run`, and so much `finer`."""
         length = FER_FIGURES[figure].size[0]
-        return estimate(
-            codes,
-            self.levels(figure),
-            list_size,
-            target_fer=settings.target_fer(length, list_size),
-            precision=self.budget.precision * (1 + (list_size > 1024)) / finer,
-            guided=length > 128 and list_size > 32,
-            time_budget=None if run else 0,
+        precision = self.budget.precision * (1 + (list_size > 1024)) / finer
+        return self.estimate(
+            codes, list_size, settings.target_fer(length, list_size), precision, ebn0_db=self.levels(figure),
+            guided=settings.is_guided(length, list_size), store=self.store, run=run, stop=stop,
             progress=None if run and not stop else False,
-            store=self.store,
-            stop=stop,
-            **self.where,
-        )
-
-    def extend(self, figure: int, list_size: int, code: Code) -> None:
-        """Run a curve to its target FER."""
-        self.curve(figure, list_size, code, run=True)
+        )  # fmt: skip
 
     def curves(self, figure: int) -> Table:
         """The FER curves of one of Figs. 10 to 14."""

@@ -1,8 +1,8 @@
 """Functions that draw on the caller's Axes, or on the current ones."""
 
-from polarlab.plot.codes import bounds, frozen_set, structure
+from polarlab.common.arguments import explain_arguments
 from polarlab.plot.curves import against_length, fer
-from polarlab.plot.fronts import front
+from polarlab.plot.designs import bounds, front, frozen_set, structure
 from polarlab.plot.style import check_format, new_figure, save
 
 __all__ = [
@@ -16,3 +16,4 @@ __all__ = [
     "save",
     "structure",
 ]
+explain_arguments(globals(), __all__)

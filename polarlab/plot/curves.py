@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from polarlab.bounds.error_rate import normal_approximation
 from polarlab.bounds.limits import meta_converse, rcu
 from polarlab.common.types import Table
+from polarlab.files.tables import KEYS
 from polarlab.plot.style import GREY, Look, axes, grid, literal, series
-from polarlab.simulation.comparison import KEYS, joined, parameter_of, sharpest
+from polarlab.simulation.comparison import joined, parameter_of, sharpest
 
 _BAND = 0.25  # The opacity of an estimate's interval.
 _rcu, _meta_converse = (lru_cache(maxsize=4096)(bound) for bound in (rcu, meta_converse))  # For redraws.
@@ -24,17 +25,16 @@ def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None
     x, seen = np.asarray(x, dtype=float), (points.fer > 0).to_numpy()
     spans = np.nan_to_num(np.array([points.fer - points.fer_low, points.fer_high - points.fer], dtype=float))
     ax.plot(x[seen], points.fer[seen], label=literal(label), **look)
-    ax.errorbar(
-        x[seen], points.fer[seen], spans[:, seen], fmt="none", ecolor=look["color"], elinewidth=0.8, capsize=2
-    )
+    bars = partial(ax.errorbar, color=look["color"], elinewidth=0.8)
+    bars(x[seen], points.fer[seen], spans[:, seen], fmt="none", capsize=2)
     if not seen.all():
         tops = points.fer_high[~seen].to_numpy(dtype=float)
-        ax.errorbar(x[~seen], tops, tops / 2, fmt="_", uplims=True, color=look["color"], elinewidth=0.8)
+        bars(x[~seen], tops, tops / 2, fmt="_", uplims=True)
     ax.set_yscale("log")
 
 
 def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
-    """One curve. Counts have the curve's marker; estimates are dots in a band, and doubtful ones crosses."""
+    """Counts have the curve's marker; estimates are dots in a band, and crosses if they have a note."""
     counts, estimates = points[~points.estimated], points[points.estimated & (points.fer > 0)]
     counts = counts.sort_values("level")
     rates(ax, counts.level, counts, label, look)
@@ -44,18 +44,12 @@ def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
     estimates, colour = sharpest(estimates), look["color"]
     line = pd.concat([bridge, estimates])
     ax.plot(line.level, line.fer, **look | {"marker": ""})
-    ax.fill_between(
-        line.level,
-        line.fer_low.clip(lower=line.fer / 100),
-        line.fer_high,
-        color=colour,
-        alpha=_BAND,
-        linewidth=0,
-    )
+    lowest = line.fer_low.clip(lower=line.fer / 100)
+    ax.fill_between(line.level, lowest, line.fer_high, color=colour, alpha=_BAND, linewidth=0)
     if len(line) == 1:  # A band needs two points.
         ax.vlines(line.level, line.fer_low, line.fer_high, color=colour, alpha=_BAND, linewidth=6)
-    doubted = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"]).eq(False)
-    for part, marker in (estimates[~doubted], "."), (estimates[doubted], "x"):
+    sound = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"])
+    for part, marker in (estimates[sound], "."), (estimates[~sound], "x"):
         ax.plot(part.level, part.fer, marker, color=colour, markersize=4)
 
 
@@ -75,17 +69,12 @@ def fer(
     ax, table = axes(ax), joined(table)
     channels, parameter = table.channel.unique().tolist(), parameter_of(table)
     shared = len({_setting(*key) for key in zip(table.decoder, table.list_size, strict=True)}) == 1
-    for number, ((name, *setting, channel), points) in enumerate(
-        table.groupby(KEYS, sort=False, dropna=False)
-    ):
-        parts = (
-            str(name),
-            "" if shared else _setting(*setting),
-            _channel(channel) if len(channels) > 1 else "",
-        )
-        curve(
-            ax, points, ", ".join(filter(None, parts)), series(order.index(name) if name in order else number)
-        )
+    curves = table.groupby(KEYS, sort=False, dropna=False)
+    for number, ((name, *setting, channel), points) in enumerate(curves):
+        own_channel = _channel(channel) if len(channels) > 1 else ""
+        parts = str(name), "" if shared else _setting(*setting), own_channel
+        look = series(order.index(name) if name in order else number)
+        curve(ax, points, ", ".join(filter(None, parts)), look)
     if shade and set(channels) - {"awgn"}:
         raise ValueError("shade draws the limits of AWGN, and the table has another channel")
     sizes = table.reindex(columns=["length", "dimension"]).dropna().drop_duplicates()
@@ -113,9 +102,8 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
     stride = 2.0 ** math.floor(math.log2((right - left) / 20))
     levels = (stride * np.arange(math.floor(left / stride), math.ceil(right / stride) + 1)).clip(-30, 60)
     line, label = (_rcu, "RCU bound") if shade else (normal_approximation, "normal approximation")
-    ax.plot(
-        levels, [line(length, dimension, x) for x in levels], ":", color="black", linewidth=1.2, label=label
-    )
+    fers = [line(length, dimension, x) for x in levels]
+    ax.plot(levels, fers, ":", color="black", linewidth=1.2, label=label)
     if shade:
         converse = [max(_meta_converse(length, dimension, x), 1e-100) for x in levels]
         ax.fill_between(levels, 1e-100, converse, color="0.88", zorder=0, label="no code (meta-converse)")
@@ -123,7 +111,7 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
 
 
 def against_length(table: Table, ax: Axes | None = None) -> Axes:
-    """The Eb/N0 that each curve of `catalogue.lengths.over_lengths` needs, with 95% intervals."""
+    """The Eb/N0 that each curve needs, with 95% intervals, in a `table` of `tuning.lengths.over_lengths`."""
     ax = axes(ax)
     for number, (name, points) in enumerate(table.groupby("curve", sort=False)):
         x, y = points.length, points.ebn0_db
@@ -132,9 +120,8 @@ def against_length(table: Table, ax: Axes | None = None) -> Axes:
         elif name == "RCU bound":
             ax.plot(x, y, ":", color="black", linewidth=1.2, label=name)
         else:
-            ax.errorbar(
-                x, y, points.ebn0_high - y, label=literal(name), capsize=2, elinewidth=0.8, **series(number)
-            )
+            margins = points.ebn0_high - y
+            ax.errorbar(x, y, margins, label=literal(name), capsize=2, elinewidth=0.8, **series(number))
     ax.set(xlabel="bits sent, $E$", ylabel="$E_b/N_0$ needed (dB)", ylim=(table.ebn0_db.min() - 0.2, None))
     ax.legend(fontsize="small")
     grid(ax)
@@ -150,9 +137,8 @@ def _axis_label(parameter: str, channels: list[str]) -> str:
     if channels in (["bsc"], ["bec"]):
         return "crossover probability of the BSC" if channels == ["bsc"] else "erasure probability of the BEC"
     label = "$E_b/N_0$ (dB)" if parameter == "ebn0_db" else "probability"
-    return (
-        f"{label}, {literal(_channel(channels[0]))}" if len(channels) == 1 and channels != ["awgn"] else label
-    )
+    named = len(channels) == 1 and channels != ["awgn"]
+    return f"{label}, {literal(_channel(channels[0]))}" if named else label
 
 
 def _setting(decoder: str, list_size: float) -> str:

@@ -2,10 +2,11 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import LineStyleType
 
 from polarlab.common.files import write_atomically
 from polarlab.common.types import PathLike
@@ -13,14 +14,23 @@ from polarlab.common.types import PathLike
 RED, BLUE, GREEN, GREY = "#c1272d", "#0072b2", "#009e73", "#666666"
 _COLOURS = [RED, BLUE, GREEN, "#e69f00", "#7b3294", "#56b4e9", "#8c510a", "#cc79a7", "#333333"]
 _MARKERS = "os^Dv<>PXh"
-_LINES = ["-", "--", "-.", (0, (4, 1, 1, 1, 1, 1))]
+_LINES: list[LineStyleType] = ["-", "--", "-.", (0, (4, 1, 1, 1, 1, 1))]
 
-Look = dict[str, Any]  # Keywords of a matplotlib line.
+
+class Look(TypedDict, total=False):
+    """Keywords of a matplotlib line."""
+
+    color: str
+    marker: str
+    linestyle: LineStyleType
+    markersize: float
+    linewidth: float
+    markerfacecolor: str | None
 
 
 def series(number: int) -> Look:
     """The look of the n-th curve."""
-    look = {"color": _COLOURS[number % 9], "marker": _MARKERS[number % 10], "linestyle": _LINES[number % 4]}
+    look = Look(color=_COLOURS[number % 9], marker=_MARKERS[number % 10], linestyle=_LINES[number % 4])
     return look | {"markersize": 4.5, "linewidth": 1.2, "markerfacecolor": "white" if number % 2 else None}
 
 
@@ -50,18 +60,22 @@ class _Figure(Figure):
         return render(self, "png", 100)
 
 
-def new_figure(width: float = 6.4, height: float = 4.6, layout: Any = "constrained") -> Figure:
+def new_figure(
+    width: float = 6.4, height: float = 4.6, layout: Literal["constrained"] | None = "constrained"
+) -> Figure:
+    """A figure of `width` by `height` inches, with matplotlib's `layout`, that needs no pyplot."""
     return _Figure(figsize=(width, height), layout=layout)
 
 
 def render(figure: Figure, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
-    options: dict[str, Any] = {"metadata": {"CreationDate": None}} if kind == "pdf" else {}
-    figure.savefig(buffer, format=kind, dpi=dpi, **options)
+    undated = {"CreationDate": None} if kind == "pdf" else None
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
     return buffer.getvalue()
 
 
 def check_format(path: PathLike) -> str:
+    """The picture format that the ending of `path` names."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg", "eps", "jpg"):
         raise ValueError(f"cannot draw into {path}: name a .png, .pdf, .svg, .eps or .jpg file")
@@ -69,4 +83,5 @@ def check_format(path: PathLike) -> str:
 
 
 def save(figure: Figure, path: PathLike) -> None:
+    """Write the `figure` to `path`, in the format that its ending names."""
     write_atomically(path, render(figure, check_format(path), 150))

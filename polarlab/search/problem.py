@@ -1,41 +1,21 @@
 """What a search is asked, and what it answers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from polarlab.bounds import error_rate
 from polarlab.bounds.ensemble import log_ensemble_spectrum, log_row_costs
-from polarlab.bounds.error_rate import (
-    log_pairwise_errors,
-    normal_approximation,
-    sc_estimate,
-    tangential_sphere_bound,
-    union_bound,
-)
 from polarlab.bounds.list_size import Profiles, profiles
+from polarlab.channel import bit_channels, patterns
 from polarlab.channel.awgn import noise_deviation, shannon_limit
-from polarlab.channel.bit_channels import (
-    entropies,
-    mean_llrs,
-    order_5g,
-    reliable_ebn0,
-    unequal,
-    unequal_entropies,
-)
-from polarlab.channel.patterns import (
-    Pattern,
-    likely_patterns,
-    make_pattern,
-    pattern_ebn0,
-    usable_rows,
-    void_rows,
-)
+from polarlab.channel.patterns import Pattern
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.crc import crc_matrix, of_degree
-from polarlab.codes.precoders import precode
+from polarlab.codes.precoders import precode, with_pattern
 from polarlab.common.checks import (
     MAX_DESIGN_LENGTH,
     MAX_SENT,
@@ -95,55 +75,49 @@ class DesignProblem:
         self.crc = check_integer("crc", crc, 0, self.length - self.dimension)
         self.info_bits, self.rate = self.dimension + self.crc, self.dimension / self.length
         self._take_pattern(pattern)
-        self.ebn0_db, self.reliability_ebn0_db, self.entropy_ebn0_db = (
-            check_ebn0(usual() if given is None else given, name)
-            for name, given, usual in [
-                ("ebn0_db", ebn0_db, self._usual_ebn0),
-                ("reliability_ebn0_db", reliability_ebn0_db, self._usual_reliability_ebn0),
-                ("entropy_ebn0_db", entropy_ebn0_db, self._usual_entropy_ebn0),
-            ]
-        )
+        self.ebn0_db = _given_or("ebn0_db", ebn0_db, self._usual_ebn0)
+        self.reliability_ebn0_db = _given_or("reliability_ebn0_db", reliability_ebn0_db, self._usual_order_db)
+        self.entropy_ebn0_db = _given_or("entropy_ebn0_db", entropy_ebn0_db, self._usual_entropy_ebn0)
         self.order = check_choice("order", order, ("gaussian", "5g"))
         self.ranking = self._ranking()
         self.lambda_ = self._usual_lambda() if lambda_ is None else lambda_
         self.lambda_ = check_integer("lambda", self.lambda_, 0, self.mother_length)
         self.sigma = noise_deviation(self.ebn0_db, self.rate)
-        self.entropies = (
-            unequal_entropies(self.copies, self.entropy_ebn0_db, self.rate)
-            if unequal(self.copies)
-            else entropies(self.mother_length, self.entropy_ebn0_db, self.rate)
-        )
+        if bit_channels.unequal(self.copies):
+            self.entropies = bit_channels.unequal_entropies(self.copies, self.entropy_ebn0_db, self.rate)
+        else:
+            self.entropies = bit_channels.entropies(self.mother_length, self.entropy_ebn0_db, self.rate)
 
     def _take_pattern(self, pattern: str | Pattern | None) -> None:
         if pattern is None and self.length & (self.length - 1):
-            pattern = likely_patterns(self.length, self.info_bits)[0]
+            pattern = patterns.likely_patterns(self.length, self.info_bits)[0]
         self.pattern = pattern
-        self.sent, self.copies = (
-            pattern if isinstance(pattern, Pattern) else make_pattern(self.length, pattern or "shorten")
-        )
+        if not isinstance(pattern, Pattern):
+            pattern = patterns.make_pattern(self.length, pattern or "shorten")
+        self.sent, self.copies = pattern
         self.mother_length = check_length(len(self.copies), MAX_DESIGN_LENGTH)
-        self.usable, self.void = usable_rows(self.copies), void_rows(self.copies)
+        self.usable, self.void = patterns.usable_rows(self.copies), patterns.void_rows(self.copies)
         if self.usable.sum() < self.info_bits:
             raise ValueError(f"the pattern has room for {self.usable.sum()} bits, not {self.info_bits}")
-        self._paper = None if self.crc or unequal(self.copies) else _PAPER.get((self.length, self.dimension))
+        as_in_the_paper = not self.crc and not bit_channels.unequal(self.copies)
+        self._paper = _PAPER.get((self.length, self.dimension)) if as_in_the_paper else None
         self.check_loss_db = 10 * math.log10(self.info_bits / self.dimension)  # What the CRC costs in Eb/N0.
 
     def _usual_ebn0(self) -> float:
         def distance(ebn0_db: float) -> float:
-            return abs(
-                math.log(max(normal_approximation(self.length, self.info_bits, ebn0_db), 1e-300) / 1e-5)
-            )
+            limit = error_rate.normal_approximation(self.length, self.info_bits, ebn0_db)
+            return abs(math.log(max(limit, 1e-300) / 1e-5))
 
         if self._paper:
             return self._paper[0]
         return min((q / 4 for q in range(48)), key=distance) + round(4 * self.check_loss_db) / 4
 
-    def _usual_reliability_ebn0(self) -> float:
+    def _usual_order_db(self) -> float:
         if self._paper:
             return self._paper[1]
-        if unequal(self.copies):
-            return round(pattern_ebn0(self.copies, self.info_bits, self.rate), 2)
-        return round(reliable_ebn0(self.mother_length, self.info_bits) + self.check_loss_db, 2)
+        if bit_channels.unequal(self.copies):
+            return round(patterns.pattern_ebn0(self.copies, self.info_bits, self.rate), 2)
+        return round(bit_channels.reliable_ebn0(self.mother_length, self.info_bits) + self.check_loss_db, 2)
 
     def _usual_entropy_ebn0(self) -> float:
         rate = min(self.info_bits, self.length - 0.5) / self.length  # Rate 1 has no finite limit.
@@ -151,34 +125,36 @@ class DesignProblem:
 
     def _usual_lambda(self) -> int:
         unit = max(self.mother_length // 64, 1)
-        return (
-            self._paper[2] if self._paper else int(self.ranking[-self.info_bits :].min() // unit + 1) * unit
-        )
+        lowest = self.ranking[-self.info_bits :].min()
+        return self._paper[2] if self._paper else int(lowest // unit + 1) * unit
 
     def _ranking(self) -> Array:
         """All indices, least reliable first, after those that cannot carry information."""
         if self.order == "5g":
-            order = order_5g(self.mother_length)
+            order = bit_channels.order_5g(self.mother_length)
         else:
-            means = mean_llrs(self.mother_length, self.reliability_ebn0_db, self.rate, self.copies)
+            level = self.reliability_ebn0_db
+            means = bit_channels.mean_llrs(self.mother_length, level, self.rate, self.copies)
             order = np.argsort(means, kind="stable")
         return order[np.argsort(self.usable[order], kind="stable")]
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """The keyword arguments that make this problem."""
         names = ["ebn0_db", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"]
         names += [name for name in ("pattern", "crc") if getattr(self, name)]
         return {name: getattr(self, name) for name in names}
 
     def replace(self, **changes: object) -> "DesignProblem":
-        return DesignProblem(self.length, self.dimension, **self.settings | changes)
+        """The same problem, but for the `changes` to its settings."""
+        return DesignProblem(self.length, self.dimension, **self.settings | changes)  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
         return f"DesignProblem({self.length}, {self.dimension}, {settings})"
 
     def mask_of(self, info_set: Array) -> Array:
+        """A boolean for each bit of u, true on that set."""
         mask = np.zeros(self.mother_length, dtype=bool)
         mask[info_set] = True
         return mask
@@ -186,9 +162,8 @@ class DesignProblem:
     def code_of(self, info_mask: Array) -> Code:
         """The code on that set with the paper's precoder, omega, and this problem's pattern and CRC."""
         mother = precode(self.mother_length, np.flatnonzero(info_mask))
-        if self.void.any():
-            mother = Code.from_precoder(mother.precoder_matrix() * ~self.void, None, mother.provenance)
-        return mother.framed(self.sent, crc_matrix(self.dimension, of_degree(self.crc)) if self.crc else None)
+        message_map = crc_matrix(self.dimension, of_degree(self.crc)) if self.crc else None
+        return with_pattern(mother, Pattern(self.sent, self.copies), message_map)
 
     @property
     def reliable_mask(self) -> Array:
@@ -202,27 +177,37 @@ class DesignProblem:
 
     @cached_property
     def log_union_costs(self) -> Array:
-        return log_row_costs(log_pairwise_errors(self.length, self.sigma), self.copies)
+        """ln of each row's part in the ensemble's union bound; see `log_row_costs`."""
+        return log_row_costs(error_rate.log_pairwise_errors(self.length, self.sigma), self.copies)
 
     def log_spectrum(self, info_mask: Array) -> Array:
+        """ln of the mean number of words of each weight, over all frozen-bit expressions for that set."""
         return log_ensemble_spectrum(info_mask, self.copies)
 
     def profiles(self, info_mask: Array, exact_q: bool = False) -> Profiles:
+        """The set's four bounds on D_m. `exact_q` takes Q* in place of Algorithm 1's set."""
         return profiles(info_mask, self.entropies, self.lambda_, exact_q, self.void)
 
     def assess(self, info_mask: Array) -> dict[str, float]:
         """The peaks of the four list-size bounds, the ensemble's error bounds and the SC error estimate."""
         spectrum = self.log_spectrum(info_mask)
         return self.profiles(info_mask).peaks() | {
-            "union_bound": union_bound(spectrum, self.sigma),
-            "tsb": tangential_sphere_bound(spectrum, self.sigma),
-            "sc_estimate": sc_estimate(info_mask, self.ebn0_db, self.rate, self.copies),
+            "union_bound": error_rate.union_bound(spectrum, self.sigma),
+            "tsb": error_rate.tangential_sphere_bound(spectrum, self.sigma),
+            "sc_estimate": error_rate.sc_estimate(info_mask, self.ebn0_db, self.rate, self.copies),
         }
+
+
+def _given_or(name: str, given: float | None, usual: Callable[[], float]) -> float:
+    return check_ebn0(usual() if given is None else given, name)
 
 
 @dataclass(frozen=True)
 class Design:
-    """One run of a method. `iterations` counts generations, or passes over the trellis."""
+    """One run of a method: its `code`, the peak `d_apx`, and the ensemble's `union_bound` and `tsb`.
+
+    It took `seconds`, and `iterations` generations or passes over the trellis.
+    """
 
     code: Code
     d_apx: float
@@ -232,37 +217,33 @@ class Design:
     seconds: float
 
 
-def problem_of(code: Code, **settings: Any) -> DesignProblem:
+def problem_of(code: Code, **settings: object) -> DesignProblem:
     """The design problem for a code's size, pattern and checks."""
     pattern = None if check_code(code).framing.sent is None else Pattern(code.sent, code.copies)
-    return DesignProblem(code.length, code.dimension, pattern=pattern, crc=code.check_bits, **settings)
+    return DesignProblem(code.length, code.dimension, pattern=pattern, crc=code.check_bits, **settings)  # type: ignore[arg-type]
 
 
 def list_size_bounds(
     code: Code, entropy_ebn0_db: float | None = None, lambda_: int | None = None, exact_q: bool = False
 ) -> Profiles:
     """D_low, D_tight, D_apx and D_up over all m. `exact_q` takes Q* in place of Algorithm 1's set."""
-    return problem_of(code, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_).profiles(
-        code.info_mask, exact_q
-    )
+    problem = problem_of(code, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_)
+    return problem.profiles(code.info_mask, exact_q)
 
 
 def inspect(
     code: Code, ebn0_db: float | None = None, entropy_ebn0_db: float | None = None, lambda_: int | None = None
-) -> dict[str, Any]:
-    """A code's size, its bounds, and the settings that they were computed with."""
+) -> dict[str, object]:
+    """A dict of a code's size, its bounds, and the settings that they were computed with."""
     problem = problem_of(code, ebn0_db=ebn0_db, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_)
     facts = {"name": code.name, "length": code.length, "dimension": code.dimension}
-    facts |= {
-        "ebn0_db": problem.ebn0_db,
-        "entropy_ebn0_db": problem.entropy_ebn0_db,
-        "lambda": problem.lambda_,
-    }
-    limit = normal_approximation(code.length, code.dimension, problem.ebn0_db)
+    facts |= {"ebn0_db": problem.ebn0_db, "entropy_ebn0_db": problem.entropy_ebn0_db}
+    facts["lambda"] = problem.lambda_
+    limit = error_rate.normal_approximation(code.length, code.dimension, problem.ebn0_db)
     bounds = problem.assess(code.info_mask)
     if code.framing.choose:  # The list is that of the mother code, but the checks remove words.
-        steered = problem.assess(code.steered.info_mask)
-        bounds |= {name: steered[name] for name in ("union_bound", "tsb")}
+        unchecked = problem.assess(code.unchecked.info_mask)
+        bounds |= {name: unchecked[name] for name in ("union_bound", "tsb")}
     if code.framing.digest:
         facts |= {"mother_length": code.mother_length, "check_bits": code.check_bits}
     return facts | bounds | {"normal_approximation": limit, "info_set": code.info_set.tolist()}

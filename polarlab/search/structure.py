@@ -26,7 +26,7 @@ class Shape(NamedTuple):
 
 
 class Structure:
-    """The constraints of a problem. S, B and X default to the paper's values for the nearest size."""
+    """A problem's constraints. `s`, `b` and `x` default to the paper's S, B and X for the nearest size."""
 
     def __init__(
         self, problem: DesignProblem, s: int | None = None, b: Pair | None = None, x: Pair | None = None
@@ -52,6 +52,7 @@ class Structure:
         self.flexible = ~(self.always_frozen | self.always_free)
 
     def shape(self, info_mask: Array) -> Shape:
+        """The set's l, alpha, beta and chi."""
         real, positions = self._grid >= 0, np.arange(self._grid.shape[1])
         info = info_mask[self._grid] & real
         chi = np.where(info, self._grid, -1).max(axis=1)
@@ -68,9 +69,11 @@ class Structure:
         return int((self.tau[self.ell] > self.shape(info_mask).chi[self.ell]).sum())
 
     def satisfies_s(self, info_mask: Array) -> bool:
+        """Whether the set meets the S-constraint."""
         return bool(not info_mask[self.always_frozen].any() and info_mask[self.always_free].all())
 
     def satisfies_b(self, info_mask: Array) -> bool:
+        """Whether the set meets the B-constraint."""
         lightest, alpha, beta, chi = self.shape(info_mask)
         gaps = (beta - alpha)[lightest:]
         # Where no frozen index lies past the first information one, there is nothing to bound.

@@ -15,13 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from polarlab.bounds.ensemble import log_row_costs
+from polarlab.bounds.ensemble import log_linear_bound, log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
 from polarlab.common.types import Array
 from polarlab.kernels.bits import unpack
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.subchannel import index_planes, relief
-from polarlab.search.breeding import log_linear_bound
 from polarlab.search.problem import DesignProblem, InfeasibleThreshold
 
 _NEGLIGIBLE = 1e-4  # A label of higher D has to save this share of the final cost.
@@ -68,9 +67,8 @@ class TrellisSearch:
     def _first_costs(self) -> Array:
         length, t = self.problem.length, np.arange(self.problem.length + 1)
         binomials = gammaln(length + 1) - gammaln(t + 1) - gammaln(length - t + 1)
-        return self.log_costs(
-            np.where(t > 0, binomials - (length - self.problem.info_bits) * math.log(2), -np.inf)
-        )
+        random_code = binomials - (length - self.problem.info_bits) * math.log(2)
+        return self.log_costs(np.where(t > 0, random_code, -np.inf))
 
     def run(self, threshold: float, seed: int = 0, restart: int = 0) -> tuple[Array, int]:
         """The best set found, and the number of passes."""
@@ -106,15 +104,9 @@ class TrellisSearch:
         entropies = np.round(problem.entropies * 2.0**32) / 2.0**32
         rules = _Rules(*limits, problem.usable, entropies, log_costs, planes, planes[0].copy(), room, least)
         _look_back(rules)
-        first, second = (
-            _Labels(
-                np.zeros(_MOST_LABELS),
-                np.zeros(_MOST_LABELS),
-                np.zeros((_MOST_LABELS, planes.shape[1]), np.int64),
-                np.zeros(problem.info_bits + 3, np.int64),
-            )
-            for _ in range(2)
-        )
+        prefixes = np.zeros((2, _MOST_LABELS, planes.shape[1]), np.int64)
+        starts = np.zeros((2, problem.info_bits + 3), np.int64)
+        first, second = map(_Labels, *np.zeros((2, 2, _MOST_LABELS)), prefixes, starts)
         first.start[1:] = 1
         lowered = np.zeros(_MOST_LABELS)
         for m in range(0, problem.mother_length, 64):  # In slices, so that Ctrl-C is seen.
@@ -143,9 +135,8 @@ def _look_back(rules: _Rules) -> None:
         own = rules.entropies[length + m]
         for k in range(max(dimension - length + m, 0), min(m, dimension) + 1):
             free = rules.room[m + 1, k + 1] - own if rules.usable[m] else -np.inf
-            room = max(
-                free, rules.room[m + 1, k] + (1 - own if m >= rules.lambda_ and rules.usable[m] else 0)
-            )
+            most_relief = 1 - own if m >= rules.lambda_ and rules.usable[m] else 0
+            room = max(free, rules.room[m + 1, k] + most_relief)
             if room >= 0:
                 rules.room[m, k] = min(room + 1e-12, rules.threshold)
                 price = _price(rules, m, k) if free >= 0 else np.inf
@@ -164,9 +155,8 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
     for i in range(frozen, frozen_end):
         lowered[i] = old.d[i]
         if relieves and old.d[i] > 0 and old.cost[i] + to_come <= rules.ceiling:
-            lowered[i] = max(
-                old.d[i] - relief(old.prefix[i], m, rules.entropies, rules.planes, rules.rest), 0
-            )
+            fall = relief(old.prefix[i], m, rules.entropies, rules.planes, rules.rest)
+            lowered[i] = max(old.d[i] - fall, 0)
         at = i - frozen
         while at and lowered[int(order[at - 1])] > lowered[i]:
             order[at], at = order[at - 1], at - 1

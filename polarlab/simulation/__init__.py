@@ -1,1 +1,1 @@
-"""Monte Carlo error rates: batches, the stopping rule, intervals, workers and the result store."""
+"""Counted error rates, and the gains that follow from curves."""

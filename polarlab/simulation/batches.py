@@ -1,87 +1,21 @@
-"""A point of a curve, and the seeded batches that it is made of.
+"""The seeded batches of frames that a point is counted on: sending them, decoding them and their errors."""
 
-Stores keep counts by batch. A change to the frames of a batch, or to a decoder's decisions, therefore has
-to raise `STREAM_VERSION`, so that old and new counts stay apart.
-"""
-
-import hashlib
 import time
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.channels import AWGN, CHANNELS, Channel
+from polarlab.channel.channels import AWGN
 from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
-from polarlab.decoding.base import Decoder
-from polarlab.decoding.folding import mother_llrs
-from polarlab.decoding.scl import SCLDecoder
-from polarlab.decoding.sequential import SequentialDecoder
+from polarlab.decoding.base import Decoder, mother_llrs
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels.bits import polar_transform, transform, unpack
 from polarlab.kernels.jit import kernel
 from polarlab.kernels.simd import load, splat, store
-
-STREAM_VERSION = 1
-DECODERS = ("scl", "scl-exact", "sequential")
-
-Batch = tuple[int, int]  # Its number, and its frames: fewer than usual only where max_frames cuts it short.
-
-
-class Counts(NamedTuple):
-    frames: int = 0
-    errors: int = 0
-    bit_errors: int = 0
-    ml_errors: int = 0  # Errors in which the decoded word is likelier than the sent one.
-    visits: int = 0  # Bits that the sequential decoder visited.
-    undetected: int = 0  # Errors that passed the code's checks, if it has any.
-
-    def plus(self, other: "Counts") -> "Counts":
-        return Counts(*(a + b for a, b in zip(self, other, strict=True)))
-
-
-@dataclass(frozen=True)
-class Point:
-    code: Code
-    decoder: str
-    list_size: int
-    ebn0_db: float  # Or the channel's probability.
-    seed: int
-    channel: Channel = AWGN
-
-    @cached_property
-    def key(self) -> str:
-        """A hash of what the point is. No name and no budget is part of it."""
-        parts: tuple[object, ...] = (
-            self.code.fingerprint,
-            self.decoder,
-            self.list_size,
-            channel_key(self.channel),
-        )
-        parts += f"{self.ebn0_db:.6f}", self.seed
-        return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()
-
-    def at(self, ebn0_db: float) -> "Point":
-        """Another point of the same curve."""
-        return replace(self, ebn0_db=ebn0_db)
-
-    def new_decoder(self) -> Decoder:
-        if self.decoder == "sequential":
-            level = {self.channel.parameter: self.ebn0_db}
-            return SequentialDecoder(self.code, self.list_size, channel=self.channel, **level)
-        return SCLDecoder(self.code, self.list_size, exact=self.decoder == "scl-exact")
-
-
-def channel_key(channel: Channel) -> str:
-    """What a store calls a channel."""
-    if channel.name in CHANNELS:
-        return f"{'bpsk-awgn' if channel == AWGN else channel.name}/{STREAM_VERSION}"
-    return f"own {channel.parameter}/{STREAM_VERSION}/{channel.name}"
+from polarlab.running.points import Batch, Counts, Point
 
 
 def batch_frames(length: int, number: int) -> int:
@@ -124,9 +58,8 @@ def send(point: Point, batch: Batch, zeros: bool = False) -> tuple[Array, Array,
     messages = unpack(for_bits.random_raw((batch[1], code.dimension // 64 + 1)), code.dimension)
     u = code.precode(0 * messages if zeros else messages)
     words = polar_transform(u)
-    llr = mother_llrs(
-        code, point.channel.send(code.sent_bits(words) ^ code.offset, level, code.rate, for_noise)
-    )
+    sent = code.sent_bits(words) ^ code.offset
+    llr = mother_llrs(code, point.channel.send(sent, level, code.rate, for_noise))
     return node.packed_input(u, code.tree), llr, word_limits(llr, words)
 
 
@@ -169,9 +102,8 @@ def _errors(decoder: Decoder, sent: Array, decoded: Array, llr: Array) -> Counts
 def _metrics(llr: Array, words: Array, metrics: Array) -> None:
     for frame in range(len(words)):
         for at in range(words.shape[1]):
-            metrics[frame] += max(
-                llr[frame, at] * np.float32(2 * np.int8(words[frame, at]) - 1), np.float32(0)
-            )
+            against = llr[frame, at] * np.float32(2 * np.int8(words[frame, at]) - 1)
+            metrics[frame] += max(against, np.float32(0))
 
 
 @kernel

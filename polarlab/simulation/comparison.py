@@ -6,9 +6,7 @@ import numpy as np
 
 from polarlab.common.checks import check_number
 from polarlab.common.types import Table
-from polarlab.simulation.results import CURVE
-
-KEYS = [*CURVE, "channel"]
+from polarlab.files.tables import CURVE, KEYS
 
 
 def joined(tables: Table | list[Table]) -> Table:
@@ -30,9 +28,8 @@ def joined(tables: Table | list[Table]) -> Table:
     table = table.reindex(columns=table.columns.union(optional, sort=False))
     # A curve that names no channel has that of the others if they agree, and is otherwise taken for AWGN.
     named = table.channel.dropna().unique()
-    channels = table.channel.astype(object).where(
-        table.channel.notna(), named[0] if len(named) == 1 else "awgn"
-    )
+    usual = named[0] if len(named) == 1 else "awgn"
+    channels = table.channel.astype(object).where(table.channel.notna(), usual)
     level = table.ebn0_db.astype(float).fillna(table.probability.astype(float))
     return table.assign(estimated=table.method == "estimate", channel=channels, level=level)
 
@@ -48,11 +45,8 @@ def sharpest(curve: Table) -> Table:
     """A curve from its noisiest level. Of several points at one level, the sharpest stays."""
     width = (curve.fer_high - curve.fer_low).astype(float) / curve.fer
     rising = parameter_of(curve) == "ebn0_db"
-    return (
-        curve.assign(width=width)
-        .sort_values(["level", "width"], ascending=[rising, True])
-        .drop_duplicates("level")
-    )
+    ordered = curve.assign(width=width).sort_values(["level", "width"], ascending=[rising, True])
+    return ordered.drop_duplicates("level")
 
 
 def required_ebn0(table: Table | list[Table], fer: float) -> Table:
@@ -114,18 +108,14 @@ def gain(table: Table | list[Table], fer: float, over: str) -> Table:
     if over not in set(points.code):
         raise ValueError(f"over is {over!r}; name one of {', '.join(map(str, points.code.unique()))}")
     needed, in_db = _needed(points, fer), parameter_of(points) == "ebn0_db"
-    both = needed[needed.code != over].merge(
-        needed[needed.code == over], on="channel", suffixes=("", "_over")
-    )
+    others, reference = needed[needed.code != over], needed[needed.code == over]
+    both = others.merge(reference, on="channel", suffixes=("", "_over"))
     for setting in CURVE[1:]:
         own, other = (both[name].mask(both[name] == "") for name in (setting, f"{setting}_over"))
         both = both.assign(**{setting: both[setting].where(own.notna(), both[f"{setting}_over"])})
         both = both[(own == other) | own.isna() | other.isna()]
     middle = both.level_over - both.level if in_db else both.level - both.level_over
     margin = np.hypot(both.high - both.level, both.high_over - both.level_over)
-    gains = {
-        "gain_db" if in_db else "gain_probability": middle,
-        "gain_low": middle - margin,
-        "gain_high": middle + margin,
-    }
+    name = "gain_db" if in_db else "gain_probability"
+    gains = {name: middle, "gain_low": middle - margin, "gain_high": middle + margin}
     return _without_plain_channel(both[KEYS].assign(**gains).reset_index(drop=True))

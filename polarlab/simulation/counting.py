@@ -1,4 +1,4 @@
-"""`simulate`: error rates by counting, over codes, list sizes and Eb/N0."""
+"""`simulate`: error rates by counting. A point's batches finish in any order, but are counted in theirs."""
 
 import itertools
 from collections.abc import Iterable
@@ -6,12 +6,88 @@ from collections.abc import Iterable
 from polarlab.channel.channels import Channel, Levels, check_channel
 from polarlab.common.checks import check_integer, check_number
 from polarlab.common.types import PathLike, Stop, Table
-from polarlab.simulation.cluster import Client
-from polarlab.simulation.engine import Tally
-from polarlab.simulation.results import as_table, result_row
-from polarlab.simulation.store import Store
-from polarlab.simulation.sweep import Callback, Codes, check_curves, open_sweep
-from polarlab.simulation.work import Work
+from polarlab.files.tables import as_table
+from polarlab.running.cluster import Client
+from polarlab.running.points import Batch, Counts, Point, result_row
+from polarlab.running.pool import Pool
+from polarlab.running.store import ResultFile, Unsaved
+from polarlab.running.work import Callback, Clock, Codes, Sweep, check_curves, open_pool, open_sweep
+from polarlab.simulation.batches import batch_frames, run_batches
+
+
+class Tally:
+    """The stopping rule: add up batches 0, 1, 2 ... until there are enough errors or frames."""
+
+    def __init__(self, point: Point, errors: int, max_frames: int | None = None) -> None:
+        self.point, self.errors = point, errors
+        self.max_frames = max_frames or min(10**7, 2**32 // point.code.length)  # Ends a point without errors.
+        self.total, self.counted = Counts(), 0
+        self.early: dict[Batch, Counts] = {}  # Finished before their turn.
+
+    @property
+    def done(self) -> bool:
+        return self.total.errors >= self.errors or self.total.frames >= self.max_frames
+
+    def batch(self, number: int, start: int) -> Batch:
+        """The batch of that number, which starts at the frame `start`."""
+        return number, min(batch_frames(self.point.code.length, number), self.max_frames - start)
+
+    def add(self, batch: Batch, counts: Counts) -> None:
+        self.early[batch] = counts
+        while not self.done and (due := self.early.pop(self.batch(self.counted, self.total.frames), None)):
+            self.total, self.counted = self.total.plus(due), self.counted + 1
+
+    def frames_needed(self) -> float:
+        """An estimate of the frames at which the point will stop."""
+        return min(self.max_frames, max(self.total.frames, 1) * (self.errors + 1) / (self.total.errors + 1))
+
+
+class _Dealer:
+    """Hands out a tally's batches in their order, several to a task, and takes their counts back."""
+
+    def __init__(self, tally: Tally, pool: Pool, unsaved: Unsaved) -> None:
+        self.tally, self.pool, self.unsaved = tally, pool, unsaved
+        self.number, self.start = tally.counted, tally.total.frames  # Of the next batch.
+        self.task_frames = 1.0  # About as many as a worker does in the pool's time for a task.
+
+    def deal(self, under_way: list[list[Batch]]) -> list[Batch] | None:
+        """A task for every worker, and another waiting while more frames will probably be needed."""
+        tally = self.tally
+        wanted = 2 * self.pool.size if self.start < tally.frames_needed() else self.pool.size
+        if self.start >= tally.max_frames or len(under_way) >= wanted:
+            return None
+        fair_share = (tally.frames_needed() - tally.total.frames) / self.pool.size
+        end = self.start + min(self.task_frames, fair_share)
+        batches: list[Batch] = []
+        while self.start < tally.max_frames and (not batches or self.start < end):
+            batch = tally.batch(self.number, self.start)
+            self.number += 1
+            self.start += batch[1]
+            if batch not in tally.early:
+                batches.append(batch)
+        return batches
+
+    def take(self, batches: list[Batch], outcome: tuple[list[Counts], float]) -> bool:
+        results, seconds = outcome
+        self.task_frames = self.pool.task_seconds * sum(size for _, size in batches) / max(seconds, 1e-6)
+        for batch, counts in zip(batches, results, strict=True):
+            self.tally.add(batch, counts)
+            self.unsaved.batches[self.tally.point].append((batch, counts))
+        self.unsaved.save_if_due()
+        return self.tally.done
+
+
+def measure(tally: Tally, sweep: Sweep, title: str = "") -> Counts:
+    """Run what the store lacks, until the tally is done or the sweep is stopped."""
+    for batch, counts in sweep.store.batches(tally.point) if sweep.store else ():
+        tally.add(batch, counts)
+        if tally.done:
+            return tally.total
+    stage = sweep.stage(title, " frames", lambda: (tally.total.frames, tally.frames_needed()))
+    with stage as tick, Unsaved(sweep.store) as unsaved:
+        dealer = _Dealer(tally, sweep.pool, unsaved)
+        sweep.pool.run(run_batches, tally.point, dealer.deal, dealer.take, sweep.stop, tick)
+    return tally.total
 
 
 def simulate(
@@ -28,16 +104,17 @@ def simulate(
     time_budget: float | None = None,
     seed: int = 0,
     workers: int | None = None,
-    executor: Client | None = None,
+    executor: Client | Pool | None = None,
     scheduler: str | None = None,
-    store: PathLike | Store | None = None,
+    store: PathLike | ResultFile | None = None,
     progress: bool | None = None,
     callback: Callback | None = None,
     stop: Stop | None = None,
 ) -> Table:
     """Count errors with random messages. Returns a DataFrame, a row a point.
 
-    `channel` is a name or a `Channel`; "bsc" and "bec" take `probability` in place of `ebn0_db`.
+    `channel` is a `Channel` or a name, such as "rayleigh" or "qam16"; "bsc" and "bec" take `probability` in
+    place of `ebn0_db`. `list_size` is the number of paths, L; several give a curve each.
 
     A point ends with the batch that brings it to `errors`, or at `max_frames`. A curve ends once a point is
     at or below `target_fer`. The whole run ends after `time_budget` seconds or when `stop` is set, and
@@ -49,10 +126,8 @@ def simulate(
     0  RM (32,16)     500
     """
     channel = check_channel(channel)
-    starts, levels = (
-        check_curves(codes, list_size, decoder, seed, channel),
-        channel.levels(ebn0_db, probability),
-    )
+    starts = check_curves(codes, list_size, decoder, seed, channel)
+    levels = channel.levels(ebn0_db, probability)
     errors = check_integer("errors", errors, 1)
     cap = None if max_frames is None else check_integer("max_frames", max_frames, 1)
     target = -1 if target_fer is None else check_number("target_fer", target_fer, 0, 1)
@@ -64,10 +139,10 @@ def simulate(
     def reaches_target(tally: Tally) -> bool:
         return tally.done and tally.total.errors <= target * tally.total.frames
 
-    work = Work(workers, executor, scheduler, progress, time_budget, stop)
-    with open_sweep(starts, work, store, table, callback) as sweep:
+    place, clock = open_pool(workers, executor, scheduler), Clock(time_budget, stop)
+    with open_sweep(starts, place, clock, store, progress, table, callback) as sweep:
         # Level by level, so that a run that is cut short leaves curves that can be compared.
         for count, (i, curve) in enumerate(itertools.product(range(len(levels)), curves), 1):
             if not any(map(reaches_target, curve[:i])):
-                sweep.count(curve[i], f"{count}/{len(levels) * len(curves)} at {levels[i]:g}")
+                measure(curve[i], sweep, f"{count}/{len(levels) * len(curves)} at {levels[i]:g}")
     return table()

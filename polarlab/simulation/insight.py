@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_ebn0, check_integer, check_seed
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.kernels.tree import input_bits
-from polarlab.simulation.batches import Point, send
-from polarlab.simulation.rare.planning import first_level
+from polarlab.running.points import Point
+from polarlab.simulation.batches import send
 
 
 class ListTrace(NamedTuple):
@@ -33,16 +34,11 @@ class ListTrace(NamedTuple):
 def trace_list(
     code: Code, ebn0_db: float, list_size: int, frames: int = 200, seed: int = 0, exact: bool = True
 ) -> ListTrace:
-    """Decode random frames with the plain list decoder and record what the list held."""
+    """Decode so many random `frames`, with `exact` or min-sum metrics, and return what the list held."""
     size = SCLDecoder(check_code(code), list_size, exact=True).list_size
     point, mother = Point(code, "scl", size, check_ebn0(ebn0_db), check_seed(seed)), code.mother
     sent, llr, _ = send(point, (0, check_integer("frames", frames, 1)))
     return trace_frames(mother, input_bits(sent, mother.length), llr[:, : mother.length], size, exact)
-
-
-def simulated_d_m(code: Code, ebn0_db: float, list_size: int, frames: int = 200, seed: int = 0) -> Array:
-    """`trace_list(...).d_m` by the tuned kernel, which makes the longest lists affordable."""
-    return list_entropies(code, ebn0_db, list_size, frames, seed, groups=1)[0]
 
 
 def list_entropies(code: Code, ebn0_db: float, list_size: int, frames: int, seed: int, groups: int) -> Array:
@@ -59,9 +55,8 @@ def loss_positions(code: Code, list_size: int, stop: Stop | None = None) -> tupl
     sent, llr, limits = send(point, (0, max((1 << 25) // (code.mother_length * max(list_size, 32)), 16)))
     lost = np.flatnonzero(point.new_decoder().survivors(llr, limits, stop)[1])
     lost = lost[: max((1 << 21) // (code.mother_length * list_size), 2)][:300]
-    ranks = trace_frames(
-        mother, input_bits(sent[lost], mother.length), llr[lost, : mother.length], list_size, False
-    ).ranks
+    u = input_bits(sent[lost], mother.length)
+    ranks = trace_frames(mother, u, llr[lost, : mother.length], list_size, False).ranks
     return point.ebn0_db, (ranks > list_size).argmax(axis=1)
 
 

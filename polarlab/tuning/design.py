@@ -1,6 +1,5 @@
 """The two front doors: design a code, and refine one."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -8,22 +7,18 @@ from functools import partial
 from polarlab.channel.channels import Channel, check_awgn
 from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code, check_code
-from polarlab.codes.nr import standard_code
-from polarlab.common.checks import check_ebn0, check_integer, check_number, warn
-from polarlab.common.types import Stop
-from polarlab.search.methods import Solver, solve_best
-from polarlab.search.problem import DesignProblem, problem_of
-from polarlab.simulation.cluster import Client
-from polarlab.simulation.work import Work
-from polarlab.tuning.choice import choose
-from polarlab.tuning.floor_cap import FloorCap, floor_cap
-from polarlab.tuning.race import Race, open_race
-from polarlab.tuning.rounds import improved
-from polarlab.tuning.target import Target, gains
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_integer, check_length, warn
+from polarlab.common.types import Stop, is_set
+from polarlab.running.cluster import Client
+from polarlab.running.solver import Solver, solve_best
+from polarlab.running.work import Clock, open_pool
+from polarlab.search.problem import DesignProblem
+from polarlab.tuning.job import Aim, open_job
+from polarlab.tuning.loop import Effort
+from polarlab.tuning.starts import Starts
 
 TIME_BUDGET = 110.0
-_PATTERNS_BY_BOUND = 3
-_MENDING = 3, 400  # The rounds that follow a choice, and their errors.
+_PATTERNS = 3  # Of those that are best under SC decoding.
 
 
 def design(
@@ -50,19 +45,26 @@ def design(
     executor: Client | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    callback: Callable[[Code], object] | None = None,
     stop: Stop | None = None,
 ) -> Code:
     """A precoded polar code of any length, for a `threshold` (T_D) on D_apx or for a `list_size` (L).
 
-    For a list size, candidates along the front are simulated for at most `time_budget` seconds (110 by
-    default), and `code.provenance["measured"]` gives the winner's FER from fresh seeds. With `refine`, the
-    budget (twice as long by default) is shared with `refine`. With `target_fer` the aim is the least Eb/N0
-    for that FER, which `provenance["target"]` gives. Without one the error floor stays within
-    `max_floor` times that of 5G's code: 1 by default, and `math.inf` lifts it. `provenance["gain_db"]` gives
-    the gain over that code at 1e-3, 1e-6 and 1e-9. `stop` ends the search with the best code so far.
+    For a threshold it is the paper's design, by `method`. For a list size, many starting codes race each
+    other, and the leaders are improved until that stops paying. A genetic `method` races only its own front.
 
-    At a length other than 2^n the search chooses the `pattern` unless told. `crc` keeps that many bits to
-    detect errors: a wrong word passes with the chance 2^-crc. See `DesignProblem` for the other settings.
+    - `target_fer`: the aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that
+      are level with 5G's or ahead of it down to 1e-9. `ebn0_db` makes the codes race at that Eb/N0 instead.
+    - `max_floor`: in place of that guard, the highest error floor as a multiple of 5G's; `math.inf` for any.
+    - `time_budget`: the most seconds to take, 110 by default. `refine` doubles that, and the frames.
+    - `callback` gets each better code as it is found, and `stop` ends the search with the best so far.
+    - `pattern`, at a length other than 2^n, is chosen unless it is given.
+    - `crc` keeps that many bits to detect errors: a wrong word passes with the chance 2^-crc.
+    - `seed` fixes the code, unless the clock ends the run; `provenance["cut_short"]` tells.
+
+    `provenance` also holds what fresh seeds say of the code: an FER as "measured", the Eb/N0 for the
+    "target", and the gain over 5G as "gain_db" and "gain_interval_db". `reliability_ebn0_db` and `order`
+    set the reliability order, as in `DesignProblem`.
 
     >>> design(128, 64, threshold=2.5)
     <Code 'design (128,64) T_D=2.5': length 128, dimension 64>
@@ -73,71 +75,44 @@ def design(
         if given is not None and list_size is None:
             raise ValueError(f"{name} needs a list size: give list_size (--list-size)")
     check_awgn(channel, "design")
+    length = check_integer("length", length, 1, MAX_DESIGN_LENGTH)
     settings = ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order
-    problems = _problems(partial(DesignProblem, length, dimension, *settings, crc=crc), pattern)
-    problem, solvers = problems[0], [Solver(problem, method, seed=seed) for problem in problems]
+    # A design for a threshold tries every likely pattern, as far as that is quick.
+    most = _PATTERNS if list_size is not None else 1 if length > 1024 else None
+    problems = likely_problems(partial(DesignProblem, length, dimension, *settings, crc=crc), pattern, most)
+    solvers = [Solver(problem, method, seed=seed) for problem in problems]
+    place = open_pool(workers, executor, scheduler)
     if threshold is not None:
-        with Work(workers, executor, scheduler).open_pool() as pool:
-            return solve_best(solvers[:_PATTERNS_BY_BOUND], threshold, pool).code
-    budget = (
-        TIME_BUDGET * (1 + refine) if time_budget is None else check_number("time_budget", time_budget, 0)
-    )
-    pilot = problem.code_of(problem.reliable_mask)
-    cap = _cap(problem.length, problem.dimension, max_floor, target_fer)
-    work = Work(workers, executor, scheduler, progress, budget / 3 if refine else budget, stop)
-    with open_race(pilot, check_integer("list_size", list_size, 1), problem.ebn0_db, seed, work) as race:
-        target = _target(target_fer, race)
-        # D_apx foretells a long code's list losses poorly, so there rounds gain more than a fine choice.
-        rough = method == "trellis" and problem.mother_length > 256
-        code = choose(solvers, race, ebn0_db is not None, target, 100 if rough else 400)
-        if not refine:
-            facts = dict(code.provenance)
-            if rough or (cap and cap.excess(code) > 1):
-                code, rounds = improved(code, race, target, cap, *_MENDING)
-                facts["refine"], race.cut_short = rounds, bool(rounds["cut_short"])
-            if race.cut_short and not (stop and stop.is_set()):
-                warn("the time budget ended the choice early; more time may find a better code")
-            facts |= {"seed": int(seed), "cut_short": race.cut_short, **_reports(code, race, target)}
-            return code.renamed(f"design ({length},{dimension}) L={list_size}", **facts)
-    code = code.renamed(
-        f"design ({length},{dimension}) L={list_size}", seed=int(seed), cut_short=race.cut_short
-    )
-    left = max(budget - race.clock.elapsed, 0)
-    return _refine(
-        code, race.list_size, left, target_fer=target_fer, max_floor=max_floor, ebn0_db=race.ebn0_db,
-        seed=seed, workers=workers, executor=executor, scheduler=scheduler, progress=progress, stop=stop,
-    )  # fmt: skip
+        with place as pool:
+            return solve_best(solvers, threshold, pool).code
+    assert list_size is not None
+    aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
+    starts = Starts(solvers, aim.list_size, any_pattern=pattern is None)
+    budget = TIME_BUDGET * (1 + refine) if time_budget is None else time_budget
+    patience = 5 if refine or target_fer else 3  # A guard needs time of its own.
+    effort = Effort(400 if refine else 200, None if refine or method == "trellis" else 0, patience)
+    name, clock = f"design ({length},{dimension}) L={list_size}", Clock(budget, stop)
+    with place as pool, open_job(starts.first(), name, aim, effort, pool, clock, progress) as job:
+        job.search(starts.gather)
+        code = job.result(may_be_standard=starts.any_code_fits and not crc and (max_floor or 1) >= 1)
+    if job.cut_short and not is_set(stop):
+        warn("the time budget ended the search early; more time may find a better code")
+    facts = starts.settings_of(code) | {"seed": aim.seed, "cut_short": job.cut_short}
+    return code.renamed(code.name, **facts, start=facts | {"name": job.loop.origins[job.loop.best].name})
 
 
-def _target(fer: float | None, race: Race) -> Target | None:
-    return None if fer is None else Target(check_number("target_fer", fer, 1e-12, 0.1), race)
-
-
-def _cap(length: int, dimension: int, max_floor: float | None, target_fer: float | None) -> FloorCap | None:
-    if max_floor is None:
-        max_floor = 1 if target_fer is None else math.inf
-    multiple = max_floor if max_floor == math.inf else check_number("max_floor", max_floor, 1e-6)
-    return floor_cap(length, dimension, multiple)
-
-
-def _reports(code: Code, race: Race, target: Target | None) -> dict[str, object]:
-    """What fresh seeds say of the winner."""
-    reports: dict[str, object] = {"target": target.report(code)} if target else {}
-    reports["measured"] = race.report(code)
-    return reports | {"gain_db": gains(race, code, standard_code(code.length, code.dimension))}
-
-
-def _problems(make: Callable[..., DesignProblem], pattern: str | None) -> list[DesignProblem]:
-    """A problem for each pattern that is worth a search. Past the length 1024 each takes seconds, so one."""
-    first = make(pattern=pattern)
-    if pattern or not first.pattern or first.length > 1024:
-        return [first]
-    others = likely_patterns(first.length, first.info_bits)[1:]
-    problems = [first]
-    for name in others:
-        with suppress(ValueError):  # The lambda that was given may not fit its mother code.
-            problems.append(make(pattern=name))
-    return problems
+def likely_problems(
+    make: Callable[..., DesignProblem], pattern: str | None, most: int | None = _PATTERNS
+) -> list[DesignProblem]:
+    """A problem for each pattern that is worth a search."""
+    problems = [first := make(pattern=pattern)]
+    if first.pattern and not pattern:
+        for name in likely_patterns(first.length, first.info_bits)[1:most]:
+            with suppress(ValueError):  # The lambda that was given may not fit its mother code.
+                problems.append(make(pattern=name))
+    best, others = problems[:_PATTERNS], problems[_PATTERNS:]
+    shortest = min(problem.mother_length for problem in best)  # A longer one has to be among the best.
+    return best + [problem for problem in others if problem.mother_length == shortest]
 
 
 def refine(
@@ -156,33 +131,26 @@ def refine(
     executor: Client | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    callback: Callable[[Code], object] | None = None,
     stop: Stop | None = None,
 ) -> Code:
     """A code of the same size with a lower FER under list decoding, or the same code if none is found.
 
-    Each round draws enough fresh noise for about `errors` errors, a quarter more each time, then moves bits
-    and tunes expressions. It ends after `rounds` or `time_budget` seconds; a run that its rounds end is fixed
-    by its seed, on one kind of processor.
-    `provenance["measured"]` gives the FER from seeds that played no part. `target_fer`, `max_floor` and
-    `provenance["gain_db"]` are as in `design`. A floor that is too high comes down first, at some cost.
+    It is the loop of `design`, started from this `code` alone. It ends by itself, after `rounds`, or after
+    `time_budget` seconds. The first round's frames are worth `errors` errors, and later ones more. A floor
+    that is too high comes down first, at some cost. `target_fer`, `max_floor` and `ebn0_db` set the aim as in
+    `design`, and `callback` gets each better code.
     """
     check_awgn(channel, "refine")
-    errors = check_integer("errors", errors, 1)
-    most = None if rounds is None else check_integer("rounds", rounds)
-    if check_code(code).framing.choose:
+    check_length(check_code(code).mother_length, MAX_DESIGN_LENGTH)
+    rounds = None if rounds is None else check_integer("rounds", rounds)
+    effort = Effort(check_integer("errors", errors, 1), rounds)
+    aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
+    if code.framing.choose:
         warn("refine turns checks that choose among the list into frozen bits, so its code detects no errors")
-    cap, inner = _cap(code.length, code.dimension, max_floor, target_fer), code.rivals
-    first_ebn0_db = problem_of(code).ebn0_db if ebn0_db is None else check_ebn0(ebn0_db)
-    work = Work(workers, executor, scheduler, progress, time_budget, stop)
-    with open_race(inner, list_size, first_ebn0_db, seed, work) as race:
-        target = _target(target_fer, race)
-        if ebn0_db is None:
-            race.move_near(code.steered, target.counted_fer if target else None)
-        winner, facts = improved(code, race, target, cap, most, errors)
-        start = {"name": code.name, **code.provenance}
-        provenance = {"start": start, "refine": facts | {"seed": int(seed)}, **_reports(winner, race, target)}
-        name = f"refined ({code.length},{code.dimension}) L={race.list_size}"
-        return Code.from_precoder(winner.mother.precoder_matrix(), name, provenance).under(winner.framing)
-
-
-_refine = refine  # Inside `design` the name is an argument.
+    place, clock = open_pool(workers, executor, scheduler), Clock(time_budget, stop)
+    name = f"refined ({code.length},{code.dimension}) L={aim.list_size}"
+    with place as pool, open_job(code, name, aim, effort, pool, clock, progress) as job:
+        job.search(lambda _: [])
+        found = job.result(may_be_standard=False)
+    return found.renamed(found.name, start={"name": code.name, **code.provenance})

@@ -1,50 +1,25 @@
 """Choosing frozen-bit expressions against the exact counts of the light words."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import light_words
 from polarlab.channel.patterns import usable_rows
 from polarlab.codes.code import Code
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop, is_set
 from polarlab.kernels.bits import row_reduce
 from polarlab.kernels.jit import kernel
 
-_TUNED = 64  # The last frozen bits. Every light word has to pass those.
+_FEWEST_TUNED, _MOST_TUNED = 10, 64  # The last frozen bits. Every light word has to pass those.
 _DIRECTIONS = 14  # Changes of one expression that are tried in all their combinations at once.
 _TRIES = 4  # Sets of directions for each expression in a sweep.
-_MOST_FAILURES = 6  # Larger codes whose light words are too slow to list, before the tuning gives up.
+_MOST_FAILURES = 3  # Larger codes whose light words are too slow to list, before the tuning gives up.
 _HEAT = 0.15  # The first temperature, in standard deviations of the bound under a random change.
 
 
-def weight_limit(code: Code, words: int) -> int:
-    """The weight up to which the ensemble has that many words, or less if they are slow to find."""
-    spectrum = log_ensemble_spectrum(code.info_mask, code.copies)
-    limit = int((np.logaddexp.accumulate(spectrum) <= math.log(words)).sum() - 1)
-    while limit and light_words(code, limit, 1 + words // 20_000) is None:
-        limit = limit * 7 // 8
-    return limit
-
-
-def counted_spectrum(code: Code, limit: int, slices: int = 4) -> Array:
-    """ln W_t: the code's own up to the weight `limit`, if that is quick to count, and else the ensemble's."""
-    spectrum = log_ensemble_spectrum(code.info_mask, code.copies)
-    if words := light_words(code, limit, slices):
-        with np.errstate(divide="ignore"):
-            spectrum[1 : limit + 1] = np.log(np.bincount(words[1], minlength=limit + 1)[1:])
-    return spectrum
-
-
 def tune_expressions(
-    code: Code,
-    log_terms: Array,
-    limit: int,
-    sweeps: int,
-    seed: int,
-    carry_on: Callable[[], bool] = lambda: True,
+    code: Code, log_terms: Array, limit: int, sweeps: int, seed: int, stop: Stop | None = None
 ) -> Code:
     """Lower sum_t W_t f_t over the weights up to `limit` by annealing, one frozen bit at a time.
 
@@ -53,15 +28,17 @@ def tune_expressions(
     """
     matrix, info = code.precoder_matrix(), code.info_set
     free_to_tune = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
-    tuned, unit = free_to_tune[free_to_tune > info[0]][-_TUNED:], np.eye(code.mother_length, dtype=np.uint8)
+    count = np.clip((1 << 13) // code.mother_length, _FEWEST_TUNED, _MOST_TUNED)  # Long words are dear.
+    tuned = free_to_tune[free_to_tune > info[0]][-count:]
     best, lowest, random = matrix.copy(), math.inf, np.random.default_rng(seed)
     failures = 0
     for heat in np.linspace(0, _HEAT, sweeps)[::-1]:
         for m in random.permutation(tuned):
-            if not carry_on() or failures > _MOST_FAILURES:
+            if is_set(stop) or failures > _MOST_FAILURES:
                 break
-            larger = Code.from_precoder(np.vstack([matrix, unit[m]])).under(code.framing)
-            if not (words := light_words(larger, limit, 4, m)):
+            freed = np.vstack([matrix, np.arange(code.mother_length) == m])
+            larger = Code.from_precoder(freed).under(code.framing)
+            if not (words := light_words(larger, limit, 2, m)):
                 failures += 1
                 continue
             u, weights = words

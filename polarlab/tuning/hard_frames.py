@@ -1,101 +1,90 @@
-"""The few frames on which a list decoder may lose the sent path, picked from many by the forecast."""
+"""Importance sampling of the few frames on which a list decoder may fail.
+
+Frames are drawn at an Eb/N0 where errors are common, and kept in proportion to their importance by the
+forecast. The guided ladder takes them to the Eb/N0 that is asked for. Each frame has a weight that undoes
+both steps, so the weights of the frames on which a code fails add up to its FER.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.noise import random_stream
-from polarlab.channel.patterns import void_rows
+from polarlab.channel.noise import gaussian_noise, random_stream, uniform_noise
 from polarlab.codes.code import Code
-from polarlab.common.types import Array
-from polarlab.decoding.forecast import doubts_of
+from polarlab.common.types import Array, Stop
 from polarlab.decoding.scl import SCLDecoder
-from polarlab.simulation.batches import Point, batch_frames, send, word_limits
-from polarlab.simulation.rare.guide import GUIDED_POPULATION, Guide, GuidedLadder, first_level, losing_doubt
-from polarlab.tuning.race import Race
+from polarlab.estimation.guide import Guide, GuidedLadder
+from polarlab.estimation.ladder import words_of
+from polarlab.simulation.batches import word_limits
 
-_MOST_SYMBOLS = 1 << 26  # In the frames that are kept. Each takes 12 bytes with its odds.
-_LENIENCE = 20  # The bar lies this far under the doubt of a loss, so that it takes those of neighbours too.
-_HARVESTS = 3  # Of a ladder, which shakes its frames between them.
-_STEEP = 100  # A power of the doubt that takes all frames above the bar and hardly any under it.
+COMMON_FER = 0.015  # Where frames are drawn.
+# The importance is a power of the risk. List losses have a high risk, and ML errors may have a low one.
+_LOSSES_POWER, _ERRORS_POWER = 2.5, 1.25
+_ALWAYS_KEPT = 5 * COMMON_FER  # The riskiest share of the frames holds nearly every list loss.
+_FRAMES_AN_ERROR = 40  # So many of a ladder's frames tell about as much as one counted error.
+_LAST_RUNGS = 3.3  # Weights alone bridge so many rungs, which is from `COMMON_FER` to about 1e-3.
+_LEAST_IMPORTANCE = 0.02  # A frame of less counts as if it had this, so that no one frame decides a race.
+_PILOT_FRAMES = 512
 
 
 class HardFrames(NamedTuple):
-    """LLRs for the zero word, which stands for any word of a linear code, and that word's metrics."""
+    """LLRs for the zero word, which stands for any word of a linear code; its metrics; and the weights."""
 
     llr: Array
     limits: Array
-    drawn: int  # The frames that they were picked from.
-    list_size: int
-    carry_on: Callable[[], bool]
+    weights: Array
 
-    def losses(self, code: Code, among: Array | slice = slice(None)) -> Array:
-        """For each frame, whether the list ends without a word as likely as the sent one, or time does."""
-        decoder, llr, limits = SCLDecoder(code, self.list_size), self.llr[among], self.limits[among]
-        lost, piece = np.ones(len(llr), bool), 1 + (1 << 24) // (code.mother_length * self.list_size)
-        for at in (slice(at, at + piece) for at in range(0, len(llr), piece) if self.carry_on()):
-            lost[at] = decoder.survivors(llr[at], limits[at])[1]
-        return lost
+    def failures(self, code: Code, list_size: int, stop: Stop | None = None) -> tuple[Array, Array]:
+        """For each frame, whether it ends in a list loss, and the weight of its ML error or else 0."""
+        u, lost = SCLDecoder(code, list_size).survivors(self.llr, self.limits, stop)
+        wrong, distances = u.any(axis=1) & ~lost, np.zeros(len(u), int)
+        distances[wrong] = words_of(code, u[wrong]).sum(axis=1)
+        return lost, distances
 
 
-def hard_frames(
-    code: Code, mask: Array, race: Race, seed: int, frames: int, share: float, carry_on: Callable[[], bool]
-) -> HardFrames:
-    """Draw about that many frames, and keep the share that has the most doubt under the mask."""
-    frames = min(frames, round(_MOST_SYMBOLS / code.mother_length / share))
-    drawn = 0
-
-    def batches() -> Iterator[tuple[int]]:
-        nonlocal drawn
-        number = 0
-        while not drawn or (drawn < frames and carry_on()):
-            drawn += batch_frames(code.mother_length, number)
-            yield (number,)
-            number += 1
-
-    parts = race.pool.map(_screen, (code, mask, race.ebn0_db, seed, share), batches())
-    llr, limits, doubts = map(np.concatenate, zip(*parts, strict=True))
-    kept = np.sort(np.argsort(-doubts, kind="stable")[: math.ceil(share * drawn)])
-    return HardFrames(llr[kept], limits[kept], drawn, race.list_size, race.for_tasks(carry_on))
+def pooled(batches: Sequence[HardFrames]) -> HardFrames:
+    llr, limits, weights = map(np.concatenate, zip(*batches, strict=True))
+    return HardFrames(llr, limits, weights / len(batches))
 
 
-def _screen(task: tuple[Code, Array, float, int, float], number: int) -> tuple[Array, Array, Array]:
-    code, mask, ebn0_db, seed, share = task
-    batch = number, batch_frames(code.mother_length, number)
-    _, llr, limits = send(Point(code, "scl", 1, ebn0_db, seed), batch, zeros=True)
-    doubts = doubts_of(llr, mask, void_rows(code.copies))
-    usual = share * len(llr)
-    kept = np.argsort(-doubts)[: math.ceil(usual + 2 * math.sqrt(usual))]
-    return llr[kept], limits[kept], doubts[kept]
+class Sampler(NamedTuple):
+    """Batches of hard frames at the noise level `sigma`, which start at the higher level `common_sigma`."""
+
+    guide: Guide
+    common_sigma: float
+    sigma: float
+    seed: int
+
+    def batch(self, number: int) -> HardFrames:
+        stream, size = random_stream(self.seed, number), population(self.guide.code)
+        ladder = GuidedLadder(self.guide, self.common_sigma, stream, size)
+        while math.log(ladder.sigma / self.sigma) > _LAST_RUNGS * math.log(ladder.sigma / ladder.next_sigma):
+            ladder.climb(size)
+        received, ratios = ladder.weigh(self.sigma)
+        # A frame that counts for less than the mean is kept by lot, and then counts for the mean.
+        chances = np.minimum(ratios / ratios.mean(), 1)
+        kept = uniform_noise(stream, size) < chances
+        importances = ladder.marks.clip(min=_LEAST_IMPORTANCE)
+        weights = ladder.rate * ratios[kept] / (size * chances * importances)[kept]
+        llr = self.guide.llrs(received[kept])
+        return HardFrames(llr, word_limits(llr, np.zeros(llr.shape[1], np.uint8)), weights)
 
 
-def climbed_frames(
-    code: Code, mask: Array, race: Race, seed: int, frames: int, ebn0_db: float, carry_on: Callable[[], bool]
-) -> HardFrames:
-    """About that many doubtful frames at an Eb/N0 where they are too rare to pick, from guided ladders."""
-    guide = Guide(code, mask, losing_doubt(race.list_size) / _LENIENCE, _STEEP)
-    ladders = math.ceil(min(frames, _MOST_SYMBOLS // code.mother_length) / GUIDED_POPULATION / _HARVESTS)
-    numbers = ((number,) for number in range(ladders) if not number or carry_on())
-    parts, rates = zip(*race.pool.map(_climb, (guide, ebn0_db, seed), numbers), strict=True)
-    llr = np.concatenate(parts)
-    limits = word_limits(llr, np.zeros(code.mother_length, np.uint8))
-    drawn = round(len(llr) / max(np.mean(rates), 1e-30))
-    return HardFrames(llr, limits, drawn, race.list_size, race.for_tasks(carry_on))
+def population(code: Code) -> int:
+    """The frames of a ladder. Short codes take more, so that a batch is worth handing to a worker."""
+    return max(384, (1 << 17) // max(code.length, 64))
 
 
-def _climb(task: tuple[Guide, float, int], number: int) -> tuple[Array, float]:
-    guide, ebn0_db, seed = task
-    first, last = (
-        noise_deviation(level, guide.code.rate) for level in (first_level(guide.code, 0.1), ebn0_db)
-    )
-    ladder = GuidedLadder(guide, max(first, last), random_stream(seed, number))
-    while ladder.sigma > last:
-        ladder.climb(GUIDED_POPULATION, last)
-    harvests = []
-    for _ in range(_HARVESTS):
-        ladder.shake()
-        harvests.append(guide.llrs(ladder.received))
-    return np.concatenate(harvests), ladder.rate
+def batches_for(errors: float, code: Code) -> int:
+    """How many batches measure an FER about as well as a count of that many errors."""
+    return math.ceil(errors * _FRAMES_AN_ERROR / population(code))
+
+
+def fitted_guide(code: Code, mask: Array, common_sigma: float, only_losses: bool) -> Guide:
+    """A guide for codes whose sets are near the mask."""
+    guide = Guide(code, mask, 1, _LOSSES_POWER if only_losses else _ERRORS_POWER)
+    received = 1 + np.float32(common_sigma) * gaussian_noise(random_stream(0), _PILOT_FRAMES, code.length)
+    return replace(guide, bar=float(np.quantile(guide.risks(received), 1 - _ALWAYS_KEPT)))

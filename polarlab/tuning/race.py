@@ -1,26 +1,26 @@
-"""Comparing candidate codes by simulation on the same noise, and reporting the winner on other noise."""
+"""The race: codes meet the same hard frames, and the better half goes on to twice as many."""
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from polarlab.bounds.limits import first_level
+from polarlab.bounds.ml_errors import light_spectrum, log_ml_terms, ml_errors, weight_limit
+from polarlab.catalogue import USUAL_FER
+from polarlab.channel.awgn import noise_deviation
 from polarlab.codes.code import Code
-from polarlab.common.checks import MAX_LIST_SIZE, check_integer, check_seed
-from polarlab.common.machine import check_memory
-from polarlab.common.progress import Bar, progress_bar
-from polarlab.common.types import CarryOn
-from polarlab.simulation.batches import Counts, Point
-from polarlab.simulation.engine import Tally, default_max_frames, measure
-from polarlab.simulation.pool import Pool
-from polarlab.simulation.results import interval
-from polarlab.simulation.store import Store
-from polarlab.simulation.work import Clock, Work
+from polarlab.common.types import Array, Stop
+from polarlab.running.pool import Pool, Result
+from polarlab.running.work import Clock
+from polarlab.tuning.hard_frames import COMMON_FER, Sampler, batches_for, fitted_guide
 
-_USUAL_FER = 1e-3
+_FLOOR_FER = 3e-5  # Under this, ML errors come from frames that look easy, so they are taken from the words.
+_FIRST_ERRORS = 25  # Fewer are no ground for dropping a code.
 
-
-def _always() -> bool:
-    return True
+Rates = dict[Code, float]
 
 
 def choosing_seed(seed: int) -> int:
@@ -28,96 +28,167 @@ def choosing_seed(seed: int) -> int:
     return (1 << 40) + 2 * seed % (1 << 60)
 
 
-class Race:
-    """Simulations at one list size and Eb/N0 that share a deadline, and remember their counts.
+def usual_slope(code: Code, list_size: int) -> float:
+    """About how much ln FER falls in a dB near 1e-3. A short list flattens a long code's curve."""
+    return min(1.5 + 0.35 * math.sqrt(code.dimension), 4 + 3 * math.log2(list_size))
 
-    The last sixth of the time budget is kept for the report.
+
+class _Heat(NamedTuple):
+    """The codes of one pattern, and the frames that they meet."""
+
+    codes: list[Code]
+    sampler: Sampler
+    list_size: int
+    modelled: int  # ML errors up to this weight are not counted.
+    stop: Stop | None
+
+    def rates(self, number: int) -> list[float]:
+        """Each code's rate of list losses and heavy ML errors on one batch."""
+        frames, rates = self.sampler.batch(number), []
+        for code in self.codes:
+            lost, distances = frames.failures(code, self.list_size, self.stop)
+            rates.append(float(frames.weights[lost | (distances > self.modelled)].sum()))
+        return rates
+
+
+class Race:
+    """Compares codes at `ebn0_db` if that is given, and otherwise where the leader's FER is `fer`.
+
+    Call `start_near` first. Once the clock has run out, every method raises `CancelledError`.
     """
 
     def __init__(
-        self, list_size: int, ebn0_db: float, seed: int, decoder: str, clock: Clock, pool: Pool, bar: Bar
+        self,
+        list_size: int,
+        seed: int,
+        pool: Pool,
+        clock: Clock,
+        fer: float = USUAL_FER,
+        ebn0_db: float | None = None,
     ) -> None:
-        self.list_size, self.ebn0_db, self.seed = list_size, ebn0_db, choosing_seed(seed)
-        self.decoder, self.clock, self.pool, self.bar = decoder, clock, pool, bar
-        self.store, self.cut_short = Store(":memory:"), False
+        self.list_size, self.pool, self.clock, self.fer = list_size, pool, clock, fer
+        self.random = np.random.default_rng(choosing_seed(seed))
+        self.fixed = ebn0_db is not None
+        self.ebn0_db = math.nan if ebn0_db is None else ebn0_db
+        self.common_ebn0_db = math.nan  # Where errors are common.
+        self.light = 0  # The leader has a few thousand words up to this weight.
 
-    def in_time(self, share: float = 5 / 6) -> bool:
-        self.bar.update(int(min(self.clock.elapsed, self.clock.budget)) - self.bar.n)
-        return self.clock.in_time(share)
+    @property
+    def on_floor(self) -> bool:
+        return self.fer < _FLOOR_FER
 
-    def for_tasks(self, carry_on: CarryOn) -> CarryOn:
-        """What a task may ask in its place. On a cluster a task cannot see the clock, and runs to its end."""
-        return carry_on if self.pool.local else _always
+    @property
+    def stop(self) -> Stop | None:
+        """What a task may watch. On a cluster it cannot see the clock, and runs to its end."""
+        return self.clock if self.pool.local else None
 
-    def counts(self, code: Code, errors: int, max_frames: int | None = None) -> Counts:
-        point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed)
-        tally = Tally(point, errors, max_frames)
-        measure(tally, self.pool, self.store, self.in_time)
-        self.cut_short |= not tally.done
-        return tally.total
+    def new_seed(self) -> int:
+        return int(self.random.integers(1 << 40, 1 << 62))
 
-    def move_near(self, pilot: Code, fer: float | None) -> None:
-        """Shift Eb/N0, 0.25 dB at a time, until the pilot's FER is near that one, or errors come quickly."""
-        if fer is None and pilot.length != pilot.mother_length:
-            fer = _USUAL_FER
-        low, high = (2e-4, 2e-2) if fer is None else (fer / 1.5, 3 * fer)  # Tuning will lower it.
-        direction = 0.0
-        while -10 < self.ebn0_db < 20 and not self.cut_short:
-            counts = self.counts(pilot, 20, round(10 / low))
-            shift = 0.25 * ((counts.errors > high * counts.frames) - (counts.errors < low * counts.frames))
-            if not shift or shift == -direction or self.cut_short:
-                return
-            self.ebn0_db, direction = self.ebn0_db + shift, shift
+    def map(
+        self, function: Callable[..., Result], common: object, jobs: Iterable[tuple[object, ...]]
+    ) -> list[Result]:
+        """`function(common, *job)` for each job, on the pool."""
+        return self.pool.map(function, common, jobs, self.clock)
 
-    def run(self, codes: Iterable[Code], errors: int) -> list[Code]:
-        """The codes that are not clearly worse than the best, best first.
+    def start_near(self, pilot: Code) -> None:
+        """Guess the Eb/N0 from where the pilot's errors are common. A floor of its own does not move that."""
+        self.light, guess = weight_limit(pilot), first_level(pilot, COMMON_FER) + 0.5
+        self.common_ebn0_db = self._crossing(pilot, COMMON_FER, guess, common=True)
+        if self.fixed:
+            self.follow(pilot)
+        else:
+            slope = usual_slope(pilot, self.list_size)
+            self.ebn0_db = self.common_ebn0_db + math.log(COMMON_FER / self.fer) / slope
 
-        All run on the same frames, which double until the best has `errors`. If the deadline cuts a round
-        short, only the codes that finished it stay; the leaders run first.
+    def follow(self, leader: Code) -> None:
+        """Move to the Eb/N0 values that suit this code."""
+        self.light = weight_limit(leader)
+        self.common_ebn0_db = self._crossing(leader, COMMON_FER, self.common_ebn0_db, common=True)
+        if self.fixed:
+            self.fer = max(self.rates([leader], _FIRST_ERRORS)[leader], 1e-12)
+        else:
+            self.ebn0_db = self.needed(leader)
+
+    def aim_at(self, fer: float, leader: Code) -> None:
+        self.ebn0_db += math.log(self.fer / fer) / usual_slope(leader, self.list_size)
+        self.fer, self.fixed = fer, False
+        self.follow(leader)
+
+    def needed(self, code: Code, errors: int = _FIRST_ERRORS) -> float:
+        """About the Eb/N0 at which the code has the race's FER."""
+        return self._crossing(code, self.fer, self.ebn0_db, errors=errors)
+
+    def _crossing(
+        self, code: Code, fer: float, level: float, common: bool = False, errors: int = 10
+    ) -> float:
+        """Newton's method from that level, until the FER is within a factor of two."""
+        for number in range(12):
+            found = self._measure([code], batches_for(errors, code), level, common)[code]
+            excess = math.log(max(found, fer / 30) / fer)
+            # Ever shorter steps end any overshooting.
+            level += excess / usual_slope(code, self.list_size) / (1 + number / 4)
+            if abs(excess) < math.log(2):
+                break
+        return level
+
+    def sampler(self, code: Code, mask: Array, level: float, common: bool = False) -> Sampler:
+        """Fresh hard frames at that level, for codes of this one's pattern whose sets are near the mask."""
+        common_sigma = noise_deviation(level if common else min(level, self.common_ebn0_db), code.rate)
+        guide = fitted_guide(code, mask, common_sigma, only_losses=self.on_floor and not common)
+        return Sampler(guide, common_sigma, noise_deviation(level, code.rate), self.new_seed())
+
+    def modelled(self, code: Code) -> int:
+        """The weight up to which ML errors come from the spectrum. Their frames look easy to the guide."""
+        return code.length if self.on_floor else self.light
+
+    def log_ml_terms(self, code: Code, level: float) -> Array:
+        return log_ml_terms(code.length, noise_deviation(level, code.rate), self.fer, self.light)
+
+    def rates(self, codes: Sequence[Code], errors: float) -> Rates:
+        """Each code's FER on fresh frames, which are worth about that many errors."""
+        return self._measure(codes, batches_for(errors, codes[0]), self.ebn0_db)
+
+    def _measure(self, codes: Sequence[Code], batches: int, level: float, common: bool = False) -> Rates:
+        by_pattern, rates = defaultdict(list), dict.fromkeys(codes, 0.0)
+        modelled = 0 if common else self.modelled(codes[0])
+        if modelled:
+            log_terms = self.log_ml_terms(codes[0], level)[: modelled + 1]
+            rates.update(zip(codes, self.map(_modelled, log_terms, zip(codes)), strict=True))
+        for code in codes:
+            by_pattern[code.copies.tobytes()].append(code)
+        for group in by_pattern.values():
+            mean_mask = np.mean([code.info_mask for code in group], axis=0)
+            sampler = self.sampler(group[0], mean_mask, level, common)
+            heat = _Heat(group, sampler, self.list_size, modelled, self.stop)
+            counted = np.mean(self.map(_Heat.rates, heat, zip(range(batches))), axis=0)
+            for code, rate in zip(group, counted.tolist(), strict=True):
+                rates[code] += rate
+        return rates
+
+    def stages(
+        self, codes: Iterable[Code], errors: float, survivors: Callable[[Rates], list[Code]] | None = None
+    ) -> Iterator[Rates]:
+        """Successive halving. After each stage it yields the FERs of the codes that ran in it.
+
+        The last stage ends on frames worth `errors`. `survivors` names codes that go on whatever their rank.
         """
-        alive = list(dict.fromkeys(codes))
-        frames, cap = self.counts(alive[0], 8).frames, default_max_frames(alive[0].length)
-        while len(alive) > 1 and not self.cut_short:
-            self.bar.set_description(f"{len(alive)} candidates on {frames} frames", refresh=False)
-            rates, beaten = {}, math.inf
-            for code in alive:
-                counts = self.counts(code, int(min(beaten + 1, frames + 1)), frames)
-                if self.cut_short:
-                    break
-                rates[code] = counts.errors * frames / max(counts.frames, 1)
-                # Shared noise makes errors coincide, so two standard deviations of one count is a clear loss.
-                beaten = min(beaten, rates[code] + 2 * math.sqrt(rates[code]) + 4)
-            if not rates:
-                break
-            alive = sorted((code for code in rates if rates[code] <= beaten), key=rates.__getitem__)
-            if rates[alive[0]] >= errors or frames >= cap:
-                break
-            frames = min(2 * frames, cap)
-        return alive
+        sums, spent = dict.fromkeys(codes, 0.0), 0.0
+        for halvings in reversed(range(max(len(sums) - 2, 1).bit_length())):
+            more = max(errors / 2**halvings - spent, _FIRST_ERRORS)
+            sums = {code: sums[code] + more * fer for code, fer in self.rates(list(sums), more).items()}
+            spent += more
+            ranked = sorted(sums, key=sums.__getitem__)
+            rates = {code: sums[code] / spent for code in ranked}
+            yield rates
+            kept = [*ranked[: 2**halvings], *(survivors(rates) if survivors else [])]
+            sums = {code: sums[code] for code in kept}
 
-    def report(self, code: Code, errors: int = 200) -> dict[str, float]:
-        """The FER from a seed that played no part in the choice. The first batch always runs."""
-        point = Point(code, self.decoder, self.list_size, self.ebn0_db, self.seed + 1)
-        tally = Tally(point, errors)
-        self.bar.set_description("measuring the winner", refresh=False)
-        frames, found, *_ = measure(tally, self.pool, None, lambda: self.in_time(1) or not tally.total.frames)
-        low, high = interval(found, frames)
-        facts = {"list_size": self.list_size, "ebn0_db": self.ebn0_db, "seed": point.seed, "frames": frames}
-        return facts | {"errors": found, "fer": found / frames, "fer_low": low, "fer_high": high}
+    def run(self, codes: Iterable[Code], errors: float) -> list[Code]:
+        """The codes of the last stage, best first."""
+        *_, rates = self.stages(codes, errors)
+        return list(rates)
 
 
-@contextmanager
-def open_race(
-    pilot: Code, list_size: int, ebn0_db: float, seed: int, work: Work, decoder: str = "scl"
-) -> Iterator[Race]:
-    """A race among codes of the pilot's size."""
-    size, clock = check_integer("list_size", list_size, 1, MAX_LIST_SIZE), work.start_clock()
-    seconds = clock.budget if clock.budget < math.inf else None
-    with work.open_pool() as pool, progress_bar(work.progress, total=seconds, unit="s") as bar:
-        if pool.local:
-            memory = Point(pilot, decoder, size, ebn0_db, 0).new_decoder().memory
-            check_memory(pool.size * memory, f"a list of {size} on each worker")
-        try:
-            yield Race(size, ebn0_db, check_seed(seed), decoder, clock, pool, bar)
-        finally:
-            clock.cancel()  # After Ctrl-C, this ends the work that is still on the threads.
+def _modelled(log_terms: Array, code: Code) -> float:
+    return ml_errors(light_spectrum(code), log_terms)

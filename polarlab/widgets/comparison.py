@@ -11,15 +11,16 @@ import pandas as pd
 
 from polarlab.bounds.limits import ebn0_limit
 from polarlab.codes.code import Code
-from polarlab.common.bundle import DATA
+from polarlab.common.files import DATA
 from polarlab.common.types import PathLike, Stop, Table
+from polarlab.estimation.curve import estimate
+from polarlab.estimation.floor import Floor, light_floor
+from polarlab.estimation.store import Store
 from polarlab.simulation.comparison import required_ebn0
-from polarlab.simulation.estimation import estimate
-from polarlab.simulation.rare.floor import Floor, light_floor
-from polarlab.simulation.store import Store
 
 ROUGH, SHARP = 0.5, 0.15  # Precisions.
 _QUICK_SLICES = 6  # Of the listing of light words: a fraction of a second.
+Report = Callable[[], None]
 
 
 class Entry(NamedTuple):
@@ -58,11 +59,11 @@ class Comparison:
                 self._precisions[key] = SHARP
         return self._curves[key].assign(code=code.name)
 
-    def answer(self, question: Question, stop: Stop, report: Callable[[], None]) -> None:
+    def answer(self, question: Question, stop: Stop, report: Report) -> None:
         """The floors, then a rough curve of each code, then sharp ones. `report` is told of each advance."""
         codes = [entry.code for entry in question.entries]
         for code in (code for code in codes if code not in self.floors):
-            floor = light_floor(code, lambda: not stop.is_set(), _QUICK_SLICES)
+            floor = light_floor(code, stop, _QUICK_SLICES)
             if stop.is_set():
                 return
             self.floors[code] = floor
@@ -74,13 +75,7 @@ class Comparison:
                 self._sharpen(code, question, precision, store, stop, report)
 
     def _sharpen(
-        self,
-        code: Code,
-        question: Question,
-        precision: float,
-        store: Store,
-        stop: Stop,
-        report: Callable[[], None],
+        self, code: Code, question: Question, precision: float, store: Store, stop: Stop, report: Report
     ) -> None:
         key, shown = (code, *question[1:]), self.curve(code, question)
         if stop.is_set() or self._precisions.get(key, 1) <= precision:
@@ -112,10 +107,8 @@ class Comparison:
         table = pd.DataFrame(rows, columns=["code", "ebn0_db", "margin", "minimum_distance", "final"])
         gain = (table.ebn0_db[1] - table.ebn0_db).mask(table.index == 1)
         margin = np.hypot(table.margin, table.margin[1])
-        table = table.assign(
-            gain_db=gain, gain_low=gain - margin, gain_high=gain + margin, gap_db=table.ebn0_db - limit
-        )
-        table = table.assign(list_size=question.list_size, target_fer=target)
+        table = table.assign(gain_db=gain, gain_low=gain - margin, gain_high=gain + margin)
+        table = table.assign(gap_db=table.ebn0_db - limit, list_size=question.list_size, target_fer=target)
         shown = ["ebn0_db", "gain_db", "gain_low", "gain_high", "gap_db", "minimum_distance", "final"]
         return table[["code", "list_size", "target_fer", *shown]]
 

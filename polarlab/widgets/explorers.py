@@ -1,21 +1,22 @@
 """Panels that explore bounds, spectra, structure and fronts, computing as the sliders move."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from polarlab import plot
+from polarlab.bounds.ml_errors import weight_limit
 from polarlab.bounds.spectrum import Spectrum, spectrum
 from polarlab.codes.families import polar
-from polarlab.codes.loading import load_code
 from polarlab.codes.precoders import precode
 from polarlab.common.types import Table
+from polarlab.files.loading import load_code
 from polarlab.plot.style import grid, series
-from polarlab.search.methods import METHODS, Design, Solver
-from polarlab.search.problem import DesignProblem, problem_of
+from polarlab.running.solver import Solver
+from polarlab.search.methods import METHODS
+from polarlab.search.problem import Design, DesignProblem, problem_of
 from polarlab.search.structure import Structure
-from polarlab.tuning.expressions import weight_limit
 from polarlab.widgets.panel import CodePanel, Panel, menu, saver, slider
 
 _LEVELS = np.arange(0, 6.1, 0.5)
@@ -31,7 +32,7 @@ _CODES = [
 
 
 class BoundsPanel(Panel):
-    """The four bounds on D_m for a code, lambda and the entropies' Eb/N0."""
+    """The four bounds on D_m for the `code` of that name, as lambda and the entropies' Eb/N0 move."""
 
     def __init__(self, code: str = "code-0", lambda_: int = 32, entropy_ebn0_db: float = 0.5) -> None:
         self.source, self.lambda_ = menu("code", code, _CODES), slider("λ", lambda_, 0, 128)
@@ -73,12 +74,8 @@ class SpectrumPanel(Panel):
         figure, level = plot.new_figure(9, 3.8), self.ebn0_db.value
         left, right = figure.subplots(1, 2)
         for number, (found, label) in enumerate([(mean, "ensemble"), (own, "this code, exact")]):
-            left.semilogy(
-                list(found.counts),
-                list(found.counts.values()),
-                label=label,
-                **series(number) | {"linestyle": ""},
-            )
+            weights, counts = list(found.counts), list(found.counts.values())
+            left.semilogy(weights, counts, label=label, **series(number) | {"linestyle": ""})
         for number, (label, bound) in enumerate(_error_bounds(self.dimension.value, self.seed.value).items()):
             right.semilogy(_LEVELS, bound, label=label, **series(number))
         right.axvline(level, color="black", linewidth=0.7)
@@ -107,7 +104,7 @@ def _short_run(
 
 
 class StructurePanel(Panel):
-    """What GenAlgTS finds under S, and GenAlgTB under B, at (512,256)."""
+    """At (512,256), what GenAlgTS finds under S = `s`, and GenAlgTB under B = (`b`, `b_next`)."""
 
     def __init__(self, threshold: float = 6.0, s: int = 160, b: int = 37, b_next: int = 23) -> None:
         self.threshold, self.s = slider("T_D", threshold, 0, 14, 0.1), slider("S", s, 0, 256)
@@ -118,9 +115,8 @@ class StructurePanel(Panel):
     def draw(self) -> tuple[Figure, str]:
         s, b = self.s.value, (self.b.value, self.b_next.value)
         rules, figure = Structure(self.problem, s, b), plot.new_figure(10, 4, layout=None)
-        panels = figure.subplots(
-            1, 2, gridspec_kw={"left": 0.05, "right": 0.99, "top": 0.86, "bottom": 0.12, "wspace": 0.12}
-        )
+        margins = {"left": 0.05, "right": 0.99, "top": 0.86, "bottom": 0.12, "wspace": 0.12}
+        panels = figure.subplots(1, 2, gridspec_kw=margins)
         first = _short_run(self.problem, "genalg-ts", self.threshold.value, s=s)
         second = _short_run(self.problem, "genalg-tb", self.threshold.value, b=b)
         plot.structure(rules, first.code.info_mask, "S", panels[0])
@@ -134,31 +130,27 @@ class StructurePanel(Panel):
 
 
 class FrontPanel(CodePanel):
-    """Pick a point by T_D, lambda and method; see it against fronts computed before, and save its code."""
+    """Pick a point by T_D, lambda and method; see it against the `fronts`, and save its code."""
 
     def __init__(
         self, problem: DesignProblem, fronts: list[Table], threshold: float = 4.0, method: str = "trellis"
     ) -> None:
         self.problem, self.fronts = problem, fronts
         self.threshold = slider("T_D", threshold, 0, max(runs.threshold.max() for runs in fronts), 0.1)
-        self.lambda_, self.method = (
-            slider("λ", problem.lambda_, 0, problem.length),
-            menu("algorithm", method, METHODS),
-        )
+        self.lambda_ = slider("λ", problem.lambda_, 0, problem.length)
+        self.method = menu("algorithm", method, METHODS)
         super().__init__(self.threshold, self.lambda_, self.method)
         self.widget.children += (saver(self.current_code),)
 
     def draw(self) -> tuple[Figure, str]:
         solver = Solver(self.problem.replace(lambda_=self.lambda_.value), self.method.value)
         found, figure = solver.run(round(self.threshold.value, 6)), plot.new_figure(10, 3.8, layout=None)
-        left, right = figure.subplots(
-            1, 2, gridspec_kw={"left": 0.08, "right": 0.99, "top": 0.97, "bottom": 0.14}
-        )
+        margins = {"left": 0.08, "right": 0.99, "top": 0.97, "bottom": 0.14}
+        left, right = figure.subplots(1, 2, gridspec_kw=margins)
         for runs in self.fronts:
             plot.front(runs[runs.pareto], left)
-        left.plot(
-            found.d_apx, found.tsb, "*", color="#e69f00", markeredgecolor="black", markersize=14, zorder=4
-        )
+        star = partial(left.plot, marker="*", color="#e69f00", markeredgecolor="black", markersize=14)
+        star(found.d_apx, found.tsb, zorder=4)
         self.code = found.code.renamed(found.code.name, restarts=1)
         plot.frozen_set(self.code, right)
         return figure, (

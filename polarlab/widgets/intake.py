@@ -7,8 +7,8 @@ from pathlib import Path
 
 import ipywidgets as ui
 
-from polarlab.codes.formats.meaning import ENDS, KINDS, LAYOUTS
-from polarlab.codes.loading import OpenQuestion, load_code
+from polarlab.files.loading import OpenQuestion, load_code
+from polarlab.files.meaning import ENDS, KINDS, LAYOUTS
 from polarlab.widgets.comparison import Entry
 from polarlab.widgets.panel import row, say
 
@@ -22,9 +22,8 @@ def _questions() -> dict[str, ui.Widget]:
         flag: ui.Dropdown(options=options, value=None, description=labels.get(flag, flag), **look)
         for flag, options in choices.items()
     }
-    return menus | {
-        flag: ui.Text(description=flag, **look) for flag in ("length", "dimension", "row", "variable")
-    }
+    typed = "length", "dimension", "row", "variable"
+    return menus | {flag: ui.Text(description=flag, **look) for flag in typed}
 
 
 def _answer(control: ui.Widget) -> str | int | None:
@@ -39,12 +38,11 @@ class Intake:
         self._add, self._file = add, ("", b"")
         self.name = ui.Text(placeholder="such as pac:128,64", description="name", layout={"width": "260px"})
         self.add_name, self.read = ui.Button(description="Add"), ui.Button(description="Read the file")
-        self.upload, self.note = ui.FileUpload(description="Upload a file"), ui.HTML()
+        self.upload = ui.FileUpload(description="Upload a file")
+        self.note = ui.HTML("Jupyter drops an upload of over 10 MB. Give such a file's path as the name.")
         self.questions, self.reversed = _questions(), ui.Checkbox(description="bit-reversed", indent=False)
-        file_row = row(self.upload, self.read, self.reversed)
-        self.widget = ui.VBox(
-            [row(self.name, self.add_name), file_row, row(*self.questions.values()), self.note]
-        )
+        name_row, file_row = row(self.name, self.add_name), row(self.upload, self.read, self.reversed)
+        self.widget = ui.VBox([name_row, file_row, row(*self.questions.values()), self.note])
         self.add_name.on_click(lambda _: self._try(self._by_name))
         self.read.on_click(lambda _: self._try(self._from_file))
         self.upload.observe(self._uploaded, "value")
@@ -79,10 +77,10 @@ class Intake:
 
     def _try(self, make: Callable[[], Entry]) -> None:
         try:
-            with warnings.catch_warnings(record=True, action="always") as doubts:
+            with warnings.catch_warnings(record=True, action="always") as caught:
                 entry = make()
             self._add(entry)
-            said = " ".join(f"Warning: {self._plain(doubt.message)}." for doubt in doubts or [])
+            said = " ".join(f"Warning: {self._plain(warning.message)}." for warning in caught or [])
             say(self.note, f"Added {entry.code.name}. {said}", problem=bool(said))
         except OpenQuestion as error:
             self.questions[error.flag].layout.display = None

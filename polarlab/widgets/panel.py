@@ -5,19 +5,65 @@ They use `observe` and an `Image`, because `interact` hangs papermill and hides 
 
 import asyncio
 import html
+import io
 import threading
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import ipywidgets as ui
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
+from matplotlib.transforms import Bbox
 
 from polarlab.codes.code import Code
-from polarlab.codes.saving import save_code
-from polarlab.widgets.screen import DPI, Screen
+from polarlab.files.saving import save_code
 
 DRAWING = threading.RLock()  # matplotlib's text layout is shared between figures, and is not thread-safe.
+DPI = 90
+
+
+class Screen:
+    """Renders figure after figure. Axes and labels are most of the cost, so they are kept while they stay."""
+
+    def __init__(self) -> None:
+        self._frames: list[object] = []
+        self._places: list[Bbox] = []
+        self._background: object = None
+
+    def render(self, figure: Figure, moving: Sequence[Artist] = ()) -> bytes:
+        """A PNG. If some artists are named as `moving`, all the others are kept with the axes."""
+        figure.set_dpi(DPI)
+        canvas, frames = FigureCanvasAgg(figure), [figure.bbox.bounds, *map(_frame, figure.axes)]
+        contents = moving or [artist for ax in figure.axes for artist in _contents(ax)]
+        if frames == self._frames:
+            for ax, place in zip(figure.axes, self._places, strict=True):
+                ax.set_position(place)
+            canvas.restore_region(self._background)
+        else:
+            for artist in contents:
+                artist.set_animated(True)  # So `draw` leaves it out.
+            canvas.draw()
+            self._frames, self._places = frames, [ax.get_position() for ax in figure.axes]
+            self._background = canvas.copy_from_bbox(figure.bbox)
+        for artist in contents:
+            artist.set_animated(False)
+            figure.draw_artist(artist)
+        buffer = io.BytesIO()  # Hardly compressed, since speed matters more here than size.
+        imsave(buffer, canvas.buffer_rgba(), format="png", pil_kwargs={"compress_level": 1})
+        return buffer.getvalue()
+
+
+def _frame(ax: Axes) -> object:
+    labels = ax.get_xlabel(), ax.get_ylabel(), ax.get_title()
+    return ax.get_xlim(), ax.get_ylim(), ax.get_xscale(), ax.get_yscale(), labels
+
+
+def _contents(ax: Axes) -> list[Artist]:
+    artists = [*ax.collections, *ax.patches, *ax.lines, *ax.texts, ax.get_legend()]
+    return sorted(filter(None, artists), key=Artist.get_zorder)
 
 
 def slider(
@@ -26,9 +72,8 @@ def slider(
     """A slider whose range stretches to hold the value."""
     kind, shown = (ui.IntSlider, "d") if isinstance(step, int) else (ui.FloatSlider, ".2f")
     limits = {"min": min(low, value), "max": max(high, value), "step": step}
-    return kind(
-        value, **limits, description=description, readout_format=shown, layout={"width": f"{width}px"}
-    )
+    layout = {"width": f"{width}px"}
+    return kind(value, **limits, description=description, readout_format=shown, layout=layout)
 
 
 def menu(description: str, value: object, options: Iterable[object]) -> ui.Widget:
@@ -65,6 +110,7 @@ class Panel:
             control.observe(self._changed, "value")
 
     def draw(self) -> tuple[Figure, str]:
+        """The picture and the line of text for the controls as they are."""
         raise NotImplementedError
 
     def _redraw(self) -> None:
@@ -95,10 +141,8 @@ class Panel:
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
         """The widget, with a still picture for viewers that cannot run it."""
-        return self.widget._repr_mimebundle_(**options) | {
-            "image/png": bytes(self.picture.value),
-            "text/plain": type(self).__name__,
-        }
+        still = {"image/png": bytes(self.picture.value), "text/plain": type(self).__name__}
+        return self.widget._repr_mimebundle_(**options) | still
 
 
 class CodePanel(Panel):
@@ -124,11 +168,9 @@ def new_path(path: Path) -> Path:
 
 def saver(current: Callable[[], Code]) -> ui.Widget:
     """A file name and a button that saves a code there, never over another file."""
-    name, button, note = (
-        ui.Text("code.json", description="file"),
-        ui.Button(description="Save code"),
-        ui.HTML(),
-    )
+    name = ui.Text("code.json", description="file")
+    button = ui.Button(description="Save code")
+    note = ui.HTML()
 
     def save(_: object) -> None:
         try:
@@ -141,76 +183,3 @@ def saver(current: Callable[[], Code]) -> ui.Widget:
 
     button.on_click(save)
     return row(name, button, note)
-
-
-class Job:
-    """A Start and a Stop button for work that runs off the kernel's thread, so that sliders stay alive.
-
-    `prepare` reads the controls when Start is pressed, and returns the work, which takes the stop event.
-    Work that takes about `seconds` gets a progress bar.
-    """
-
-    def __init__(
-        self, description: str, prepare: Callable[[], Callable[[threading.Event], object]], seconds: float = 0
-    ) -> None:
-        self.start_button = ui.Button(
-            description=description, button_style="primary", layout={"width": "auto"}
-        )
-        self.stop_button, self.note = (
-            ui.Button(description="Stop", disabled=True, layout={"width": "auto"}),
-            ui.HTML(),
-        )
-        self.bar, self.running = (
-            ui.FloatProgress(max=seconds, layout={"width": "150px", "display": "none"}),
-            False,
-        )
-        self.widget = row(self.start_button, self.stop_button, self.note)
-        self._prepare, self._stop, self._thread = prepare, threading.Event(), threading.Thread()
-        self._error: Exception | None = None
-        self.start_button.on_click(lambda _: self.start())
-        self.stop_button.on_click(lambda _: self._stop.set())
-
-    def start(self) -> None:
-        if self._thread.is_alive():
-            return
-        self._stop.clear()
-        self._error = None
-        try:
-            self._thread = threading.Thread(target=self._run, args=[self._prepare()], daemon=True)
-        except ValueError as error:
-            self._error = error
-            say(self.note, error, problem=True)
-            return
-        self.start_button.disabled, self.stop_button.disabled = True, False
-        self.running = True
-        say(self.note, "Running…", lines=1)
-        self._thread.start()
-        if self.bar.max:
-            threading.Thread(target=self._tick, args=[self._thread], daemon=True).start()
-
-    def _tick(self, work: threading.Thread) -> None:
-        start, self.bar.layout.display = time.monotonic(), None
-        while work.is_alive():
-            self.bar.value = time.monotonic() - start
-            work.join(1)
-        self.bar.layout.display = "none"
-
-    def wait(self) -> None:
-        """Block until the work ends, and raise what it raised."""
-        try:
-            while self._thread.is_alive():
-                self._thread.join(0.1)
-        finally:
-            self._stop.set()
-        if self._error:
-            raise self._error
-
-    def _run(self, work: Callable[[threading.Event], object]) -> None:
-        try:
-            work(self._stop)
-            say(self.note, "Stopped. What was found is kept." if self._stop.is_set() else "Done.", lines=1)
-        except Exception as error:  # Nobody would see a traceback from this thread.
-            self._error = error
-            say(self.note, error, problem=True)
-        finally:
-            self.start_button.disabled, self.stop_button.disabled, self.running = False, True, False

@@ -3,23 +3,21 @@
 import math
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from polarlab import plot
+from polarlab.bounds.limits import first_level
 from polarlab.bounds.list_size import Profiles
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.bit_channels import index_weights
 from polarlab.codes.code import Code
 from polarlab.common.types import Array
+from polarlab.estimation.floor import Floor
 from polarlab.plot.curves import curve, limits
 from polarlab.plot.style import GREY, RED, grid, literal, series
 from polarlab.simulation.comparison import joined
-from polarlab.simulation.rare.floor import Floor
-from polarlab.simulation.rare.planning import first_level
 from polarlab.widgets.comparison import Comparison, Question
-from polarlab.widgets.panel import DRAWING
-from polarlab.widgets.screen import DPI, png
+from polarlab.widgets.panel import DRAWING, Screen
 
 SIDE = 4.9, 3.5  # Inches of a picture beside the curves.
 _MARGINS = {"left": 0.13, "right": 0.98, "top": 0.92, "bottom": 0.14}
@@ -35,7 +33,8 @@ class DesignPicture:
         bits, weights = math.log2(list_size), index_weights(code.mother_length)
         frame = code.mother_length, 2 * math.ceil(0.6 * max(threshold, bits, 1))
         if frame != self._frame:
-            self._build(code, profiles, frame[1])
+            with DRAWING:  # Only a new figure has text to lay out.
+                self._build(code, profiles, frame[1])
             self._frame = frame
         frozen, info, up, apx, tight, low, limit, listed, start = self._lines
         frozen.set_data(code.frozen_set, weights[code.frozen_set] - 0.15)
@@ -45,31 +44,22 @@ class DesignPicture:
         limit.set_ydata([threshold] * 2)
         listed.set_ydata([bits] * 2)
         start.set_xdata([lambda_] * 2)
-        self._canvas.restore_region(self._background)
-        for line in self._lines:
-            self.figure.draw_artist(line)
-        return png(self._canvas)
+        return self._screen.render(self.figure, self._lines)
 
     def _build(self, code: Code, profiles: Profiles, top: int) -> None:
-        with DRAWING:
-            self.figure = plot.new_figure(*SIDE, layout=None)
-            self.figure.set_dpi(DPI)
-            self._canvas = FigureCanvasAgg(self.figure)
-            margins = _MARGINS | {"left": 0.11, "right": 0.79, "top": 0.98, "hspace": 0.08}
-            above, below = self.figure.subplots(2, sharex=True, gridspec_kw=margins)
-            plot.frozen_set(code, above).set(xlabel="", ylabel="index weight", xlim=(-1, code.mother_length))
-            above.set_ylim(-0.6, code.mother_length.bit_length() - 0.4)
-            plot.bounds(profiles, below, 0).set_ylim(0, top)
-            below.axhline(0, color="#e69f00", linewidth=0.9, label="log₂ L")
-            below.axvline(0, color="#7b3294", linewidth=0.7, label="λ")
-            for ax in above, below:
-                beside = {"loc": "center left", "bbox_to_anchor": (0.99, 0.55), "labelspacing": 0.15}
-                ax.legend(fontsize="x-small", frameon=False, handlelength=1.3, handletextpad=0.4, **beside)
-            self._lines = [*above.lines, *below.lines]
-            for line in self._lines:
-                line.set_animated(True)
-            self._canvas.draw()
-            self._background = self._canvas.copy_from_bbox(self.figure.bbox)
+        self.figure, self._screen = plot.new_figure(*SIDE, layout=None), Screen()
+        margins = _MARGINS | {"left": 0.11, "right": 0.79, "top": 0.98, "hspace": 0.08}
+        above, below = self.figure.subplots(2, sharex=True, gridspec_kw=margins)
+        plot.frozen_set(code, above).set(xlabel="", ylabel="index weight", xlim=(-1, code.mother_length))
+        above.set_ylim(-0.6, code.mother_length.bit_length() - 0.4)
+        plot.bounds(profiles, below, 0).set_ylim(0, top)
+        below.axhline(0, color="#e69f00", linewidth=0.9, label="log₂ L")
+        below.axvline(0, color="#7b3294", linewidth=0.7, label="λ")
+        for ax in above, below:
+            beside = {"loc": "center left", "bbox_to_anchor": (0.99, 0.55), "labelspacing": 0.15}
+            ax.legend(fontsize="x-small", frameon=False, handlelength=1.3, handletextpad=0.4, **beside)
+        self._lines = [*above.lines, *below.lines]
+        self._screen.render(self.figure, self._lines)
 
 
 def curves_figure(
@@ -88,9 +78,8 @@ def curves_figure(
     if (floor := comparison.floors.get(design)) and floor.samples:
         levels = np.linspace(first, last, 30)
         bounds = [floor.union_bound(noise_deviation(level, design.rate)) for level in levels]
-        ax.plot(
-            levels, bounds, color=RED, linewidth=0.7, alpha=0.6, label="light words of the present design"
-        )
+        label = "light words of the present design"
+        ax.plot(levels, bounds, color=RED, linewidth=0.7, alpha=0.6, label=label)
     limits(ax, design.length, design.dimension, shade=True)
     ax.plot([], [], ".-", color=GREY, markersize=4, linewidth=1, label="dots in a band: estimated")
     ax.axhline(question.target_fer, color=GREY, linewidth=0.7)
@@ -104,9 +93,8 @@ def words_figure(floors: dict[str, Floor]) -> Figure:
     figure = plot.new_figure(*SIDE, layout=None)
     ax = figure.subplots(gridspec_kw=_MARGINS)
     for number, (name, floor) in enumerate(floors.items()):
-        weights, totals = (
-            [getattr(sample, part) for sample in floor.samples] for part in ("weight", "total")
-        )
+        weights = [sample.weight for sample in floor.samples]
+        totals = [sample.total for sample in floor.samples]
         ax.plot(weights, totals, label=literal(name), **series(number) | {"linestyle": "", "markersize": 6})
     ax.set(xlabel="weight", ylabel="words", yscale="log", ylim=(0.5, None))
     ax.set_title("The lightest words, counted exactly", fontsize="medium")

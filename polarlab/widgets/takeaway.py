@@ -7,17 +7,17 @@ from pathlib import Path
 import ipywidgets as ui
 
 from polarlab import plot
-from polarlab.codes.formats.meaning import MATRICES
-from polarlab.codes.saving import save_code
 from polarlab.common.files import write_atomically
-from polarlab.simulation.results import to_csv
+from polarlab.files.meaning import MATRICES
+from polarlab.files.saving import save_code
+from polarlab.files.tables import to_csv
 from polarlab.widgets.comparison import Comparison, Entry, Question
 from polarlab.widgets.panel import DRAWING, new_path, row, say
 from polarlab.widgets.pictures import curves_figure
 
 
 class Takeaway:
-    """The figure, the table and the script take the code file's name, with their own endings."""
+    """The figure, the table and the script take the code file's name, with endings of their own."""
 
     def __init__(
         self, comparison: Comparison, question: Callable[[], Question], chosen: Callable[[], Entry]
@@ -34,9 +34,9 @@ class Takeaway:
 
     def _try(self, job: Callable[[Path], str]) -> None:
         try:
-            with warnings.catch_warnings(record=True, action="always") as doubts:
+            with warnings.catch_warnings(record=True, action="always") as caught:
                 done = job(Path(self.file.value.strip()).expanduser())
-            say(self.note, " ".join([done, *(f"{d.message}." for d in doubts or [])]), bool(doubts), lines=1)
+            say(self.note, " ".join([done, *(f"{d.message}." for d in caught or [])]), bool(caught), lines=1)
         except (ValueError, OSError, RuntimeError) as error:
             say(self.note, error, problem=True, lines=1)
 
@@ -56,10 +56,10 @@ class Takeaway:
         return f"Saved the table as {path}."
 
     def _script(self, path: Path) -> str:
-        question, path, lines = self._question(), new_path(path.with_suffix(".py")), []
-        files = [
-            path.with_name(f"{path.stem}-row{number}.json") for number in range(1, len(question.entries) + 1)
-        ]
+        question, lines = self._question(), []
+        path = new_path(path.with_name(f"{path.stem}-comparison.py"))  # No import can find this name.
+        numbers = range(1, len(question.entries) + 1)
+        files = [path.with_name(f"{path.stem}-row{number}.json") for number in numbers]
         for entry, file in zip(question.entries, files, strict=True):
             source = entry.source or f"pl.load_code({str(new_path(file))!r})"
             lines.append(f"    {source}.renamed({entry.code.name!r}),")

@@ -2,7 +2,6 @@
 
 import sys
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -10,23 +9,23 @@ from pathlib import Path
 import ipywidgets as ui
 from matplotlib.figure import Figure
 
+from polarlab.catalogue import catalogue, entry_name
 from polarlab.codes.code import Code
 from polarlab.codes.families import polar
-from polarlab.codes.loading import load_code
-from polarlab.codes.names import catalogue, entry_name
 from polarlab.codes.nr import standard_code
 from polarlab.common.checks import MAX_DESIGN_LENGTH, MAX_LIST_SIZE, check_integer, check_number
-from polarlab.common.types import PathLike, Table
-from polarlab.search.methods import Solver
+from polarlab.common.types import PathLike, Stop, Table
+from polarlab.files.loading import load_code
+from polarlab.running.solver import Solver
 from polarlab.search.problem import DesignProblem, InfeasibleThreshold
 from polarlab.simulation.counting import simulate
 from polarlab.tuning.design import design
 from polarlab.widgets.comparison import Comparison, Entry, Question
 from polarlab.widgets.intake import Intake
-from polarlab.widgets.panel import CodePanel, Job, row, say, slider
+from polarlab.widgets.jobs import Job, Work
+from polarlab.widgets.panel import DPI, CodePanel, row, say, slider
 from polarlab.widgets.pictures import SIDE, DesignPicture
 from polarlab.widgets.results import LOSSES, WORDS, Results
-from polarlab.widgets.screen import DPI
 from polarlab.widgets.takeaway import Takeaway
 
 _TABS = "Frozen set", "Light words", "List losses", "Add a code"
@@ -39,9 +38,8 @@ def _usual_problem(length: int, dimension: int) -> DesignProblem:
     problem = DesignProblem(length, dimension)
     with suppress(InfeasibleThreshold):
         if problem.pattern:
-            return DesignProblem(
-                length, dimension, pattern=design(length, dimension, _TYPICAL_THRESHOLD).provenance["pattern"]
-            )
+            typical = design(length, dimension, _TYPICAL_THRESHOLD)
+            return DesignProblem(length, dimension, pattern=typical.provenance["pattern"])
     return problem
 
 
@@ -49,14 +47,11 @@ def _usual_problem(length: int, dimension: int) -> DesignProblem:
 def _rival(length: int, dimension: int) -> Entry:
     if code := standard_code(length, dimension):
         return Entry(code, f"pl.nr({length}, {dimension})")
-    if not (problem := DesignProblem(length, dimension)).pattern:
-        return Entry(polar(length, dimension), f"pl.polar({length}, {dimension})")
-    plain = Code(problem.mother_length, problem.ranking[-dimension:]).framed(problem.sent)
-    return Entry(plain.renamed(f"polar ({length},{dimension})"), None)
+    return Entry(polar(length, dimension), f"pl.polar({length}, {dimension})")
 
 
 class Workbench(CodePanel):
-    """Controls for the length, K, L, the target FER, T_D and lambda, over a comparison of codes.
+    """Controls for the length, K, L, the `target_fer`, T_D and lambda, over a comparison of codes.
 
     `code` is the present design, `rival` 5G's code, and `summary()` the table. Curves are estimated in the
     background and kept in `store`; `wait()` waits for them. "Find the best code" takes `search_seconds`.
@@ -87,17 +82,11 @@ class Workbench(CodePanel):
         self._live = "ipykernel" in sys.modules  # A script computes curves only when it waits for them.
         self.table: Table | None = None
         self.curves = self._results.curves
-        self.job, self.search = (
-            Job("Count errors", self._prepare),
-            Job("Find the best code", self._prepare_search, self._seconds),
-        )
-        self.intake, self.takeaway = (
-            Intake(self.add),
-            Takeaway(self._comparison, self._question, self._chosen),
-        )
-        super().__init__(
-            self.length, self.dimension, self.list_size, self.target_fer, self.threshold, self.lambda_
-        )
+        self.search = Job("Find the best code", self._prepare_search, self._seconds)
+        self.intake = Intake(self.add)
+        self.takeaway = Takeaway(self._comparison, self._question, self._chosen)
+        sliders = self.dimension, self.target_fer, self.threshold, self.lambda_
+        super().__init__(self.length, self.list_size, *sliders)
         self._lay_out()
         self._results.draw(self._question())
 
@@ -124,22 +113,18 @@ class Workbench(CodePanel):
         results, (width, height) = self._results, (round(DPI * inches) for inches in SIDE)
         self.picture.layout.width, self.picture.layout.height = f"{width}px", f"{height}px"
         pages = [self.picture, results.words, results.losses, self.intake.widget]
-        self.tabs = ui.Tab(
-            pages, titles=_TABS, layout={"width": f"{width + 20}px", "height": f"{height + 52}px"}
-        )
+        box = {"width": f"{width + 20}px", "height": f"{height + 52}px"}
+        self.tabs = ui.Tab(pages, titles=_TABS, layout=box)
         self.tabs.add_class("polarlab-tabs").observe(self._tab_changed, "selected_index")
-        self.keep, self.remove = (
-            ui.Button(description=d, layout={"width": "auto"}) for d in ("Keep this design", "Remove")
-        )
+        self.keep = ui.Button(description="Keep this design", layout={"width": "auto"})
+        self.remove = ui.Button(description="Remove", layout={"width": "auto"})
         self.keep.on_click(lambda _: self._keep())
         self.remove.on_click(lambda _: self._remove())
+        spread = {"justify_content": "space-between", "max_width": "1000px"}
         self.widget.children = (
             row(self.length, self.dimension, self.list_size, self.target_fer),
             row(self.threshold, self.lambda_, self.keep, self.search.start_button, self.search.stop_button),
-            ui.HBox(
-                [self.text, self.search.bar, self.search.note],
-                layout={"justify_content": "space-between", "max_width": "1000px"},
-            ),
+            ui.HBox([self.text, self.search.bar, self.search.note], layout=spread),
             ui.HBox([self.curves, self.tabs]),
             results.widget,
             row(self.row, self.remove, self.takeaway.widget),
@@ -172,14 +157,12 @@ class Workbench(CodePanel):
 
     def draw(self) -> tuple[Figure, str]:
         size = check_integer("L", self.list_size.value, 1, MAX_LIST_SIZE)
-        self.problem = _usual_problem(self.length.value, self.dimension.value).replace(
-            lambda_=self.lambda_.value
-        )
-        found, problem = Solver(self.problem).run(round(self.threshold.value, 6)), self.problem
+        usual = _usual_problem(self.length.value, self.dimension.value)
+        self.problem = problem = usual.replace(lambda_=self.lambda_.value)
+        found = Solver(problem).run(round(self.threshold.value, 6))
         self.code, profiles = found.code, problem.profiles(found.code.info_mask)
-        self.picture.value = self._design_picture.show(
-            self.code, profiles, self.threshold.value, problem.lambda_, size
-        )
+        marks = self.threshold.value, problem.lambda_, size
+        self.picture.value = self._design_picture.show(self.code, profiles, *marks)
         pattern = f", pattern {problem.pattern}" if problem.pattern else ""
         return self._design_picture.figure, (
             f"{self.code.name}, λ = {problem.lambda_}{pattern}: D_apx = {found.d_apx:.3f}, and the TSB at "
@@ -198,10 +181,8 @@ class Workbench(CodePanel):
 
     def _present(self) -> Entry:
         problem, threshold = self.problem, self.code.provenance["threshold"]
-        settings = (
-            f"threshold={threshold:g}, lambda_={problem.lambda_}"
-            + f", pattern={problem.pattern!r}" * bool(problem.pattern)
-        )
+        pattern = f", pattern={problem.pattern!r}" if problem.pattern else ""
+        settings = f"threshold={threshold:g}, lambda_={problem.lambda_}{pattern}"
         return Entry(self.code, f"pl.design({problem.length}, {problem.dimension}, {settings})")
 
     def _entries(self) -> list[Entry]:
@@ -210,9 +191,8 @@ class Workbench(CodePanel):
         if (*size, self.list_size.value) in catalogue():
             name = entry_name((*size, self.list_size.value))
             others.insert(0, Entry(load_code(name), f"pl.load_code({name!r})"))
-        shown = [
-            e for e in others if (e.code.length, e.code.dimension) == size and e.code not in self._removed
-        ]
+        fitting = (entry for entry in others if (entry.code.length, entry.code.dimension) == size)
+        shown = [entry for entry in fitting if entry.code not in self._removed]
         return [self._present(), _rival(*size), *shown]
 
     def _question(self) -> Question:
@@ -233,7 +213,7 @@ class Workbench(CodePanel):
         return self._question().entries[self.row.index]
 
     def add(self, entry: Entry) -> None:
-        """Give a code a row, and turn to its size."""
+        """Give the code of an `entry` a row, and turn to its size."""
         code = entry.code
         DesignProblem(code.length, code.dimension)  # Refuses a size that the controls cannot show.
         self.length.value, self.dimension.value = code.length, code.dimension
@@ -242,9 +222,8 @@ class Workbench(CodePanel):
         self._added = [other for other in self._added if other.code != code]
         taken = {other.code.name for other in self._entries()}
         names = (code.name, *(f"{code.name} #{number}" for number in range(2, len(taken) + 3)))
-        self._added.append(
-            entry._replace(code=code.renamed(next(name for name in names if name not in taken)))
-        )
+        unused = next(name for name in names if name not in taken)
+        self._added.append(entry._replace(code=code.renamed(unused)))
         if self.valid:
             self._ask(select=len(self._entries()) - 1)
 
@@ -259,14 +238,10 @@ class Workbench(CodePanel):
             self._removed.add(self._chosen().code)
             self._ask()
         else:
-            say(
-                self.takeaway.note,
-                "Choose another row; the present design and the rival stay.",
-                True,
-                lines=1,
-            )
+            refusal = "Choose another row; the present design and the rival stay."
+            say(self.takeaway.note, refusal, problem=True, lines=1)
 
-    def _prepare_search(self) -> Callable[[threading.Event], object]:
+    def _prepare_search(self) -> Work:
         question, size = self._question(), (self.code.length, self.code.dimension)
         self._results.ask(question, compute=False)
 
@@ -276,36 +251,26 @@ class Workbench(CodePanel):
                 time_budget=self._seconds, scheduler=self._comparison.scheduler, progress=False,
             )  # fmt: skip
             self.search.running = False
-            self.add(
-                Entry(code.renamed(f"found for L={question.list_size}, {question.target_fer:.0e}"), None)
-            )
+            name = f"found for L={question.list_size}, {question.target_fer:.0e}"
+            self.add(Entry(code.renamed(name), None))
 
         return search
 
-    def _prepare(self) -> Callable[[threading.Event], object]:
+    def simulate(self, stop: Stop | None = None) -> Table:
+        """Count the errors of the present design and the rival down to the target, and return the counts."""
         (present, rival, *_), size, target = self._question()
         stride = 0.25 if self.code.length >= 256 else 0.5
         levels = [self.problem.ebn0_db + stride * offset for offset in range(-4, 9)]
-        store, scheduler = self._comparison.store, self._comparison.scheduler
-
-        def count(stop: threading.Event) -> None:
-            self.table = simulate(
-                [present.code, rival.code], levels, size, errors=self._errors, target_fer=target, store=store,
-                scheduler=scheduler, progress=False, stop=stop,
-            )  # fmt: skip
-
-        return count
-
-    def simulate(self) -> Table:
-        """Count the errors of the present design and the rival down to the target, and return the counts."""
-        self.job.start()
-        self.job.wait()
+        self.table = simulate(
+            [present.code, rival.code], levels, size, errors=self._errors, target_fer=target, progress=False,
+            store=self._comparison.store, scheduler=self._comparison.scheduler, stop=stop,
+        )  # fmt: skip
         return self.table
 
     def wait(self) -> None:
         """Block until every curve is sharp."""
         self._results.ask(self._question())
-        self._results.wait()
+        self._results.work.wait()
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
         """The still picture is that of the curves."""

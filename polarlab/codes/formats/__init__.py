@@ -1,1 +1,0 @@
-"""Reading and writing the files that hold codes. Nothing in a file is ever executed."""

@@ -1,0 +1,1 @@
+"""Every reader and writer, of codes and of curves."""

@@ -1,0 +1,175 @@
+"""Error-rate curves from elsewhere: AFF3CT's result tables, CSV, columns of text and .mat files."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from polarlab.common.checks import brief, warn
+from polarlab.common.statistics import interval
+from polarlab.common.types import PathLike, Table
+from polarlab.decoding.base import DECODERS
+from polarlab.files import matlab
+from polarlab.files.sheets import Sheet, mat_sheets, text_sheets
+from polarlab.files.tables import CURVE, KEYS, Row, unguarded
+from polarlab.files.text import decode_exactly, ordinary, read_bytes
+
+_MOST_BYTES = 16 << 20
+_AFF3CT_SETTINGS = (
+    r'(?:--chn-type "?|Channel -+\s+#[ *]+Type += )(\w+)',
+    r'(?:--mdm-type "?|(?:Modem|Modulator) -+\s+#[ *]+Type += )(\w+)',
+    r'(?:--mdm-bps "?|Bits per symbol += )(\d\d?)',
+)
+CURVE_COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
+_TEXT = ("code", "decoder", "method", "note", "channel")
+_SUMMARY = re.compile(r"(?i)((grand |sub-?)?totals?|sum(me|mary)?|mean|average|avg|median|gesamt|итого):?")
+
+
+def load_curve(
+    path: PathLike,
+    name: str | None = None,
+    columns: str | Iterable[str] | None = None,
+    channel: str | None = None,
+) -> Table:
+    """A table that `plot.fer` and `gain` take, from the file at `path`. `name` names its curve.
+
+    The file needs Eb/N0, and either the FER or frames and errors. Columns are found by their headings, and a
+    file may hold several curves. Where there are no headings, or unknown ones, `columns` gives them, as in
+    "ebn0,fer". Counts get 95% intervals. A probability may stand for Eb/N0, and `channel` names the channel
+    if the file does not.
+    """
+    import pandas as pd
+
+    headings = columns.split(",") if isinstance(columns, str) else list(map(str, columns or []))
+    try:
+        content, title, guessed = read_bytes(path, _MOST_BYTES), None, False
+        if matlab.is_mat(content):
+            sheets = mat_sheets(matlab.read_mat(content), headings)
+        else:
+            try:
+                text = decode_exactly(content, fallback=None)
+            except ValueError:
+                text, guessed = decode_exactly(content, fallback="cp1252"), True
+            sheets, title = text_sheets(text, headings), re.search(r"(?m)^title=(.+)$", text)
+            channel = channel or _aff3ct_channel(text)
+        rows = rows_of(sheets, title[1].strip() if title else Path(path).stem, name, str(path))
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"{path}: {error}") from error
+    plain_names = all(row["code"] == Path(path).stem or str(row["code"]).isascii() for row in rows)
+    if guessed and not name and not plain_names:
+        warn(f"{path} is not UTF-8, so its names were read as Windows-1252 and may be garbled; give name=")
+    usual: Row = {"decoder": "", "list_size": math.nan}
+    rows = [usual | row | ({"channel": channel} if channel else {}) for row in rows]
+    given = {column for row in rows for column in row}
+    extras = [column for column in ("method", "note", "channel", "probability") if column in given]
+    return pd.DataFrame(rows, columns=CURVE_COLUMNS + extras)
+
+
+def _aff3ct_channel(text: str) -> str | None:
+    """The channel that an AFF3CT result names, in its header or its command."""
+    found = (re.search(setting, text[:20_000]) for setting in _AFF3CT_SETTINGS)
+    medium, modem, bits = (match and match[1].lower() for match in found)
+    if not medium and not modem:
+        return None
+    medium, modem, points = medium or "awgn", modem or "bpsk", 2 ** int(bits or 1)
+    binary = modem.startswith("bpsk") or (modem in ("psk", "pam") and points == 2)
+    if binary or medium in ("bec", "bsc"):
+        return medium
+    name = f"{medium}-{modem}{points}".removeprefix("awgn-")
+    return "awgn" if name in ("psk4", "qam4") else name  # Gray QPSK is BPSK on each axis.
+
+
+def rows_of(sheets: list[Sheet], title: str, name: str | None, source: str) -> list[Row]:
+    """The points, curve by curve within a sheet. `name` replaces the title, or comes before several names."""
+    rows: list[Row] = []
+    for sheet in sheets:
+        lines = _without_summaries(sheet, source)
+        for label, columns in sheet.layouts:
+            for number, cells in lines:
+                cells = cells if sheet.ours else [cell.strip() for cell in cells]
+                own = {meaning: cells[at] for meaning, at in columns.items()}
+                # Curves that stand side by side need not be equally long.
+                if len(sheet.layouts) == 1 or own.get("fer", own.get("errors")) not in ("", "nan", "NaN"):
+                    row = _point(own, number)
+                    rows.append(row | {"code": ", ".join(filter(None, [str(row.get("code", "")), label]))})
+    if not rows:
+        raise ValueError("it has headings, but no points")
+    _spell_alike(rows, DECODERS if sheets[0].ours else ())
+    several = len({row["code"] for row in rows}) > 1
+    for row in rows:
+        own_name = str(row["code"])
+        if name or not own_name or own_name.startswith("#") and own_name[1:].isdigit() and not sheets[0].ours:
+            row["code"] = f"{name or title}, {own_name}" if several and own_name else name or title
+    return rows if sheets[0].ours else _with_repeats_apart(rows)
+
+
+def _spell_alike(rows: list[Row], decoders: Iterable[str]) -> None:
+    """A stray space, or a decoder in capitals, does not split a curve: the first spelling holds."""
+    spellings = {("decoder", name): name for name in decoders}
+    for row in rows:
+        for column in row.keys() & {"code", "decoder"}:
+            plain = " ".join(unicodedata.normalize("NFKC", str(row[column])).split())
+            plain = plain.lower().rstrip(".") if column == "decoder" else plain
+            row[column] = spellings.setdefault((column, plain), str(row[column]))
+
+
+def _without_summaries(sheet: Sheet, source: str) -> list[tuple[int, list[str]]]:
+    def labels(cells: list[str]) -> set[str]:
+        if sheet.ours and cells[sheet.layouts[0].columns["decoder"]] in DECODERS:
+            return set()  # A code may have any name.
+        return {cell.strip() for cell in cells if _SUMMARY.fullmatch(cell.strip())}
+
+    rows = sheet.rows
+    everywhere = set.intersection(*(labels(cells) for _, cells in rows)) if rows else set()  # A name, then.
+    for number, cells in rows:
+        for label in labels(cells) - everywhere:
+            warn(f"{source}: line {number} is a summary, {brief(label)}, and was left out")
+    return [(number, cells) for number, cells in rows if not labels(cells) - everywhere]
+
+
+def _with_repeats_apart(rows: list[Row]) -> list[Row]:
+    """A curve has one point at each Eb/N0, so a level that comes again starts another curve."""
+    count: Counter[str] = Counter()
+    levels: dict[str, set[str | float]] = {}
+    for row in rows:
+        curve = repr([row.get(column) for column in KEYS])
+        level = row.get("ebn0_db", row.get("probability", 0))
+        if curve not in levels or level in levels[curve]:
+            count[curve], levels[curve] = count[curve] + 1, set()
+        levels[curve].add(level)
+        if count[curve] > 1:
+            row["code"] = f"{row['code']} #{count[curve]}"
+    return rows
+
+
+def _number(meaning: str, cell: str, line: int) -> float:
+    text = ordinary(cell).strip()
+    if meaning in ("frames", "errors") and re.fullmatch(r"\d{1,3}([,.'’\s]\d{3})++([.,]0)?", text):
+        text = re.sub(r"[.,]0$|\D", "", text)  # A count has no fraction, so these are thousands.
+    if not re.fullmatch(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?", text):
+        raise ValueError(f"line {line} has {brief(cell)} for {meaning}; give a number")
+    return float(text.replace(",", "."))
+
+
+def _point(cells: dict[str, str], line: int) -> Row:
+    numeric = {meaning: cell for meaning, cell in cells.items() if meaning not in _TEXT}
+    level = "ebn0_db" if cells.get("ebn0_db") or "probability" not in cells else "probability"
+    values = {name: _number(name, cell, line) for name, cell in numeric.items() if cell or name == level}
+    frames, errors = values.get("frames"), values.get("errors")
+    if frames is not None and errors is not None:
+        if not 0 <= errors <= frames < 1e18 or frames % 1 or errors % 1 or not frames:
+            raise ValueError(f"line {line} has {errors:g} errors in {frames:g} frames")
+        if errors and not 0.45 < values.get("fer", errors / frames) * frames / errors < 2.2:
+            raise ValueError(
+                f"line {line} has an FER of {values['fer']:g}, but {errors:g} errors in {frames:g} frames"
+            )
+        values["fer"] = errors / frames
+        values["fer_low"], values["fer_high"] = interval(int(errors), int(frames))
+    if not 0 <= values.get("fer", -1) <= 1 or not math.isfinite(values[level]):
+        raise ValueError(f"line {line} needs a finite Eb/N0 and an FER from 0 to 1")
+    if values.get("fer_low", 0) > values["fer"] or values.get("fer_high", 1) < values["fer"]:
+        raise ValueError(f"line {line} has an FER outside its own interval")
+    return {**{meaning: unguarded(cells[meaning]) for meaning in _TEXT if cells.get(meaning)}, **values}

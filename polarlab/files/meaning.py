@@ -1,0 +1,229 @@
+"""From numbers to a code. Whatever the numbers leave open, an option has to settle."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polarlab.codes.code import Code
+from polarlab.common.checks import check_choice, check_indices, check_integer, check_length
+from polarlab.common.types import Array
+from polarlab.files.text import cells, content_lines, data_rows, whole_numbers
+from polarlab.kernels.bits import bit_reversal
+
+MATRICES = {
+    "generator": Code.from_generator,
+    "precoder": Code.from_precoder,
+    "parity-check": Code.from_parity_check,
+}
+KINDS = ("frozen", "info", "order", *MATRICES)
+LAYOUTS = ("list", "mask", "hex", "words")
+ENDS = ("first", "last", "lowest", "highest")  # Of an order, and of a value for each index.
+_LONGEST_LIST = 1 << 21  # Characters.
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `load_code` that say what a file's numbers mean."""
+
+    kind: str | None = None
+    length: int | None = None
+    dimension: int | None = None
+    base: int | None = None
+    layout: str | None = None
+    most_reliable: str | None = None
+    row: int | None = None
+    bit_reversed: bool = False
+    keep_rows: bool = False
+    word_bits: int = 0  # Of each group of hexadecimal digits, if the file holds such.
+
+    def __post_init__(self) -> None:
+        for name, choices in ("kind", KINDS), ("layout", LAYOUTS), ("most_reliable", ENDS):
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        for name, low, high in ("length", 1, None), ("dimension", 1, None), ("base", 0, 1), ("row", 0, None):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_integer(name, getattr(self, name), low, high))
+        if self.keep_rows and self.kind not in (None, "generator"):
+            raise ValueError("--keep-rows keeps the rows of a generator matrix, and of nothing else")
+
+
+def numbers_of(text: str, reading: Reading) -> tuple[Array, Reading]:
+    """A text's numbers, and the reading with whatever their form adds to it."""
+    if len(text) > _LONGEST_LIST and reading.kind not in MATRICES and reading.row is None:
+        raise ValueError("it is too large for a list or a mask; if it holds a matrix, say which with --as")
+    if words := _hex_words(text, reading):
+        return _bits_of(words, reading)
+    rows = data_rows(text)
+    if not rows and text.strip() == "[]" and reading.kind == "frozen":
+        return np.zeros(0), reading
+    if not rows:
+        raise ValueError("it holds no numbers")
+    if reading.layout != "list" and _are_bit_strings(rows, reading):
+        rows = [list(row[0]) for row in rows]
+    if len(rows) > 1 and re.match(r"\s*[,;\t]0", text) and rows[0] == [*map(str, range(len(rows[1]) - 1))]:
+        rows = [row[1:] for row in rows[1:]]  # A DataFrame, saved with its column and row numbers.
+    if len(set(map(len, rows))) > 1 and (reading.kind in MATRICES or reading.row is not None):
+        odd = next(i for i, row in enumerate(rows) if len(row) != len(rows[0]))
+        raise ValueError(f"row {odd + 1} has {len(rows[odd])} entries and the first has {len(rows[0])}")
+    rated = reading.kind in (None, "order") and not any(":" in cell for row in rows for cell in row)
+    parse = (lambda row: [*map(float, row)]) if rated else whole_numbers
+    numbers = [_bits(row) if set(row) <= {"0", "1"} else np.array(parse(row)) for row in rows]
+    return np.array(numbers) if len(set(map(len, numbers))) == 1 else np.concatenate(numbers), reading
+
+
+def _bits(row: list[str]) -> Array:
+    return np.frombuffer("".join(row).encode(), np.uint8) - ord("0")
+
+
+def _are_bit_strings(rows: list[list[str]], reading: Reading) -> bool:
+    """Short runs of 0 and 1 could be indices; these cannot, or have the announced length."""
+    if any(len(row) > 1 or row[0].strip("01") for row in rows):
+        return False
+    no_index = any(len(cell) > 5 or len(cell) > 1 and cell[0] == "0" for [cell] in rows)
+    announced = reading.kind in MATRICES or reading.layout == "mask" or len(rows[0][0]) == reading.length
+    return no_index or announced
+
+
+def _hex_words(text: str, reading: Reading) -> list[str]:
+    """The groups of digits of a mask in hexadecimal, or none if the text is something else."""
+    text = text if len(text) < 1 << 15 else ""
+    text = re.sub(r"(?i)\b(0x[0-9a-f]+)u?l{0,2}\b", r"\1", text)  # C's suffixes.
+    lines = [cells(line.split("=")[-1]) for _, line in content_lines(text)]
+    groups: list[str] = []
+    while lines and all(re.fullmatch(r"(0[xX])?[0-9a-fA-F]+", cell) for cell in lines[-1]):
+        groups = lines.pop() + groups
+    words = [re.sub("^0[xX]", "", group) for group in groups]
+    lettered = any(not group.isdigit() and not re.fullmatch(r"\d[eE]\d", group) for group in groups)
+    if reading.layout is None and len(groups) == 1 and not lettered and 4 * len(words[0]) == reading.length:
+        raise ValueError(
+            f"{words[0]} may be in hexadecimal or not; say which with --layout hex, list or mask"
+        )
+    if (reading.layout == "hex" and not words) or (reading.layout == "words" and not lettered):
+        raise ValueError("it holds no hexadecimal digits")
+    # A stray letter in a list must not turn it into a mask, so the groups have to be of one width, or marked.
+    alike = len(set(map(len, groups))) == 1 or all(group[:2].lower() == "0x" for group in groups)
+    evident = lettered and (len(groups) == 1 or (alike and any(len(group) > 3 for group in groups)))
+    return words if reading.layout in ("hex", "words") or (evident and not reading.layout) else []
+
+
+def _bits_of(words: list[str], reading: Reading) -> tuple[Array, Reading]:
+    """A rate profile marks information bits, leftmost first. A program's words may lack leading zeros."""
+    digits = 1 << (max(map(len, words)) - 1).bit_length()
+    if not reading.layout and len(set(map(len, words))) > 1:
+        raise ValueError("its hexadecimal numbers differ in width; if they pack a mask, give --layout words")
+    joined = "".join(word.zfill(digits) if reading.layout == "words" else word for word in words)
+    kind = reading.kind if reading.layout == "words" else reading.kind or "info"
+    bits = _bits([f"{int(digit, 16):04b}" for digit in joined])
+    return bits, replace(reading, kind=kind, layout=reading.layout or "hex", word_bits=4 * digits)
+
+
+def from_numbers(array: Array, reading: Reading) -> Code:
+    if array.dtype.kind not in "biuf" or array.ndim > 2 or not np.isfinite(array).all():
+        raise ValueError("it does not hold a list or a matrix of whole numbers")
+    if reading.word_bits:  # A program's word has its lowest bit first.
+        array = array.reshape(-1, reading.word_bits)[:, ::-1].ravel() if reading.layout == "words" else array
+        reading = replace(reading, layout="mask")
+    array = np.atleast_2d(array)
+    rated = reading.most_reliable in ENDS[2:] or (array.dtype.kind == "f" and (array % 1).any())
+    if rated and reading.kind not in (None, "order"):
+        raise ValueError("its numbers are not all whole; if they rate each index, read them with --as order")
+    if reading.kind in MATRICES:
+        order = bit_reversal(check_length(array.shape[1])) if reading.bit_reversed else slice(None)
+        if reading.keep_rows:
+            return Code.from_generator(array[:, order], keep_rows=True)
+        return MATRICES[reading.kind](array[:, order])
+    if reading.row is not None:
+        array = array[None, check_integer("row", reading.row, 0, len(array) - 1)]
+    ranks, indices = array.ravel()[::2].astype(float), array.ravel()[1::2]
+    if len(ranks) > 2 and (np.diff(ranks) == 1).all() and np.array_equal(ranks, np.sort(indices)):
+        array = array.reshape(-1, 2)  # An order in which each index follows its rank.
+    two_columns = array.shape[1] == 2 < len(array)
+    if two_columns and array[0, 0] in (0, 1) and (np.diff(array[:, 0].astype(float)) == 1).all():
+        array = array[:, 1:]  # The first column numbers the rows.
+    if rated:
+        return _from_ratings(array, reading)
+    values = array.ravel().clip(-1e9, 1e9).astype(np.int64)
+    binary = bool(len(values)) and values.min() >= 0 and values.max() <= 1
+    if binary and min(array.shape) > 1 and array.size != reading.length:
+        if reading.kind is None:
+            raise ValueError(
+                f"it holds a {len(array)} x {array.shape[1]} matrix; say which with --as generator, "
+                "precoder or parity-check, or take one mask with --row and --as info or frozen"
+            )
+        raise ValueError(
+            f"it holds {len(array)} rows of bits; choose one with --row, or join them with --length"
+        )
+    whole_order = len(values) > 2 and values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all()
+    if reading.kind == "order" or reading.kind is None and whole_order and (np.diff(values) != 1).any():
+        return _from_order(values, reading)
+    if reading.kind is None:
+        raise ValueError(
+            "its numbers may mark frozen or information bits; say which with --as frozen or --as info"
+        )
+    could_be_indices = len(set(values)) == len(values) == (reading.length or len(values))
+    if reading.layout is None and binary and could_be_indices:
+        raise ValueError("it may be a mask or a list of indices; say which with --layout mask or list")
+    if reading.layout == "mask" or reading.layout is None and binary and len(set(values)) < len(values):
+        if not binary:
+            raise ValueError("a mask holds only 0 and 1")
+        marked = values.astype(bool)
+    else:
+        marked = _mark_indices(values, reading)
+    return _plain_code(marked if reading.kind == "info" else ~marked, reading)
+
+
+def _plain_code(info_mask: Array, reading: Reading) -> Code:
+    length = check_length(len(info_mask))
+    in_order = info_mask[bit_reversal(length)] if reading.bit_reversed else info_mask
+    return Code(length, np.flatnonzero(in_order))
+
+
+def _mark_indices(values: Array, reading: Reading) -> Array:
+    implied = reading.dimension + len(values) if reading.dimension and reading.kind == "frozen" else None
+    if not (length := reading.length or implied):
+        raise ValueError("a list of indices does not tell the length; give it with --length")
+    base = reading.base
+    if base is None:
+        if len(values) and 0 not in values and length not in values:
+            raise ValueError("its indices may start at 0 or at 1; say which with --base")
+        base = int(0 not in values)
+    marked = np.zeros(check_length(length), dtype=bool)
+    marked[check_indices("the list" + ", less its base of 1," * base, values - base, length)] = True
+    return marked
+
+
+def _from_ratings(array: Array, reading: Reading) -> Code:
+    """From a value for each index, such as its error rate or its capacity."""
+    if min(array.shape) > 1:
+        raise ValueError("it has several rows and columns of fractions; keep one value for each index")
+    if reading.most_reliable not in ENDS[2:]:
+        raise ValueError(
+            "it holds a value for each index; say which is best with --most-reliable lowest, as for error "
+            "rates, or highest, as for capacities"
+        )
+    if reading.length not in (None, array.size):
+        raise ValueError(f"it rates {array.size} indices, and that does not carry over to another length")
+    best_last = array.ravel().astype(float) * (1 if reading.most_reliable == "highest" else -1)
+    return _from_order(np.argsort(best_last, kind="stable"), replace(reading, base=0, most_reliable="last"))
+
+
+def _from_order(values: Array, reading: Reading) -> Code:
+    base = int(0 not in values) if reading.base is None else reading.base
+    order = check_indices("the order", values - base, check_length(len(values)))
+    if reading.bit_reversed:
+        order = bit_reversal(len(order))[order]
+    rank, indices = np.argsort(order), np.arange(len(order))
+    # In a true order, setting a bit of an index makes it more reliable. That shows which end is which.
+    rising = [rank[indices | 1 << q] > rank[indices & ~(1 << q)] for q in range(len(order).bit_length() - 1)]
+    share = np.mean(rising) if rising else 1
+    if reading.most_reliable is None and 0.1 < share < 0.9:
+        raise ValueError("either end of its order may be the reliable one; say which with --most-reliable")
+    if reading.dimension is None:
+        raise ValueError("it holds a reliability order, which does not tell K; give that with --dimension")
+    length = check_length(reading.length or len(order))
+    if length > len(order):
+        raise ValueError(f"its order has {len(order)} indices, too few for the length {length}")
+    first = reading.most_reliable == "first" if reading.most_reliable else share < 0.5
+    order = order[order < length][:: 1 if first else -1]
+    return Code(length, order[: check_integer("dimension", reading.dimension, 1, length)])

@@ -1,0 +1,51 @@
+"""The tables of `simulate` and `estimate`: their columns, and their CSV."""
+
+import re
+from collections import Counter
+
+from polarlab.common.files import write_atomically
+from polarlab.common.types import PathLike, Table
+
+CURVE = ["code", "decoder", "list_size"]
+COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
+COLUMNS += ["bit_errors", "ber", "ml_errors", "work", "length", "dimension", "seed", "channel"]
+ESTIMATE_COLUMNS = [*CURVE, "ebn0_db", "fer", "fer_low", "fer_high", "method", "ml_fer", "loss_fer"]
+ESTIMATE_COLUMNS += ["floor_weight", "note", "runs", "frames", "errors", "length", "dimension", "seed"]
+_FORMULA = r"'*+(?:\s*+[=+\-@]|[\t\r])"  # The start of a name, after any apostrophes of its own.
+_QUOTE, _PLACE = '"', "\ue000name\ue000"
+Row = dict[str, str | float]
+KEYS = [*CURVE, "channel"]
+
+
+def as_table(rows: list[Row], columns: list[str] = COLUMNS) -> Table:
+    """The rows as a DataFrame, in which different codes of one name are numbered."""
+    import pandas as pd
+
+    columns = columns + [name for name in ("probability", "undetected") if any(name in row for row in rows)]
+    seen: Counter[str | float] = Counter()
+    labels = {}
+    for name, fingerprint in dict.fromkeys((row["code"], row["fingerprint"]) for row in rows):
+        seen[name] += 1
+        labels[name, fingerprint] = name if seen[name] == 1 else f"{name} #{seen[name]}"
+    labelled = [row | {"code": labels[row["code"], row["fingerprint"]]} for row in rows]
+    return pd.DataFrame(labelled, columns=columns)
+
+
+def to_csv(table: Table, path: PathLike | None = None) -> str:
+    """CSV in which a name that a spreadsheet would run as a formula gets a leading apostrophe."""
+    names = [re.sub(f"^(?={_FORMULA})", "'", str(name)) for name in table["code"]]
+    names = [
+        f'"{name.replace(_QUOTE, 2 * _QUOTE)}"' if re.search('[",\r\n]|^ *[#%]', name) else name
+        for name in names
+    ]
+    # The csv module would leave a lone carriage return unquoted, so the names go in afterwards.
+    header, *lines = table.assign(code=_PLACE).to_csv(index=False, lineterminator="\n").split(_PLACE)
+    text = header + "".join(name + line for name, line in zip(names, lines, strict=True))
+    if path is not None:
+        write_atomically(path, text.encode())
+    return text
+
+
+def unguarded(cell: str) -> str:
+    """A name without the apostrophe that `to_csv` gave it."""
+    return re.sub(f"^'(?={_FORMULA})", "", cell)

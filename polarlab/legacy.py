@@ -1,0 +1,38 @@
+"""What exists only for programs that were written for earlier releases. Nothing in polarlab uses it."""
+# ruff: noqa: B010 - setattr keeps the old names from type checkers.
+
+import sys
+from functools import cached_property
+
+from polarlab.codes.code import Code
+from polarlab.tuning import lengths
+
+
+def keep_names() -> None:
+    setattr(Code, "steered", vars(Code)["unchecked"])
+    setattr(Code, "rivals", vars(Code)["candidates"])
+    sys.modules["polarlab.catalogue.lengths"] = lengths
+
+
+def keep_widget_names() -> None:
+    from polarlab.widgets import Workbench
+    from polarlab.widgets.jobs import Job
+
+    def job(self: Workbench) -> Job:
+        """Runs `simulate` in the background."""
+        return Job("Count errors", lambda: self.simulate)
+
+    setattr(Workbench, "job", kept := cached_property(job))
+    kept.__set_name__(Workbench, "job")
+
+
+def keep_paper_names() -> None:
+    from polarlab.paper import Study, catalogue_results
+
+    def extend(self: Study, figure: int, list_size: int, code: Code) -> None:
+        """Run the curve of `code` for `list_size` in that `figure` to its target FER."""
+        self.curve(figure, list_size, code, run=True)
+
+    setattr(Study, "extend", extend)
+    setattr(sys.modules["polarlab.paper"], "standings", catalogue_results)
+    sys.modules["polarlab.paper.standings"] = catalogue_results

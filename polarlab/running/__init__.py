@@ -1,0 +1,1 @@
+"""Where and for how long work runs: threads, Dask, the task loop and the store."""

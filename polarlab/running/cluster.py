@@ -1,0 +1,165 @@
+"""Tasks on a Dask cluster: only on workers of this release, and not for longer than anyone waits for them."""
+
+import logging
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import TYPE_CHECKING, ForwardRef
+
+from polarlab.common.types import Stop, Table
+from polarlab.running.pool import Pool, Result, Task
+
+if TYPE_CHECKING:
+    from distributed import Client
+else:  # Dask is optional.
+    Client = ForwardRef("distributed.Client")
+
+
+class ClusterError(ValueError):
+    """A cluster cannot be used any more. After `simulate` or `estimate`, `table` holds the results so far."""
+
+    table: Table | None = None
+
+
+class _Cancellation:
+    """On a worker: whether the task of this thread has been cancelled. Dask itself lets it run on."""
+
+    def is_set(self) -> bool:
+        from distributed import get_worker
+        from distributed.worker import thread_state
+
+        task = get_worker().state.tasks.get(thread_state.key)
+        return task is None or task.state == "cancelled"
+
+
+def _release_check() -> Callable[..., object]:
+    """A function that calls another only where the release is this one.
+
+    It is nested, so that it travels whole. A worker of another release would lack it, or have its own.
+    """
+
+    def release() -> str:
+        try:
+            version = import_module("polarlab").__version__
+        except ImportError:
+            return "no polarlab"
+        frames = getattr(sys.modules.get("polarlab.running.points"), "STREAM_VERSION", "unknown")
+        return f"polarlab {version} (frames of version {frames})"
+
+    ours = release()
+
+    def checked(function: Callable[..., object], *arguments: object) -> object:
+        if (theirs := release()) != ours:
+            raise ValueError(f"a Dask worker has {theirs}, and this is {ours}; install the same one there")
+        return function(*arguments)
+
+    return checked
+
+
+class DaskPool(Pool):
+    local = False
+    task_seconds = 0.5
+
+    def __init__(self, client: Client) -> None:
+        self._client, self._checked, self._asked = client, _release_check(), -1e9
+        self._vetted: set[str] = set()
+        self.check()
+
+    @property
+    def size(self) -> int:
+        self.check()
+        return self._size
+
+    def check(self) -> None:
+        """Every two seconds: that the scheduler lives, and that new workers are of this release."""
+        with self._explained():
+            if self._client.status != "running":
+                raise ConnectionError
+            if time.monotonic() - self._asked < 2:
+                return
+            threads = self._client.nthreads()
+            if new := sorted(threads.keys() - self._vetted):
+                answers = self._client.run(self._checked, int, workers=new, on_error="return")
+                for address, answer in answers.items():
+                    if isinstance(answer, ValueError):
+                        raise ClusterError(f"{answer} ({address})")
+                self._vetted.update(address for address in answers if answers[address] == 0)
+            self._size, self._asked = max(sum(threads.values()), 1), time.monotonic()
+
+    def share(self, value: object) -> object:
+        # A task's result, unlike scattered data, is made again when the workers that held it die.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.submit(_identity, value)
+
+    def submit(self, function: Callable[..., Result], *arguments: object) -> Task[Result]:
+        with self._explained():
+            return self._client.submit(self._checked, function, *arguments, pure=False)
+
+    def result(self, task: Task[Result]) -> Result:
+        try:
+            with self._explained(lost=CancelledError):  # An OSError is the task's own.
+                return task.result()
+        except Exception:  # A worker of another release can fail in any way, so look for one first.
+            self._asked = -1e9
+            self._vetted.clear()
+            self.check()
+            raise
+
+    def cancel(self, task: Task[Result]) -> None:
+        with suppress(ClusterError), self._explained():
+            if self._client.status == "running":
+                task.cancel()
+
+    def signal(self, abandoned: threading.Event) -> Stop:
+        return _Cancellation()
+
+    @contextmanager
+    def _explained(self, lost: type | tuple[type, ...] = (OSError, CancelledError)) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker as error:
+            raise ClusterError(
+                "a task has killed several Dask workers, perhaps for lack of memory"
+            ) from error
+        except Exception as error:
+            if isinstance(error, lost) or self._client.status != "running":
+                raise ClusterError("the connection to the Dask scheduler was lost") from error
+            raise
+
+
+def _identity(value: Result) -> Result:
+    return value
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Client]:
+    """A client of our own. Dask's log of a lost connection is left out, because `ClusterError` says it."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError(
+            "a scheduler needs Dask, the extra 'cluster': run pip install distributed, "
+            "or pip install '.[cluster]' in a clone"
+        ) from error
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from error
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL + 1)
+    try:
+        yield client
+    finally:
+        with suppress(Exception):
+            client.close(timeout=2)
+        for log, level in levels.items():
+            log.setLevel(level)

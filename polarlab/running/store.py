@@ -1,0 +1,275 @@
+"""The result store: one SQLite file of codes, points and the counts of their batches."""
+
+import json
+import sqlite3
+import time
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import NoReturn, Self
+
+import numpy as np
+
+from polarlab.channel.channels import CHANNELS, Channel
+from polarlab.codes.code import Code
+from polarlab.common.checks import MAX_LENGTH, check_length, warn
+from polarlab.common.types import PathLike
+from polarlab.files.native import framing_fields, with_framing
+from polarlab.kernels.bits import unpack
+from polarlab.running.points import (
+    LADDERS,
+    PLAIN,
+    STREAM_VERSION,
+    Batch,
+    Counts,
+    Point,
+    Run,
+    channel_key,
+)
+
+SCHEMA_VERSION = 2
+_APPLICATION_ID = 0x504F4C52  # "POLR"
+_SCHEMA = [
+    "CREATE TABLE codes (fingerprint TEXT PRIMARY KEY, name TEXT, length INTEGER, precoder BLOB)",
+    "CREATE TABLE points (id INTEGER PRIMARY KEY, key TEXT UNIQUE, code TEXT REFERENCES codes, decoder TEXT,"
+    " list_size INTEGER, channel TEXT, ebn0_db REAL, seed INTEGER)",
+    "CREATE TABLE batches (point INTEGER REFERENCES points, number INTEGER, frames INTEGER, errors INTEGER,"
+    " bit_errors INTEGER, ml_errors INTEGER, visits INTEGER,"
+    " PRIMARY KEY (point, number, frames)) WITHOUT ROWID",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    "PRAGMA user_version = 1",
+]
+# The first write takes a store from version 1 to 2. Reading leaves it as it is.
+_UPGRADE = [
+    "CREATE TABLE runs (point INTEGER REFERENCES points, method INTEGER, number INTEGER, light REAL,"
+    " heavy REAL, lost REAL, misled REAL, accepted REAL, unseen REAL, floor_weight INTEGER,"
+    " PRIMARY KEY (point, method, number)) WITHOUT ROWID",
+    "ALTER TABLE codes ADD COLUMN framing BLOB",
+    "ALTER TABLE batches ADD COLUMN undetected INTEGER DEFAULT 0",
+    "PRAGMA user_version = 2",
+]
+_CAUSES = {
+    "SQLITE_NOTADB": "it is not a polarlab store; name another file",
+    "SQLITE_CORRUPT": "it is damaged; restore a copy or name another file",
+    "SQLITE_FULL": "the disk is full; free some space and run again to resume",
+    "SQLITE_IOERR": "a write failed, as on a full disk or quota; free some space and run again to resume",
+    "SQLITE_READONLY": "it or its folder is read-only; copy it to a place where you can write",
+    "SQLITE_CANTOPEN": "it cannot be opened; check that its folder exists and that you may write there",
+    "SQLITE_BUSY": "another program has kept it locked for a minute",
+}
+
+
+class StoreError(ValueError):
+    """A store cannot be read or written. What it held before is unharmed."""
+
+
+class ResultFile:
+    """The file itself. Each write is one transaction, and processes can share it."""
+
+    def __init__(self, path: PathLike, create: bool = True) -> None:
+        self.path = str(Path(path).expanduser())
+        if not create and not Path(self.path).is_file():
+            raise StoreError(f"the store {path} does not exist")
+        self.patience = 60.0  # Seconds to wait for another program's lock.
+        with self._explained():
+            self._db = sqlite3.connect(self.path, timeout=0.05, isolation_level=None, check_same_thread=False)
+            try:
+                self._check_or_create(create)
+            except BaseException:
+                self.close()
+                raise
+
+    def _check_or_create(self, create: bool) -> None:
+        def header() -> tuple[int, int, int]:
+            count = "(SELECT count(*) FROM sqlite_master)"
+            return self._read(f"SELECT *, {count} FROM pragma_application_id, pragma_user_version")[0]
+
+        if header() == (0, 0, 0):
+            one_byte = self.path != ":memory:" and Path(self.path).stat().st_size == 1  # Empty, to SQLite.
+            if one_byte or not create:
+                raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_NOTADB']}")
+            with self._writing():
+                for statement in _SCHEMA if header() == (0, 0, 0) else []:
+                    self._db.execute(statement)
+        application, version, _ = header()
+        if application != _APPLICATION_ID:
+            raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_NOTADB']}")
+        if version > SCHEMA_VERSION:
+            raise StoreError(
+                f"the store {self.path} has version {version}, from a newer polarlab; this one reads "
+                f"version {SCHEMA_VERSION}, so upgrade it"
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            kind = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+            raise StoreError(f"cannot use the store {self.path}: {_CAUSES.get(kind, error)}") from error
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._explained(), self._db:
+            self._read("BEGIN IMMEDIATE")
+            yield
+            self._read("COMMIT")
+
+    def _read(self, query: str, *values: object) -> list[tuple]:
+        """A statement's rows. It waits for a lock here, because Ctrl-C is not seen while SQLite waits."""
+        deadline = time.monotonic() + self.patience
+        with self._explained():
+            while True:
+                try:
+                    return self._db.execute(query, values).fetchall()
+                except sqlite3.OperationalError as error:
+                    if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
+                        raise
+                time.sleep(0.01)
+
+    @property
+    def _version(self) -> int:
+        return self._read("PRAGMA user_version")[0][0]
+
+    def add(
+        self,
+        point: Point,
+        batches: Iterable[tuple[Batch, Counts]],
+        runs: Iterable[tuple[int, Run]] = (),
+        method: int = PLAIN,
+    ) -> None:
+        """Keep finished `batches`, and `runs` of the ladder `method`. One that is there is left alone."""
+        code = point.code
+        with self._writing():
+            for statement in _UPGRADE if self._version == 1 else []:
+                self._db.execute(statement)
+            if not self._read("SELECT 1 FROM codes WHERE fingerprint = ?", code.fingerprint):
+                precoder, framing = code.rows.tobytes(), json.dumps(framing_fields(code)).encode()
+                content = code.name, code.mother_length, zlib.compress(precoder), zlib.compress(framing)
+                self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?, ?)", (code.fingerprint, *content))
+            setting = point.decoder, point.list_size, channel_key(point.channel), point.ebn0_db, point.seed
+            row = point.key, code.fingerprint, *setting
+            self._db.execute("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
+            [(identity,)] = self._read("SELECT id FROM points WHERE key = ?", point.key)
+            batch_rows = ((identity, batch[0], *Counts(*counts)) for batch, counts in batches)
+            self._db.executemany("INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?, ?)", batch_rows)
+            run_rows = ((identity, method, number, *run) for number, run in runs)
+            self._db.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", run_rows)
+
+    def runs(self, point: Point, method: int = PLAIN) -> list[tuple[int, Run]]:
+        """The runs of the ladder `method` at a point, with their numbers."""
+        query = "SELECT * FROM runs WHERE point = (SELECT id FROM points WHERE key = ?) AND method = ?"
+        rows = self._read(query, point.key, method) if self._version > 1 else []
+        return [(number, Run(*values)) for _, _, number, *values in rows]
+
+    def batches(self, point: Point) -> Iterator[tuple[Batch, Counts]]:
+        """A point's batches in order, read a page at a time so that no lock is held for long."""
+        last = -1, 0
+        while page := self._read(
+            "SELECT * FROM batches WHERE point ="
+            " (SELECT id FROM points WHERE key = ?) AND (number, frames) > (?, ?) ORDER BY 2, 3 LIMIT 2000",
+            point.key,
+            *last,
+        ):
+            yield from ((row[1:3], Counts(*row[2:])) for row in page)
+            last = page[-1][1:3]
+
+    def points(self) -> list[Point]:
+        """Every point, with its code."""
+        codes = {row[0]: self._code(*row) for row in self._read("SELECT * FROM codes")}
+        rows = self._read("SELECT code, decoder, list_size, ebn0_db, seed, channel FROM points ORDER BY id")
+        return [
+            Point(codes[code], decoder, size, level, seed, channel)
+            for code, decoder, size, level, seed, key in rows
+            if (channel := _channel(key))
+        ]
+
+    def _code(
+        self, fingerprint: str, name: str, length: int, precoder: bytes, framing: bytes | None = None
+    ) -> Code:
+        try:
+            rows = np.frombuffer(zlib.decompressobj().decompress(precoder, MAX_LENGTH**2 // 8), np.int64)
+            code = Code.from_precoder(unpack(rows.reshape(-1, -(-check_length(length) // 64)), length), name)
+            if framing:
+                code = with_framing(code, json.loads(zlib.decompressobj().decompress(framing, 1 << 30)))
+            if code.fingerprint == fingerprint:
+                return code
+        except (zlib.error, ValueError, TypeError, AttributeError):
+            pass
+        raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_CORRUPT']}")
+
+    def merge(self, other: "PathLike | ResultFile") -> None:
+        """Add the results of the `other` store, which stays as it is. None is counted twice."""
+        with open_store(other, create=False) as source:
+            for point in source.points():
+                self.add(point, list(source.batches(point)))
+                for method in LADDERS:
+                    if runs := source.runs(point, method):
+                        self.add(point, [], runs, method)
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _channel(key: str) -> Channel | None:
+    """The channel that `channel_key` names. A user's own comes back with its name only."""
+
+    def unknown(*_: object) -> NoReturn:
+        raise ValueError("a store keeps only the name of a channel of your own; pass the channel itself")
+
+    for parameter in "ebn0_db", "probability":
+        if key.startswith(prefix := f"own {parameter}/{STREAM_VERSION}/"):
+            return Channel(key.removeprefix(prefix), unknown, parameter)
+    return next((channel for channel in CHANNELS.values() if channel_key(channel) == key), None)
+
+
+class Unsaved(AbstractContextManager["Unsaved"]):
+    """Results on their way into a store, if there is one: twice a second, and when the block ends."""
+
+    def __init__(self, store: ResultFile | None, method: int = PLAIN) -> None:
+        self.batches: defaultdict[Point, list[tuple[Batch, Counts]]] = defaultdict(list)
+        self.runs: defaultdict[Point, list[tuple[int, Run]]] = defaultdict(list)
+        self._store, self._method, self._saved = store, method, 0.0
+
+    def save_if_due(self) -> None:
+        if time.monotonic() - self._saved > 0.5:
+            self._save()
+
+    def _save(self) -> None:
+        if self._store:
+            for point in dict.fromkeys([*self.batches, *self.runs]):
+                self._store.add(point, self.batches[point], self.runs[point], self._method)
+        self.batches.clear()
+        self.runs.clear()
+        self._saved = time.monotonic()
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        if not self._store or kind is not KeyboardInterrupt:
+            self._save()
+            return
+        usual, self._store.patience = self._store.patience, 0.1
+        try:
+            self._save()
+        except StoreError:
+            warn("the store is locked, so the last results are not in it; the next run will repeat them")
+        finally:
+            self._store.patience = usual
+
+
+@contextmanager
+def open_store(store: PathLike | ResultFile, create: bool = True) -> Iterator[ResultFile]:
+    """The caller's own store, left open, or that at a path, closed afterwards."""
+    if isinstance(store, ResultFile):
+        yield store
+    else:
+        with ResultFile(store, create) as opened:
+            yield opened
