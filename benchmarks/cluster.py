@@ -6,7 +6,7 @@ from distributed import Client, LocalCluster
 
 import polarlab as pl
 from polarlab.common.machine import check_workers
-from polarlab.simulation.cluster import DaskPool
+from polarlab.running.cluster import DaskPool
 
 
 def seconds(frames: int, **where: object) -> float:
@@ -22,7 +22,7 @@ if __name__ == "__main__":
         dask = seconds(1_500_000, executor=client)
         # Tasks that do nothing show the rate at which the client and the scheduler can turn them over.
         start = time.perf_counter()
-        count = len(list(DaskPool(client).map(max, 0, ((number,) for number in range(500)))))
+        count = len(DaskPool(client).map(max, 0, ((number,) for number in range(500))))
         tasks = count / (time.perf_counter() - start)
     threads = seconds(1_500_000)
     print(f"threads {threads:.1f} s, Dask {dask:.1f} s: {100 * (dask / threads - 1):+.1f}%")

@@ -1,4 +1,4 @@
-"""The tables of docs/estimates.md: `speed`, `coverage`, `guided` or `agreement FOLDER`.
+"""The tables of docs/estimates.md: `speed`, `coverage`, `guided`, `ladders` or `agreement FOLDER`.
 
 FOLDER holds the public codes: n64_k32.code.json and n128_k64.code.json from barryu9/polar-subcode-design, and
 N4096_awgn_s0.692.pc from aff3ct/configuration_files. The long counts of `agreement` and `guided` take a
@@ -6,6 +6,7 @@ quarter of an hour each, and resume from long-counts.sqlite.
 """
 
 import math
+import statistics
 import sys
 import time
 from pathlib import Path
@@ -13,12 +14,14 @@ from pathlib import Path
 import pandas as pd
 
 import polarlab as pl
-from polarlab.simulation.results import interval
+from polarlab.common.statistics import interval
+from polarlab.estimation import runs
 
 SPEED = [
-    ("best:128,64,32,2", 1e-12, 0.1),
-    ("best:512,256,32,2", 1e-9, 0.15),
-    ("best:1024,512,32,2", 1e-9, 0.2),
+    ("best:128,64,32,2", 32, 1e-12, 0.1),
+    ("best:512,256,32,2", 32, 1e-9, 0.15),
+    ("best:1024,512,32,2", 32, 1e-9, 0.2),
+    ("nr:216,64", 8, 1e-9, 0.15),
 ]
 # A code, L and Eb/N0 values. The last one's floor makes one error in 500 where the runs start.
 COVERAGE = [("best:64,32,32,2", 8, [5, 6]), ("5g:64,32", 2, [6, 6.5]), ("pac:128,64", 8, [4, 5])]
@@ -26,6 +29,11 @@ COVERAGE += [("best:256,171,32,2", 8, [4, 6])]
 # For the guided ladder, whose true rates are counted: a code, L and Eb/N0.
 GUIDED = [("5g:256,128", 64, 2.25), ("best:512,256,128,2", 128, 1.75), ("rps:512,128", 64, 1.5)]
 GUIDED += [("rps:512,128", 1024, 1.25), ("best:512,128,1024,2", 1024, 1.125)]
+LADDERS = [("nr:108,32", 8), ("nr:140,30", 4), ("nr:216,64", 8), ("nr:72,24", 32), ("nr:200,150", 8)]
+LADDERS += [("nr-dci:108,39", 2), ("nr-dci:216,40", 8), ("nr:64,20", 1), ("5g:64,32", 2), ("5g:128,64", 32)]
+LADDERS += [("polar:128,64", 1), ("polar:256,128", 1), ("polar:512,256", 1), ("polar:256,64", 8)]
+LADDERS += [("pac:64,32", 8), ("pac:128,64", 8), ("pac:128,64", 256), ("rps:256,128", 32)]
+LADDERS += [("best:128,64,32", 128), ("best:256,128,32", 32), ("best:512,256,32", 32), ("ebch:64,36,12", 64)]
 LONG_COUNTS = [("pac:64,32", 8, 6.75), ("5g:64,32", 2, 7.75)]
 # A code, L, and then Eb/N0, errors and frames. L = 32 is You, Wu, Liu and Zhang's, and SC is AFF3CT's.
 PUBLIC = {
@@ -36,17 +44,37 @@ PUBLIC = {
 }
 
 
-def speed() -> pd.DataFrame:
+def speed(seeds: int = 5) -> pd.DataFrame:
     pl.estimate("pac:64,32", 6, 8)  # Compiles.
     rows = []
-    for name, target, precision in SPEED:
-        start = time.perf_counter()
-        table = pl.estimate(name, target_fer=target, precision=precision)
-        seconds, last = time.perf_counter() - start, table.iloc[-1]
-        frames = pl.simulate(name, last.ebn0_db, max_frames=10**12, time_budget=2).frames[0]
+    for name, size, target, precision in SPEED:
+        seconds = []
+        for seed in range(seeds):
+            runs._plans.clear()  # A first curve has to list the code's words.
+            start = time.perf_counter()
+            table = pl.estimate(name, None, size, target_fer=target, precision=precision, seed=seed)
+            seconds.append(time.perf_counter() - start)
+        frames = pl.simulate(name, table.ebn0_db.max(), size, max_frames=10**12, time_budget=2).frames[0]
         days = (1.96 / precision) ** 2 / target / (frames / 2) / 86400
-        rows.append([name, target, precision, len(table), round(seconds, 1), round(days, 1)])
-    return pd.DataFrame(rows, columns=["code", "to", "precision", "points", "seconds", "days of counting"])
+        spread = f"{statistics.median(seconds):.0f} ({min(seconds):.0f}–{max(seconds):.0f})"
+        rows.append([name, size, target, precision, spread, round(days, 1)])
+    return pd.DataFrame(rows, columns=["code", "L", "to", "precision", "seconds", "days of counting"])
+
+
+def ladders() -> pd.DataFrame:
+    """Both ladders at each half dB down to 1e-12: the points whose intervals overlap, and the worst ratio."""
+    rows = []
+    for name, size in LADDERS:
+        options = {"list_size": size, "precision": 0.5, "store": "long-counts.sqlite"}
+        plain = pl.estimate(name, "1:14:0.5", target_fer=1e-12, **options)
+        guided = pl.estimate(name, plain.ebn0_db, guided=True, seed=1, **options)
+        overlap = (guided.fer_low <= plain.fer_high) & (plain.fer_low <= guided.fer_high)
+        ratios = guided.fer / plain.fer
+        rows.append(
+            [name, size, len(plain), int(overlap.sum()), f"{ratios.min():.2f}", f"{ratios.max():.2f}"]
+        )
+        print(rows[-1], file=sys.stderr, flush=True)
+    return pd.DataFrame(rows, columns=["code", "L", "points", "overlap", "least guided / plain", "most"])
 
 
 def coverage(seeds: int = 200) -> pd.DataFrame:
@@ -119,5 +147,5 @@ def _shown(fer: float, low: float, high: float) -> str:
 
 
 if __name__ == "__main__":
-    job = {"speed": speed, "coverage": coverage, "guided": guided, "agreement": agreement}[sys.argv[1]]
+    job = {job.__name__: job for job in (speed, coverage, guided, ladders, agreement)}[sys.argv[1]]
     print(pl.paper.analysis.markdown(job(*sys.argv[2:])))

@@ -1,4 +1,4 @@
-"""The time of the searches and of the exact spectrum, after compiling. All but the last use one core."""
+"""The time of the searches and of the exact spectrum, after compiling. They use one core."""
 
 import resource
 import time
@@ -35,4 +35,3 @@ if __name__ == "__main__":
         lambda: [setattr(bench.threshold, "value", t) for t in range(2, 12)],
         10,
     )
-    timed("design(512, 256, list_size=32)", lambda: print(pl.design(512, 256, list_size=32).provenance))
