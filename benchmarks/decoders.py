@@ -1,8 +1,7 @@
 """The table of docs/decoders.md: speed on one core, as ratios within one run.
 
 Pass --aff3ct with a program of yours that takes `scl|ascl|sc|inter N K L EBN0 SECONDS` and prints AFF3CT's
-frames a second on 5G's code. Pass --before with a checkout of release 0.2. Without them those rows are left
-out.
+frames a second on 5G's code. Without it those rows are left out.
 """
 
 import argparse
@@ -80,26 +79,15 @@ def beside_aff3ct(program: str) -> list[Row]:
     return [*rows, row("L = 32, (128,64) at 3 dB", short, "AFF3CT's fixed list", "scl", 3)]
 
 
-def beside_release(folder: str) -> list[Row]:
-    def run(root: str, call: str) -> float:
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join([root, os.path.abspath(sys.path[0])])}
-        command = [sys.executable, "-P", "-c", f"import decoders; print(decoders.{call})"]
-        return float(subprocess.check_output(command, env=environment))
-
-    jobs = {"a full list, L = 32": "full_list(512, 2)", "`simulate` at 3.5 dB, L = 32": "simulated(3.5)"}
-    here = os.path.dirname(pl.__path__[0])
-    return [
-        in_turns(job, partial(run, here, call), "release 0.2", partial(run, folder, call))
-        for job, call in jobs.items()
-    ]
-
-
 def beside_itself() -> list[Row]:
     code = pl.precode(512, pl.polar(512, 256).info_set)
     exact = partial(rate, pl.SCLDecoder(code, 32, exact=True).decode, code, 2)
+    eight = pl.SCLDecoder(code, 8, exact=True)
+    soft, hard = (partial(rate, decode, code, 2) for decode in (eight.decode_soft, eight.decode))
     sequential, listed = pl.SequentialDecoder(code, 1024, 2.5), pl.SCLDecoder(code, 1024)
     return [
         in_turns("exact box-plus, L = 32", exact, "min-sum with a full list", partial(full_list, 512, 2)),
+        in_turns("`decode_soft`, L = 8", soft, "exact box-plus", hard),
         (
             "sequential, L = 1024, 2.5 dB",
             rate(sequential.decode, code, 2.5),
@@ -125,10 +113,8 @@ def start_up() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--aff3ct")
-    parser.add_argument("--before")
     given = parser.parse_args()
     found = beside_aff3ct(given.aff3ct) if given.aff3ct else []
-    found += beside_release(given.before) if given.before else []
     for job, ours, rival, theirs in found + beside_itself():
         print(f"| {job} | {ours:,.0f} | {rival} | {theirs:,.0f} | {ours / theirs:.3g} |")
     for length in 1024, 4096, 16384, 32768:

@@ -24,6 +24,11 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def scientific(rate: float) -> str:
+    """Such as 1e-3."""
+    return np.format_float_scientific(rate, trim="-", exp_digits=1)
+
+
 def warn(message: str) -> None:
     """A warning that points at the user's own line."""
     level, frame = 2, sys._getframe(1)
@@ -50,6 +55,10 @@ def check_number(name: str, value: object, low: float = -math.inf, high: float =
 
 def check_ebn0(value: object, name: str = "ebn0_db") -> float:
     return check_number(name, value, -30, 60)
+
+
+def check_confidence(value: object) -> float:
+    return check_number("min_confidence", value, -1000, 1000) + 0.0
 
 
 def check_seed(value: object) -> int:

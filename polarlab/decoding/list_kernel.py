@@ -11,7 +11,7 @@ from polarlab.kernels import tree as node
 from polarlab.kernels import windows as window
 from polarlab.kernels.bits import transform
 from polarlab.kernels.jit import kernel, step
-from polarlab.kernels.selection import count_within, find_cut, within
+from polarlab.kernels.selection import add_dropped, count_within, find_cut, within
 from polarlab.kernels.simd import bit_and, bit_xor, load, splat, splat_bits, store, trailing_zeros
 from polarlab.kernels.tree import HEAD, Exact, Tree, aligned
 from polarlab.kernels.windows import Windows, new_windows
@@ -31,9 +31,11 @@ class Workspace(NamedTuple):
     holes: Array  # Places in the list that clones can take.
     word: Array  # The packed codeword of one node.
     paused: Array  # The position, paths and bank of a frame that a time slice ended; zeros between frames.
+    discounts: Array  # For soft output, and else empty: what the frozen bits after each bit cost a path.
+    dropped: Array  # A vector of metrics, whose masses add up to that of the paths dropped so far.
 
 
-def workspace(tree: Tree, list_size: int) -> Workspace:
+def workspace(tree: Tree, list_size: int, discounts: Array) -> Workspace:
     slots = -(-list_size // 8) * 8
     windows = new_windows(tree, slots)
     return Workspace(
@@ -47,6 +49,8 @@ def workspace(tree: Tree, list_size: int) -> Workspace:
         aligned(slots, np.int32),
         aligned(tree.words, np.int64),
         np.zeros(3, np.int64),
+        discounts,
+        aligned(8, float32),
     )
 
 
@@ -208,18 +212,24 @@ def _pad(work: Workspace, paths: int) -> None:
 
 @step
 def _information_bit(
-    work: Workspace, paths: int, bit: int, row: int, size: int, limit: float32, exact: Exact
+    work: Workspace, paths: int, m: int, row: int, size: int, limit: float32, exact: Exact
 ) -> tuple[int, float32]:
-    """Split the list at a bit and cut it back. Returns its length and a floor under what it dropped."""
-    best, worst = _follow_signs(work, paths, bit, row, exact)
+    """Split the list at bit m and cut it back. Returns its length and a floor under what it dropped."""
+    best, worst = _follow_signs(work, paths, m & 7, row, exact)
+    soft = exact is not None and len(work.discounts) > 0
     if best > limit:
         return paths, float32(np.inf)
     if paths == size and best >= worst:
+        if soft:
+            add_dropped(work.dropped, work.flipped, paths, float32(-1), work.discounts[m])
         return paths, best
     if 2 * paths <= size or count_within(work.metric, work.flipped, paths, limit) <= size:
         return _clone(work, paths, limit, row), float32(np.inf)
     high = worst if paths == size else _largest(work.flipped, paths)
     cut = find_cut(work.metric, work.flipped, paths, size, best, min(high, limit))
+    if soft:
+        add_dropped(work.dropped, work.flipped, paths, cut, work.discounts[m])
+        add_dropped(work.dropped, work.metric, paths, cut, work.discounts[m])
     return _clone(work, paths, cut, row), cut
 
 
@@ -237,7 +247,8 @@ def _mixed_block(
     while bit < 8:
         pair = not bit & 1 and not (info >> bit) & 3 and not _tracing(exact)
         if (info >> bit) & 1:
-            paths, floor = _information_bit(work, paths, bit, tree.inner[8 * block + bit], size, limit, exact)
+            m = 8 * block + bit
+            paths, floor = _information_bit(work, paths, m, tree.inner[m], size, limit, exact)
             dropped = min(dropped, floor)
         else:
             _frozen_bits(work, paths, bit, pair, exact)
@@ -296,6 +307,7 @@ def _start(tree: Tree, work: Workspace) -> None:
     for w in range(min(tree.words, len(work.windows.long))):
         work.windows.long[w] = 0
     work.metric[0] = 0
+    store(work.dropped, 0, splat(np.inf))
 
 
 @step
@@ -367,6 +379,15 @@ def _best_path(tree: Tree, work: Workspace, bank: int, paths: int) -> int:
     return best if passed < 0 else passed
 
 
+@step
+def _as_one_metric(lanes: Array) -> float32:
+    """The metric of the sum of a vector's masses."""
+    lowest, mass = simd.lowest(load(lanes, 0)), float32(0)
+    for lane in range(8):
+        mass += np.exp(lowest - lanes[lane])
+    return lowest - np.log(mass) if lowest < np.inf else lowest
+
+
 @kernel
 def decode_frames(
     tree: Tree,
@@ -385,7 +406,8 @@ def decode_frames(
     `u` (frames, kept, words) and `metrics` (frames, kept) receive the best path if kept is 1, else all of
     them in no order; they stay as they were where no path is left. `floors` is lowered to a metric under
     that of every path that was dropped for lack of room, plus its block's `lookaheads` if the frame has any.
-    Returns the frames done within a time slice.
+    With soft output it gets -ln of the discounted mass of those paths instead. Returns the frames done within
+    a time slice.
 
     An array for `exact` selects exact arithmetic. If not empty, it sums the list's entropy at each bit.
     """
@@ -398,6 +420,8 @@ def decode_frames(
         floors[frame] = min(floors[frame], dropped)
         if work.paused[0]:
             return frame
+        if exact is not None and len(work.discounts):
+            floors[frame] = _as_one_metric(work.dropped)
         best = _best_path(tree, work, bank, paths)
         for kept in range(min(paths, u.shape[1])):
             path = best if u.shape[1] == 1 else kept

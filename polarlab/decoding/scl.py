@@ -1,12 +1,15 @@
 """The successive cancellation list decoder."""
 
-from functools import partial
+import math
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code
+from polarlab.common.checks import check_confidence
 from polarlab.common.types import Array, Stop, check_stop
 from polarlab.decoding.base import Decoder, in_slices
 from polarlab.decoding.lanes import decode_lanes, new_lanes
@@ -20,19 +23,21 @@ _SHORTER = (1, 4, 32, 256)  # Lists that are tried before a longer one.
 _ROUNDING = np.float32(1.0001)  # Two sums of the same penalties in float32 are within this factor.
 _FEW_FRAMES = 3  # Fewer leave too many lanes empty.
 _PROBE, _WORTHWHILE = 64, 0.15  # The lanes go on past that many frames if they settle this share of them.
+_SOFT_BYTES = 1 << 22  # Of the final lists that soft output holds at a time.
 
 
 class _Outcome(NamedTuple):
     u: Array  # (frames, kept, words)
     metrics: Array  # (frames, kept); infinite where no path is left.
-    floors: Array  # Under the metric of every path that was dropped for lack of room.
+    floors: Array  # Under the metric of every path that was dropped for lack of room; see `decode_frames`.
 
 
 class SCLDecoder(Decoder):
     """List decoding with `list_size` (L) paths, in float32 with min-sum.
 
     With `exact`, it uses exact box-plus and exact path metrics. With `adaptive`, it keeps the answer of a
-    shorter list that passes any checks and has a clear margin, which costs under 2% in FER.
+    shorter list that passes any checks and has a clear margin, which costs under 2% in FER. With
+    `min_confidence` it is exact, and `decode_checked` rejects an answer whose confidence is lower.
 
     >>> code = Code(8, [3, 5, 6, 7])
     >>> llr = 4.0 - 8.0 * code.encode([1, 0, 1, 1])
@@ -41,10 +46,19 @@ class SCLDecoder(Decoder):
     array([1, 0, 1, 1], dtype=uint8)
     """
 
-    def __init__(self, code: Code, list_size: int = 32, exact: bool = False, adaptive: bool = False) -> None:
-        self.exact, self.adaptive = bool(exact), bool(adaptive)
+    def __init__(
+        self,
+        code: Code,
+        list_size: int = 32,
+        exact: bool = False,
+        adaptive: bool = False,
+        min_confidence: float | None = None,
+    ) -> None:
+        self.min_confidence = None if min_confidence is None else check_confidence(min_confidence)
+        self.exact, self.adaptive = bool(exact) or min_confidence is not None, bool(adaptive)
         if self.exact and self.adaptive:
-            raise ValueError("both exact and adaptive are set; the adaptive decoder uses min-sum")
+            other = "exact" if exact else "min_confidence"
+            raise ValueError(f"both {other} and adaptive are set; the adaptive decoder uses min-sum")
         super().__init__(code, list_size)
         self._lenient = self.adaptive and has_check(code)
 
@@ -70,6 +84,49 @@ class SCLDecoder(Decoder):
         rows = np.arange(len(frames))[:, None]
         messages = self.messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
         return messages, metrics[rows, order].reshape(*shape, self._paths)
+
+    def decode_soft(self, llr: ArrayLike) -> tuple[Array, Array]:
+        """The messages, and for each its confidence: ln of the odds that it is right, given true LLRs.
+
+        That is the mass of its word over the mass of the other words, both those in the list and those that
+        the dropped paths stand for (Yuan, Duffy and Medard, arXiv:2402.05004). It is -inf where a check
+        fails. The arithmetic is always exact, because min-sum is too sure of itself.
+
+        >>> SCLDecoder(Code(2, [1]), 2).decode_soft([2.0, 1.5])[1].round(3)
+        np.float64(3.5)
+        """
+        frames, shape = self._frames(llr)
+        u, confidence = self.soft_search(frames)
+        return self.messages(u).reshape(*shape, self.code.dimension), confidence.reshape(shape)
+
+    def decode_checked(self, llr: ArrayLike) -> tuple[Array, Array]:
+        """The messages, and for each frame whether it passes the code's checks and any `min_confidence`."""
+        if self.min_confidence is None:
+            return super().decode_checked(llr)
+        messages, confidence = self.decode_soft(llr)
+        return messages, confidence >= self.min_confidence
+
+    def soft_search(self, llr: Array, stop: Stop | None = None) -> tuple[Array, Array]:
+        """From `mother_llrs`: each frame's packed u vector, and its confidence."""
+        answers, confidence = np.zeros((len(llr), self.code.tree.words), np.int64), np.zeros(len(llr))
+        count = max(_SOFT_BYTES // (8 * self._paths * self.code.tree.words), 1)
+        for at in (slice(first, first + count) for first in range(0, len(llr), count)):
+            u, metrics, dropped = self._pass(llr[at], self._paths, stop=stop, kept=self._paths, soft=True)
+            words = np.where(self.passed(u), metrics, np.inf)  # A path that fails a check is no word.
+            chosen = np.where(
+                np.isfinite(words).any(axis=1)[:, None] & self.code.framing.choose, words, metrics
+            )
+            best = np.arange(len(u)), chosen.argmin(axis=1)
+            answers[at], own, words[best] = u[best], words[best], dropped
+            confidence[at] = _log_odds(own, words)
+        return answers, confidence
+
+    @cached_property
+    def _discounts(self) -> Array:
+        """A dropped path loses half its mass to each later frozen bit and check, but none to shortening."""
+        halves = ~self.code.info_mask & ~void_rows(self.code.copies)
+        later = halves.sum() - halves.cumsum() + self.code.check_bits
+        return np.pad(math.log(2) * later, (max(8 - len(later), 0), 0)).astype(np.float32)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
         if self.exact or self._paths == 1:
@@ -141,8 +198,9 @@ class SCLDecoder(Decoder):
         stop: Stop | None = None,
         kept: int = 1,
         trace: tuple[Tree, Array] | None = None,
+        soft: bool = False,
     ) -> _Outcome:
-        tree, exact = trace or (self.code.tree, np.zeros(0) if self.exact else None)
+        tree, exact = trace or (self.code.tree, np.zeros(0) if self.exact or soft else None)
         u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
         metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.full(len(llr), np.inf, np.float32)
         lenient = self._lenient and size < self._paths
@@ -151,8 +209,17 @@ class SCLDecoder(Decoder):
             run = partial(decode_lanes, tree, new_lanes(tree))
             arrays = [llr, lookahead, u.reshape(len(llr), -1).view(np.int32), metrics.reshape(-1), floors]
         else:
-            run = partial(decode_frames, tree, workspace(tree, size), size, exact)
+            work = workspace(tree, size, self._discounts if soft else np.zeros(0, np.float32))
+            run = partial(decode_frames, tree, work, size, exact)
             limits = np.full(len(llr), NO_LIMIT) if limits is None else limits
             arrays = [llr, limits, lookahead, u, metrics, floors]
         in_slices(lambda at: run(*(array[at] for array in arrays)), len(llr), stop)
         return _Outcome(u, metrics, floors)
+
+
+def _log_odds(own: Array, others: Array) -> Array:
+    """ln of the mass of each frame's `own` metric over the masses in its row of `others`."""
+    nearest = others.min(axis=1).clip(max=NO_LIMIT)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        odds = nearest.astype(float) - own - np.log(np.exp(nearest[:, None] - others).sum(axis=1))
+    return np.where(np.isfinite(own), odds, -np.inf)

@@ -4,10 +4,11 @@
 are padded with NaN to whole vectors, so a comparison never counts the padding.
 """
 
-import numpy as np
 from numpy import float32
 
 from polarlab.common.types import Array
+from polarlab.kernels import simd
+from polarlab.kernels.exact import correction
 from polarlab.kernels.jit import step
 from polarlab.kernels.simd import at_most, count_ones, load, splat
 
@@ -50,6 +51,16 @@ def find_cut(metric: Array, flipped: Array, paths: int, size: int, low: float32,
     for values in (flipped, metric):
         for path in range(paths):
             if surplus > 0 and values[path] == high:
-                values[path] = np.inf
+                values[path] = simd.bits_float(simd.float_bits(high) + 1)  # The next float up.
                 surplus -= 1
     return high
+
+
+@step
+def add_dropped(dropped: Array, values: Array, paths: int, cut: float32, discount: float32) -> None:
+    """Add the masses of the candidates beyond the cut to the vector `dropped`. A metric is -ln of a mass."""
+    for group in range((paths + 7) >> 3):
+        old, new = load(dropped, 0), simd.beyond(load(values, 8 * group), splat(cut))
+        new = simd.add(new, splat(discount))
+        low, high = simd.minimum(old, new), simd.maximum(old, new)
+        simd.store(dropped, 0, simd.subtract(low, correction(simd.subtract(high, low))))

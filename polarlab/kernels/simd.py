@@ -135,6 +135,12 @@ def multiply_add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f32"), [a, b, c])
 
 
+@_lanewise
+def beyond(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    """a where it is over b, and elsewhere infinity."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, _FLOATS([float("inf")] * 8))
+
+
 @_operation(_VECTOR, None, types.int64)
 def load(builder: ir.IRBuilder, data: ir.Value, index: ir.Value) -> ir.Value:
     """The 32 bytes that start at array[index]."""
