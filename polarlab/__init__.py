@@ -45,6 +45,7 @@ from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, 
 from polarlab.search.structure import Structure
 from polarlab.simulation.comparison import gain, required_ebn0
 from polarlab.simulation.counting import simulate
+from polarlab.simulation.detection import detection
 from polarlab.simulation.insight import trace_list
 from polarlab.tuning.design import design, refine
 
@@ -54,7 +55,7 @@ __all__ = [
     "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure",
     "agreement", "capacity", "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "estimate",
     "fit_s", "floor_ratio", "gain", "inspect", "limits", "list_size_bounds", "load_code", "load_curve",
-    "minimum_distance",
+    "detection", "minimum_distance",
     "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "pac", "pac_plus",
     "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
     "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",

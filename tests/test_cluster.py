@@ -28,6 +28,12 @@ def client():
         yield connected
 
 
+def test_a_cluster_detects_as_threads_do(client):
+    for measure, options in (pl.simulate, {"min_confidence": 2}), (pl.detection, {"alarm_frames": 500}):
+        expected = measure("pac:64,32", 1, 4, **options)
+        assert measure("pac:64,32", 1, 4, executor=client, **options).equals(expected)
+
+
 def test_a_cluster_gives_the_counts_of_threads(client):
     expected = pl.simulate(["pac:64,32", "5g:64,32"], [1, 3], 8, errors=300)
     assert pl.simulate(["pac:64,32", "5g:64,32"], [1, 3], 8, errors=300, executor=client).equals(expected)

@@ -116,3 +116,15 @@ def test_the_limits_agree_with_public_values():
         assert ours.meta_converse == pytest.approx(row.metaconverse, rel=0.003, abs=0)
     for row in pd.read_csv(FOLDER / "limits/spectre-n1000-k500.csv").itertuples():
         assert pl.limits(1000, 500, row.snr_dB_full).meta_converse[0] == pytest.approx(row.FER, rel=0.003)
+
+
+@needs_files
+@pytest.mark.slow
+def test_the_counts_of_soft_output_list_decoding():
+    """Yuan, Duffy and Médard's (64,42) code at L = 4, where a word passes at odds of 9 to 1."""
+    code = pl.load_code(FOLDER / "detection/n64_k42_dynamic_rm.json")
+    for theirs in pd.read_csv(FOLDER / "detection/soscl-64-42-L4.csv").itertuples():
+        errors = 2 * theirs.block_errors if theirs.EbN0_dB < 4.5 else 200
+        ours = pl.simulate(code, theirs.EbN0_dB, 4, min_confidence=np.log(9), errors=errors).iloc[0]
+        assert pl.agreement(ours.errors, ours.frames, theirs.block_errors, theirs.frames) > 1e-3
+        assert pl.agreement(ours.undetected, ours.frames, theirs.undetected, theirs.frames) > 1e-3

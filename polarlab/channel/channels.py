@@ -29,12 +29,14 @@ class Channel:
     """A function `llrs` of (words, level, rate, random), from (frames, length) bits to LLRs, positive for 0.
 
     The level is the channel's `parameter`: "ebn0_db" or "probability". `random` is a NumPy generator, and
-    should be the only source of chance. A store knows a channel by its `name` alone.
+    should be the only source of chance. A store knows a channel by its `name` alone. `silence` is a
+    function like `llrs` for when nothing is sent, on which `detection` counts false alarms too.
     """
 
     name: str
     llrs: Llrs = field(compare=False, repr=False)
     parameter: str = "ebn0_db"
+    silence: Llrs | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         check_choice("parameter", self.parameter, _FLAGS)
@@ -80,12 +82,12 @@ def _fades(frames: int, count: int, random: np.random.Generator) -> Array:
 
 
 def _bpsk(
-    words: Array, ebn0_db: float, rate: float, random: np.random.Generator, fading: bool = False
+    words: Array, ebn0_db: float, rate: float, random: np.random.Generator, fading: bool, on: bool
 ) -> Array:
     """Noise counts towards or against the sent symbol, so that every code meets the same channel."""
     sigma, noise = noise_deviation(ebn0_db, rate), gaussian_noise(random.bit_generator, *words.shape)
     gain = _fades(len(words), words.shape[1], random) if fading else 1
-    return (gain + sigma * noise) * (gain * 2 / sigma**2) * _symbols(words)
+    return (on * gain + sigma * noise) * (gain * 2 / sigma**2) * _symbols(words)
 
 
 def _bsc(words: Array, probability: float, rate: float, random: np.random.Generator) -> Array:
@@ -122,7 +124,7 @@ def demap(received: Array, gains: Array | float, sigma: float, levels: Array) ->
 
 
 def _qam(
-    words: Array, ebn0_db: float, rate: float, random: np.random.Generator, bits: int, fading: bool = False
+    words: Array, ebn0_db: float, rate: float, random: np.random.Generator, bits: int, fading: bool, on: bool
 ) -> Array:
     """Square QAM with `bits` on each axis. Each frame has its own interleaver, and random padding."""
     (frames, length), stream, levels = words.shape, random.bit_generator, gray_levels(bits)
@@ -133,24 +135,28 @@ def _qam(
     sent = levels.astype(np.float32)[shuffled.reshape(frames, -1, bits) @ (1 << np.arange(bits))]
     gains = _fades(frames, sent.shape[1] // 2, random).repeat(2, axis=1) if fading else 1.0
     sigma = noise_deviation(ebn0_db, rate) / math.sqrt(bits)
-    received = gains * sent + sigma * gaussian_noise(stream, *sent.shape)
+    received = on * gains * sent + sigma * gaussian_noise(stream, *sent.shape)
     return np.take_along_axis(demap(received, gains, sigma, levels).reshape(frames, -1), places, axis=1)
 
 
-AWGN = Channel("awgn", _bpsk)
-CHANNELS = {
-    channel.name: channel
-    for channel in [
-        AWGN,
-        Channel("rayleigh", partial(_bpsk, fading=True)),
-        Channel("qam16", partial(_qam, bits=2)),
-        Channel("qam64", partial(_qam, bits=3)),
-        Channel("rayleigh-qam16", partial(_qam, bits=2, fading=True)),
-        Channel("rayleigh-qam64", partial(_qam, bits=3, fading=True)),
-        Channel("bsc", _bsc, "probability"),
-        Channel("bec", _bec, "probability"),
-    ]
-}
+def _noisy(name: str, llrs: Callable[..., Array]) -> Channel:
+    """A channel whose transmitter can be `on` or off."""
+    llrs = partial(llrs, fading=name.startswith("rayleigh"))
+    return Channel(name, partial(llrs, on=True), silence=partial(llrs, on=False))
+
+
+AWGN = _noisy("awgn", _bpsk)
+_CHANNELS = [
+    AWGN,
+    _noisy("rayleigh", _bpsk),
+    _noisy("qam16", partial(_qam, bits=2)),
+    _noisy("qam64", partial(_qam, bits=3)),
+    _noisy("rayleigh-qam16", partial(_qam, bits=2)),
+    _noisy("rayleigh-qam64", partial(_qam, bits=3)),
+    Channel("bsc", _bsc, "probability"),
+    Channel("bec", _bec, "probability"),
+]
+CHANNELS = {channel.name: channel for channel in _CHANNELS}
 
 
 def check_channel(channel: str | Channel) -> Channel:

@@ -11,9 +11,13 @@ COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
 COLUMNS += ["bit_errors", "ber", "ml_errors", "work", "length", "dimension", "seed", "channel"]
 ESTIMATE_COLUMNS = [*CURVE, "ebn0_db", "fer", "fer_low", "fer_high", "method", "ml_fer", "loss_fer"]
 ESTIMATE_COLUMNS += ["floor_weight", "note", "runs", "frames", "errors", "length", "dimension", "seed"]
+_RATES = [rate + end for rate in ("fer", "uer", "false_alarms") for end in ("", "_low", "_high")]
+DETECTION_COLUMNS = [*CURVE, "ebn0_db", "min_confidence", *_RATES, "frames", "errors", "undetected"]
+DETECTION_COLUMNS += ["length", "dimension", "seed", "channel"]
 _FORMULA = r"'*+(?:\s*+[=+\-@]|[\t\r])"  # The start of a name, after any apostrophes of its own.
 _QUOTE, _PLACE = '"', "\ue000name\ue000"
 Row = dict[str, str | float]
+AT_LEAST = ">="  # Between the name of a decoder and its threshold on the confidence.
 KEYS = [*CURVE, "channel"]
 
 
@@ -21,7 +25,8 @@ def as_table(rows: list[Row], columns: list[str] = COLUMNS) -> Table:
     """The rows as a DataFrame, in which different codes of one name are numbered."""
     import pandas as pd
 
-    columns = columns + [name for name in ("probability", "undetected") if any(name in row for row in rows)]
+    extras = [name for name in ("probability", "undetected", "min_confidence") if name not in columns]
+    columns = columns + [name for name in extras if any(name in row for row in rows)]
     seen: Counter[str | float] = Counter()
     labels = {}
     for name, fingerprint in dict.fromkeys((row["code"], row["fingerprint"]) for row in rows):

@@ -1,7 +1,7 @@
 """Functions that draw on the caller's Axes, or on the current ones."""
 
 from polarlab.common.arguments import explain_arguments
-from polarlab.plot.curves import against_length, fer
+from polarlab.plot.curves import against_length, detection, fer
 from polarlab.plot.designs import bounds, front, frozen_set, structure
 from polarlab.plot.style import check_format, new_figure, save
 
@@ -9,6 +9,7 @@ __all__ = [
     "against_length",
     "bounds",
     "check_format",
+    "detection",
     "fer",
     "front",
     "frozen_set",

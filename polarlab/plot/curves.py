@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from polarlab.bounds.error_rate import normal_approximation
 from polarlab.bounds.limits import meta_converse, rcu
+from polarlab.common.checks import check_choice
 from polarlab.common.types import Table
-from polarlab.files.tables import KEYS
+from polarlab.files.tables import AT_LEAST, KEYS
 from polarlab.plot.style import GREY, Look, axes, grid, literal, series
 from polarlab.simulation.comparison import joined, parameter_of, sharpest
 
@@ -128,6 +129,30 @@ def against_length(table: Table, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
+    """The trade in a `table` of `detection`: the rate `y`, "uer" or "false_alarms", against the FER.
+
+    The band is its 95% interval. The numbers are thresholds, and the first marker has none.
+    """
+    labels = {"uer": "undetected error rate", "false_alarms": "false alarms"}
+    ax, label = axes(ax), labels[check_choice("y", y, labels)]
+    curves = joined(table).groupby(["code", "list_size", "level"], sort=False)
+    for number, ((name, size, level), points) in enumerate(curves):
+        points = points[(points[y] > 0) & (points.fer <= 30 * points.fer.min())]
+        marked, look = points.min_confidence.clip(lower=-6) % 2 == 0, series(number)
+        title = f"{literal(name)}, L = {size}, at {level:g}{' dB' * ('probability' not in table)}"
+        ax.plot(points.fer, points[y], label=title, markevery=marked.tolist(), **look)
+        limits = points[f"{y}_low"], points[f"{y}_high"]
+        ax.fill_between(points.fer, *limits, color=look["color"], alpha=_BAND, linewidth=0)
+        for row in points[marked & (points.fer > 1.05 * points.fer.min())].itertuples():
+            place = row.fer, getattr(row, y)
+            ax.annotate(f"{row.min_confidence:g}", place, (4, 3), textcoords="offset points", size="x-small")
+    ax.set(xlabel="frame error rate, with the rejected frames", ylabel=label, xscale="log", yscale="log")
+    ax.legend(fontsize="small")
+    grid(ax)
+    return ax
+
+
 def _channel(name: str) -> str:
     known = {"awgn": "AWGN", "rayleigh": "Rayleigh fading", "qam16": "16-QAM", "qam64": "64-QAM"}
     return (known | {"bsc": "BSC", "bec": "BEC"}).get(name, name)
@@ -142,5 +167,6 @@ def _axis_label(parameter: str, channels: list[str]) -> str:
 
 
 def _setting(decoder: str, list_size: float) -> str:
-    name = {"scl": "SCL", "scl-exact": "exact SCL"}.get(decoder, decoder)
+    names = {"scl": "SCL", "scl-exact": "exact SCL"}
+    name = names.get(decoder) or decoder.replace(f"scl-exact{AT_LEAST}", "exact SCL, confidence ≥ ")
     return ", ".join(filter(None, [name, "" if pd.isna(list_size) else f"L = {list_size:g}"]))

@@ -16,7 +16,7 @@ from polarlab.common.statistics import interval
 from polarlab.decoding.base import Decoder
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder
-from polarlab.files.tables import Row
+from polarlab.files.tables import AT_LEAST, Row
 
 STREAM_VERSION = 1
 Batch = tuple[int, int]  # Its number, and its frames: fewer than usual only where max_frames cuts it short.
@@ -29,7 +29,7 @@ class Counts(NamedTuple):
     bit_errors: int = 0
     ml_errors: int = 0  # Errors in which the decoded word is likelier than the sent one.
     visits: int = 0  # Bits that the sequential decoder visited.
-    undetected: int = 0  # Errors that passed the code's checks, if it has any.
+    undetected: int = 0  # Errors that passed the code's checks and the decoder's threshold, if there are any.
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts(*(a + b for a, b in zip(self, other, strict=True)))
@@ -51,6 +51,11 @@ class Point:
         parts = self.code.fingerprint, self.decoder, self.list_size, channel, level, self.seed
         return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()
 
+    @property
+    def min_confidence(self) -> float | None:
+        threshold = self.decoder.partition(AT_LEAST)[2]
+        return float(threshold) if threshold else None
+
     def at(self, ebn0_db: float) -> "Point":
         """Another point of the same curve."""
         return replace(self, ebn0_db=ebn0_db)
@@ -59,7 +64,13 @@ class Point:
         if self.decoder == "sequential":
             level = {self.channel.parameter: self.ebn0_db}
             return SequentialDecoder(self.code, self.list_size, channel=self.channel, **level)
-        return SCLDecoder(self.code, self.list_size, exact=self.decoder == "scl-exact")
+        exact = self.decoder == "scl-exact"
+        return SCLDecoder(self.code, self.list_size, exact, min_confidence=self.min_confidence)
+
+
+def soft_decoder(min_confidence: float) -> str:
+    """What tables and stores call the exact list decoder with that threshold."""
+    return "scl-exact" + (f"{AT_LEAST}{min_confidence:.12g}" if min_confidence > -math.inf else "")
 
 
 def channel_key(channel: Channel) -> str:
@@ -99,4 +110,6 @@ def result_row(point: Point, counts: Counts) -> Row:
     rates["ber"] = counts.bit_errors / frames / code.dimension
     rates["work"] = counts.visits / frames / max(code.mother_length, 8) if counts.visits else math.nan
     row = point_row(point) | counts._asdict() | rates
+    if point.min_confidence is not None:
+        return row | {"min_confidence": point.min_confidence}
     return row if code.check_bits else {name: row[name] for name in row if name != "undetected"}

@@ -10,6 +10,7 @@ from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder, mother_llrs
+from polarlab.decoding.scl import SCLDecoder
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels.bits import polar_transform, transform, unpack
@@ -75,18 +76,27 @@ def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) ->
     start, decoder, results = time.perf_counter(), point.new_decoder(), []
     for batch in batches:
         sent, llr, limits = send(point, batch)
+        if isinstance(decoder, SCLDecoder) and decoder.min_confidence is not None:
+            decoded, confidence = decoder.soft_search(llr, stop)
+            right, passed = (decoded == sent).all(axis=1), confidence >= decoder.min_confidence
+            errors = _errors(decoder, sent[~right], decoded[~right], llr[~right])
+            failed, undetected = int((~right | ~passed).sum()), int((~right & passed).sum())
+            results.append(errors._replace(frames=batch[1], errors=failed, undetected=undetected))
+            continue
         decoded, visits = decoder.search(llr, limits, stop)
         wrong = np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
         if point.channel == AWGN:  # Where there are ties, a second look would favour the sent word.
             decoded[wrong] = decoder.confirmed(llr[wrong], decoded[wrong], stop)
             wrong = wrong[(decoded[wrong] != sent[wrong]).any(axis=1)]
-        errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong]) if len(wrong) else Counts()
+        errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong])
         results.append(errors._replace(frames=batch[1], visits=visits))
     return results, time.perf_counter() - start
 
 
 def _errors(decoder: Decoder, sent: Array, decoded: Array, llr: Array) -> Counts:
     """The counts of frames that went wrong."""
+    if not len(sent):
+        return Counts()
     length = decoder.code.mother_length
     right, found = (polar_transform(node.input_bits(u, length)) for u in (sent, decoded))
     likelier = ((right.astype(float) - found) * llr[:, :length]).sum(axis=1) >= 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from polarlab.common.checks import check_number
 from polarlab.common.types import Table
-from polarlab.files.tables import CURVE, KEYS
+from polarlab.files.tables import AT_LEAST, CURVE, KEYS
 
 
 def joined(tables: Table | list[Table]) -> Table:
@@ -113,6 +113,8 @@ def gain(table: Table | list[Table], fer: float, over: str) -> Table:
     for setting in CURVE[1:]:
         own, other = (both[name].mask(both[name] == "") for name in (setting, f"{setting}_over"))
         both = both.assign(**{setting: both[setting].where(own.notna(), both[f"{setting}_over"])})
+        if setting == "decoder":  # Each code may have its own threshold.
+            own, other = (names.replace(f"{AT_LEAST}.*", "", regex=True) for names in (own, other))
         both = both[(own == other) | own.isna() | other.isna()]
     middle = both.level_over - both.level if in_db else both.level - both.level_over
     margin = np.hypot(both.high - both.level, both.high_over - both.level_over)

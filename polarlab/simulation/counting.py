@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 
 from polarlab.channel.channels import Channel, Levels, check_channel
-from polarlab.common.checks import check_integer, check_number
+from polarlab.common.checks import check_confidence, check_integer, check_number
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.files.tables import as_table
 from polarlab.running.cluster import Client
-from polarlab.running.points import Batch, Counts, Point, result_row
+from polarlab.running.points import Batch, Counts, Point, result_row, soft_decoder
 from polarlab.running.pool import Pool
 from polarlab.running.store import ResultFile, Unsaved
 from polarlab.running.work import Callback, Clock, Codes, Sweep, check_curves, open_pool, open_sweep
@@ -96,6 +97,7 @@ def simulate(
     list_size: int | Iterable[int] = 32,
     *,
     decoder: str = "scl",
+    min_confidence: float | None = None,
     channel: str | Channel = "awgn",
     probability: Levels | None = None,
     errors: int = 100,
@@ -114,7 +116,9 @@ def simulate(
     """Count errors with random messages. Returns a DataFrame, a row a point.
 
     `channel` is a `Channel` or a name, such as "rayleigh" or "qam16"; "bsc" and "bec" take `probability` in
-    place of `ebn0_db`. `list_size` is the number of paths, L; several give a curve each.
+    place of `ebn0_db`. `list_size` is the number of paths, L; several give a curve each. With
+    `min_confidence` the decoder is exact and rejects less confident answers: `errors` counts the rejected and
+    the wrong, and `undetected` the wrong that passed.
 
     A point ends with the batch that brings it to `errors`, or at `max_frames`. A curve ends once a point is
     at or below `target_fer`. The whole run ends after `time_budget` seconds or when `stop` is set, and
@@ -127,6 +131,10 @@ def simulate(
     """
     channel = check_channel(channel)
     starts = check_curves(codes, list_size, decoder, seed, channel)
+    if min_confidence is not None:
+        if decoder == "sequential":
+            raise ValueError("min_confidence needs the list decoder; the sequential one gives no confidence")
+        starts = [replace(start, decoder=soft_decoder(check_confidence(min_confidence))) for start in starts]
     levels = channel.levels(ebn0_db, probability)
     errors = check_integer("errors", errors, 1)
     cap = None if max_frames is None else check_integer("max_frames", max_frames, 1)
