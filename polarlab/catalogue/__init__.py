@@ -3,9 +3,7 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
-from polarlab.common.checks import check_number
+from polarlab.common.checks import check_number, scientific
 
 # A folder for each edition. A released file never changes: a better code goes into a later edition.
 CATALOGUE = Path(__file__).parent / "editions"
@@ -16,10 +14,7 @@ TARGETS = None, USUAL_FER, LOW_FER  # An entry without a target stays ahead of 5
 
 def _suffix(target_fer: float | None) -> str:
     """What follows N,K,L in the name of an entry for a target, such as @1e-6."""
-    if target_fer is None:
-        return ""
-    fer = check_number("target_fer", target_fer, 0, 1)
-    return "@" + np.format_float_scientific(fer, trim="-", exp_digits=1)
+    return "" if target_fer is None else "@" + scientific(check_number("target_fer", target_fer, 0, 1))
 
 
 def entry_name(entry: tuple[int, ...], target_fer: float | None = None) -> str:

@@ -62,12 +62,18 @@ def design(
     order: Annotated[str, Option(help="The reliability order: gaussian or 5g.")] = "gaussian",
     pattern: Annotated[str | None, Option(help=f"Chosen unless given: {', '.join(PATTERNS)}.")] = None,
     crc: Annotated[int, Option(metavar="BITS", help="Keep this many bits to detect errors.")] = 0,
+    detect: Annotated[bool, Option("--detect", help="Detect errors by the decoder's confidence.")] = False,
+    max_false_alarms: Annotated[float | None, Option(help="With --detect; 2^-8 by default.")] = None,
+    max_uer: Annotated[
+        float | None, Option(help="With --detect: undetected errors; 5G's by default.")
+    ] = None,
     refine: Annotated[bool, Option("--refine", help="Search for longer.")] = False,
 ) -> None:
     """Design a code under a threshold, or for a list size."""
     search = partial(
         pl.design, length, dimension, threshold, list_size, method=method, order=order, refine=refine,
-        pattern=pattern, crc=crc, entropy_ebn0_db=entropy_ebn0, lambda_=lambda_,
+        pattern=pattern, crc=crc, entropy_ebn0_db=entropy_ebn0, lambda_=lambda_, detect=detect,
+        max_false_alarms=max_false_alarms, max_uer=max_uer,
     )  # fmt: skip
     code = shared.run(search, stoppable=list_size is not None)
     _describe(code, pl.inspect(code, shared.ebn0, entropy_ebn0, lambda_), shared.output)
@@ -114,11 +120,17 @@ def _describe(code: pl.Code, bounds: dict[str, object], output: Path) -> None:
     if measured := facts.get("measured"):
         line = "FER {fer:.3g} ({fer_low:.3g} to {fer_high:.3g}) at {ebn0_db:g} dB with L = {list_size}, "
         print((line + "from {errors} errors on fresh seeds").format(**measured))
+    if "min_confidence" in facts:
+        line = "reject a confidence under {min_confidence:g}: UER {uer:.1e}, false alarms {false_alarms:.1e}"
+        print(line.format(**facts["measured"]))
     if (target := facts.get("target")) and target["ebn0_db"] is not None:
         line = "it needs {ebn0_db:.2f} dB ({ebn0_low:.2f} to {ebn0_high:.2f}) for an FER of {fer:g}"
         print(line.format(**target))
     if gains := {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}:
-        print("gain over 5G, which also detects errors:")
+        print(
+            "gain over 5G, which "
+            + ("detects errors alike:" if "min_confidence" in facts else "also detects errors:")
+        )
         for fer, db in gains.items():
             low, high = facts["gain_interval_db"][fer]
             print(f"  {db:+.2f} dB ({low:+.2f} to {high:+.2f}) at {fer}")

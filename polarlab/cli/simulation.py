@@ -1,6 +1,7 @@
 """Commands that measure error rates, and that look after stores."""
 
 import io
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,37 +25,31 @@ store_app = typer.Typer(
     help="List, export and merge result stores.", no_args_is_help=True, rich_markup_mode=None
 )
 
+_Probability = Annotated[str | None, Option(help="In place of --ebn0, for bsc and bec.")]
+_MaxFrames = Annotated[int | None, Option(help="Or at this many frames; about 1e7 by default.")]
 _LEVELS = "Such as 1,1.5,2 or first:last:step."
 _TARGET = "End a curve at this FER, and show the Eb/N0 it needs."
 
 
 @dataclass(kw_only=True)
-class _Curves(Running):
-    """The options of `simulate` and `estimate`: what to measure, and what to print and draw of it."""
+class _Points(Running):
+    """The options of every command that measures: which points, and what to print and draw of them."""
 
     codes: Annotated[list[str], Argument(metavar="CODE...", help=options.CODE_HELP)]
     ebn0: Annotated[str | None, Option("--ebn0", metavar="DB", help=_LEVELS)] = None
     list_size: Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")] = "32"
-    decoder: Annotated[str, Option(help=", ".join(DECODERS))] = "scl"
-    target_fer: Annotated[float | None, Option(help=_TARGET)] = None
-    store: Annotated[Path | None, Option(metavar="FILE", help="Keep the results here, and resume.")] = None
     csv: Csv = False
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")] = None
-    beside: Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this file's curve too.")] = None
-    columns: Annotated[str | None, Option(help="Its columns, if it has no headings: ebn0,fer.")] = None
 
-    def report(self, measure: Callable[..., Table], shade: bool) -> None:
+    def printed(self, measure: Callable[..., Table], resume: str = "") -> Table:
         sizes = [int(size) if size % 1 == 0 else size for size in parse_numbers("list_size", self.list_size)]
-        settings = {"decoder": self.decoder, "target_fer": self.target_fer, "store": self.store}
         if self.plot:
             options.check_writable(self.plot)
             pl.plot.check_format(self.plot)
-        others = [pl.load_curve(path, columns=self.columns) for path in self.beside or []]
         try:
-            table = measure(self.codes, self.ebn0, sizes, **settings, **self.keywords())
+            table = measure(self.codes, self.ebn0, sizes, **self.keywords())
         except pl.Interrupted as stop:
             show(stop.table, self.csv)
-            resume = f"; run again to resume from {self.store}" if self.store else ""
             print(f"polarlab: interrupted{resume}", file=sys.stderr)
             raise typer.Exit(130) from None
         except pl.ClusterError as error:
@@ -62,6 +57,23 @@ class _Curves(Running):
                 show(error.table, self.csv)
             raise
         show(table, self.csv)
+        return table
+
+
+@dataclass(kw_only=True)
+class _Curves(_Points):
+    """The further options of `simulate` and `estimate`."""
+
+    decoder: Annotated[str, Option(help=", ".join(DECODERS))] = "scl"
+    target_fer: Annotated[float | None, Option(help=_TARGET)] = None
+    store: Annotated[Path | None, Option(metavar="FILE", help="Keep the results here, and resume.")] = None
+    beside: Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this file's curve too.")] = None
+    columns: Annotated[str | None, Option(help="Its columns, if it has no headings: ebn0,fer.")] = None
+
+    def report(self, measure: Callable[..., Table], shade: bool) -> None:
+        others = [pl.load_curve(path, columns=self.columns) for path in self.beside or []]
+        measure = partial(measure, decoder=self.decoder, target_fer=self.target_fer, store=self.store)
+        table = self.printed(measure, f"; run again to resume from {self.store}" if self.store else "")
         if self.target_fer and not self.csv:
             needed = pl.required_ebn0(table, self.target_fer).dropna()
             if len(needed):
@@ -77,13 +89,14 @@ class _Curves(Running):
 @sharing
 def simulate(
     shared: _Curves,
-    probability: Annotated[str | None, Option(help="In place of --ebn0, for bsc and bec.")] = None,
+    probability: _Probability = None,
     errors: Annotated[int, Option(help="End a point at this many errors.")] = 100,
-    max_frames: Annotated[int | None, Option(help="Or at this many frames; about 1e7 by default.")] = None,
+    max_frames: _MaxFrames = None,
+    min_confidence: Annotated[float | None, Option(help="Reject answers with lower log odds.")] = None,
 ) -> None:
     """Count frame errors."""
     count = partial(pl.simulate, probability=probability, errors=errors, max_frames=max_frames)
-    shared.report(count, shade=False)
+    shared.report(partial(count, min_confidence=min_confidence), shade=False)
 
 
 @sharing
@@ -96,6 +109,24 @@ def estimate(
     shared.report(partial(pl.estimate, precision=precision, guided=guided), shade=True)
 
 
+@sharing
+def detection(
+    shared: _Points,
+    probability: _Probability = None,
+    errors: Annotated[int, Option(help="End a point once this many frames fail without a threshold.")] = 200,
+    max_frames: _MaxFrames = None,
+    alarm_frames: Annotated[int, Option(help="The frames in which no word is sent.")] = 50_000,
+) -> None:
+    """Show the FER, undetected errors and false alarms for each threshold on the decoder's confidence."""
+    measure = partial(pl.detection, probability=probability, errors=errors, max_frames=max_frames)
+    table = shared.printed(partial(measure, alarm_frames=alarm_frames))
+    if shared.plot:
+        figure = pl.plot.new_figure(11, 4.4)
+        for ax, rate in zip(figure.subplots(1, 2), ("uer", "false_alarms"), strict=True):
+            pl.plot.detection(table, ax, rate)
+        pl.plot.save(figure, shared.plot)
+
+
 def show(table: Table, csv: bool) -> None:
     if csv:
         if isinstance(sys.stdout, io.TextIOWrapper):  # As in a file that polarlab writes.
@@ -104,17 +135,24 @@ def show(table: Table, csv: bool) -> None:
     elif table.empty:
         print("no counts")
     else:
-        shown = _estimates(table) if "method" in table else _counts(table)
+        shown = (_estimates if "method" in table else _thresholds if "uer" in table else _counts)(table)
         shown = shown.assign(seed=table.seed) if table.seed.any() else shown
         print(shown.mask(shown == "").dropna(axis=1, how="all").to_string(index=False, na_rep=""))
 
 
-def _rates(table: Table) -> dict[str, list[str]]:
+def _rates(table: Table, name: str = "fer") -> dict[str, list[str]]:
     rates = [
-        f"{row.fer:.2e} ({row.fer_low:.2e} to {row.fer_high:.2e})" if row.fer else f"< {row.fer_high:.2e}"
-        for row in table.itertuples()
+        f"{rate:.2e} ({low:.2e} to {high:.2e})" if rate else f"< {high:.2e}"
+        for rate, low, high in table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
     ]
-    return {"fer (95% interval)": rates}
+    return {f"{name.replace('_', ' ')} (95% interval)": rates}
+
+
+def _thresholds(table: Table) -> Table:
+    """The whole thresholds up to 12; the CSV has them all."""
+    rows = table[table.min_confidence.isin([-math.inf, *range(13)])]
+    shown = rows.reindex(columns=["code", "list_size", "ebn0_db", "probability", "min_confidence"])
+    return shown.assign(**_rates(rows), **_rates(rows, "uer"), **_rates(rows, "false_alarms"))
 
 
 def _counts(table: Table) -> Table:

@@ -127,7 +127,7 @@ def _neighbourhood(code: Code, race: Race, errors: float, log_floor_terms: Array
 
     spectrum, ensemble = light_spectrum(code), ensemble_spectrum(code)
     log_terms, heavy = race.log_ml_terms(code, race.ebn0_db), slice(race.modelled(code) + 1, None)
-    counted = frames.weights[distances >= heavy.start].sum()
+    counted = race.ml_weight * frames.weights[distances >= heavy.start].sum()
     prior = 0.02 * race.fer  # The model of heavy words is scaled to their count, if that has a few.
     log_terms[heavy] += math.log((counted + prior) / (ml_errors(spectrum[heavy], log_terms[heavy]) + prior))
     log_terms = np.logaddexp(log_terms, log_floor_terms + math.log(race.fer))[: len(ensemble)]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from polarlab.catalogue import USUAL_FER
 from polarlab.channel.channels import Channel, check_awgn
 from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code, check_code
@@ -16,6 +17,7 @@ from polarlab.search.problem import DesignProblem
 from polarlab.tuning.job import Aim, open_job
 from polarlab.tuning.loop import Effort
 from polarlab.tuning.starts import Starts
+from polarlab.tuning.threshold import Detector
 
 TIME_BUDGET = 110.0
 _PATTERNS = 3  # Of those that are best under SC decoding.
@@ -37,6 +39,9 @@ def design(
     order: str = "gaussian",
     pattern: str | None = None,
     crc: int = 0,
+    detect: bool = False,
+    max_false_alarms: float | None = None,
+    max_uer: float | None = None,
     channel: str | Channel = "awgn",
     refine: bool = False,
     time_budget: float | None = None,
@@ -60,6 +65,8 @@ def design(
     - `callback` gets each better code as it is found, and `stop` ends the search with the best so far.
     - `pattern`, at a length other than 2^n, is chosen unless it is given.
     - `crc` keeps that many bits to detect errors: a wrong word passes with the chance 2^-crc.
+    - `detect`: the FER counts the answers that fall under `provenance["min_confidence"]`. That threshold
+      keeps false alarms under `max_false_alarms` (2^-8), and undetected errors under `max_uer` (5G's).
     - `seed` fixes the code, unless the clock ends the run; `provenance["cut_short"]` tells.
 
     `provenance` also holds what fresh seeds say of the code: an FER as "measured", the Eb/N0 for the
@@ -71,9 +78,17 @@ def design(
     """
     if (threshold is None) == (list_size is None):
         raise ValueError("give exactly one of threshold (--threshold T_D) and list_size (--list-size L)")
-    for name, given in ("refine", refine or None), ("target_fer", target_fer), ("max_floor", max_floor):
+    aims = {
+        "refine": refine or None,
+        "target_fer": target_fer,
+        "max_floor": max_floor,
+        "detect": detect or None,
+    }
+    for name, given in aims.items():
         if given is not None and list_size is None:
             raise ValueError(f"{name} needs a list size: give list_size (--list-size)")
+    if not detect and (max_false_alarms, max_uer) != (None, None):
+        raise ValueError("max_false_alarms and max_uer need detect=True (--detect)")
     check_awgn(channel, "design")
     length = check_integer("length", length, 1, MAX_DESIGN_LENGTH)
     settings = ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order
@@ -87,6 +102,9 @@ def design(
             return solve_best(solvers, threshold, pool).code
     assert list_size is not None
     aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
+    if detect:
+        aim.target_fer = aim.target_fer or USUAL_FER
+        aim.detector = Detector(aim.list_size, aim.target_fer, max_false_alarms, max_uer)
     starts = Starts(solvers, aim.list_size, any_pattern=pattern is None)
     budget = TIME_BUDGET * (1 + refine) if time_budget is None else time_budget
     patience = 5 if refine or target_fer else 3  # A guard needs time of its own.

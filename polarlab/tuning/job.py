@@ -24,10 +24,12 @@ from polarlab.running.pool import Pool
 from polarlab.running.work import Clock, check_lists_fit
 from polarlab.tuning.loop import Effort, Loop
 from polarlab.tuning.race import Race, choosing_seed
-from polarlab.tuning.report import LOWEST_COUNTED, REPORTED, Curves
+from polarlab.tuning.report import LOWEST_COUNTED, REPORTED, Curves, as_facts
+from polarlab.tuning.threshold import Detector
 
 _GUARDED = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]  # Above these, the race itself keeps a design ahead.
 _LOWER_AIMS = 1e-5, 1e-7  # For a code whose list losses fall behind 5G's curve.
+_NEAR_TIES = 12.0  # A threshold also rejects near ties, so an ML error counts for so many list losses.
 _DEAR_GUARD = 0.05  # dB.
 
 
@@ -41,6 +43,7 @@ class Aim:
     ebn0_db: float | None
     seed: int
     callback: Callable[[Code], object] | None
+    detector: Detector | None = None
 
     def __post_init__(self) -> None:
         self.list_size = check_integer("list_size", self.list_size, 1, MAX_LIST_SIZE)
@@ -100,14 +103,15 @@ class Job:
             self.cut_short = True
 
     def search(self, find_starts: Callable[[Race], list[Code]]) -> None:
-        """Run the loop, and then the guard. The last fifth of the time is left for the report."""
+        """Run the loop, and then the guard. The rest of the time is for the report and any threshold."""
         loop, race, multiple = self.loop, self._race, self._aim.max_floor or math.inf
         if multiple < math.inf and self._standard:
             loop.cap = StandardFloor(self._standard).times(multiple)
         elif multiple < math.inf:
             warn("max_floor (--max-floor) has no effect, because 5G has no code of this size")
         starts = [loop.best]
-        with self._until(0.8):
+        race.ml_weight = _NEAR_TIES if self._aim.detector else 1
+        with self._until(0.45 if self._aim.detector else 0.8):
             race.start_near(loop.best)
             starts += find_starts(race)
             loop.start(starts, self._effort.errors)
@@ -146,6 +150,11 @@ class Job:
         self._say("measuring the winner")
         self._warn_of_the_cap()
         code, aim, curves = self._finished(self.loop.best), self._aim, self._fresh
+        effort = {"rounds": self.loop.rounds, "errors": self._effort.errors, "cut_short": self.cut_short}
+        search = {"list_size": aim.list_size, "seed": aim.seed} | effort
+        if aim.detector:
+            facts = aim.detector.facts(code, choosing_seed(aim.seed) + 1, self._race.pool, self._clock)
+            return code.renamed(code.name, **facts, refine=search)
         standard = standard_code(code.length, code.dimension)
         curves.survey(code, standard, aim.target_fer or USUAL_FER, self._clock)
         promised = REPORTED.values() if self._guard else [aim.target_fer or USUAL_FER]
@@ -157,11 +166,12 @@ class Job:
             curves.needed[code] = curves.needed[standard]  # Its checks as frozen bits can only help.
         elif behind:
             warn(f"the code is behind 5G's at an FER of {behind[0]:g}")
-        facts = curves.facts(code, standard, aim.target_fer)
+        gains = {name: curves.gain(code, standard, fer) for name, fer in REPORTED.items()}
+        facts = as_facts(gains, aim.target_fer, curves.needed[code].get(aim.target_fer or 0))
         measured = curves.point(code, aim.ebn0_db, self._clock)
-        search = {"list_size": aim.list_size, "ebn0_db": measured["ebn0_db"], "seed": aim.seed}
-        effort = {"rounds": self.loop.rounds, "errors": self._effort.errors, "cut_short": self.cut_short}
-        return code.renamed(code.name, **facts, measured=measured, refine=search | effort)
+        return code.renamed(
+            code.name, **facts, measured=measured, refine=search | {"ebn0_db": measured["ebn0_db"]}
+        )
 
     def _warn_of_the_cap(self) -> None:
         loop, race = self.loop, self._race

@@ -40,6 +40,7 @@ class _Heat(NamedTuple):
     sampler: Sampler
     list_size: int
     modelled: int  # ML errors up to this weight are not counted.
+    ml_weight: float
     stop: Stop | None
 
     def rates(self, number: int) -> list[float]:
@@ -47,7 +48,7 @@ class _Heat(NamedTuple):
         frames, rates = self.sampler.batch(number), []
         for code in self.codes:
             lost, distances = frames.failures(code, self.list_size, self.stop)
-            rates.append(float(frames.weights[lost | (distances > self.modelled)].sum()))
+            rates.append(float(frames.weights @ (lost + self.ml_weight * (distances > self.modelled))))
         return rates
 
 
@@ -72,6 +73,7 @@ class Race:
         self.ebn0_db = math.nan if ebn0_db is None else ebn0_db
         self.common_ebn0_db = math.nan  # Where errors are common.
         self.light = 0  # The leader has a few thousand words up to this weight.
+        self.ml_weight = 1.0  # What an ML error counts for, beside a list loss.
 
     @property
     def on_floor(self) -> bool:
@@ -143,7 +145,8 @@ class Race:
         return code.length if self.on_floor else self.light
 
     def log_ml_terms(self, code: Code, level: float) -> Array:
-        return log_ml_terms(code.length, noise_deviation(level, code.rate), self.fer, self.light)
+        sigma = noise_deviation(level, code.rate)
+        return log_ml_terms(code.length, sigma, self.fer, self.light) + math.log(self.ml_weight)
 
     def rates(self, codes: Sequence[Code], errors: float) -> Rates:
         """Each code's FER on fresh frames, which are worth about that many errors."""
@@ -160,7 +163,7 @@ class Race:
         for group in by_pattern.values():
             mean_mask = np.mean([code.info_mask for code in group], axis=0)
             sampler = self.sampler(group[0], mean_mask, level, common)
-            heat = _Heat(group, sampler, self.list_size, modelled, self.stop)
+            heat = _Heat(group, sampler, self.list_size, modelled, 1 if common else self.ml_weight, self.stop)
             counted = np.mean(self.map(_Heat.rates, heat, zip(range(batches))), axis=0)
             for code, rate in zip(group, counted.tolist(), strict=True):
                 rates[code] += rate

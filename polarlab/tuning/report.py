@@ -33,6 +33,27 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    def minus(self, other: "Interval") -> "Interval":
+        middle, margin = (
+            self.middle - other.middle,
+            math.hypot(self.high - self.middle, other.high - other.middle),
+        )
+        return Interval(*(round(db, 2) for db in (middle, middle - margin, middle + margin)))
+
+
+def as_facts(
+    gains: dict[str, Interval | None], target: float | None, needed: Interval | None
+) -> dict[str, object]:
+    """For a code's provenance: its gains at some FERs, and the Eb/N0 that it needs for any target."""
+    facts: dict[str, object] = {
+        "gain_db": {name: gain and gain.middle for name, gain in gains.items()},
+        "gain_interval_db": {name: gain and [gain.low, gain.high] for name, gain in gains.items()},
+    }
+    if target:
+        middle, low, high = [round(db, 3) for db in needed] if needed else [None] * 3
+        facts["target"] = {"fer": target, "ebn0_db": middle, "ebn0_low": low, "ebn0_high": high}
+    return facts
+
 
 Needed = dict[float, Interval]  # The Eb/N0 for each FER that time has allowed.
 
@@ -87,24 +108,7 @@ class Curves:
     def gain(self, code: Code, standard: Code | None, fer: float) -> Interval | None:
         """How many dB less the code needs than the standard's, if both are known."""
         ours, theirs = self.needed[code].get(fer), standard and self.needed[standard].get(fer)
-        if not ours or not theirs:
-            return None
-        gain = theirs.middle - ours.middle
-        margin = math.hypot(ours.high - ours.middle, theirs.high - theirs.middle)
-        return Interval(*(round(db, 2) for db in (gain, gain - margin, gain + margin)))
-
-    def facts(self, code: Code, standard: Code | None, target: float | None) -> dict[str, object]:
-        """For the code's provenance."""
-        gains = {name: self.gain(code, standard, fer) for name, fer in REPORTED.items()}
-        facts: dict[str, object] = {
-            "gain_db": {name: gain and gain.middle for name, gain in gains.items()},
-            "gain_interval_db": {name: gain and [gain.low, gain.high] for name, gain in gains.items()},
-        }
-        if target:
-            needed = self.needed[code].get(target)
-            middle, low, high = [round(db, 3) for db in needed] if needed else [None] * 3
-            facts["target"] = {"fer": target, "ebn0_db": middle, "ebn0_low": low, "ebn0_high": high}
-        return facts
+        return theirs.minus(ours) if ours and theirs else None
 
     def point(self, code: Code, ebn0_db: float | None, clock: Clock) -> dict[str, float]:
         """One counted FER, by default where the code's counts ended. The first batch always runs."""
