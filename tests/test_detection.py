@@ -168,3 +168,15 @@ def test_the_commands():
     assert "false alarms" in run("detection", "rm:32,16", *options).stdout
     said = run("design", 32, 8, "--list-size", 2, "--detect", "--target-fer", 0.02, "-o", "c.json").stdout
     assert f"confidence under {pl.load_code('c.json').provenance['min_confidence']:g}" in said
+
+
+@pytest.mark.parametrize(("name", "threshold"), [("nr:72,24", -math.inf), ("pac:64,32", 3)])
+def test_short_runs_cover_the_undetected_rate_of_a_long_count(name, threshold):
+    def row(frames, seed):
+        table = pl.detection(name, 2, 4, errors=10**9, alarm_frames=1, max_frames=frames, seed=seed)
+        return table.set_index("min_confidence").loc[threshold]
+
+    truth = row(200_000, 0).undetected / 200_000
+    assert (
+        truth > 0 and sum(r.uer_low <= truth <= r.uer_high for r in map(row, [1500] * 20, range(1, 21))) >= 17
+    )

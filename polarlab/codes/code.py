@@ -26,6 +26,8 @@ class Provenance(TypedDict, total=False):
 
     threshold: float
     pattern: str | None
+    min_confidence: float
+    so_far: dict[str, float]
     refine: dict[str, float]
     measured: dict[str, float]
     target: dict[str, float]

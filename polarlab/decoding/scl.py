@@ -113,10 +113,9 @@ class SCLDecoder(Decoder):
         for at in (slice(first, first + count) for first in range(0, len(llr), count)):
             u, metrics, dropped = self._pass(llr[at], self._paths, stop=stop, kept=self._paths, soft=True)
             words = np.where(self.passed(u), metrics, np.inf)  # A path that fails a check is no word.
-            chosen = np.where(
-                np.isfinite(words).any(axis=1)[:, None] & self.code.framing.choose, words, metrics
-            )
-            best = np.arange(len(u)), chosen.argmin(axis=1)
+            best = np.arange(len(u)), metrics.argmin(axis=1)
+            if self.code.framing.choose:
+                best = best[0], np.where(words.min(axis=1) < np.inf, words.argmin(axis=1), best[1])
             answers[at], own, words[best] = u[best], words[best], dropped
             confidence[at] = _log_odds(own, words)
         return answers, confidence

@@ -54,8 +54,10 @@ def _rows(point: Point, sums: Array) -> Iterator[Row]:
     """A calibrated confidence tells the undetected rate from far fewer frames than a count does."""
     frames, right, wrong, chance, squared, empty_frames, noise, symbols = sums
     margin = np.hypot(1.96 * np.sqrt(squared), _CALIBRATION * chance)
-    contradicted = (special.pdtrc(wrong - 1, chance + margin) < 1e-3) | (
-        special.pdtr(wrong, np.maximum(chance - margin, 0)) < 1e-3
+    unseen = 2 * special.expit(-np.array(THRESHOLDS))  # Two frames that only just pass.
+    low, high = np.maximum(chance - margin, 0), chance + margin + unseen
+    contradicted = (
+        np.minimum(special.pdtr(wrong, low), 1 - np.nan_to_num(special.pdtr(wrong - 1, high))) < 1e-3
     )
     calibrated = point.channel.name in CHANNELS and not contradicted.any()
     for at, threshold in enumerate(THRESHOLDS):
@@ -63,11 +65,11 @@ def _rows(point: Point, sums: Array) -> Iterator[Row]:
         row = point_row(replace(point, decoder=soft_decoder(threshold))) | {"min_confidence": threshold}
         row |= {"frames": int(frames[at]), "errors": int(errors), "undetected": int(wrong[at])}
         row |= _rate("fer", errors, frames[at]) | _rate("false_alarms", alarms, empty_frames[at])
-        if calibrated and margin[at] < chance[at]:
-            rates = (chance[at] + margin[at] * np.array([0, -1, 1])) / frames[at]
-            yield row | dict(zip(("uer", "uer_low", "uer_high"), rates, strict=True))
-        else:
-            yield row | _rate("uer", wrong[at], frames[at])
+        row |= _rate("uer", wrong[at], frames[at])
+        if calibrated:
+            row |= {"uer": chance[at] / frames[at], "uer_low": low[at] / frames[at]}
+            row["uer_high"] = min(high[at] / frames[at], 1)
+        yield row
 
 
 def _rate(name: str, events: float, frames: float) -> Row:

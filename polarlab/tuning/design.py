@@ -61,7 +61,8 @@ def design(
     - `target_fer`: the aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that
       are level with 5G's or ahead of it down to 1e-9. `ebn0_db` makes the codes race at that Eb/N0 instead.
     - `max_floor`: in place of that guard, the highest error floor as a multiple of 5G's; `math.inf` for any.
-    - `time_budget`: the most seconds to take, 110 by default. `refine` doubles that, and the frames.
+    - `time_budget`: the most seconds to take, 110 by default. `detect` doubles that, and so does
+      `refine`, which also doubles the frames.
     - `callback` gets each better code as it is found, and `stop` ends the search with the best so far.
     - `pattern`, at a length other than 2^n, is chosen unless it is given.
     - `crc` keeps that many bits to detect errors: a wrong word passes with the chance 2^-crc.
@@ -106,7 +107,7 @@ def design(
         aim.target_fer = aim.target_fer or USUAL_FER
         aim.detector = Detector(aim.list_size, aim.target_fer, max_false_alarms, max_uer)
     starts = Starts(solvers, aim.list_size, any_pattern=pattern is None)
-    budget = TIME_BUDGET * (1 + refine) if time_budget is None else time_budget
+    budget = TIME_BUDGET * (1 + (refine or detect)) if time_budget is None else time_budget
     patience = 5 if refine or target_fer else 3  # A guard needs time of its own.
     effort = Effort(400 if refine else 200, None if refine or method == "trellis" else 0, patience)
     name, clock = f"design ({length},{dimension}) L={list_size}", Clock(budget, stop)

@@ -33,12 +33,12 @@ class Interval(NamedTuple):
     low: float
     high: float
 
-    def minus(self, other: "Interval") -> "Interval":
+    def minus(self, other: "Interval", digits: int = 2) -> "Interval":
         middle, margin = (
             self.middle - other.middle,
             math.hypot(self.high - self.middle, other.high - other.middle),
         )
-        return Interval(*(round(db, 2) for db in (middle, middle - margin, middle + margin)))
+        return Interval(*(round(db, digits) for db in (middle, middle - margin, middle + margin)))
 
 
 def as_facts(
