@@ -12,8 +12,9 @@ import numpy as np
 
 from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import exact_counts, lightest_row
-from polarlab.bounds.error_rate import tangential_sphere_bound
-from polarlab.bounds.ml_errors import counted_spectrum
+from polarlab.bounds.error_rate import log_pairwise_errors, tangential_sphere_bound
+from polarlab.bounds.ml_errors import counted_spectrum, light_spectrum, ml_errors
+from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.codes.code import Code
 from polarlab.codes.families import number_polar, pac, pac_plus
@@ -30,6 +31,7 @@ from polarlab.tuning.race import Race
 TAPS = "0o3211"
 Members = Iterator[tuple[str, Array]]  # What tells each from the others, and its information set.
 _FRAMES = 16_384
+_TIE = 1.15  # FERs within this factor are about 0.02 dB apart.
 
 
 def d_low_problem(length: int, dimension: int) -> DesignProblem:
@@ -132,7 +134,10 @@ def shortlist(codes: Sequence[Code]) -> list[int]:
 
 
 def best_along(codes: list[Code], race: Race, first: int, errors: int) -> Code:
-    """Coarse, then fine: `first` codes from end to end, then the best two and the best one's neighbours."""
+    """Coarse, then fine: `first` codes from end to end, then the best two and the best one's neighbours.
+
+    Of those that tie, the one with the lowest floor wins.
+    """
     race.start_near(codes[len(codes) // 2])
     stride = max((len(codes) - 1) / (first - 1), 1)
     tried = np.arange(0, len(codes) - 0.5, stride).round().astype(int)
@@ -140,4 +145,7 @@ def best_along(codes: list[Code], race: Race, first: int, errors: int) -> Code:
     nearby = codes.index(leaders[0]) + np.round(stride * np.array([-1, 1, -2, 2]) / 3).astype(int)
     neighbours = [codes[place] for place in nearby if 0 <= place < len(codes)]
     race.follow(leaders[0])
-    return race.run([*leaders, *neighbours], 2 * errors)[0]
+    fers = race.rates(list(dict.fromkeys([*leaders, *neighbours])), 2 * errors)
+    tied = [code for code, fer in fers.items() if fer <= _TIE * min(fers.values())]
+    on_the_floor = log_pairwise_errors(codes[0].length, noise_deviation(race.ebn0_db + 2, codes[0].rate))
+    return min(tied, key=lambda code: ml_errors(light_spectrum(code), on_the_floor))

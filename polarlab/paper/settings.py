@@ -32,6 +32,7 @@ def workbench_effort(budget: str) -> dict[str, object]:
 
 
 THRESHOLDS = {(128, 64): "1:7:0.1", (512, 256): "1:14:0.1", (512, 128): "1:14:0.1"}
+WIDE = (37, 23), (8, 6)  # B and X of (512,256), which the paper also allows at (512,128).
 FRONT_SYMBOLS = {(128, 64): "Φ", (512, 256): "F", (512, 128): "Θ"}
 PAPER_ITERATIONS = {
     (128, 64): {"genalg-t": 239, "genalg-ts": 117, "genalg-tb": 42},

@@ -136,9 +136,9 @@ class Study:
         """Every run of a method at steps of 0.1 in T_D, five runs each for the genetic ones, from seed 0."""
 
         def compute() -> Table:
-            runs = Solver(DesignProblem(*size), method).front(
-                settings.THRESHOLDS[size], scheduler=self.where["scheduler"]
-            )
+            b, x = settings.WIDE if size == (512, 128) else (None, None)
+            solver = Solver(DesignProblem(*size), method, b=b, x=x)
+            runs = solver.front(settings.THRESHOLDS[size], scheduler=self.where["scheduler"])
             return runs.assign(profile=runs.code.map(to_profile)).drop(columns=["code", "pareto"])
 
         return mark_pareto(self.kept(f"front-{size[0]}-{size[1]}-{method}", compute))
