@@ -1,0 +1,98 @@
+"""The tables of docs/detection.md: `gains` and `robustness`, at L = 8.
+
+A design or a count that is not in benchmarks/detection/ is made first. The counts have the seed 0, which
+played no part in the designs or in their thresholds.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import polarlab as pl
+from polarlab.channel.channels import AWGN, Llrs
+
+FOLDER = Path(__file__).parent / "detection"
+FER = 1e-3
+STANDARD_DB = {(108, 32): 3.78, (216, 64): 2.86, (432, 128): 2.21, (432, 256): 2.89, (864, 512): 2.55}
+
+
+def designed(length: int, dimension: int) -> pl.Code:
+    if not (path := FOLDER / f"{length}-{dimension}.json").exists():
+        pl.save_code(pl.design(length, dimension, list_size=8, target_fer=FER, detect=True), path)
+    return pl.load_code(path)
+
+
+def kept(name: str, count: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    if not (path := FOLDER / f"{name}.csv").exists():
+        count().query("min_confidence <= 12 and not -5 < min_confidence < 0").to_csv(
+            path, index=False, float_format="%.5g"
+        )
+    return pd.read_csv(path)
+
+
+def at_the_target(code: pl.Code, level: float, name: str) -> pd.DataFrame:
+    """For each threshold, the Eb/N0 for the FER, from a line through two points, and the rates there."""
+    count = partial(pl.detection, code, list_size=8, errors=10**9, alarm_frames=2**23 // code.length)
+    frames = 1_500_000 if code.length < 256 else 600_000
+    both = (partial(count, level - 0.3, max_frames=frames // 4), partial(count, level, max_frames=frames))
+    low, high = (kept(f"{name}-{n}", run).set_index("min_confidence") for n, run in enumerate(both))
+    share = np.log(low.fer / FER) / np.log(low.fer / high.fer)
+    noise = np.hypot((1 - share) / low.errors**0.5, share / high.errors**0.5)
+    return high.assign(
+        needed=low.ebn0_db + 0.3 * share,
+        margin=1.96 * 0.3 * noise / np.log(low.fer / high.fer),
+        uer=high.uer * FER / high.fer,
+    )
+
+
+def gains() -> pd.DataFrame:
+    rows = []
+    for size, level in STANDARD_DB.items():
+        code, name = designed(*size), "{}-{}".format(*size)
+        ours = at_the_target(code, round(code.provenance["target"]["ebn0_db"], 2), name)
+        theirs = at_the_target(pl.nr(*size), level, f"{name}-5g")
+        mine, crc = ours.loc[code.provenance["min_confidence"]], theirs.iloc[0]
+        gain = f"{crc.needed - mine.needed:.2f} ± {np.hypot(crc.margin, mine.margin):.2f}"
+        rates = [f"{mine[rate]:.1e} / {crc[rate]:.1e}" for rate in ("uer", "false_alarms")]
+        strict = [table[table.uer <= 4e-7].iloc[0].needed for table in (theirs, ours)]
+        rows.append([size, mine.name, round(crc.needed, 2), gain, *rates, round(strict[0] - strict[1], 2)])
+        print(rows[-1], f"5G pays {strict[0] - crc.needed:.2f} dB for 4e-7", file=sys.stderr, flush=True)
+    columns = ["(E, K)", "threshold", "5G needs", "gain", "UER", "false alarms", "gain at a UER of 4e-7"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def receiver(name: str, change: Callable[[np.ndarray], np.ndarray]) -> pl.Channel:
+    def changed(llrs: Llrs) -> Llrs:
+        return lambda *arguments: change(llrs(*arguments))
+
+    assert AWGN.silence
+    return pl.Channel(name, changed(AWGN.llrs), silence=changed(AWGN.silence))
+
+
+def robustness() -> pd.DataFrame:
+    """At (216,64), with each code near an FER of 1e-2, so that the undetected errors can be counted."""
+    code, rows = designed(216, 64), []
+    channels = [
+        receiver(f"SNR taken {db:+} dB off", partial(np.multiply, 10 ** (db / 10))) for db in range(-3, 4)
+    ]
+    channels.append(receiver("6-bit LLRs", lambda llr: np.round(2 * llr).clip(-31, 31) / 2))
+    cases = [(channel, channel.name, 1.95, 2.25) for channel in channels] + [
+        ("rayleigh", "Rayleigh", 3.6, 4.0)
+    ]
+    for number, (channel, name, *levels) in enumerate(cases):
+        row, rivals = [name], ((code, code.provenance["min_confidence"]), (pl.nr(216, 64), -np.inf))
+        for side, ((each, threshold), level) in enumerate(zip(rivals, levels, strict=True)):
+            count = partial(pl.detection, each, level, 8, channel=channel, errors=10**9, max_frames=600_000)
+            point = kept(f"robustness-{number}-{side}", count).set_index("min_confidence").loc[[threshold]]
+            row.append("{fer:.1e} / {undetected} / {false_alarms:.1e}".format(**point.to_dict("records")[0]))
+        rows.append(row)
+    return pd.DataFrame(rows, columns=["receiver", "design", "5G"])
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    print(pl.paper.analysis.markdown({"gains": gains, "robustness": robustness}[sys.argv[1]]()))
