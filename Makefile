@@ -2,7 +2,10 @@ PYTHON ?= python3
 BUDGET ?= quick
 BIN = .venv/bin
 
-.PHONY: lab test lint figures benchmark
+.PHONY: app lab test lint figures notebooks docs benchmark
+
+app: .venv/installed
+	$(BIN)/polarlab app
 
 lab: .venv/installed
 	$(BIN)/polarlab lab notebooks
@@ -19,6 +22,12 @@ lint: .venv/installed
 
 figures: .venv/installed
 	$(BIN)/polarlab figures --budget $(BUDGET) --output figures
+
+notebooks: .venv/installed
+	$(BIN)/python docs/notebooks.py
+
+docs: .venv/installed
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/decoders.py

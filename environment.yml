@@ -13,6 +13,7 @@ dependencies:
   - scipy>=1.14
   - tqdm>=4.66
   - typer>=0.20
+  - voila>=0.5.8
   - pip
   - pip:
       - --editable .

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from browser import PANELS, lab, open_panels, set_control
+from browser import PANELS, open_panels, served, set_control
 from playwright.sync_api import Locator, Page
 
 WORKBENCH = {"pl.widgets.Workbench(target_fer=1e-3)": ("T_D", [2, 3, 1.2, 2.5, 4])}
@@ -40,7 +40,7 @@ def rough_curve_seconds(page: Page, panel: Locator) -> float:
 
 if __name__ == "__main__":
     panels = PANELS | WORKBENCH
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), lab("work") as (page, *server):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), served("work") as (page, *server):
         for panel, source in zip(open_panels(page, *server, "work", panels), panels, strict=True):
             picture = panel.locator(".widget-tab img" if source in WORKBENCH else "img").first
             print(f"{source}: {redraw_seconds(page, panel, picture, *panels[source]):.2f} s", flush=True)

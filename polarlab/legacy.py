@@ -20,7 +20,7 @@ def keep_widget_names() -> None:
 
     def job(self: Workbench) -> Job:
         """Runs `simulate` in the background."""
-        return Job("Count errors", lambda: self.simulate)
+        return Job("Count errors", self.simulate)
 
     setattr(Workbench, "job", kept := cached_property(job))
     kept.__set_name__(Workbench, "job")

@@ -1,4 +1,4 @@
-"""JupyterLab on loopback, started by `polarlab lab`, and Chromium to drive it."""
+"""JupyterLab, Notebook 7 and Voilà on loopback, and Chromium to drive them."""
 
 import os
 import secrets
@@ -15,22 +15,25 @@ from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+SCREENS = {"width": 1280, "height": 720}, {"width": 1440, "height": 900}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 @contextmanager
-def lab(folder):
-    """Yields a page, the server's address and its token."""
+def served(folder, route="lab"):
+    """Yields a page, the server's address and its token. JupyterLab's server also has Notebook 7."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     token, home = secrets.token_hex(), Path("jupyter").resolve()
     settings = {f"JUPYTER_{name}_DIR": str(home / name) for name in ("CONFIG", "DATA", "RUNTIME")}
-    options = ["--no-browser", "--ip=127.0.0.1", f"--port={port}", "--LabApp.extension_manager=readonly"]
-    options += ["--LabApp.news_url=None", "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    options = ["--no-browser", f"--port={port}"]
+    if route == "lab":  # Nothing may reach for the internet.
+        options += ["--ip=127.0.0.1", "--LabApp.extension_manager=readonly", "--LabApp.news_url=None"]
+        options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
     with open("lab.log", "w") as log:
         environment = os.environ | settings | {"JUPYTER_TOKEN": token}
         environment.pop("MPLBACKEND", None)
-        server = subprocess.Popen([*COMMAND, "lab", folder, *options], env=environment, stderr=log)
+        server = subprocess.Popen([*COMMAND, route, folder, *options], env=environment, stderr=log)
     try:
         for _ in range(600):
             with socket.socket() as probe:
@@ -40,6 +43,7 @@ def lab(folder):
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
             page = browser.new_page(viewport={"width": 1440, "height": 900})
+            page.route(lambda url: "//127.0.0.1" not in url[:20], lambda request: request.abort())
             page.set_default_timeout(240_000)  # The first run compiles.
             yield page, f"http://127.0.0.1:{port}", token
     finally:
@@ -48,7 +52,7 @@ def lab(folder):
 
 
 def run_all(page):
-    page.get_by_text("| Idle").wait_for()
+    page.locator('.jp-Notebook-ExecutionIndicator[data-status="idle"]').last.wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
 
@@ -76,9 +80,13 @@ def type_into(page, name, value):
 
 
 def screenshot(page, name):
-    """Into the folder that POLARLAB_SCREENSHOTS names, if any."""
+    """At both sizes, into the folder that POLARLAB_SCREENSHOTS names, if any."""
     if folder := os.environ.get("POLARLAB_SCREENSHOTS"):
-        page.screenshot(path=Path(folder) / f"{name}.png")
+        route = page.url.split("/")[3].split("?")[0] or "app"
+        for size in SCREENS:
+            page.set_viewport_size(size)
+            page.wait_for_timeout(400)
+            page.screenshot(path=Path(folder) / f"{route}-{size['width']}-{name}.png")
 
 
 # Each of the other panels, one of its controls, and some values for that.

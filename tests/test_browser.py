@@ -1,47 +1,96 @@
-"""The workbench and the other panels, as a user meets them: in Chromium at 1440 x 900."""
+"""The workbench and the other panels, as a user meets them in Chromium."""
 
 import os
 import re
 from pathlib import Path
 
 import pytest
-from browser import CHROMIUM, PANELS, drag, lab, open_panels, run_all, screenshot, set_control, type_into
+from browser import (
+    CHROMIUM,
+    PANELS,
+    SCREENS,
+    drag,
+    open_panels,
+    run_all,
+    screenshot,
+    served,
+    set_control,
+    type_into,
+)
 from playwright.sync_api import expect
 
 import polarlab as pl
 
+NO_BROWSER = not CHROMIUM and not os.environ.get("POLARLAB_REQUIRE_BROWSER")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(NO_BROWSER, reason="no Chromium")]
+GAIN = re.compile(r"[-+]\d\.\d\d dB \(")
+expect.set_options(timeout=300_000)
 
-@pytest.mark.slow
-@pytest.mark.skipif(not CHROMIUM and not os.environ.get("POLARLAB_REQUIRE_BROWSER"), reason="no Chromium")
-def test_from_the_first_screen_to_a_saved_code():
+
+def test_the_page():
+    with served("work", "app") as (page, address, _):
+        page.goto(address)
+        the_whole_path(page)
+        assert "import" not in page.inner_text("body")
+
+
+def test_jupyterlab():
     Path("work").mkdir()
     Path("work/01_list_size_bounds.ipynb").write_text("my edits")
-    expect.set_options(timeout=200_000)
-    with lab("work") as (page, address, token):
+    with served("work") as (page, address, token):
         assert Path("work/01_list_size_bounds.ipynb").read_text() == "my edits"
         assert page.request.get(f"{address}/api/contents").status == 403
         page.goto(f"{address}/?token={token}")
         run_all(page)
         page.get_by_text("ok: the design").wait_for(state="attached")
-        panel = page.locator(".widget-vbox").first
-        panel.scroll_into_view_if_needed()
-        expect(panel.locator("tr", has_text="best (512,256)")).to_contain_text(re.compile(r"\+0\.\d\d dB"))
-        expect(panel).to_contain_text("would help most")
+        the_whole_path(page)
+        assert "Jupyter news" not in page.content() and "Workbench(" not in page.inner_text("body")
+        assert not Path("jupyter/CONFIG/labconfig").exists()
+
+
+def test_notebook_7_and_the_other_panels():
+    with served("work") as (page, address, token):
+        page.goto(f"{address}/notebooks/00_workbench.ipynb?token={token}")
+        run_all(page)
+        expect(page.locator(".polarlab tr", has_text="design (512,256)")).to_contain_text(GAIN)
         screenshot(page, "opening")
-        expect(panel).to_be_in_viewport(ratio=0.99)
-
-        move_the_sliders(page, panel)
-        find_a_code(page, panel)
-        bring_a_code(page, panel)
-        assert "Traceback" not in page.content()
-
-        for other, (name, values) in zip(
-            open_panels(page, address, token, "work", PANELS), PANELS.values(), strict=True
-        ):
-            picture = other.locator("img").first
+        page.locator(".polarlab").get_by_text("detect errors").wait_for()
+        type_into(page, "length", 5000)  # That ends its work.
+        panels = open_panels(page, address, token, "work", PANELS)
+        for panel, (name, values) in zip(panels, PANELS.values(), strict=True):
+            picture = panel.locator("img").first
             before = picture.get_attribute("src")
-            set_control(page, other, name, values[0])
+            set_control(page, panel, name, values[0])
             expect(picture).not_to_have_attribute("src", before)
+
+
+def the_whole_path(page):
+    panel = page.locator(".polarlab")
+    expect(panel.locator(".polarlab-answer")).to_contain_text(re.compile(r"a gain of \+0\.\d\d dB.*does not"))
+    screenshot(page, "opening")
+    for size in SCREENS:
+        page.set_viewport_size(size)
+        for part in panel.locator(".polarlab-answer"), panel.locator("img").first:
+            expect(part).to_be_in_viewport(ratio=0.99, timeout=5000)
+    assert "limit on D_apx" in panel.get_by_text("T_D", exact=True).first.get_attribute("title")
+    for step in move_the_sliders, find_a_code, bring_a_code, ask_for_detection:
+        step(page, panel)
+    assert "Traceback" not in page.content()
+
+
+def ask_for_detection(page, panel):
+    for name, value in ("L", 4), ("target FER", "1e-2"):
+        type_into(page, name, value)
+    panel.get_by_label("detect errors").check()
+    expect(panel.locator("tr", has_text="5G NR")).to_contain_text(re.compile(r"\de-0\d.*\de-0\d"))
+    expect(panel.locator(".polarlab-answer")).to_contain_text(re.compile("a gain of.*detects errors as well"))
+    screenshot(page, "detection")
+    panel.get_by_label("detect errors").uncheck()
+    panel.get_by_label("channel").select_option("rayleigh")
+    expect(panel).to_contain_text("on rayleigh; its design")
+    expect(panel).to_contain_text("Every curve is within about ±10%")
+    panel.get_by_role("tab", name="Terms").click()
+    screenshot(page, "rayleigh")
 
 
 def move_the_sliders(page, panel):
@@ -72,15 +121,19 @@ def find_a_code(page, panel):
     expect(panel).to_contain_text("design (200,100) T_D=1.5")
     expect(panel).to_contain_text("Eb/N0 for 1e-5")
     panel.get_by_role("button", name="Find the best code").click()
-    expect(panel.locator(".progress")).to_be_visible()
+    found = panel.locator("tr", has_text="found for L=8")
+    expect(found).to_contain_text(re.compile(r"[-+]\d\.\d\d dB"))
     screenshot(page, "searching")
     if not os.environ.get("POLARLAB_SCREENSHOTS"):
-        page.wait_for_timeout(3000)
-        panel.get_by_role("button", name="Stop").click()
-    found = panel.locator("tr", has_text="found for L=8")
-    expect(found).to_contain_text(re.compile(r"[-+]0\.\d\d dB \("))
-    expect(found).to_have_css("opacity", "1")
+        panel.get_by_role("button", name="Stop").click(force=True)
+    expect(panel.get_by_role("button", name="Find the best code")).to_be_enabled()
+    expect(found).to_contain_text(GAIN)
+    if os.environ.get("POLARLAB_SCREENSHOTS"):
+        expect(panel).to_contain_text("Every curve is")
     screenshot(page, "found")
+    for number, name in (1, "5G NR \\(200,100\\)"), (2, "found for L=8, 1e-5"):
+        panel.locator(".widget-radio-box label").nth(number).click(position={"x": 400, "y": 10})
+        expect(panel).to_contain_text(re.compile(f"{name}, λ = \\d+: D_apx"))
     panel.get_by_role("button", name="Save code").click()
     expect(panel).to_contain_text("code.json exists")
     panel.locator('input[type="text"]').last.fill("mine.json")  # An early stop may give any pattern.

@@ -34,7 +34,7 @@ def test_saving_overwrites_nothing_and_keeps_text_as_text():
 
 def test_it_opens_with_stored_curves():
     table = pl.widgets.Workbench(store=None).summary()
-    assert table.code[1:].tolist() == ["5G NR (512,256)", "best (512,256) L=32"] and table.final[1:].all()
+    assert table.code[1:].tolist() == ["5G NR (512,256)", "best:512,256,32"] and table.final[1:].all()
     assert 0.05 < table.gain_low[2] < table.gain_db[2] < 0.25 and 0.5 < table.gap_db[2] < 1
 
 
@@ -62,7 +62,7 @@ def test_the_table_and_its_script_agree():
     needed = pl.required_ebn0(again, 2e-3).set_index("code").ebn0_db[table.code]
     assert pd.read_csv("code.csv").ebn0_db.tolist() == pytest.approx(needed.tolist())
     bench.remove.click()
-    bench.length.value = 64
+    bench.length.value = 60
     assert len(bench.summary()) == 2
     bench.length.value = 40
     assert len(bench.summary()) == 3
@@ -113,3 +113,31 @@ def test_a_redraw_on_kept_axes_is_the_picture_that_a_new_panel_draws():
     assert (
         first != bytes(moved.picture.value) == bytes(pl.widgets.BoundsPanel("5g:512,256", 100).picture.value)
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("channel", "detect"), [("awgn", True), ("bec", False), ("qam16", False)])
+def test_a_blocking_workbench_compares_on_any_channel(channel, detect):
+    bench = pl.widgets.Workbench(48, 20, 2, 4, target_fer=0.03, blocking=True, search_seconds=3)
+    bench.channel.value, bench.detect.value = channel, detect
+    bench.widget.children[3].children[1].click()
+    table = bench.summary()
+    assert table.final.all() and table.gain_low[0] > 0 and "Best: design" in bench.widget.children[0].value
+    assert not detect or (table.false_alarms < 2**-8 * 1.5).all()
+    bench.takeaway.buttons["Python"].click()
+    again = pl.gain(runpy.run_path("code-comparison.py")["table"], 0.03, over="5G NR (48,20)")
+    assert again.gain_low.item() == pytest.approx(table.gain_low[0], abs=1e-3)
+
+
+def test_a_row_drives_the_tabs_and_the_save_buttons():
+    bench = pl.widgets.Workbench(128, 64, 2.5, 16, target_fer=1e-3)
+    assert bench.summary().code[2:].str.startswith("best:128,64,").tolist() == [True, True]
+    picture, bench.row.index = bytes(bench.picture.value), 3
+    bench.takeaway.buttons["Save code"].click()
+    assert (
+        pl.load_code("code.json") == pl.load_code(name := bench.summary().code[3])
+        and name in bench.text.value
+    )
+    assert bytes(bench.picture.value) != picture
+    bench.threshold.value = 3
+    assert bench.row.index == 0 and "T_D=3" in bench.text.value

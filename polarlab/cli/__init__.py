@@ -18,6 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(notebooks.lab)
+app.command()(notebooks.app)
 app.command()(codes.design)
 app.command()(codes.refine)
 app.command()(codes.inspect)

@@ -64,9 +64,7 @@ def design(
     crc: Annotated[int, Option(metavar="BITS", help="Keep this many bits to detect errors.")] = 0,
     detect: Annotated[bool, Option("--detect", help="Detect errors by the decoder's confidence.")] = False,
     max_false_alarms: Annotated[float | None, Option(help="With --detect; 2^-8 by default.")] = None,
-    max_uer: Annotated[
-        float | None, Option(help="With --detect: undetected errors; 5G's by default.")
-    ] = None,
+    max_uer: Annotated[float | None, Option(help="With --detect; 5G's UER by default.")] = None,
     refine: Annotated[bool, Option("--refine", help="Search for longer.")] = False,
 ) -> None:
     """Design a code under a threshold, or for a list size."""
@@ -127,10 +125,8 @@ def _describe(code: pl.Code, bounds: dict[str, object], output: Path) -> None:
         line = "it needs {ebn0_db:.2f} dB ({ebn0_low:.2f} to {ebn0_high:.2f}) for an FER of {fer:g}"
         print(line.format(**target))
     if gains := {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}:
-        print(
-            "gain over 5G, which "
-            + ("detects errors alike:" if "min_confidence" in facts else "also detects errors:")
-        )
+        detects = "detects errors alike" if "min_confidence" in facts else "also detects errors"
+        print(f"gain over 5G, which {detects}:")
         for fer, db in gains.items():
             low, high = facts["gain_interval_db"][fer]
             print(f"  {db:+.2f} dB ({low:+.2f} to {high:+.2f}) at {fer}")

@@ -3,24 +3,30 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
-from polarlab.bounds.limits import ebn0_limit
-from polarlab.codes.code import Code
+from polarlab import Code, Store, detection, estimate, noise_deviation, simulate
+from polarlab.bounds.limits import ebn0_limit, first_level
+from polarlab.channel.channels import CHANNELS
+from polarlab.codes.nr import standard_code
 from polarlab.common.files import DATA
 from polarlab.common.types import PathLike, Stop, Table
-from polarlab.estimation.curve import estimate
 from polarlab.estimation.floor import Floor, light_floor
-from polarlab.estimation.store import Store
-from polarlab.simulation.comparison import required_ebn0
+from polarlab.running.work import Clock, open_pool
+from polarlab.simulation.comparison import crossing, joined, sharpest
+from polarlab.tuning.race import usual_slope
+from polarlab.tuning.report import Interval
+from polarlab.tuning.threshold import Detector
 
-ROUGH, SHARP = 0.5, 0.15  # Precisions.
+ROUGH, SHIPPED, SHARP = 0.5, 0.15, 0.1  # The half-widths of a curve's intervals, over its FER.
 _QUICK_SLICES = 6  # Of the listing of light words: a fraction of a second.
-Report = Callable[[], None]
+_THRESHOLD_SECONDS = 6
+Report = Callable[[str], None]  # It is told what is being done, whenever there is something new to show.
 
 
 class Entry(NamedTuple):
@@ -31,11 +37,45 @@ class Entry(NamedTuple):
 
 
 class Question(NamedTuple):
-    """The first entry is the present design, and the second the rival."""
+    """How the `codes` are compared. The first is the sliders' design, and the second the rival."""
 
-    entries: list[Entry]
+    codes: list[Code]
+    chosen: Code
     list_size: int
     target_fer: float
+    channel: str
+    detect: bool
+
+    @property
+    def counted(self) -> bool:
+        """Whether the curves are out of `estimate`'s reach."""
+        return self.detect or self.channel != "awgn"
+
+    @property
+    def parameter(self) -> str:
+        return CHANNELS[self.channel].parameter
+
+    def levels(self) -> list[float]:
+        """Of counted curves. A probability is that of a channel about as good as AWGN at such an Eb/N0."""
+        code = self.codes[0]
+        levels = first_level(code, 0.2) + np.arange(40) * (0.25 if self.channel == "awgn" else 0.5)
+        snr = np.array([noise_deviation(level, code.rate) ** -2 for level in levels[:20]])
+        chances = {"bsc": ndtr(-np.sqrt(snr)), "bec": np.exp(-snr / 2)}
+        return chances.get(self.channel, levels).round(4).tolist()
+
+
+@dataclass
+class Result:
+    """What is known of one code under one question."""
+
+    curve: Table
+    precision: float = 1
+    min_confidence: float | None = None
+    uer: float = math.nan
+    false_alarms: float = math.nan
+
+    def needed(self, fer: float) -> Interval:
+        return Interval(*crossing(sharpest(joined(self.curve[self.curve.fer > 0])), fer))
 
 
 @dataclass
@@ -43,83 +83,109 @@ class Comparison:
     store: PathLike | None
     scheduler: str | None
     floors: dict[Code, Floor] = field(default_factory=dict)
-    _curves: dict[tuple[Code, int, float], Table] = field(default_factory=dict)
-    _precisions: dict[tuple[Code, int, float], float] = field(default_factory=dict)
+    _results: dict[tuple[object, ...], Result] = field(default_factory=dict)
 
-    def curve(self, code: Code, question: Question) -> Table:
-        """What is known so far. At first that is what the data that ship with polarlab hold."""
-        if (key := (code, *question[1:])) not in self._curves:
+    def result(self, code: Code, question: Question) -> Result:
+        """At first that is what the data that ship with polarlab hold."""
+        if (key := (code, *question[2:])) not in self._results:
+            measure, options = self.call(code, question, SHIPPED)
             with Store(DATA / "estimates.sqlite", create=False) as shipped:
-                table = estimate(
-                    code, None, question.list_size, target_fer=question.target_fer, store=shipped,
-                    time_budget=0, progress=False,
-                )  # fmt: skip
-            self._curves[key] = table
-            if (table.fer <= question.target_fer).any() and not table.note.eq("stopped early").any():
-                self._precisions[key] = SHARP
-        return self._curves[key].assign(code=code.name)
+                table = measure(code, **options, store=shipped, time_budget=0, progress=False)
+            whole = not question.counted and (table.fer <= question.target_fer).any() and not any(table.note)
+            self._results[key] = Result(table, SHIPPED) if whole else Result(table.head(0))
+        return self._results[key]
 
-    def answer(self, question: Question, stop: Stop, report: Report) -> None:
-        """The floors, then a rough curve of each code, then sharp ones. `report` is told of each advance."""
-        codes = [entry.code for entry in question.entries]
+    def call(
+        self, code: Code, question: Question, precision: float
+    ) -> tuple[Callable[..., Table], dict[str, object]]:
+        """The function that gives a code's curve, and its arguments."""
+        options: dict[str, object] = {"list_size": question.list_size, "target_fer": question.target_fer}
+        if not question.counted:
+            return estimate, options | {"precision": precision}
+        options |= {"channel": question.channel, "errors": round(4 / precision**2)}
+        if question.detect and (known := self._results.get((code, *question[2:]))):
+            options |= {"decoder": "scl-exact", "min_confidence": known.min_confidence}
+        return simulate, options | {question.parameter: question.levels()}
+
+    def answer(self, question: Question, stop: Stop, report: Report, roughly: bool = False) -> None:
+        """The floors, then ever sharper curves. Beside a search it takes only the rival and the chosen."""
+        first = [question.codes[1], question.chosen]
+        codes = list(dict.fromkeys(first if roughly else first + question.codes))
         for code in (code for code in codes if code not in self.floors):
             floor = light_floor(code, stop, _QUICK_SLICES)
             if stop.is_set():
                 return
             self.floors[code] = floor
-            if code is codes[0]:
-                report()
-        report()
-        with Store(Path(self.store) if self.store else ":memory:") as store:
-            for precision, code in ((precision, code) for precision in (ROUGH, SHARP) for code in codes):
-                self._sharpen(code, question, precision, store, stop, report)
+        with Store(self.store or ":memory:") as store:
+            for precision in (ROUGH,) if roughly else (ROUGH, 2 * SHARP, SHARP):
+                for code in codes:
+                    if self.result(code, question).precision > precision and not stop.is_set():
+                        self._sharpen(code, question, precision, store, stop, report)
 
     def _sharpen(
         self, code: Code, question: Question, precision: float, store: Store, stop: Stop, report: Report
     ) -> None:
-        key, shown = (code, *question[1:]), self.curve(code, question)
-        if stop.is_set() or self._precisions.get(key, 1) <= precision:
-            return
+        result = self.result(code, question)
+        if question.detect and result.min_confidence is None:
+            report(f"Finding the threshold of {code.name}…")
+            result.min_confidence = self._threshold(code, question, stop)
 
         def advance(table: Table) -> None:
-            if len(table) >= max(len(shown), 1) and not stop.is_set():  # A curve never shrinks.
-                self._curves[key] = table
-                report()
+            if precision == ROUGH and len(table) >= len(result.curve) and not stop.is_set():
+                result.curve = table  # Later on, a curve stays until a sharper one is whole.
+            report(f"Measuring {code.name} to ±{precision:.0%}…")
 
-        table = estimate(
-            code, None, question.list_size, precision=precision, target_fer=question.target_fer, store=store,
-            scheduler=self.scheduler, progress=False, callback=advance, stop=stop,
-        )  # fmt: skip
-        if not stop.is_set():
-            self._curves[key], self._precisions[key] = table, precision
-            report()
+        advance(result.curve)
+        measure, options = self.call(code, question, precision)
+        run = partial(measure, code, scheduler=self.scheduler, progress=False, stop=stop)
+        table = run(**options, store=store, callback=advance)
+        if stop.is_set():
+            return
+        result.curve = table
+        if question.detect and math.isfinite(level := result.needed(question.target_fer).middle):
+            point = {question.parameter: level, "channel": question.channel, "list_size": question.list_size}
+            frames = {"max_frames": precision**-2 // question.target_fer, "alarm_frames": 500 // precision**2}
+            rates = detection(code, **point, **frames, **run.keywords)  # type: ignore[arg-type]
+            lowest = -math.inf if result.min_confidence is None else result.min_confidence
+            for row in rates[rates.min_confidence >= lowest].head(1).itertuples():
+                result.uer, result.false_alarms = row.uer, row.false_alarms
+        result.precision = result.precision if stop.is_set() else precision
+
+    def _threshold(self, code: Code, question: Question, stop: Stop) -> float | None:
+        """For AWGN. 5G's code has its CRC, and a code that was designed for this question has its own."""
+        facts, aim = code.provenance, (question.list_size, question.target_fer)
+        designed_for = facts.get("measured", {}).get("list_size"), facts.get("target", {}).get("fer")
+        has_its_own = "min_confidence" in facts and designed_for == aim
+        if has_its_own or code == standard_code(code.length, code.dimension):
+            return facts.get("min_confidence")
+        with open_pool(scheduler=self.scheduler) as pool:
+            row = Detector(*aim, None, None).calibrate(code, 1, pool, Clock(_THRESHOLD_SECONDS, stop))[0]
+        return None if stop.is_set() else row["min_confidence"]
+
+    def _needed(self, code: Code, question: Question) -> Interval:
+        """Until a found code has a curve, it is the search's own guess, which has no interval."""
+        needed, guess = self.result(code, question).needed(question.target_fer), code.provenance.get("so_far")
+        if math.isnan(needed.middle) and guess and guess["fer"] and not question.counted:
+            step = math.log(guess["fer"] / question.target_fer) / usual_slope(code, question.list_size)
+            return Interval(guess["ebn0_db"] + step, math.nan, math.nan)
+        return needed
 
     def summary(self, question: Question) -> Table:
-        """A row for each entry. What is not yet known is NaN."""
-        codes, target = [entry.code for entry in question.entries], question.target_fer
-        limit, rows = ebn0_limit(codes[0].length, codes[0].dimension, target), []
-        for code in codes:
-            needed = required_ebn0(self.curve(code, question), target)
-            level, _, high = needed.iloc[0, -3:] if len(needed) else [math.nan] * 3
-            samples = self.floors[code].samples if code in self.floors else []
-            sharp = self._precisions.get((code, *question[1:])) == SHARP
-            rows.append([code.name, level, high - level, samples[0].weight if samples else math.nan, sharp])
-        table = pd.DataFrame(rows, columns=["code", "ebn0_db", "margin", "minimum_distance", "final"])
-        gain = (table.ebn0_db[1] - table.ebn0_db).mask(table.index == 1)
-        margin = np.hypot(table.margin, table.margin[1])
-        table = table.assign(gain_db=gain, gain_low=gain - margin, gain_high=gain + margin)
-        table = table.assign(gap_db=table.ebn0_db - limit, list_size=question.list_size, target_fer=target)
-        shown = ["ebn0_db", "gain_db", "gain_low", "gain_high", "gap_db", "minimum_distance", "final"]
-        return table[["code", "list_size", "target_fer", *shown]]
-
-    def advice(self, question: Question) -> str:
-        """What would help the present design next."""
-        curve = self.curve(question.entries[0].code, question)
-        if not (curve.fer <= question.target_fer).any():
-            return ""
-        last = curve.iloc[-1]
-        if last.loss_fer > last.ml_fer:
-            share = f"{last.loss_fer / last.fer:.0%} of the present design's errors are list losses"
-            return f"At the target {share}, so a longer list would help most, or a lower T_D."
-        share = f"{last.ml_fer / last.fer:.0%} of the present design's errors are ML errors"
-        return f"At the target {share}, so a stronger code would help most: raise T_D."
+        """A row for each code. What is not yet known is NaN."""
+        in_db, theirs, rows = question.parameter == "ebn0_db", self._needed(question.codes[1], question), []
+        for code in question.codes:
+            result, ours = self.result(code, question), self._needed(code, question)
+            gain = theirs.minus(ours, 4) if in_db else ours.minus(theirs, 4)
+            row = {"code": code.name, "list_size": question.list_size, "target_fer": question.target_fer}
+            row |= {"channel": question.channel, question.parameter: ours.middle}
+            row["gain_db" if in_db else "gain_probability"], row["gain_low"], row["gain_high"] = gain
+            if question.detect:
+                row |= {name: getattr(result, name) for name in ("min_confidence", "uer", "false_alarms")}
+            if question.channel == "awgn":
+                row["gap_db"] = ours.middle - ebn0_limit(code.length, code.dimension, question.target_fer)
+            words = self.floors[code].samples if code in self.floors else []
+            rows.append(row | {"minimum_distance": words[0].weight if words else math.nan})
+            rows[-1]["final"] = result.precision <= SHIPPED
+        table = pd.DataFrame(rows)
+        table.loc[1, table.columns.str.startswith("gain")] = math.nan
+        return table

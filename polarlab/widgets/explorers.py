@@ -5,18 +5,12 @@ from functools import lru_cache, partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from polarlab import plot
+from polarlab import Solver, Spectrum, Structure, load_code, plot, polar, precode, spectrum
 from polarlab.bounds.ml_errors import weight_limit
-from polarlab.bounds.spectrum import Spectrum, spectrum
-from polarlab.codes.families import polar
-from polarlab.codes.precoders import precode
 from polarlab.common.types import Table
-from polarlab.files.loading import load_code
 from polarlab.plot.style import grid, series
-from polarlab.running.solver import Solver
 from polarlab.search.methods import METHODS
 from polarlab.search.problem import Design, DesignProblem, problem_of
-from polarlab.search.structure import Structure
 from polarlab.widgets.panel import CodePanel, Panel, menu, saver, slider
 
 _LEVELS = np.arange(0, 6.1, 0.5)

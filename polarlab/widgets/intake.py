@@ -10,7 +10,7 @@ import ipywidgets as ui
 from polarlab.files.loading import OpenQuestion, load_code
 from polarlab.files.meaning import ENDS, KINDS, LAYOUTS
 from polarlab.widgets.comparison import Entry
-from polarlab.widgets.panel import row, say
+from polarlab.widgets.panel import button, row, say
 
 
 def _questions() -> dict[str, ui.Widget]:
@@ -37,14 +37,13 @@ class Intake:
     def __init__(self, add: Callable[[Entry], None]) -> None:
         self._add, self._file = add, ("", b"")
         self.name = ui.Text(placeholder="such as pac:128,64", description="name", layout={"width": "260px"})
-        self.add_name, self.read = ui.Button(description="Add"), ui.Button(description="Read the file")
+        self.add_name = button("Add", lambda: self._try(self._by_name))
+        self.read = button("Read the file", lambda: self._try(self._from_file))
         self.upload = ui.FileUpload(description="Upload a file")
         self.note = ui.HTML("Jupyter drops an upload of over 10 MB. Give such a file's path as the name.")
         self.questions, self.reversed = _questions(), ui.Checkbox(description="bit-reversed", indent=False)
         name_row, file_row = row(self.name, self.add_name), row(self.upload, self.read, self.reversed)
         self.widget = ui.VBox([name_row, file_row, row(*self.questions.values()), self.note])
-        self.add_name.on_click(lambda _: self._try(self._by_name))
-        self.read.on_click(lambda _: self._try(self._from_file))
         self.upload.observe(self._uploaded, "value")
 
     def _uploaded(self, _: object) -> None:

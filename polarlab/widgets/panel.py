@@ -18,8 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.transforms import Bbox
 
-from polarlab.codes.code import Code
-from polarlab.files.saving import save_code
+from polarlab import Code, save_code
 
 DRAWING = threading.RLock()  # matplotlib's text layout is shared between figures, and is not thread-safe.
 DPI = 90
@@ -82,12 +81,18 @@ def menu(description: str, value: object, options: Iterable[object]) -> ui.Widge
     return ui.Dropdown(options=options, value=value, description=description, layout={"width": "218px"})
 
 
+def button(description: str, action: Callable[[], object], **options: object) -> ui.Widget:
+    made = ui.Button(description=description, layout={"width": "auto"}, **options)
+    made.on_click(lambda _: action())
+    return made
+
+
 def row(*widgets: ui.Widget) -> ui.Widget:
-    return ui.HBox(widgets, layout={"flex_flow": "row wrap", "max_width": "1000px"})
+    return ui.HBox(widgets, layout={"flex_flow": "row wrap"})
 
 
 def say(label: ui.HTML, text: object, problem: bool = False, lines: int = 2) -> None:
-    style = f"line-height:1.4;min-height:{1.4 * lines:g}em;max-width:900px;" + "color:#c1272d" * problem
+    style = f"line-height:1.4;min-height:{1.4 * lines:g}em;" + "color:#c1272d" * problem
     label.value = f'<div style="{style}">{html.escape(str(text))}</div>'
 
 
@@ -168,11 +173,9 @@ def new_path(path: Path) -> Path:
 
 def saver(current: Callable[[], Code]) -> ui.Widget:
     """A file name and a button that saves a code there, never over another file."""
-    name = ui.Text("code.json", description="file")
-    button = ui.Button(description="Save code")
-    note = ui.HTML()
+    name, note = ui.Text("code.json", description="file"), ui.HTML()
 
-    def save(_: object) -> None:
+    def save() -> None:
         try:
             path = new_path(Path(name.value.strip()).expanduser())
             code = current()
@@ -181,5 +184,4 @@ def saver(current: Callable[[], Code]) -> ui.Widget:
         except (ValueError, OSError, RuntimeError) as error:
             say(note, error, problem=True)
 
-    button.on_click(save)
-    return row(name, button, note)
+    return row(name, button("Save code", save), note)

@@ -3,24 +3,22 @@
 import math
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from polarlab import plot
+from polarlab import Code, noise_deviation, plot
 from polarlab.bounds.limits import first_level
 from polarlab.bounds.list_size import Profiles
-from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.bit_channels import index_weights
-from polarlab.codes.code import Code
 from polarlab.common.types import Array
-from polarlab.estimation.floor import Floor
-from polarlab.plot.curves import curve, limits
-from polarlab.plot.style import GREY, RED, grid, literal, series
+from polarlab.plot.curves import axis_label, curve, limits
+from polarlab.plot.style import GREY, RED, Look, grid, literal, series
 from polarlab.simulation.comparison import joined
 from polarlab.widgets.comparison import Comparison, Question
 from polarlab.widgets.panel import DRAWING, Screen
 
-SIDE = 4.9, 3.5  # Inches of a picture beside the curves.
-_MARGINS = {"left": 0.13, "right": 0.98, "top": 0.92, "bottom": 0.14}
+SIDE = 5.6, 3.2  # Inches of a picture beside the curves.
+_MARGINS = {"left": 0.13, "right": 0.98, "top": 0.92, "bottom": 0.15}
 
 
 class DesignPicture:
@@ -31,7 +29,7 @@ class DesignPicture:
 
     def show(self, code: Code, profiles: Profiles, threshold: float, lambda_: int, list_size: int) -> bytes:
         bits, weights = math.log2(list_size), index_weights(code.mother_length)
-        frame = code.mother_length, 2 * math.ceil(0.6 * max(threshold, bits, 1))
+        frame = code.mother_length, 2 * math.ceil(0.6 * np.nanmax([threshold, bits, 1, profiles.d_apx.max()]))
         if frame != self._frame:
             with DRAWING:  # Only a new figure has text to lay out.
                 self._build(code, profiles, frame[1])
@@ -63,51 +61,56 @@ class DesignPicture:
 
 
 def curves_figure(
-    comparison: Comparison, question: Question, size: tuple[float, float] = (5.9, 4.1)
+    comparison: Comparison, question: Question, size: tuple[float, float] = (5.8, 3.6)
 ) -> Figure:
-    """Every entry's curve so far, the present design's floor, the target and the limits."""
-    figure, design = plot.new_figure(*size, layout=None), question.entries[0].code
-    ax = figure.subplots(gridspec_kw=_MARGINS | {"top": 0.97, "bottom": 0.12})
-    first = first_level(design, 0.1)
-    last = first + 2.5
-    for number, entry in enumerate(question.entries):
-        points = joined(comparison.curve(entry.code, question))
-        curve(ax, points, entry.code.name, series(number))
-        last = max(last, *points.level + 0.25) if len(points) else last
-    ax.set(xlim=(first - 0.1, last), ylim=(question.target_fer / 30, 1), yscale="log")
-    if (floor := comparison.floors.get(design)) and floor.samples:
-        levels = np.linspace(first, last, 30)
-        bounds = [floor.union_bound(noise_deviation(level, design.rate)) for level in levels]
-        label = "light words of the present design"
-        ax.plot(levels, bounds, color=RED, linewidth=0.7, alpha=0.6, label=label)
-    limits(ax, design.length, design.dimension, shade=True)
-    ax.plot([], [], ".-", color=GREY, markersize=4, linewidth=1, label="dots in a band: estimated")
-    ax.axhline(question.target_fer, color=GREY, linewidth=0.7)
-    ax.set(xlabel="$E_b/N_0$ (dB)", ylabel=f"frame error rate, L = {question.list_size}")
-    ax.legend(fontsize="x-small", loc="upper right", framealpha=0.85, labelspacing=0.25)
+    """Every code's curve so far and the target; on AWGN also the limits, and the chosen code's floor."""
+    figure, chosen = plot.new_figure(*size, layout=None), question.chosen
+    ax = figure.subplots(gridspec_kw=_MARGINS | {"top": 0.97, "bottom": 0.13})
+    for number, code in enumerate(question.codes):
+        points = joined(comparison.result(code, question).curve)
+        look = series(number) | Look(linewidth=2.2 if code == chosen else 1)
+        curve(ax, points[points.fer < 0.7], code.name, look)
+    if question.channel == "awgn":
+        first = first_level(chosen, 0.1)
+        levels = np.linspace(first - 0.1, max(first + 1.5, ax.dataLim.x1 + 0.25), 30)
+        ax.set_xlim(levels[0], levels[-1])
+        limits(ax, chosen.length, chosen.dimension, shade=True)
+        if (floor := comparison.floors.get(chosen)) and floor.samples and not question.detect:
+            bounds = [floor.union_bound(noise_deviation(level, chosen.rate)) for level in levels]
+            ax.plot(levels, bounds, color=GREY, linewidth=0.7, label="floor of the chosen code")
+    ax.axhline(question.target_fer, color="0.75", linewidth=1.5, zorder=1)
+    ax.set(
+        ylim=(question.target_fer / 30, 1), yscale="log", ylabel=f"frame error rate, L = {question.list_size}"
+    )
+    ax.set_xlabel(axis_label(question.parameter, [question.channel]))
+    ax.legend(fontsize="x-small", loc="best", framealpha=0.85, labelspacing=0.25)
     grid(ax)
     return figure
 
 
-def words_figure(floors: dict[str, Floor]) -> Figure:
+def _side(title: str) -> tuple[Figure, Axes]:
     figure = plot.new_figure(*SIDE, layout=None)
     ax = figure.subplots(gridspec_kw=_MARGINS)
-    for number, (name, floor) in enumerate(floors.items()):
-        weights = [sample.weight for sample in floor.samples]
-        totals = [sample.total for sample in floor.samples]
-        ax.plot(weights, totals, label=literal(name), **series(number) | {"linestyle": "", "markersize": 6})
+    ax.set_title(literal(title), fontsize="medium")
+    grid(ax)
+    return figure, ax
+
+
+def words_figure(comparison: Comparison, question: Question) -> Figure:
+    figure, ax = _side("The lightest words, counted exactly")
+    for number, code in enumerate(question.codes):
+        if code in (question.chosen, question.codes[1]):
+            words = comparison.floors[code].samples if code in comparison.floors else []
+            look = series(number) | Look(linestyle="", markersize=6)
+            ax.plot([w.weight for w in words], [w.total for w in words], label=literal(code.name), **look)
     ax.set(xlabel="weight", ylabel="words", yscale="log", ylim=(0.5, None))
-    ax.set_title("The lightest words, counted exactly", fontsize="medium")
     ax.legend(fontsize="x-small")
-    grid(ax)
     return figure
 
 
-def losses_figure(positions: Array, length: int, ebn0_db: float) -> Figure:
-    figure = plot.new_figure(*SIDE, layout=None)
-    ax = figure.subplots(gridspec_kw=_MARGINS)
+def losses_figure(positions: Array, code: Code, ebn0_db: float) -> Figure:
+    figure, ax = _side(f"{len(positions)} list losses of {code.name} at {ebn0_db:g} dB")
+    length = code.mother_length
     ax.hist(positions, np.linspace(0, length, min(length, 32) + 1).tolist(), color=RED)
     ax.set(xlabel="bit index $m$ at which the list loses the sent path", ylabel="frames", xlim=(0, length))
-    ax.set_title(f"{len(positions)} list losses of the present design at {ebn0_db:g} dB", fontsize="medium")
-    grid(ax)
     return figure

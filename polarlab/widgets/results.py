@@ -1,111 +1,73 @@
-"""The workbench's curves, table and side pictures, kept up to date by a thread."""
+"""The workbench's answer, curves, table and side pictures, kept up to date by a thread."""
 
-import html
-import math
 import threading
 import time
 from functools import partial
 
 import ipywidgets as ui
 
-from polarlab.common.types import Table, is_set
+from polarlab.common.types import is_set
 from polarlab.simulation.insight import loss_positions
-from polarlab.widgets.comparison import Comparison, Question
+from polarlab.widgets import wording
+from polarlab.widgets.comparison import SHARP, Comparison, Question
 from polarlab.widgets.jobs import Background
 from polarlab.widgets.panel import DRAWING, say, show
 from polarlab.widgets.pictures import curves_figure, losses_figure, words_figure
 
 _REST = 0.35  # Seconds after a control's last move at which work starts.
-_BETWEEN_REDRAWS = 0.8
 WORDS, LOSSES = 1, 2  # The tabs whose pictures are made here.
-_STYLE = "<style>.polarlab-stale {opacity: 0.25}</style>"
-_CELL = "padding:1px 14px 1px 0;text-align:left;line-height:1.45"
 
 
 class Results:
     def __init__(self, comparison: Comparison) -> None:
         self.comparison, self.tab = comparison, 0
         self.curves, self.words, self.losses = (ui.Image(format="png") for _ in range(3))
-        self.table, self._fading = ui.HTML(), ui.HTML(_STYLE)
-        self.widget = ui.VBox([self.table, self._fading])
-        self.work = Background(self._show_error)
+        self.answer, self.status, self.table, self.advice = (ui.HTML() for _ in range(4))
+        self._fading = self.answer, self.curves, self.words, self.table, self.advice
+        self.work = Background(partial(say, self.status, problem=True, lines=1))
 
     def cancel(self) -> None:
         """End the work, and fade what is shown until it is current again."""
         self.work.stop.set()
-        for shown in self.curves, self.words, self.losses, self.table:
+        for shown in *self._fading, self.losses:
             shown.add_class("polarlab-stale")
 
-    def ask(self, question: Question, compute: bool = True) -> None:
-        """Without `compute`, only show what is known."""
-        self.cancel()
-        self.work.start(partial(self._run, question, compute))
+    def ask(self, question: Question, roughly: bool = False, blocking: bool = False) -> None:
+        self.work.start(partial(self._run, question, roughly), blocking)
 
-    def _show_error(self, error: Exception) -> None:
-        if not self.work.stop.is_set():
-            say(self.table, error, problem=True)
-            self.table.remove_class("polarlab-stale")
+    def _run(self, question: Question, roughly: bool, stop: threading.Event) -> None:
+        drawn, last_doing = 0.0, ""
 
-    def _run(self, question: Question, compute: bool, stop: threading.Event) -> None:
-        drawn, calls = 0.0, 0
-
-        def report() -> None:
-            nonlocal drawn, calls
-            calls += 1
-            if calls <= 2 or time.monotonic() - drawn > _BETWEEN_REDRAWS:  # The first two bring the floors.
+        def report(doing: str) -> None:
+            nonlocal drawn, last_doing
+            if (doing != last_doing or time.monotonic() - drawn > 1) and not stop.is_set():
                 self.draw(question, stop)
-                drawn = time.monotonic()
+                say(self.status, doing, lines=1)
+                drawn, last_doing = time.monotonic(), doing
 
         if stop.wait(_REST):
             return
+        report("Listing the light words…")
         if self.tab == LOSSES:
-            self._draw_losses(question, stop)
-        if compute:
-            self.comparison.answer(question, stop, report)
-        self.draw(question, stop)
+            ebn0_db, positions = loss_positions(question.chosen, question.list_size, stop)
+            with DRAWING:
+                show(self.losses, losses_figure(positions, question.chosen, ebn0_db))
+            self.losses.remove_class("polarlab-stale")
+        self.comparison.answer(question, stop, report, roughly)
+        report(" " if roughly else f"Every curve is within about ±{SHARP:.0%}.")
 
     def draw(self, question: Question, stop: threading.Event | None = None) -> None:
-        comparison, codes = self.comparison, [entry.code for entry in question.entries]
+        comparison = self.comparison
         with DRAWING:
+            summary = comparison.summary(question)
             if is_set(stop):
                 return
-            rival = "5G" if codes[1].check_bits else "polar"
-            self.table.value = as_html(comparison.summary(question), rival, comparison.advice(question))
+            say(self.answer, wording.answer(summary, question))
+            self.table.value = wording.as_html(summary, question)
+            curve = comparison.result(question.chosen, question).curve
+            say(self.advice, wording.advice(curve, question), lines=1)
             show(self.curves, curves_figure(comparison, question))
             if self.tab == WORDS:
-                floors = {code.name: comparison.floors[code] for code in codes if code in comparison.floors}
-                show(self.words, words_figure(floors))
-            for shown in (self.curves, self.words, self.table) if not is_set(stop) else ():
+                show(self.words, words_figure(comparison, question))
+            for shown in self._fading if not is_set(stop) else ():
                 shown.remove_class("polarlab-stale")
-
-    def _draw_losses(self, question: Question, stop: threading.Event) -> None:
-        code = question.entries[0].code
-        ebn0_db, positions = loss_positions(code, question.list_size, stop)
-        with DRAWING:
-            if not stop.is_set():
-                show(self.losses, losses_figure(positions, code.mother_length, ebn0_db))
-                self.losses.remove_class("polarlab-stale")
-
-
-def as_html(summary: Table, rival: str, advice: str) -> str:
-    """Rows that are still being sharpened are grey."""
-    target = f"{summary.target_fer[0]:.1e}".replace(".0e", "e").replace("e-0", "e-")
-    headings = f"Eb/N0 for {target}", f"gain over {rival} (95%)", "gap to the limit", "min. distance"
-    lines = [_line("th", ["code", *headings], final=True)]
-    for row in summary.itertuples():
-        needed = _known(row.ebn0_db, f"{row.ebn0_db:.2f} dB")
-        gain = _known(row.gain_db, f"{row.gain_db:+.2f} dB ({row.gain_low:+.2f} to {row.gain_high:+.2f})")
-        gap = _known(row.gap_db, f"{row.gap_db:.2f} dB")
-        distance = _known(row.minimum_distance, f"{row.minimum_distance:.0f}", "?" if row.final else "…")
-        is_rival = row.Index == 1
-        lines.append(_line("td", [row.code, needed, "–" if is_rival else gain, gap, distance], row.final))
-    return f'<table>{"".join(lines)}</table><div style="line-height:1.6">{html.escape(advice)}&nbsp;</div>'
-
-
-def _known(value: float, text: str, otherwise: str = "…") -> str:
-    return otherwise if math.isnan(value) else text
-
-
-def _line(tag: str, cells: list[str], final: bool) -> str:
-    inner = "".join(f'<{tag} style="{_CELL}">{html.escape(cell)}</{tag}>' for cell in cells)
-    return f'<tr style="opacity:{1 if final else 0.6}">{inner}</tr>'

@@ -2,17 +2,17 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import ipywidgets as ui
 
-from polarlab import plot
+from polarlab import plot, save_code
 from polarlab.common.files import write_atomically
 from polarlab.files.meaning import MATRICES
-from polarlab.files.saving import save_code
 from polarlab.files.tables import to_csv
-from polarlab.widgets.comparison import Comparison, Entry, Question
-from polarlab.widgets.panel import DRAWING, new_path, row, say
+from polarlab.widgets.comparison import SHARP, Comparison, Entry, Question
+from polarlab.widgets.panel import DRAWING, button, new_path, row, say
 from polarlab.widgets.pictures import curves_figure
 
 
@@ -20,16 +20,15 @@ class Takeaway:
     """The figure, the table and the script take the code file's name, with endings of their own."""
 
     def __init__(
-        self, comparison: Comparison, question: Callable[[], Question], chosen: Callable[[], Entry]
+        self, comparison: Comparison, question: Callable[[], Question], entries: Callable[[], list[Entry]]
     ) -> None:
-        self._comparison, self._question, self._chosen = comparison, question, chosen
-        self.file, self.note = ui.Text("code.json", layout={"width": "130px"}), ui.HTML()
+        self._comparison, self._question, self._entries = comparison, question, entries
+        self.file = ui.Text("code.json", tooltip="The name of the file.", layout={"width": "130px"})
+        self.note = ui.HTML()
         kinds = [("by its ending", ""), *((kind, kind) for kind in ("frozen", "info", *MATRICES))]
-        self.kind = ui.Dropdown(options=kinds, layout={"width": "140px"})
+        self.kind = ui.Dropdown(options=kinds, tooltip="What the file holds.", layout={"width": "140px"})
         jobs = {"Save code": self._code, "PDF": self._figure, "CSV": self._table, "Python": self._script}
-        self.buttons = {label: ui.Button(description=label, layout={"width": "auto"}) for label in jobs}
-        for label, job in jobs.items():
-            self.buttons[label].on_click(lambda _, job=job: self._try(job))
+        self.buttons = {label: button(label, partial(self._try, job)) for label, job in jobs.items()}
         self.widget = row(self.file, self.kind, *self.buttons.values())
 
     def _try(self, job: Callable[[Path], str]) -> None:
@@ -41,7 +40,7 @@ class Takeaway:
             say(self.note, error, problem=True, lines=1)
 
     def _code(self, path: Path) -> str:
-        code = self._chosen().code
+        code = self._question().chosen
         save_code(code, new_path(path), kind=self.kind.value or None)
         return f"Saved {code.name} as {path}."
 
@@ -56,30 +55,32 @@ class Takeaway:
         return f"Saved the table as {path}."
 
     def _script(self, path: Path) -> str:
-        question, lines = self._question(), []
+        question, calls, files = self._question(), [], {}
         path = new_path(path.with_name(f"{path.stem}-comparison.py"))  # No import can find this name.
-        numbers = range(1, len(question.entries) + 1)
-        files = [path.with_name(f"{path.stem}-row{number}.json") for number in numbers]
-        for entry, file in zip(question.entries, files, strict=True):
-            source = entry.source or f"pl.load_code({str(new_path(file))!r})"
-            lines.append(f"    {source}.renamed({entry.code.name!r}),")
-        for entry, file in zip(question.entries, files, strict=True):
-            if not entry.source:
-                save_code(entry.code, file)
-        script = _SCRIPT.format(codes="\n".join(lines), size=question.list_size, target=question.target_fer)
+        for number, (code, source) in enumerate(self._entries(), 1):
+            if not source:
+                files[file := new_path(path.with_name(f"{path.stem}-row{number}.json"))] = code
+                source = f"pl.load_code({str(file)!r})"
+            measure, options = self._comparison.call(code, question, SHARP)
+            arguments = "".join(f", {name}={value!r}" for name, value in options.items())
+            calls.append(f"    pl.{measure.__name__}({source}.renamed({code.name!r}){arguments}),")
+        for file, code in files.items():
+            save_code(code, file)
+        script = _SCRIPT.format(
+            calls="\n".join(calls), target=question.target_fer, rival=question.codes[1].name
+        )
         write_atomically(path, script.encode())
         return f"Saved the Python as {path}."
 
 
 _SCRIPT = """import polarlab as pl
 
-codes = [
-{codes}
+table = [
+{calls}
 ]
-table = pl.estimate(codes, list_size={size}, target_fer={target:g})
 print(pl.required_ebn0(table, {target:g}))
-print(pl.gain(table, {target:g}, over=codes[1].name))
+print(pl.gain(table, {target:g}, over={rival!r}))
 figure = pl.plot.new_figure()
-pl.plot.fer(table, figure.add_subplot(), shade=True)
+pl.plot.fer(table, figure.add_subplot())
 pl.plot.save(figure, "comparison.pdf")
 """

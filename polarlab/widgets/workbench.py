@@ -1,34 +1,34 @@
 """The workbench: which code is best for a length, a rate, a list size and an error rate?"""
 
+import math
 import sys
 import threading
 from contextlib import suppress
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 import ipywidgets as ui
 from matplotlib.figure import Figure
 
-from polarlab.catalogue import catalogue, entry_name
-from polarlab.codes.code import Code
-from polarlab.codes.families import polar
+from polarlab import Code, DesignProblem, InfeasibleThreshold, Solver, design, load_code, polar, simulate
+from polarlab.catalogue import LOW_FER, USUAL_FER, catalogue, entry_name
+from polarlab.channel.channels import CHANNELS
 from polarlab.codes.nr import standard_code
-from polarlab.common.checks import MAX_DESIGN_LENGTH, MAX_LIST_SIZE, check_integer, check_number
+from polarlab.common.checks import MAX_DESIGN_LENGTH, MAX_LIST_SIZE, check_integer, check_number, scientific
 from polarlab.common.types import PathLike, Stop, Table
-from polarlab.files.loading import load_code
-from polarlab.running.solver import Solver
-from polarlab.search.problem import DesignProblem, InfeasibleThreshold
-from polarlab.simulation.counting import simulate
-from polarlab.tuning.design import design
+from polarlab.search.problem import problem_of
+from polarlab.tuning.threshold import LOWEST_FER
 from polarlab.widgets.comparison import Comparison, Entry, Question
 from polarlab.widgets.intake import Intake
-from polarlab.widgets.jobs import Job, Work
-from polarlab.widgets.panel import DPI, CodePanel, row, say, slider
-from polarlab.widgets.pictures import SIDE, DesignPicture
-from polarlab.widgets.results import LOSSES, WORDS, Results
+from polarlab.widgets.jobs import Job
+from polarlab.widgets.panel import CodePanel, button, menu, row, say, slider
+from polarlab.widgets.pictures import DesignPicture
+from polarlab.widgets.results import Results
 from polarlab.widgets.takeaway import Takeaway
+from polarlab.widgets.wording import GLOSSARY, MEANINGS
 
-_TABS = "Frozen set", "Light words", "List losses", "Add a code"
+_TABS = "Frozen set", "Light words", "List losses", "Add a code", "Terms"
 _TYPICAL_THRESHOLD = 1.5
 
 
@@ -50,12 +50,23 @@ def _rival(length: int, dimension: int) -> Entry:
     return Entry(polar(length, dimension), f"pl.polar({length}, {dimension})")
 
 
+@lru_cache(maxsize=16)
+def _ready_made(length: int, dimension: int, list_size: int, fer: float) -> list[Entry]:
+    """The catalogue's code for the nearest list size, and any twin of it that is tuned for such an FER."""
+    entries = [entry for entry in catalogue() if entry[:2] == (length, dimension)]
+    nearest = min(entries, key=lambda entry: abs(math.log(entry[2] / list_size)), default=None)
+    targets = [None, *[USUAL_FER] * (fer >= USUAL_FER), *[LOW_FER] * (fer <= LOW_FER)]
+    names = [entry_name(nearest, target) for target in targets if nearest in catalogue(target) and nearest]
+    return [Entry(load_code(name).renamed(name), f"pl.load_code({name!r})") for name in names]
+
+
 class Workbench(CodePanel):
     """Controls for the length, K, L, the `target_fer`, T_D and lambda, over a comparison of codes.
 
-    `code` is the present design, `rival` 5G's code, and `summary()` the table. Curves are estimated in the
-    background and kept in `store`; `wait()` waits for them. "Find the best code" takes `search_seconds`.
-    `simulate()` counts `errors` at each point instead, and leaves its counts in `table`.
+    `code` is the sliders' design, `rival` 5G's code, and `summary()` the table. Curves are measured in the
+    background and kept in `store`; `wait()` waits for them. "Find the best code" takes `search_seconds` at
+    most. `simulate()` counts `errors` at each point instead, and leaves its counts in `table`. With
+    `blocking`, the default in Colab, nothing runs in the background, and a button computes the curves.
     """
 
     def __init__(
@@ -71,6 +82,7 @@ class Workbench(CodePanel):
         store: PathLike | None = "polarlab.sqlite",
         scheduler: str | None = None,
         search_seconds: float = 120,
+        blocking: bool | None = None,
     ) -> None:
         DesignProblem(length, dimension, lambda_=lambda_)  # Names a bad argument.
         self._make_controls(_usual_problem(length, dimension), threshold, list_size, lambda_, target_fer)
@@ -79,57 +91,64 @@ class Workbench(CodePanel):
         self._results, self._design_picture = Results(self._comparison), DesignPicture()
         self._added: list[Entry] = []
         self._removed: set[Code] = set()
-        self._live = "ipykernel" in sys.modules  # A script computes curves only when it waits for them.
+        self._settings: object = None  # Of the sliders' last design.
+        self._blocking = "google.colab" in sys.modules if blocking is None else blocking
+        self._live = "ipykernel" in sys.modules and not self._blocking  # A script has to `wait`.
+        self._lock, self._searching = threading.RLock(), False  # A search adds rows from its own thread.
         self.table: Table | None = None
         self.curves = self._results.curves
-        self.search = Job("Find the best code", self._prepare_search, self._seconds)
+        self.search = Job("Find the best code", self._search, self._blocking)
         self.intake = Intake(self.add)
-        self.takeaway = Takeaway(self._comparison, self._question, self._chosen)
-        sliders = self.dimension, self.target_fer, self.threshold, self.lambda_
-        super().__init__(self.length, self.list_size, *sliders)
+        self.takeaway = Takeaway(self._comparison, self._question, self._entries)
+        aim = self.length, self.dimension, self.list_size, self.target_fer, self.channel, self.detect
+        super().__init__(*aim, self.threshold, self.lambda_)
         self._lay_out()
         self._results.draw(self._question())
 
     def _make_controls(
         self, problem: DesignProblem, threshold: float, list_size: int, lambda_: int | None, target_fer: float
     ) -> None:
-        narrow = {"style": {"description_width": "initial"}, "layout": {"width": "125px"}}
+        narrow = {"layout": {"width": "115px"}}
         self.length = ui.IntText(problem.length, description="length", **narrow)
         self.list_size = ui.IntText(check_integer("list_size", list_size, 1), description="L", **narrow)
-        self.dimension = slider("K", problem.dimension, 1, problem.length, width=330)
-        self.threshold = slider("T_D", check_number("threshold", threshold, 0, 4096), 0, 14, 0.1, width=330)
+        self.dimension = slider("K", problem.dimension, 1, problem.length, width=250)
+        self.threshold = slider("T_D", check_number("threshold", threshold, 0, 4096), 0, 14, 0.1, width=270)
         lambda_ = problem.lambda_ if lambda_ is None else lambda_
-        self.lambda_ = slider("λ", lambda_, 0, problem.mother_length, width=300)
+        self.lambda_ = slider("λ", lambda_, 0, problem.mother_length, width=230)
         self.target_fer = ui.FloatLogSlider(
             check_number("target_fer", target_fer, 1e-12, 0.1), min=-12, max=-1, step=1, readout_format=".0e",
-            description="target FER", layout={"width": "350px"},
+            description="target FER", layout={"width": "290px"},
         )  # fmt: skip
-        self.row = ui.Dropdown(layout={"width": "215px"})
+        self.channel, self.row = menu("channel", "awgn", CHANNELS), ui.RadioButtons()
+        self.detect = ui.Checkbox(description="detect errors", indent=False, **narrow)
+        self.row.observe(self._choice_changed, "index")
         self.length.observe(self._length_changed, "value")
         self.dimension.observe(self._size_changed, "value")
         self._rate = problem.rate
 
     def _lay_out(self) -> None:
-        results, (width, height) = self._results, (round(DPI * inches) for inches in SIDE)
-        self.picture.layout.width, self.picture.layout.height = f"{width}px", f"{height}px"
-        pages = [self.picture, results.words, results.losses, self.intake.widget]
-        box = {"width": f"{width + 20}px", "height": f"{height + 52}px"}
-        self.tabs = ui.Tab(pages, titles=_TABS, layout=box)
-        self.tabs.add_class("polarlab-tabs").observe(self._tab_changed, "selected_index")
-        self.keep = ui.Button(description="Keep this design", layout={"width": "auto"})
-        self.remove = ui.Button(description="Remove", layout={"width": "auto"})
-        self.keep.on_click(lambda _: self._keep())
-        self.remove.on_click(lambda _: self._remove())
-        spread = {"justify_content": "space-between", "max_width": "1000px"}
-        self.widget.children = (
+        results, search = self._results, self.search
+        pages = [self.picture, results.words, results.losses, self.intake.widget, ui.HTML(GLOSSARY)]
+        self.tabs = ui.Tab(pages, titles=_TABS)
+        self.tabs.observe(self._choice_changed, "selected_index")
+        self.keep, self.remove = button("Keep this design", self._keep), button("Remove", self._remove)
+        middle = button("Compute the curves", self.wait) if self._blocking else search.stop_button
+        rows = [
             row(self.length, self.dimension, self.list_size, self.target_fer),
-            row(self.threshold, self.lambda_, self.keep, self.search.start_button, self.search.stop_button),
-            ui.HBox([self.text, self.search.bar, self.search.note], layout=spread),
-            ui.HBox([self.curves, self.tabs]),
-            results.widget,
-            row(self.row, self.remove, self.takeaway.widget),
-            self.takeaway.note,
-            ui.HTML("<style>.polarlab-tabs .widget-tab-contents {padding: 6px !important}</style>"),
+            row(self.threshold, self.lambda_, self.channel, self.detect),
+            row(search.start_button, middle, self.keep, search.note, results.status),
+        ]
+        for control in chain([self.remove], *(line.children for line in (*rows, self.takeaway.widget))):
+            control.tooltip = MEANINGS.get(control.description, control.tooltip)
+        self.widget.add_class("polarlab").children = (
+            results.answer.add_class("polarlab-answer"),
+            *rows,
+            self.text,
+            ui.HBox([self.curves, self.tabs]).add_class("polarlab-pictures"),
+            ui.Box([results.table, self.row]).add_class("polarlab-table"),
+            results.advice,
+            row(self.takeaway.widget, self.remove, self.takeaway.note),
+            ui.HTML(f"<style>{Path(__file__).with_suffix('.css').read_text()}</style>"),
         )
 
     def _length_changed(self, _: object) -> None:
@@ -147,32 +166,51 @@ class Workbench(CodePanel):
             self.lambda_.value = problem.lambda_
 
     def _changed(self, change: object) -> None:
+        if self.detect.value or self.channel.value != "awgn":  # Then errors have to be counted.
+            self.target_fer.value = max(self.target_fer.value, LOWEST_FER)
         self._results.cancel()
         super()._changed(change)
 
-    def _tab_changed(self, _: object) -> None:
+    def _choice_changed(self, _: object) -> None:
         self._results.tab = self.tabs.selected_index
-        if self.valid and self._results.tab in (WORDS, LOSSES):
-            self._ask()
+        if self.valid and self.row.index is not None:
+            self._show_chosen()
 
     def draw(self) -> tuple[Figure, str]:
-        size = check_integer("L", self.list_size.value, 1, MAX_LIST_SIZE)
+        check_integer("L", self.list_size.value, 1, MAX_LIST_SIZE)
         usual = _usual_problem(self.length.value, self.dimension.value)
-        self.problem = problem = usual.replace(lambda_=self.lambda_.value)
-        found = Solver(problem).run(round(self.threshold.value, 6))
-        self.code, profiles = found.code, problem.profiles(found.code.info_mask)
-        marks = self.threshold.value, problem.lambda_, size
-        self.picture.value = self._design_picture.show(self.code, profiles, *marks)
-        pattern = f", pattern {problem.pattern}" if problem.pattern else ""
-        return self._design_picture.figure, (
-            f"{self.code.name}, λ = {problem.lambda_}{pattern}: D_apx = {found.d_apx:.3f}, and the TSB at "
-            f"{problem.ebn0_db:g} dB is {found.tsb:.2e}."
-        )
+        self.problem = usual.replace(lambda_=self.lambda_.value)
+        code = Solver(self.problem).run(round(self.threshold.value, 6)).code
+        moved, self.code, self._settings = code.provenance != self._settings, code, code.provenance
+        self._list_rows(0 if moved else None)
+        return self._design_picture.figure, self.text.value
 
     def _redraw(self) -> None:
-        self.figure, summary = self.draw()
-        say(self.text, summary, lines=1)
-        self._ask()
+        self.figure = self.draw()[0]
+
+    def _list_rows(self, chosen: int | None = None) -> None:
+        """Give each entry a radio button. Unless told, the choice stays."""
+        with self._lock:
+            names, before = [entry.code.name for entry in self._entries()], self.row.index or 0
+            self.row.unobserve(self._choice_changed, "index")  # One redraw does for both changes.
+            self.row.options = ["the sliders' design", *names[1:]]
+            self.row.index = min(before, len(names) - 1) if chosen is None else chosen
+            self.row.observe(self._choice_changed, "index")
+            self._show_chosen()
+
+    def _show_chosen(self) -> None:
+        """Its frozen set and bounds at once, and all else from the background."""
+        with self._lock:
+            question, own = self._asked(), not self.row.index
+            code = question.chosen
+            problem = self.problem if own else problem_of(code)
+            marks = self.threshold.value if own else math.nan, problem.lambda_, question.list_size
+            self.picture.value = self._design_picture.show(code, problem.profiles(code.info_mask), *marks)
+            facts = problem.assess(code.info_mask)
+            text = "{0.name}, λ = {1.lambda_}: D_apx = {d_apx:.3f}, TSB at {1.ebn0_db:g} dB = {tsb:.2e}."
+            say(self.text, text.format(code, problem, **facts), lines=1)
+            if self._live:
+                self._results.ask(question, roughly=self._searching)
 
     @property
     def rival(self) -> Code:
@@ -187,30 +225,24 @@ class Workbench(CodePanel):
 
     def _entries(self) -> list[Entry]:
         """Codes of other sizes stay, out of sight, until their size comes back."""
-        size, others = (self.code.length, self.code.dimension), list(self._added)
-        if (*size, self.list_size.value) in catalogue():
-            name = entry_name((*size, self.list_size.value))
-            others.insert(0, Entry(load_code(name), f"pl.load_code({name!r})"))
-        fitting = (entry for entry in others if (entry.code.length, entry.code.dimension) == size)
-        shown = [entry for entry in fitting if entry.code not in self._removed]
-        return [self._present(), _rival(*size), *shown]
+        size = self.code.length, self.code.dimension
+        added = (entry for entry in self._added if (entry.code.length, entry.code.dimension) == size)
+        others = [*_ready_made(*size, self.list_size.value, self._target), *added]
+        return [self._present(), _rival(*size), *(e for e in others if e.code not in self._removed)]
+
+    @property
+    def _target(self) -> float:
+        return float(f"{self.target_fer.value:.3g}")
+
+    def _asked(self) -> Question:
+        codes = [entry.code for entry in self._entries()]
+        setting = self.list_size.value, self._target, self.channel.value, self.detect.value
+        return Question(codes, codes[self.row.index], *setting)
 
     def _question(self) -> Question:
+        """As the controls are now, even if their redraw is still due."""
         self.current_code()
-        return Question(self._entries(), self.list_size.value, float(f"{self.target_fer.value:.3g}"))
-
-    def _ask(self, select: int | None = None) -> None:
-        entries = self._entries()
-        labels = ["the present design", *(entry.code.name for entry in entries[1:])]
-        if list(self.row.options) != labels or select is not None:
-            self.row.options = labels
-            self.row.index = select or 0
-        if self._live:  # A search needs the cores.
-            question = Question(entries, self.list_size.value, float(f"{self.target_fer.value:.3g}"))
-            self._results.ask(question, compute=not self.search.running)
-
-    def _chosen(self) -> Entry:
-        return self._question().entries[self.row.index]
+        return self._asked()
 
     def add(self, entry: Entry) -> None:
         """Give the code of an `entry` a row, and turn to its size."""
@@ -219,57 +251,69 @@ class Workbench(CodePanel):
         self.length.value, self.dimension.value = code.length, code.dimension
         self.refresh()
         self._removed.discard(code)
-        self._added = [other for other in self._added if other.code != code]
-        taken = {other.code.name for other in self._entries()}
-        names = (code.name, *(f"{code.name} #{number}" for number in range(2, len(taken) + 3)))
-        unused = next(name for name in names if name not in taken)
-        self._added.append(entry._replace(code=code.renamed(unused)))
-        if self.valid:
-            self._ask(select=len(self._entries()) - 1)
+        self._put(entry, instead_of=code)
+
+    def _put(self, entry: Entry, instead_of: Code | None) -> None:
+        """Give it the last row, under a name of its own, and choose it if its size is on show."""
+        with self._lock:
+            self._added, code = [other for other in self._added if other.code != instead_of], entry.code
+            taken = {other.code.name for other in self._entries()}
+            names = (code.name, *(f"{code.name} #{number}" for number in range(2, len(taken) + 3)))
+            self._added.append(entry._replace(code=code.renamed(next(n for n in names if n not in taken))))
+            if self.valid:
+                self._list_rows(len(self._entries()) - 1 if self._entries()[-1].code == code else None)
 
     def _keep(self) -> None:
         with suppress(ValueError):  # The sentence above already says that there is no design.
-            entry = self._question().entries[0]
             name = f"kept T_D={self.threshold.value:g}, λ={self.lambda_.value}"
-            self.add(entry._replace(code=entry.code.renamed(name)))
+            self.add(Entry(self.current_code().renamed(name), self._present().source))
 
     def _remove(self) -> None:
         if self.valid and self.row.index > 1:
-            self._removed.add(self._chosen().code)
-            self._ask()
+            self._removed.add(self._question().chosen)
+            self._list_rows(0)
         else:
-            refusal = "Choose another row; the present design and the rival stay."
-            say(self.takeaway.note, refusal, problem=True, lines=1)
+            say(self.takeaway.note, "Choose another row; the first two stay.", problem=True, lines=1)
 
-    def _prepare_search(self) -> Work:
-        question, size = self._question(), (self.code.length, self.code.dimension)
-        self._results.ask(question, compute=False)
+    def _search(self, stop: threading.Event) -> None:
+        _, code, size, fer, _, detect = self._question()
+        name, last = f"found for L={size}, {scientific(fer)}" + ", detecting" * detect, None
 
-        def search(stop: threading.Event) -> None:
-            code = design(
-                *size, list_size=question.list_size, target_fer=question.target_fer, refine=True, stop=stop,
-                time_budget=self._seconds, scheduler=self._comparison.scheduler, progress=False,
+        def show(found: Code) -> None:
+            nonlocal last
+            self._put(Entry(found.renamed(name), None), instead_of=last)
+            last = found
+            if self._searching:
+                seconds = found.provenance["so_far"]["seconds"]
+                say(self.search.note, f"Searching. Last gain after {seconds:.0f} s.", lines=1)
+
+        self._searching = True
+        try:
+            self._show_chosen()
+            found = design(
+                code.length, code.dimension, list_size=size, target_fer=fer, detect=detect, callback=show,
+                time_budget=self._seconds, scheduler=self._comparison.scheduler, progress=False, stop=stop,
             )  # fmt: skip
-            self.search.running = False
-            name = f"found for L={question.list_size}, {question.target_fer:.0e}"
-            self.add(Entry(code.renamed(name), None))
-
-        return search
+        finally:
+            self._searching = False
+        show(found)
+        if self._blocking:
+            self.wait()
 
     def simulate(self, stop: Stop | None = None) -> Table:
         """Count the errors of the present design and the rival down to the target, and return the counts."""
-        (present, rival, *_), size, target = self._question()
+        (present, rival, *_), _, size, target, *_ = self._question()
         stride = 0.25 if self.code.length >= 256 else 0.5
         levels = [self.problem.ebn0_db + stride * offset for offset in range(-4, 9)]
         self.table = simulate(
-            [present.code, rival.code], levels, size, errors=self._errors, target_fer=target, progress=False,
+            [present, rival], levels, size, errors=self._errors, target_fer=target, progress=False,
             store=self._comparison.store, scheduler=self._comparison.scheduler, stop=stop,
         )  # fmt: skip
         return self.table
 
     def wait(self) -> None:
         """Block until every curve is sharp."""
-        self._results.ask(self._question())
+        self._results.ask(self._question(), blocking=True)
         self._results.work.wait()
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
