@@ -41,5 +41,5 @@ if __name__ == "__main__":
         rows.append(
             [size, code.provenance["pattern"], standard, plain, standard - plain, checked, standard - checked]
         )
-    columns = ["(E, K)", "pattern", "5G", "design", "gain", "with crc=8", "gain at equal false alarms"]
+    columns = ["(E, K)", "pattern", "5G", "design", "gain", "with crc=8", "gain with crc=8"]
     print(pl.paper.analysis.markdown(pd.DataFrame(rows, columns=columns).round(2)))

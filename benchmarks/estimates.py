@@ -1,4 +1,4 @@
-"""The tables of docs/estimates.md: `speed`, `coverage`, `guided`, `ladders` or `agreement FOLDER`.
+"""The tables on `estimate` in the manual: `speed`, `coverage`, `guided`, `ladders` or `agreement FOLDER`.
 
 FOLDER holds the public codes: n64_k32.code.json and n128_k64.code.json from barryu9/polar-subcode-design, and
 N4096_awgn_s0.692.pc from aff3ct/configuration_files. The long counts of `agreement` and `guided` take a

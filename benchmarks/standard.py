@@ -1,4 +1,4 @@
-"""The tables of docs/standard.md: `thresholds FOLDER`, `pbch FOLDER` or `alarms`.
+"""The 5G tables of the manual: `thresholds FOLDER`, `pbch FOLDER` or `alarms`.
 
 FOLDER holds the results of robmaunder/polar-3gpp-matlab as maunder-5g-thresholds.csv (channel, E, A, L,
 EbN0_dB_derived) and maunder-pbch-bler.csv (L, EsN0_dB, BLER).

@@ -53,12 +53,12 @@ __version__ = "0.5.0"
 __all__ = [
     "Channel", "ClusterError", "Code", "Design", "DesignProblem", "InfeasibleThreshold", "Interrupted",
     "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure",
-    "agreement", "capacity", "catalogue", "code_0", "crc_polar", "design", "ebch", "entropies", "estimate",
-    "fit_s", "floor_ratio", "gain", "inspect", "limits", "list_size_bounds", "load_code", "load_curve",
-    "detection", "minimum_distance",
-    "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "pac", "pac_plus",
-    "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
-    "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",
+    "agreement", "capacity", "catalogue", "code_0", "crc_polar", "design", "detection", "ebch", "entropies",
+    "estimate", "fit_s", "floor_ratio", "gain", "inspect", "limits", "list_size_bounds", "load_code",
+    "load_curve", "minimum_distance", "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch",
+    "order_5g", "pac", "pac_plus", "polar", "polar_5g", "precode", "randomized_subcode", "recurscode",
+    "refine", "reliability_order", "required_ebn0", "rm", "save_code", "shannon_limit", "simulate",
+    "spectrum", "trace_list",
 ]  # fmt: skip
 explain_arguments(globals(), __all__)
 legacy.keep_names()

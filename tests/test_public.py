@@ -1,4 +1,4 @@
-"""Against work done elsewhere. POLARLAB_REFERENCE names a folder of other tools' files; see docs/files.md."""
+"""Against work done elsewhere. POLARLAB_REFERENCE names a folder of other tools' files."""
 
 import os
 from pathlib import Path

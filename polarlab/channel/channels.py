@@ -9,13 +9,7 @@ import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise, uniform_noise
-from polarlab.common.checks import (
-    brief,
-    check_choice,
-    check_levels,
-    check_number,
-    listed_numbers,
-)
+from polarlab.common.checks import brief, check_choice, check_levels, check_number, listed_numbers
 from polarlab.common.types import Array
 
 Levels = float | str | Iterable[float]

@@ -1,4 +1,4 @@
-"""The tuned list decoder. `plain.py` is its readable twin, and docs/decoders.md explains the method."""
+"""The tuned list decoder. `plain.py` is its readable twin, and docs/methods/decoders.md explains it."""
 
 from typing import NamedTuple
 

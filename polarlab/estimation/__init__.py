@@ -1,1 +1,1 @@
-"""Error rates too low to count. docs/estimates.md has the method."""
+"""Error rates too low to count. docs/methods/estimates.md has the method."""

@@ -6,16 +6,7 @@ from polarlab.paper import analysis, catalogue_results, checks, figures, public,
 from polarlab.paper.panels import FerPanel, ListSizePanel
 from polarlab.paper.study import Study
 
-__all__ = [
-    "FerPanel",
-    "ListSizePanel",
-    "Study",
-    "analysis",
-    "checks",
-    "figures",
-    "public",
-    "settings",
-    "catalogue_results",
-]
+__all__ = ["FerPanel", "ListSizePanel", "Study"]
+__all__ += ["analysis", "catalogue_results", "checks", "figures", "public", "settings"]
 explain_arguments(globals(), __all__)
 legacy.keep_paper_names()

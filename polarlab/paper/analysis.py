@@ -5,21 +5,15 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from polarlab import Code, Solver, Structure, code_0, gain, polar, precode, spectrum
 from polarlab.bounds.list_size import greedy_sets, optimal_sets, subchannel_entropies
-from polarlab.bounds.spectrum import spectrum
-from polarlab.codes.code import Code
-from polarlab.codes.families import code_0, polar
-from polarlab.codes.precoders import precode
 from polarlab.common.files import write_atomically
 from polarlab.common.types import Array, Table
 from polarlab.paper.choosing import d_low_problem
 from polarlab.paper.settings import FER_FIGURES, PAPER_ITERATIONS, TABLE_I, Size, target_fer
 from polarlab.paper.study import Study, profile_mask
-from polarlab.running.solver import Solver
 from polarlab.search.methods import front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
-from polarlab.search.structure import Structure
-from polarlab.simulation.comparison import gain
 from polarlab.simulation.insight import list_entropies, trace_list
 
 _TRACED_SIZES, _TRACED_FRAMES = [1 << bits for bits in range(8, 17)], 400

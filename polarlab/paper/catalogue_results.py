@@ -8,22 +8,17 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from polarlab import plot
+from polarlab import Code, design, load_code, nr, plot, polar_5g
 from polarlab.bounds.limits import ebn0_limit, first_level
 from polarlab.catalogue import LOW_FER, catalogue, entry_name
-from polarlab.codes.code import Code
-from polarlab.codes.families import polar_5g
-from polarlab.codes.nr import nr
 from polarlab.common.statistics import agreement, interval
 from polarlab.common.types import Array, Table
-from polarlab.files.loading import load_code
 from polarlab.files.names import best
 from polarlab.paper.settings import is_guided
 from polarlab.paper.study import Study, from_profile, to_profile
 from polarlab.plot.curves import rates
 from polarlab.plot.style import Look
 from polarlab.simulation.comparison import crossing, joined
-from polarlab.tuning.design import design
 
 # Min-sum SCL with L = 32: Eb/N0, errors and frames. You, Wu, Liu and Zhang, barryu9/polar-subcode-design.
 PUBLIC: dict[tuple[int, ...], tuple[float, int, int]] = {

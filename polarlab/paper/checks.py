@@ -6,13 +6,9 @@ from functools import partial
 import pandas as pd
 from scipy.stats import binomtest
 
-from polarlab.codes.code import Code
-from polarlab.common.statistics import agreement
+from polarlab import Code, DesignProblem, Solver, agreement, simulate
 from polarlab.paper.settings import FER_FIGURES, Size
 from polarlab.paper.study import Study, profile_mask, to_profile
-from polarlab.running.solver import Solver
-from polarlab.search.problem import DesignProblem
-from polarlab.simulation.counting import simulate
 
 SIGNIFICANCE = 1e-4  # Of one binomial test. The notebooks make about a hundred.
 _FRESH_SEED = 2

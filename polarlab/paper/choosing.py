@@ -10,19 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polarlab import Code, DesignProblem, noise_deviation, precode
 from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import exact_counts, lightest_row
 from polarlab.bounds.error_rate import log_pairwise_errors, tangential_sphere_bound
 from polarlab.bounds.ml_errors import counted_spectrum, light_spectrum, ml_errors
-from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise, random_stream
-from polarlab.codes.code import Code
 from polarlab.codes.families import number_polar, pac, pac_plus
-from polarlab.codes.precoders import precode
 from polarlab.common.types import Array
 from polarlab.decoding.forecast import Forecast
 from polarlab.estimation.guide import Guide
-from polarlab.search.problem import DesignProblem
 from polarlab.search.trellis import TrellisSearch
 from polarlab.tuning.race import Race
 

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
-from polarlab import plot
-from polarlab.codes.families import code_0
+from polarlab import DesignProblem, Structure, code_0, list_size_bounds, plot
 from polarlab.common.types import Table
 from polarlab.paper import analysis
 from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS, Size
@@ -19,8 +18,6 @@ from polarlab.plot.designs import METHOD_LOOKS
 from polarlab.plot.style import grid, series
 from polarlab.search.genetic import GENETIC_METHODS
 from polarlab.search.methods import METHODS, front_codes
-from polarlab.search.problem import DesignProblem, list_size_bounds
-from polarlab.search.structure import Structure
 
 _TSB_SIZES = list(PAPER_ITERATIONS)
 

@@ -6,15 +6,13 @@ import ipywidgets as ui
 import pandas as pd
 from matplotlib.figure import Figure
 
-from polarlab import plot
-from polarlab.codes.code import Code
+from polarlab import Code, plot, required_ebn0
 from polarlab.common.checks import check_integer
 from polarlab.common.types import Table
 from polarlab.paper.figures import draw_choice
 from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
 from polarlab.paper.study import Study, from_profile
-from polarlab.simulation.comparison import required_ebn0
-from polarlab.widgets.jobs import Job, Work
+from polarlab.widgets.jobs import Job
 from polarlab.widgets.panel import CodePanel, Panel, row, saver
 
 
@@ -60,7 +58,7 @@ class FerPanel(Panel):
             ui.Checkbox(True, description=name, indent=False, layout={"width": "auto"}) for name in names
         ]
         super().__init__(self.list_size, *self.curves)
-        self.job = Job("Run more frames", self._prepare)
+        self.job = Job("Run more frames", self._narrow_intervals)
         controls = row(self.list_size), row(*self.curves)
         self.widget.children = *controls, self.text, self.picture, self.job.widget
 
@@ -88,13 +86,9 @@ class FerPanel(Panel):
         errors, runs = self.table[["errors", "runs"]].sum()
         return figure, f"{errors:,.0f} counted errors and {runs:,.0f} runs of the estimator.{first}"
 
-    def _prepare(self) -> Work:
-        codes, size = list(self.codes.values()), self.list_size.value
+    def _narrow_intervals(self, stop: threading.Event) -> None:
+        size = self.list_size.value
         finer = self._finer[size] = 1.5 * self._finer.get(size, 1)
-
-        def narrow_intervals(stop: threading.Event) -> None:
-            for code in codes:
-                self._stored[code, size] = self.study.curve(self._figure[size], size, code, True, finer, stop)
-                self.refresh()
-
-        return narrow_intervals
+        for code in list(self.codes.values()):
+            self._stored[code, size] = self.study.curve(self._figure[size], size, code, True, finer, stop)
+            self.refresh()

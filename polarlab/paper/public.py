@@ -6,14 +6,9 @@ You, Wu, Liu and Zhang, barryu9/polar-subcode-design. The SC counts are from aff
 
 import pandas as pd
 
-from polarlab.channel.bit_channels import order_5g
-from polarlab.codes.code import Code
-from polarlab.codes.families import ebch, pac, polar, recurscode
-from polarlab.codes.precoders import precode
-from polarlab.common.statistics import agreement
+from polarlab import Code, agreement, ebch, order_5g, pac, polar, precode, recurscode, simulate
 from polarlab.common.types import Table
 from polarlab.paper.study import from_profile
-from polarlab.simulation.counting import simulate
 
 _NUMBER_POLAR = (
     "0x000000000000000000000000000000010000000000000001000000170117177f"

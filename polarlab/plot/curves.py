@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from polarlab.bounds.error_rate import normal_approximation
+from polarlab import normal_approximation
 from polarlab.bounds.limits import meta_converse, rcu
 from polarlab.common.checks import check_choice
 from polarlab.common.types import Table
@@ -88,7 +88,7 @@ def fer(
         ax.set_ylim(bottom / (8 if len(ax.get_legend_handles_labels()[0]) < 5 else 2), min(2 * top, 1))
     if table.estimated.any():
         ax.plot([], [], ".-", color=GREY, markersize=4, linewidth=1, label="dots in a band: estimated")
-    ax.set(xlabel=_axis_label(parameter, channels), ylabel="frame error rate", yscale="log")
+    ax.set(xlabel=axis_label(parameter, channels), ylabel="frame error rate", yscale="log")
     if shared:
         ax.set_title(literal(_setting(table.decoder[0], table.list_size[0])), fontsize="medium")
     if len(table):
@@ -158,7 +158,7 @@ def _channel(name: str) -> str:
     return (known | {"bsc": "BSC", "bec": "BEC"}).get(name, name)
 
 
-def _axis_label(parameter: str, channels: list[str]) -> str:
+def axis_label(parameter: str, channels: list[str]) -> str:
     if channels in (["bsc"], ["bec"]):
         return "crossover probability of the BSC" if channels == ["bsc"] else "erasure probability of the BEC"
     label = "$E_b/N_0$ (dB)" if parameter == "ebn0_db" else "probability"

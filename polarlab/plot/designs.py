@@ -8,14 +8,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
+from polarlab import Code, Structure
 from polarlab.bounds.list_size import Profiles
 from polarlab.channel.bit_channels import index_weights
-from polarlab.codes.code import Code
 from polarlab.common.checks import check_choice
 from polarlab.common.types import Array, Table
 from polarlab.plot.style import BLUE, GREEN, GREY, RED, axes, grid
 from polarlab.search.methods import front_codes
-from polarlab.search.structure import Structure
 
 _PROFILES = {
     "d_up": ("$D^{up}_m$", GREY, ":"),

@@ -18,16 +18,7 @@ from polarlab.common.checks import MAX_LENGTH, check_length, warn
 from polarlab.common.types import PathLike
 from polarlab.files.native import framing_fields, with_framing
 from polarlab.kernels.bits import unpack
-from polarlab.running.points import (
-    LADDERS,
-    PLAIN,
-    STREAM_VERSION,
-    Batch,
-    Counts,
-    Point,
-    Run,
-    channel_key,
-)
+from polarlab.running.points import LADDERS, PLAIN, STREAM_VERSION, Batch, Counts, Point, Run, channel_key
 
 SCHEMA_VERSION = 2
 _APPLICATION_ID = 0x504F4C52  # "POLR"
