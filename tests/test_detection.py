@@ -119,8 +119,8 @@ def test_each_threshold_is_a_point_of_its_own_in_a_store():
     again = pl.simulate("rm:32,16", [2, 4], 4, min_confidence=3, store="s.sqlite", time_budget=0)
     assert again.equals(tables[1]) and (again.fer > tables[0].fer).all() and (again.fer > plain.fer).all()
     assert kept.min_confidence.fillna(0).tolist() == [0, 0, 1, 1, 3, 3]
-    standard = pl.simulate("nr:32,16", "2:8:2", 4, decoder="scl-exact", target_fer=0.1)
-    assert pl.gain([tables[0], standard], 0.1, over="5G NR (32,16)").gain_db.item() > 0
+    standard = pl.simulate("nr:32,16", "2:8:2", 4, decoder="scl-exact", target_fer=0.03)
+    assert pl.gain([tables[0], standard], 0.03, over="5G NR (32,16)").gain_db.item() > 0
     assert "confidence ≥ 3" in pl.plot.fer(tables[1], pl.plot.new_figure().add_subplot()).get_title()
 
 
@@ -180,3 +180,12 @@ def test_short_runs_cover_the_undetected_rate_of_a_long_count(name, threshold):
     assert (
         truth > 0 and sum(r.uer_low <= truth <= r.uer_high for r in map(row, [1500] * 20, range(1, 21))) >= 17
     )
+
+
+@pytest.mark.slow
+def test_the_interval_allows_for_a_long_crc_code_that_is_too_sure():
+    options = {"errors": 10**9, "alarm_frames": 1, "max_frames": 15_000}
+    runs = [pl.detection("nr:432,256", 1.6, 8, **options, seed=seed) for seed in range(10)]
+    rows = [run.set_index("min_confidence").loc[4] for run in runs]
+    counted = sum(row.undetected for row in rows) / sum(row.frames for row in rows)
+    assert counted > 0 and sum(row.uer_high >= counted for row in rows) >= 9

@@ -25,6 +25,7 @@ from polarlab.simulation.counting import Tally
 
 THRESHOLDS = [-np.inf, *np.arange(-4, 24.1, 0.25).tolist()]  # The first leaves only the code's own checks.
 _CALIBRATION = 0.15  # Sums of the chance of error have matched counts within this share.
+_BARE_CRC = 5  # For long codes with a CRC and no precoding, they were up to so many times too low.
 _SUMS = "frames", "right", "wrong", "chance", "chance_squared", "empty_frames", "noise", "symbols"
 
 
@@ -60,6 +61,7 @@ def _rows(point: Point, sums: Array) -> Iterator[Row]:
         np.minimum(special.pdtr(wrong, low), 1 - np.nan_to_num(special.pdtr(wrong - 1, high))) < 1e-3
     )
     calibrated = point.channel.name in CHANNELS and not contradicted.any()
+    slack = _BARE_CRC if point.code.check_bits > len(point.code.frozen_expressions) else 1
     for at, threshold in enumerate(THRESHOLDS):
         errors, alarms = frames[at] - right[at], max(noise[at], symbols[at])
         row = point_row(replace(point, decoder=soft_decoder(threshold))) | {"min_confidence": threshold}
@@ -68,7 +70,8 @@ def _rows(point: Point, sums: Array) -> Iterator[Row]:
         row |= _rate("uer", wrong[at], frames[at])
         if calibrated:
             row |= {"uer": chance[at] / frames[at], "uer_low": low[at] / frames[at]}
-            row["uer_high"] = min(high[at] / frames[at], 1)
+            by_the_sum, by_the_count = min(high[at] / frames[at], 1), row["uer_high"]
+            row["uer_high"] = max(by_the_sum, min(by_the_count, slack * by_the_sum))
         yield row
 
 
