@@ -77,8 +77,10 @@ class FerPanel(Panel):
         ax = figure.subplots(gridspec_kw={"left": 0.08, "right": 0.62, "top": 0.94, "bottom": 0.11})
         levels = self.study.levels(min(self._figure.values()))  # So that most list sizes share their axes.
         ax.set_xlim(levels[0] - 0.1, max(self.table.ebn0_db.max(), levels[12]) + 0.1)
-        setting = plot.fer(self.table, ax, order=[code.name for code in every]).get_title()
-        ax.legend(title=setting, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        shown = self.table.assign(code=self.table.code.replace(every[0].name, "proposed"))
+        setting = plot.fer(shown, ax, order=[box.description for box in self.curves]).get_title()
+        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        ax.text(0.5, 1.02, f"{setting}; {every[0].name}", ha="center", transform=ax.transAxes)
         ax.set(title="", ylim=(1e-7, 1))
         best = required_ebn0(self.table, 1e-3).dropna().nsmallest(1, "ebn0_db")
         line = " {0.code} reaches an FER of 1e-3 first, at {0.ebn0_db:.2f} dB."

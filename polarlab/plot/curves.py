@@ -37,21 +37,22 @@ def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None
 def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
     """Counts have the curve's marker; estimates are dots in a band, and crosses if they have a note."""
     counts, estimates = points[~points.estimated], points[points.estimated & (points.fer > 0)]
-    counts = counts.sort_values("level")
+    counts = counts[["level", "fer", "fer_low", "fer_high"]].sort_values("level")
     rates(ax, counts.level, counts, label, look)
     if estimates.empty:
         return
     bridge = counts[(counts.level < estimates.level.min()) & (counts.fer > 0)].tail(1)
     estimates, colour = sharpest(estimates), look["color"]
-    line = pd.concat([bridge, estimates])
+    line = pd.concat([bridge, estimates], join="inner")
     ax.plot(line.level, line.fer, **look | {"marker": ""})
     lowest = line.fer_low.clip(lower=line.fer / 100)
     ax.fill_between(line.level, lowest, line.fer_high, color=colour, alpha=_BAND, linewidth=0)
     if len(line) == 1:  # A band needs two points.
         ax.vlines(line.level, line.fer_low, line.fer_high, color=colour, alpha=_BAND, linewidth=6)
-    sound = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"])
-    for part, marker in (estimates[sound], "."), (estimates[~sound], "x"):
-        ax.plot(part.level, part.fer, marker, color=colour, markersize=4)
+    sound = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"]).to_numpy()
+    x, y = estimates.level.to_numpy(), estimates.fer.to_numpy()
+    for part, marker in (sound, "."), (~sound, "x"):
+        ax.plot(x[part], y[part], marker, color=colour, markersize=4)
 
 
 def fer(

@@ -44,9 +44,10 @@ def parameter_of(table: Table) -> str:
 def sharpest(curve: Table) -> Table:
     """A curve from its noisiest level. Of several points at one level, the sharpest stays."""
     width = (curve.fer_high - curve.fer_low).astype(float) / curve.fer
-    rising = parameter_of(curve) == "ebn0_db"
-    ordered = curve.assign(width=width).sort_values(["level", "width"], ascending=[rising, True])
-    return ordered.drop_duplicates("level")
+    quality = curve.level.to_numpy(float) * (1 if parameter_of(curve) == "ebn0_db" else -1)
+    order = np.lexsort((width, quality))
+    _, first_of_each = np.unique(quality[order], return_index=True)
+    return curve.iloc[order[first_of_each]]
 
 
 def required_ebn0(table: Table | list[Table], fer: float) -> Table:

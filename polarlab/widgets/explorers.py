@@ -76,7 +76,7 @@ class SpectrumPanel(Panel):
         left.set(xlabel="weight", ylabel="words")
         right.set(xlabel="$E_b/N_0$ (dB)", ylabel="bound on the FER of ML decoding", ylim=(1e-8, 10))
         for ax in left, right:
-            ax.legend(fontsize="small")
+            ax.legend(fontsize="small", frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
             grid(ax)
         return figure, (
             f"At {level:g} dB the TSB is {own.tsb(level):.3g} and the union bound "

@@ -56,13 +56,16 @@ class Screen:
 
 
 def _frame(ax: Axes) -> object:
-    labels = ax.get_xlabel(), ax.get_ylabel(), ax.get_title()
+    labels, key = [ax.get_xlabel(), ax.get_ylabel(), ax.get_title()], ax.get_legend()
+    if key and not key.get_frame_on():
+        labels += [text.get_text() for text in key.get_texts()]
     return ax.get_xlim(), ax.get_ylim(), ax.get_xscale(), ax.get_yscale(), labels
 
 
 def _contents(ax: Axes) -> list[Artist]:
-    artists = [*ax.collections, *ax.patches, *ax.lines, *ax.texts, ax.get_legend()]
-    return sorted(filter(None, artists), key=Artist.get_zorder)
+    """A legend without a frame covers no line, and so stays with the axes."""
+    keys = [key] if (key := ax.get_legend()) and key.get_frame_on() else []
+    return sorted([*ax.collections, *ax.patches, *ax.lines, *ax.texts, *keys], key=Artist.get_zorder)
 
 
 def slider(
