@@ -35,17 +35,22 @@ def kept(name: str, count: Callable[[], pd.DataFrame]) -> pd.DataFrame:
 
 
 def at_the_target(code: pl.Code, level: float, name: str) -> pd.DataFrame:
-    """For each threshold, the Eb/N0 for the FER, from a line through two points, and the rates there."""
+    """For each threshold, the Eb/N0 for the FER, from a line through two points, and the rates there.
+
+    5G's confidence can be too sure, so its undetected errors are counted, as a share of all at both points.
+    """
     count = partial(pl.detection, code, list_size=8, errors=10**9, alarm_frames=2**23 // code.length)
     frames = 1_500_000 if code.length < 256 else 600_000
-    both = (partial(count, level - 0.3, max_frames=frames // 4), partial(count, level, max_frames=frames))
+    lower = 2 * frames if code.check_bits else frames // 4
+    both = (partial(count, level - 0.3, max_frames=lower), partial(count, level, max_frames=frames))
     low, high = (kept(f"{name}-{n}", run).set_index("min_confidence") for n, run in enumerate(both))
     share = np.log(low.fer / FER) / np.log(low.fer / high.fer)
     noise = np.hypot((1 - share) / low.errors**0.5, share / high.errors**0.5)
     return high.assign(
         needed=low.ebn0_db + 0.3 * share,
         margin=1.96 * 0.3 * noise / np.log(low.fer / high.fer),
-        uer=high.uer * FER / high.fer,
+        undetected=(undetected := low.undetected + high.undetected),
+        uer=FER * (undetected / (low.errors + high.errors) if code.check_bits else high.uer / high.fer),
     )
 
 
@@ -58,10 +63,12 @@ def gains() -> pd.DataFrame:
         mine, crc = ours.loc[code.provenance["min_confidence"]], theirs.iloc[0]
         gain = f"{crc.needed - mine.needed:.2f} ± {np.hypot(crc.margin, mine.margin):.2f}"
         rates = [f"{mine[rate]:.1e} / {crc[rate]:.1e}" for rate in ("uer", "false_alarms")]
-        strict = [table[table.uer <= 4e-7].iloc[0].needed for table in (theirs, ours)]
-        rows.append([size, mine.name, round(crc.needed, 2), gain, *rates, round(strict[0] - strict[1], 2)])
-        print(rows[-1], f"5G pays {strict[0] - crc.needed:.2f} dB for 4e-7", file=sys.stderr, flush=True)
-    columns = ["(E, K)", "threshold", "5G needs", "gain", "UER", "false alarms", "gain at a UER of 4e-7"]
+        rows.append([size, mine.name, round(crc.needed, 2), gain, *rates])
+        for tested in theirs.loc[6], ours.loc[mine.name + 3]:
+            rows[-1].append(f"{tested.uer:.1e} ({tested.undetected}), {crc.needed - tested.needed:+.2f} dB")
+        rows[-1].append(crc.undetected)
+    columns = ["(E, K)", "threshold", "5G needs", "gain", "UER", "false alarms"]
+    columns += ["5G with a threshold of 6", "the design, 3 higher", "5G's undetected frames"]
     return pd.DataFrame(rows, columns=columns)
 
 
