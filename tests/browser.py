@@ -52,6 +52,8 @@ def served(folder, route="lab"):
 
 
 def run_all(page):
+    """The indicator also says idle before there is a kernel, when a run would be dropped."""
+    page.locator(".jp-Toolbar-kernelName", has_text="Python 3").last.wait_for()
     page.locator('.jp-Notebook-ExecutionIndicator[data-status="idle"]').last.wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()

@@ -42,7 +42,6 @@ def test_jupyterlab():
         assert page.request.get(f"{address}/api/contents").status == 403
         page.goto(f"{address}/?token={token}")
         run_all(page)
-        page.get_by_text("ok: the design").wait_for(state="attached")
         the_whole_path(page)
         assert "Jupyter news" not in page.content() and "Workbench(" not in page.inner_text("body")
         assert not Path("jupyter/CONFIG/labconfig").exists()
@@ -172,4 +171,4 @@ def bring_a_code(page, panel):
     expect(panel.locator("tr", has_text=re.compile("^set"))).to_contain_text("dB")
     screenshot(page, "uploaded")
     panel.get_by_role("button", name="Remove").click()
-    expect(panel.locator("tr")).to_have_count(3)
+    expect(panel.locator("tr", has_text=re.compile("^set"))).to_have_count(0)

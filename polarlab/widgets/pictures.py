@@ -18,7 +18,7 @@ from polarlab.widgets.comparison import Comparison, Question
 from polarlab.widgets.panel import DRAWING, Screen
 
 SIDE = 5.6, 3.2  # Inches of a picture beside the curves.
-_MARGINS = {"left": 0.13, "right": 0.98, "top": 0.92, "bottom": 0.15}
+_MARGINS = {"left": 0.13, "right": 0.965, "top": 0.92, "bottom": 0.15}
 
 
 class DesignPicture:

@@ -29,6 +29,7 @@ class Results:
     def cancel(self) -> None:
         """End the work, and fade what is shown until it is current again."""
         self.work.stop.set()
+        say(self.status, "", lines=1)
         for shown in *self._fading, self.losses:
             shown.add_class("polarlab-stale")
 
@@ -47,7 +48,7 @@ class Results:
 
         if stop.wait(_REST):
             return
-        report("Listing the light words…")
+        report("Examining the codes…")
         if self.tab == LOSSES:
             ebn0_db, positions = loss_positions(question.chosen, question.list_size, stop)
             with DRAWING:

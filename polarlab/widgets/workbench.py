@@ -120,6 +120,7 @@ class Workbench(CodePanel):
             description="target FER", layout={"width": "290px"},
         )  # fmt: skip
         self.channel, self.row = menu("channel", "awgn", CHANNELS), ui.RadioButtons()
+        self.channel.layout.width = "170px"
         self.detect = ui.Checkbox(description="detect errors", indent=False, **narrow)
         self.row.observe(self._choice_changed, "index")
         self.length.observe(self._length_changed, "value")
