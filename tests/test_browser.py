@@ -20,6 +20,7 @@ from browser import (
 from playwright.sync_api import expect
 
 import polarlab as pl
+from polarlab.widgets.wording import MEANINGS
 
 NO_BROWSER = not CHROMIUM and not os.environ.get("POLARLAB_REQUIRE_BROWSER")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(NO_BROWSER, reason="no Chromium")]
@@ -53,7 +54,8 @@ def test_notebook_7_and_the_other_panels():
         run_all(page)
         expect(page.locator(".polarlab tr", has_text="design (512,256)")).to_contain_text(GAIN)
         screenshot(page, "opening")
-        page.locator(".polarlab").get_by_text("detect errors").wait_for()
+        for name in "length", "K", "L", "target FER", "T_D", "λ", "channel", "detect errors", "Stop", "PDF":
+            expect(page.get_by_title(MEANINGS[name], exact=True).first).to_have_text(name, timeout=5000)
         type_into(page, "length", 5000)  # That ends its work.
         panels = open_panels(page, address, token, "work", PANELS)
         for panel, (name, values) in zip(panels, PANELS.values(), strict=True):
@@ -71,7 +73,6 @@ def the_whole_path(page):
         page.set_viewport_size(size)
         for part in panel.locator(".polarlab-answer"), panel.locator("img").first:
             expect(part).to_be_in_viewport(ratio=0.99, timeout=5000)
-    assert "limit on D_apx" in panel.get_by_text("T_D", exact=True).first.get_attribute("title")
     for step in move_the_sliders, find_a_code, bring_a_code, ask_for_detection:
         step(page, panel)
     assert "Traceback" not in page.content()

@@ -123,7 +123,7 @@ def test_a_blocking_workbench_compares_on_any_channel(channel, detect):
     bench.widget.children[3].children[1].click()
     table = bench.summary()
     assert table.final.all() and table.gain_low[0] > 0 and "Best: design" in bench.widget.children[0].value
-    assert not detect or (table.false_alarms < 2**-8 * 1.5).all()
+    assert not detect or table.false_alarms.between(1e-4, 1.5 * 2**-8).all()
     bench.takeaway.buttons["Python"].click()
     again = pl.gain(runpy.run_path("code-comparison.py")["table"], 0.03, over="5G NR (48,20)")
     assert again.gain_low.item() == pytest.approx(table.gain_low[0], abs=1e-3)

@@ -144,7 +144,8 @@ class Comparison:
         result.curve = table
         if question.detect and math.isfinite(level := result.needed(question.target_fer).middle):
             point = {question.parameter: level, "channel": question.channel, "list_size": question.list_size}
-            frames = {"max_frames": precision**-2 // question.target_fer, "alarm_frames": 500 // precision**2}
+            alarms = 500 // precision**2
+            frames = {"max_frames": max(precision**-2 // question.target_fer, alarms), "alarm_frames": alarms}
             rates = detection(code, **point, **frames, **run.keywords)  # type: ignore[arg-type]
             lowest = -math.inf if result.min_confidence is None else result.min_confidence
             for row in rates[rates.min_confidence >= lowest].head(1).itertuples():

@@ -52,11 +52,11 @@ def _rival(length: int, dimension: int) -> Entry:
 
 @lru_cache(maxsize=16)
 def _ready_made(length: int, dimension: int, list_size: int, fer: float) -> list[Entry]:
-    """The catalogue's code for the nearest list size, and any twin of it that is tuned for such an FER."""
-    entries = [entry for entry in catalogue() if entry[:2] == (length, dimension)]
-    nearest = min(entries, key=lambda entry: abs(math.log(entry[2] / list_size)), default=None)
-    targets = [None, *[USUAL_FER] * (fer >= USUAL_FER), *[LOW_FER] * (fer <= LOW_FER)]
-    names = [entry_name(nearest, target) for target in targets if nearest in catalogue(target) and nearest]
+    """The catalogue's code for the nearest list size, and any that is tuned for such an FER."""
+    names = []
+    for target in None, *[USUAL_FER] * (fer >= USUAL_FER), *[LOW_FER] * (fer <= LOW_FER):
+        if entries := [entry for entry in catalogue(target) if entry[:2] == (length, dimension)]:
+            names.append(entry_name(min(entries, key=lambda e: abs(math.log(e[2] / list_size))), target))
     return [Entry(load_code(name).renamed(name), f"pl.load_code({name!r})") for name in names]
 
 
@@ -121,7 +121,8 @@ class Workbench(CodePanel):
         )  # fmt: skip
         self.channel, self.row = menu("channel", "awgn", CHANNELS), ui.RadioButtons()
         self.channel.layout.width = "170px"
-        self.detect = ui.Checkbox(description="detect errors", indent=False, **narrow)
+        label = f'<span title="{MEANINGS["detect errors"]}">detect errors</span>'  # It takes no tooltip.
+        self.detect = ui.Checkbox(description=label, description_allow_html=True, indent=False, **narrow)
         self.row.observe(self._choice_changed, "index")
         self.length.observe(self._length_changed, "value")
         self.dimension.observe(self._size_changed, "value")
