@@ -73,7 +73,7 @@ class SCLDecoder(Decoder):
     def decode_list(self, llr: ArrayLike) -> tuple[Array, Array]:
         """The final list, best first: messages (..., P, K) and metrics (..., P), with P = min(L, 2^K).
 
-        A min-sum metric is the sum of |LLR| where the word differs from the hard decisions. An exact one is
+        A min-sum metric is the sum of `|LLR|` where the word differs from the hard decisions. An exact one is
         minus the log of the word's probability, taking the symbols as independent. Checks play no part here.
         """
         frames, shape = self._frames(llr)
