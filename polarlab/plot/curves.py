@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 
 from polarlab import normal_approximation
@@ -141,7 +142,8 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     for number, ((name, size, level), points) in enumerate(curves):
         points = points[(points[y] > 0) & (points.fer <= 30 * points.fer.min())]
         marked, look = points.min_confidence.clip(lower=-6) % 2 == 0, series(number)
-        title = f"{literal(name)}, L = {size}, at {level:g}{' dB' * ('probability' not in table)}"
+        code = literal(name.removesuffix(f" L={size}"))
+        title = f"{code}, L = {size}, at {level:g}{' dB' * ('probability' not in table)}"
         ax.plot(points.fer, points[y], label=title, markevery=marked.tolist(), **look)
         limits = points[f"{y}_low"], points[f"{y}_high"]
         ax.fill_between(points.fer, *limits, color=look["color"], alpha=_BAND, linewidth=0)
@@ -149,6 +151,7 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
             place = row.fer, getattr(row, y)
             ax.annotate(f"{row.min_confidence:g}", place, (4, 3), textcoords="offset points", size="x-small")
     ax.set(xlabel="frame error rate, with the rejected frames", ylabel=label, xscale="log", yscale="log")
+    ax.xaxis.set_minor_locator(LogLocator(subs=(3,)))  # The usual ones' labels collide within one decade.
     ax.legend(fontsize="small")
     grid(ax)
     return ax
