@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 import subprocess
 
 import nbformat
@@ -11,16 +12,24 @@ import pytest
 import polarlab as pl
 from polarlab.common.files import NOTEBOOKS
 from polarlab.paper import checks
-from polarlab.paper.settings import FER_FIGURES, target_fer
+from polarlab.paper.settings import FER_FIGURES, THRESHOLDS, target_fer
 
 
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_has_parameters_a_formula_and_checks_but_no_outputs(path):
-    cells = nbformat.read(path, 4).cells
-    assert "budget" in papermill.inspect_notebook(str(path))
-    assert any("$$" in cell.source for cell in cells if cell.cell_type == "markdown")
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
-    assert any("checks." in cell.source for cell in cells) and cells[-1].source.startswith("## What we found")
+def test_a_notebook_shows_the_outputs_of_its_own_code(path):
+    notebook = nbformat.read(path, 4)
+    digest = runpy.run_path(NOTEBOOKS.parent / "docs/notebooks.py")["source_digest"](notebook)
+    assert notebook.metadata.get("source_digest") == digest, "its code has changed; run make notebooks"
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs) and "ok: " in str(outputs[-1])
+    texts = [output.get("text") or output["data"].get("text/plain") for output in outputs]
+    assert not re.search(r"/(home|tmp|Users|work|usr)/", str(texts)) and path.stat().st_size < 800_000
+
+
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("0[1-7]*")), ids=lambda path: path.stem)
+def test_the_papers_notebooks_run_at_a_size_that_the_paper_lacks(path):
+    defaults = papermill.inspect_notebook(str(path))
+    assert tuple(int(defaults[name]["default"]) for name in ("length", "dimension")) not in THRESHOLDS
 
 
 def test_the_workbench_takes_its_parameters(monkeypatch):
