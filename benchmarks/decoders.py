@@ -84,17 +84,13 @@ def beside_itself() -> list[Row]:
     exact = partial(rate, pl.SCLDecoder(code, 32, exact=True).decode, code, 2)
     eight = pl.SCLDecoder(code, 8, exact=True)
     soft, hard = (partial(rate, decode, code, 2) for decode in (eight.decode_soft, eight.decode))
-    sequential, listed = pl.SequentialDecoder(code, 1024, 2.5), pl.SCLDecoder(code, 1024)
+    long_lists = pl.SequentialDecoder(code, 1024, 2.5), pl.SCLDecoder(code, 1024)
+    sequential, listed = (partial(rate, decoder.decode, code, 2.5) for decoder in long_lists)
     return [
         in_turns("exact box-plus, L = 32", exact, "min-sum with a full list", partial(full_list, 512, 2)),
         in_turns("`decode_soft`, L = 8", soft, "exact box-plus", hard),
-        (
-            "sequential, L = 1024, 2.5 dB",
-            rate(sequential.decode, code, 2.5),
-            "SCL",
-            rate(listed.decode, code, 2.5),
-        ),
-        ("`simulate` on two cores", simulated(2, 2), "one core", simulated(2)),
+        in_turns("sequential, L = 1024, 2.5 dB", sequential, "SCL", listed),
+        in_turns("`simulate` on two cores", partial(simulated, 2, 2), "one core", partial(simulated, 2)),
     ]
 
 

@@ -38,10 +38,15 @@ def rough_curve_seconds(page: Page, panel: Locator) -> float:
     return time.perf_counter() - start
 
 
-if __name__ == "__main__":
-    panels = PANELS | WORKBENCH
+def measure(panels: dict) -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), served("work") as (page, *server):
         for panel, source in zip(open_panels(page, *server, "work", panels), panels, strict=True):
             picture = panel.locator(".widget-tab img" if source in WORKBENCH else "img").first
             print(f"{source}: {redraw_seconds(page, panel, picture, *panels[source]):.2f} s", flush=True)
-        print(f"the design's Eb/N0 for 1e-3, roughly: {rough_curve_seconds(page, panel):.1f} s")
+            if source in WORKBENCH:
+                print(f"the design's Eb/N0 for 1e-3, roughly: {rough_curve_seconds(page, panel):.1f} s")
+
+
+if __name__ == "__main__":
+    measure(PANELS)
+    measure(WORKBENCH)  # Apart, because it keeps the cores busy with its curves.
