@@ -24,14 +24,13 @@ _rcu, _meta_converse = (lru_cache(maxsize=4096)(bound) for bound in (rcu, meta_c
 
 def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None:
     """Counted rates with their intervals. A point without errors is an arrow down from its upper bound."""
-    x, seen = np.asarray(x, dtype=float), (points.fer > 0).to_numpy()
-    spans = np.nan_to_num(np.array([points.fer - points.fer_low, points.fer_high - points.fer], dtype=float))
-    ax.plot(x[seen], points.fer[seen], label=literal(label), **look)
+    x, rate, low, high = np.array([x, points.fer, points.fer_low, points.fer_high], dtype=float)
+    seen, spans = rate > 0, np.nan_to_num([rate - low, high - rate])
+    ax.plot(x[seen], rate[seen], label=literal(label), **look)
     bars = partial(ax.errorbar, color=look["color"], elinewidth=0.8)
-    bars(x[seen], points.fer[seen], spans[:, seen], fmt="none", capsize=2)
+    bars(x[seen], rate[seen], spans[:, seen], fmt="none", capsize=2)
     if not seen.all():
-        tops = points.fer_high[~seen].to_numpy(dtype=float)
-        bars(x[~seen], tops, tops / 2, fmt="_", uplims=True)
+        bars(x[~seen], high[~seen], high[~seen] / 2, fmt="_", uplims=True)
     ax.set_yscale("log")
 
 
@@ -44,12 +43,11 @@ def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
         return
     bridge = counts[(counts.level < estimates.level.min()) & (counts.fer > 0)].tail(1)
     estimates, colour = sharpest(estimates), look["color"]
-    line = pd.concat([bridge, estimates], join="inner")
-    ax.plot(line.level, line.fer, **look | {"marker": ""})
-    lowest = line.fer_low.clip(lower=line.fer / 100)
-    ax.fill_between(line.level, lowest, line.fer_high, color=colour, alpha=_BAND, linewidth=0)
-    if len(line) == 1:  # A band needs two points.
-        ax.vlines(line.level, line.fer_low, line.fer_high, color=colour, alpha=_BAND, linewidth=6)
+    level, rate, low, high = np.vstack([bridge, estimates[bridge.columns]]).astype(float).T
+    ax.plot(level, rate, **look | {"marker": ""})
+    ax.fill_between(level, np.maximum(low, rate / 100), high, color=colour, alpha=_BAND, linewidth=0)
+    if len(level) == 1:  # A band needs two points.
+        ax.vlines(level, low, high, color=colour, alpha=_BAND, linewidth=6)
     sound = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"]).to_numpy()
     x, y = estimates.level.to_numpy(), estimates.fer.to_numpy()
     for part, marker in (sound, "."), (~sound, "x"):
