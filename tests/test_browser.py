@@ -52,7 +52,8 @@ def test_notebook_7_and_the_other_panels():
     with served("work") as (page, address, token):
         page.goto(f"{address}/notebooks/00_workbench.ipynb?token={token}")
         run_all(page)
-        expect(page.locator(".polarlab tr", has_text="design (512,256)")).to_contain_text(GAIN)
+        type_into(page, "T_D", 2)  # Its curve is not stored, so a thread has to bring it.
+        expect(page.locator(".polarlab tr", has_text="T_D=2")).to_contain_text(GAIN)
         screenshot(page, "opening")
         for name in "length", "K", "L", "target FER", "T_D", "λ", "channel", "detect errors", "Stop", "PDF":
             expect(page.get_by_title(MEANINGS[name], exact=True).first).to_have_text(name, timeout=5000)

@@ -36,6 +36,7 @@ def test_it_opens_with_stored_curves():
     table = pl.widgets.Workbench(store=None).summary()
     assert table.code[1:].tolist() == ["5G NR (512,256)", "best:512,256,32"] and table.final[1:].all()
     assert 0.05 < table.gain_low[2] < table.gain_db[2] < 0.25 and 0.5 < table.gap_db[2] < 1
+    assert pl.widgets.Workbench(threshold=1, target_fer=1e-3, store=None).summary().final.all()
 
 
 @pytest.mark.slow
