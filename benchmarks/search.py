@@ -29,6 +29,7 @@ if __name__ == "__main__":
         timed(f"one {method} run, (512,256), T_D 2 to 8", lambda method=method: runs(method), 4)
     timed("the trellis front", lambda: pl.Solver(pl.DesignProblem(512, 256)).front("1:14:0.1", workers=1))
     timed("one trellis design, (4096,2048), T_D = 8", lambda: pl.design(4096, 2048, 8))
+    timed("the same at (4095,2048)", lambda: pl.design(4095, 2048, 8))
     bench = pl.widgets.Workbench(store=None)
     timed(
         "a slider's redraw at N = 512",
