@@ -24,7 +24,8 @@ _rcu, _meta_converse = (lru_cache(maxsize=4096)(bound) for bound in (rcu, meta_c
 
 def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None:
     """Counted rates with their intervals. A point without errors is an arrow down from its upper bound."""
-    x, rate, low, high = np.array([x, points.fer, points.fer_low, points.fer_high], dtype=float)
+    x = np.asarray(x, dtype=float)
+    rate, low, high = np.array([points.fer, points.fer_low, points.fer_high], dtype=float)
     seen, spans = rate > 0, np.nan_to_num([rate - low, high - rate])
     ax.plot(x[seen], rate[seen], label=literal(label), **look)
     bars = partial(ax.errorbar, color=look["color"], elinewidth=0.8)
