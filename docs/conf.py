@@ -11,6 +11,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc"]
 root_doc = "index"
 include_patterns = ["index.md", "docs/**.md", "docs/*.rst", "notebooks/*.ipynb", "figures/*.md"]
 html_theme, html_title = "furo", "polarlab"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_math_renderer = "mathml"
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
