@@ -139,4 +139,4 @@ def _lead(panel: Table, fer: float) -> tuple[str, str]:
     rivals = gain(panel, fer, over=panel.code.iloc[0])
     best = rivals.loc[rivals.gain_db.idxmax()]
     family = best.code.split(" (")[0].split(" for ")[0]
-    return f"{-best.gain_db:+.2f} ± {best.gain_high - best.gain_db:.2f}", family
+    return f"{-best.gain_db:+z.2f} ± {best.gain_high - best.gain_db:.2f}", family

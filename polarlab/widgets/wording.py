@@ -88,7 +88,7 @@ def _rival(question: Question) -> str:
 
 def _gain(row: Table) -> str:
     middle, form, unit = (
-        (row.gain_db, "+.2f", " dB") if "gain_db" in row else (row.gain_probability, "+.3f", "")
+        (row.gain_db, "+z.2f", " dB") if "gain_db" in row else (row.gain_probability, "+z.3f", "")
     )
     if math.isnan(row.gain_low):
         return "" if math.isnan(middle) else f"about {middle:{form}}{unit}"

@@ -121,8 +121,10 @@ class Workbench(CodePanel):
         )  # fmt: skip
         self.channel, self.row = menu("channel", "awgn", CHANNELS), ui.RadioButtons()
         self.channel.layout.width = "170px"
-        label = f'<span title="{MEANINGS["detect errors"]}">detect errors</span>'  # It takes no tooltip.
-        self.detect = ui.Checkbox(description=label, description_allow_html=True, indent=False, **narrow)
+        self.detect = ui.Checkbox(description="detect errors", indent=False, **narrow)
+        for control in self.channel, self.detect:  # These kinds do not show their tooltip.
+            name, control.description_allow_html = control.description, True
+            control.description = f'<span title="{MEANINGS[name]}">{name}</span>'
         self.row.observe(self._choice_changed, "index")
         self.length.observe(self._length_changed, "value")
         self.dimension.observe(self._size_changed, "value")
