@@ -117,10 +117,10 @@ def find_a_code(page, panel):
     type_into(page, "length", 5000)
     expect(panel).to_contain_text("Length is 5000")
     screenshot(page, "too-long")
-    for name, value in ("length", 200), ("L", 8), ("target FER", "1e-5"), ("T_D", 1.5):
+    for name, value in ("length", 200), ("L", 8), ("target FER", "1e-4"), ("T_D", 1.5):
         type_into(page, name, value)
     expect(panel).to_contain_text("design (200,100) T_D=1.5")
-    expect(panel).to_contain_text("Eb/N0 for 1e-5")
+    expect(panel).to_contain_text("Eb/N0 for 1e-4")
     panel.get_by_role("button", name="Find the best code").click()
     found = panel.locator("tr", has_text="found for L=8")
     expect(found).to_contain_text(re.compile(r"[-+]\d\.\d\d dB"))
@@ -132,7 +132,7 @@ def find_a_code(page, panel):
     if os.environ.get("POLARLAB_SCREENSHOTS"):
         expect(panel).to_contain_text("Every curve is")
     screenshot(page, "found")
-    for number, name in (1, "5G NR \\(200,100\\)"), (2, "found for L=8, 1e-5"):
+    for number, name in (1, "5G NR \\(200,100\\)"), (2, "found for L=8, 1e-4"):
         panel.locator(".widget-radio-box label").nth(number).click(position={"x": 400, "y": 10})
         expect(panel).to_contain_text(re.compile(f"{name}, λ = \\d+: D_apx"))
     panel.get_by_role("button", name="Save code").click()
