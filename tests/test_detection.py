@@ -189,3 +189,8 @@ def test_the_interval_allows_for_a_long_crc_code_that_is_too_sure():
     rows = [run.set_index("min_confidence").loc[4] for run in runs]
     counted = sum(row.undetected for row in rows) / sum(row.frames for row in rows)
     assert counted > 0 and sum(row.uer_high >= counted for row in rows) >= 9
+
+
+def test_a_run_of_sure_frames_does_not_rule_out_an_unsure_one():
+    row = pl.detection("rm:16,5", 15, 4, max_frames=500, alarm_frames=16).query("min_confidence == 0").iloc[0]
+    assert row.uer < 1e-9 and 0.5 < row.uer_high * row.frames < 4
