@@ -18,3 +18,10 @@ def in_scratch_folder(tmp_path, monkeypatch):
 def no_gains(monkeypatch):
     """Leave the curves of a design and of 5G's code out of its report, because they take seconds."""
     monkeypatch.setattr("polarlab.tuning.report.Curves.survey", lambda *_: None)
+
+
+def pytest_collection_modifyitems(items):
+    """The guide's examples search for codes, which takes over a minute."""
+    for item in items:
+        if item.path.name == "guide.md":
+            item.add_marker(pytest.mark.slow)

@@ -47,6 +47,7 @@ def test_design_inspect_and_simulate(command):
     assert "Eb/N0 for an FER of 0.01" in command("simulate code.json --ebn0 0:5:0.5 --target-fer 0.01")
 
 
+@pytest.mark.slow
 def test_design_for_a_list_size_and_refine(command):
     assert "fresh seeds" in command("design 32 16 --list-size 2 -o code.json")
     assert "fresh seeds" in command("refine code.json --list-size 2 --rounds 1 --errors 50 -o better.json")
