@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import polarlab as pl
+from polarlab.widgets import wording
+from polarlab.widgets.comparison import Question
 
 
 def test_the_workbench_follows_its_controls():
@@ -30,6 +32,15 @@ def test_saving_overwrites_nothing_and_keeps_text_as_text():
     Path("<b>.json").write_text("mine")
     saving.buttons["Save code"].click()
     assert "&lt;b&gt;.json exists" in saving.note.value and Path("<b>.json").read_text() == "mine"
+
+
+def test_the_answer_knows_5g_by_its_row_and_not_by_its_name():
+    codes = [pl.polar_5g(64, 32), pl.nr(64, 32)]
+    summary = pd.DataFrame({"code": [code.name for code in codes], "ebn0_db": [3, 4], "final": True})
+    summary = summary.assign(gain_db=np.nan, gain_low=np.nan, gain_high=np.nan)
+    question = Question(codes, codes[0], 8, 1e-3, "awgn", detect=True)
+    assert wording.answer(summary, question).endswith("as well as 5G's CRC does.")
+    assert wording.answer(summary.assign(ebn0_db=[4, 3]), question).endswith("1e-3.")
 
 
 def test_it_opens_with_stored_curves():

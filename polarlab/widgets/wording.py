@@ -45,8 +45,9 @@ def answer(summary: Table, question: Question) -> str:
         text += f", a gain of {gain} over {rival}"
     if question.channel != "awgn":
         text += f", on {question.channel}; its design and any threshold are for AWGN"
-    if question.detect and not best.code.startswith("5G"):
-        return f"{text}. It detects errors as well as 5G's CRC does."
+    if question.detect:
+        is_5g = rival == "5G" and best.name == 1  # The second row is the rival's.
+        return f"{text}." if is_5g else f"{text}. It detects errors as well as 5G's CRC does."
     unlike = rival == "5G" and not question.codes[best.name].check_bits
     return f"{text}." + " 5G's code also detects errors, and this one does not." * unlike
 
