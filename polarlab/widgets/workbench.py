@@ -54,9 +54,11 @@ def _rival(length: int, dimension: int) -> Entry:
 def _ready_made(length: int, dimension: int, list_size: int, fer: float) -> list[Entry]:
     """The catalogue's code for the nearest list size, and any that is tuned for such an FER."""
     names = []
-    for target in None, *[USUAL_FER] * (fer >= USUAL_FER), *[LOW_FER] * (fer <= LOW_FER):
-        if entries := [entry for entry in catalogue(target) if entry[:2] == (length, dimension)]:
-            names.append(entry_name(min(entries, key=lambda e: abs(math.log(e[2] / list_size))), target))
+    for target, suits in (None, True), (USUAL_FER, fer >= USUAL_FER), (LOW_FER, fer <= LOW_FER):
+        entries = [entry for entry in catalogue(target) if entry[:2] == (length, dimension)]
+        if suits and entries:
+            nearest = min(entries, key=lambda entry: abs(math.log(entry[2] / list_size)))
+            names.append(entry_name(nearest, target))
     return [Entry(load_code(name).renamed(name), f"pl.load_code({name!r})") for name in names]
 
 
