@@ -26,6 +26,13 @@ def test_a_notebook_shows_the_outputs_of_its_own_code(path):
     assert not re.search(r"/(home|tmp|Users|work|usr)/", str(texts)) and path.stat().st_size < 800_000
 
 
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb"))[2:], ids=lambda path: path.stem)
+def test_a_notebook_of_results_has_a_budget_a_formula_and_a_finding(path):
+    texts = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown"]
+    assert "budget" in papermill.inspect_notebook(str(path))
+    assert any("$$" in text for text in texts) and any(text.startswith("## What we found") for text in texts)
+
+
 @pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("0[1-7]*")), ids=lambda path: path.stem)
 def test_the_papers_notebooks_run_at_a_size_that_the_paper_lacks(path):
     defaults = papermill.inspect_notebook(str(path))
