@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from polarlab import __version__
-from polarlab.cli import codes, notebooks, simulation
+from polarlab.cli import codes, design, notebooks, simulation
 
 app = typer.Typer(
     help="Design precoded polar codes, and measure them beside their rivals.",
@@ -19,8 +19,8 @@ app = typer.Typer(
 )
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(notebooks.lab)
 app.command()(notebooks.app)
-app.command()(codes.design)
-app.command()(codes.refine)
+app.command()(design.design)
+app.command()(design.refine)
 app.command()(codes.inspect)
 app.command()(codes.spectrum)
 app.command()(simulation.simulate)
