@@ -1,6 +1,7 @@
 """`save_code`: a `Code` to any supported file."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,13 @@ from polarlab.files.native import write_json
 from polarlab.kernels.bits import bit_reversal
 
 _WHOLE = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
+_USUAL_KIND = {".alist": "parity-check", ".mat": "generator"}
+_NEED_A_KIND = (".npy", ".txt", ".csv", ".tsv")
+# Endings that promise no format: none at all, a general one, a kind, or the rest of a name like code_2.5dB.
+_NEUTRAL = re.compile(
+    r"|\.(dat|data|text|asc|out|tmp|temp|bak|old|new|code|polar|frozen|info|generator|precoder|parity-check)"
+    r"|\.(?!7z)v?\d.*"
+)
 
 
 def save_code(
@@ -25,40 +33,82 @@ def save_code(
 
     `.json` is the code file, `.mpec` is Trifonov's and `.pc` is AFF3CT's. `.alist`, `.mat`, `.npy` and text
     hold one `kind`: "frozen" or "info" indices from `base`, or a "generator", "precoder" or "parity-check"
-    matrix, `bit_reversed` if asked. It warns if the file cannot hold all of the code.
+    matrix, `bit_reversed` if asked. A name with no ending, or with a neutral one such as `.dat`, gets text
+    if there is a `kind`, and else the code file. Any other ending is refused. It warns if the file cannot
+    hold all of the code.
     """
     check_code(code)
-    suffix, buffer = Path(path).suffix.lower(), io.BytesIO()
-    if kind is None and suffix in (".txt", ".csv", ".npy"):
+    suffix = _checked_ending(path, kind)
+    kind = kind or _USUAL_KIND.get(suffix)
+    write_atomically(Path(path).expanduser(), _file_content(code, path, kind, base, bit_reversed))
+    held = {".pc": "info", ".mpec": "mpec"}.get(suffix, kind)
+    if losses := _losses(code, held):
+        warn(f"{path} {losses}; .json keeps everything")
+
+
+def check_can_save(path: PathLike, code: Code | None = None) -> None:
+    """Raise the ValueError that `save_code(code, path)` would raise for the format, and write nothing.
+
+    Without a `code`, only the ending is checked. Whether the folder can be written to is not checked.
+    """
+    suffix = _checked_ending(path, kind=None)
+    if code is not None:
+        _file_content(check_code(code), path, _USUAL_KIND.get(suffix), base=0, bit_reversed=False)
+
+
+def _checked_ending(path: PathLike, kind: str | None) -> str:
+    """The ending in lower case, if polarlab writes such a file."""
+    suffix = Path(path).suffix.lower()
+    endings = [*_WHOLE, *_USUAL_KIND, *_NEED_A_KIND]
+    if suffix not in endings and not _NEUTRAL.fullmatch(suffix):
         raise ValueError(
-            f"{path}: say what it should hold with --to (kind=): frozen, info, {', '.join(MATRICES)}"
+            f"{path}: polarlab does not write {suffix} files; end the name with one of {' '.join(endings)}"
         )
-    kind = kind or {".alist": "parity-check", ".mat": "generator"}.get(suffix)
+    if kind is None and suffix in _NEED_A_KIND:
+        raise ValueError(
+            f"{path}: name a .json file for the whole code, or say what this one should hold with "
+            f"convert's --to (kind=): frozen, info, {', '.join(MATRICES)}"
+        )
+    return suffix
+
+
+def _file_content(code: Code, path: PathLike, kind: str | None, base: int, bit_reversed: bool) -> bytes:
+    suffix = Path(path).suffix.lower()
     if suffix in _WHOLE or kind is None:
         if kind or bit_reversed or base:
             raise ValueError(
                 f"{path}: this format has a fixed content; for a list or a matrix name a .txt file"
             )
-        buffer.write(_WHOLE.get(suffix, write_json)(code).encode())
+        return _WHOLE.get(suffix, write_json)(code).encode()
+    array = _content(code, kind, check_integer("base", base, 0, 1), bit_reversed)
+    buffer = io.BytesIO()
+    if suffix == ".alist":
+        check_choice("kind", kind, MATRICES)
+        buffer.write(foreign.write_alist(array).encode())
+    elif suffix == ".npy":
+        np.save(buffer, array)
+    elif suffix == ".mat":
+        scipy.io.savemat(buffer, {kind.replace("-", "_"): array.astype(float)}, do_compression=True)
     else:
-        array = _content(code, kind, check_integer("base", base, 0, 1), bit_reversed)
-        if suffix == ".alist":
-            check_choice("kind", kind, MATRICES)
-            buffer.write(foreign.write_alist(array).encode())
-        elif suffix == ".npy":
-            np.save(buffer, array)
-        elif suffix == ".mat":
-            scipy.io.savemat(buffer, {kind.replace("-", "_"): array.astype(float)}, do_compression=True)
-        else:
-            rows = np.atleast_2d(array).tolist() if array.size else [["[]"]]  # Rate 1 has no frozen bits.
-            buffer.write(foreign.write_rows(rows, "," if suffix == ".csv" else " ").encode())
-    write_atomically(Path(path).expanduser(), buffer.getvalue())
-    if lost := _lost(code, "info" if suffix == ".pc" else "mpec" if suffix == ".mpec" else kind):
-        warn(f"{path} cannot hold {' or '.join(lost)}, so it describes another code; .json keeps everything")
+        rows = np.atleast_2d(array).tolist() if array.size else [["[]"]]  # Rate 1 has no frozen bits.
+        separator = {".csv": ",", ".tsv": "\t"}.get(suffix, " ")
+        buffer.write(foreign.write_rows(rows, separator).encode())
+    return buffer.getvalue()
+
+
+def _losses(code: Code, kind: str | None) -> str:
+    """What a file of that kind leaves out, as the rest of a sentence; empty if it holds everything."""
+    clauses = []
+    if lost := _lost(code, kind):
+        clauses.append(f"cannot hold {' or '.join(lost)}, so it describes another code")
+    threshold = code.provenance.get("min_confidence")
+    if kind is not None and threshold is not None:
+        clauses.append(f"drops the threshold that detects errors, min_confidence = {threshold}")
+    return ", and it ".join(clauses)
 
 
 def _lost(code: Code, kind: str | None) -> list[str]:
-    """What a file of that kind leaves out. The code file has no kind."""
+    """The parts of the encoder that a file of that kind leaves out. The code file has no kind."""
     a_set, framing = kind in ("frozen", "info"), code.framing
     in_order = np.array_equal(code.sent, np.arange(code.length))
     as_shortened = in_order and np.isinf(code.copies[code.length :]).all()  # How a matrix is read.
