@@ -1,5 +1,6 @@
 """The limits, and checks of users' arguments whose errors name the argument, the value and the mend."""
 
+import inspect
 import math
 import numbers
 import sys
@@ -63,6 +64,23 @@ def check_confidence(value: object) -> float:
 
 def check_seed(value: object) -> int:
     return check_integer("seed", value, 0, 2**63 - 1)
+
+
+def check_callback(callback: object) -> None:
+    """None, or a function that can be called with one argument."""
+    if callback is None:
+        return
+    mend = "give a function of one argument, such as print"
+    if not callable(callback):
+        raise ValueError(f"callback is {brief(callback)}; {mend}")
+    try:
+        signature = inspect.signature(callback)
+    except (TypeError, ValueError):  # Some built-in functions do not tell.
+        return
+    try:
+        signature.bind(None)
+    except TypeError:
+        raise ValueError(f"callback takes the arguments {signature}; {mend}") from None
 
 
 def parse_numbers(name: str, text: str) -> list[float]:

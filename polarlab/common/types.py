@@ -21,8 +21,17 @@ class Stop(Protocol):
     def is_set(self) -> bool: ...
 
 
+def as_stop(stop: Stop | None) -> Stop | None:
+    """A user's `stop`, if it is one."""
+    if stop is None or (callable(getattr(stop, "is_set", None)) and not isinstance(stop, type)):
+        return stop
+    given = f"the class {stop.__name__}" if isinstance(stop, type) else f"of the type {type(stop).__name__}"
+    raise ValueError(f"stop is {given}; give a threading.Event(), and call its set() to end the work")
+
+
 def is_set(stop: Stop | None) -> bool:
-    return stop is not None and stop.is_set()
+    checked = as_stop(stop)
+    return checked is not None and checked.is_set()
 
 
 def check_stop(stop: Stop | None) -> None:
