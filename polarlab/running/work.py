@@ -11,6 +11,7 @@ from polarlab.codes.code import Code
 from polarlab.common.checks import (
     MAX_LIST_SIZE,
     brief,
+    check_callback,
     check_choice,
     check_integer,
     check_number,
@@ -19,10 +20,11 @@ from polarlab.common.checks import (
 )
 from polarlab.common.machine import check_memory, check_workers
 from polarlab.common.progress import progress_bar
-from polarlab.common.types import PathLike, Stop, Table, is_set
+from polarlab.common.types import PathLike, Stop, Table, as_stop, is_set
 from polarlab.decoding.base import DECODERS
 from polarlab.files.loading import as_code
 from polarlab.running.cluster import Client, ClusterError, DaskPool, connect
+from polarlab.running.compile_time import working_time
 from polarlab.running.points import Point
 from polarlab.running.pool import Pool
 from polarlab.running.store import ResultFile, open_store
@@ -32,15 +34,20 @@ Callback = Callable[[Table], None]
 
 
 class Clock:
-    """A `Stop` that is set once a time budget is spent. `stop` or `cancel` ends it early."""
+    """A `Stop` that is set once a time budget is spent. `stop` or `cancel` ends it early.
+
+    It stands still while kernels compile, so that a first run gets as much done as a later one.
+    """
 
     def __init__(self, budget: float | None = None, stop: Stop | None = None) -> None:
         self.budget = math.inf if budget is None else check_number("time_budget", budget, 0)
-        self._start, self._stop, self._cancelled = time.monotonic(), stop, False
+        self._stop = as_stop(stop)
+        self._start = working_time()
+        self._cancelled = False
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self._start
+        return working_time() - self._start
 
     @property
     def left(self) -> float:
@@ -151,9 +158,10 @@ def open_sweep(
     callback: Callback | None,
 ) -> Iterator[Sweep]:
     """`table` makes the results so far, for the callback and for an early end."""
+    check_callback(callback)
 
     def report() -> None:
-        if callback:
+        if callback is not None:
             callback(table())
 
     try:
