@@ -1,4 +1,5 @@
 import itertools
+import threading
 
 import numpy as np
 import pytest
@@ -7,7 +8,10 @@ from hypothesis import strategies as st
 
 import polarlab as pl
 from polarlab.bounds.ensemble import log_linear_bound
+from polarlab.running import solver as solving
+from polarlab.running.work import open_pool
 from polarlab.search.methods import METHODS
+from polarlab.search.trellis import TrellisSearch
 
 # The best TSB that a separate implementation found under each T_D.
 BEST = {
@@ -65,6 +69,51 @@ def test_every_method_meets_the_threshold_or_names_one_that_works(depth, rate, t
         threshold = refusal.smallest
         code = solver.solve(threshold).code
     assert code.dimension == dimension and pl.inspect(code)["d_apx"] <= threshold + 1e-9
+
+
+def test_a_search_that_breaks_the_threshold_is_caught(monkeypatch):
+    real = TrellisSearch.run
+    monkeypatch.setattr(TrellisSearch, "run", lambda self, threshold, *rest: real(self, threshold + 1, *rest))
+    with pytest.raises(AssertionError, match="over T_D = 2"):
+        pl.design(128, 64, threshold=2)
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+def test_a_genetic_run_in_slices_is_the_run_in_one_piece(method, monkeypatch):
+    monkeypatch.setattr(solving, "_SLICE_SECONDS", 0.002)
+    solver = pl.Solver(pl.DesignProblem(128, 64), method, seed=2)
+    whole = min((solver.run(3, restart) for restart in range(5)), key=lambda run: run.tsb)
+    sliced = solver.solve(3, workers=2)
+    assert (sliced.code, sliced.iterations) == (whole.code, whole.iterations)
+
+
+def solvers_of(method):
+    """Several patterns, or several restarts, of which the first is not the best."""
+    if method == "trellis":
+        return [
+            pl.Solver(pl.DesignProblem(150, 60, pattern=name)) for name in ("repeat", "shorten", "puncture")
+        ]
+    return [pl.Solver(pl.DesignProblem(128, 64), method, patience=3)]
+
+
+@pytest.mark.parametrize("method", ["trellis", "genalg-t"])
+def test_each_better_code_is_reported_and_the_last_is_the_result(method):
+    codes = []
+    with open_pool(1) as pool:
+        result = solving.solve_best(solvers_of(method), 3, pool, None, codes.append)
+        assert result.code == solving.solve_best(solvers_of(method), 3, pool).code == codes[-1]
+    bounds = [pl.inspect(code, ebn0_db=result.code.provenance["ebn0_db"])["tsb"] for code in codes]
+    assert len(codes) > 1 and (np.diff(bounds) < 0).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_search_that_is_stopped_from_the_start_gives_one_feasible_code(method):
+    stop, codes = threading.Event(), []
+    stop.set()
+    with open_pool(1) as pool:
+        result = solving.solve_best(solvers_of(method), 3, pool, stop, codes.append)
+    assert codes == [result.code] and result.iterations == (method == "trellis")
+    assert pl.inspect(result.code)["d_apx"] <= 3
 
 
 def test_the_longest_design():

@@ -1,18 +1,30 @@
 """`Solver`: the runs of a design method, spread over workers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
 
+from polarlab.codes.code import Code
 from polarlab.common.checks import check_integer, check_number, parse_numbers
 from polarlab.common.progress import progress_bar
-from polarlab.common.types import Table
+from polarlab.common.types import Stop, Table, is_set
 from polarlab.running.cluster import Client
 from polarlab.running.pool import Pool
-from polarlab.running.work import open_pool
+from polarlab.running.work import Clock, open_pool
+from polarlab.search.genetic import Evolution, GeneticSearch
 from polarlab.search.methods import Method, mark_pareto
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold
 
 # A mother code twice as long doubles the decoding, so its TSB has to be this much lower.
 _COST_OF_LENGTH = 1.25
+# A genetic run comes back from its worker this often, so that a stop loses no more of it, even on a cluster.
+_SLICE_SECONDS = 0.5
+
+
+class _Restart(NamedTuple):
+    number: int
+    evolution: Evolution
+    seconds: float = 0.0  # That it has taken so far.
 
 
 class Solver(Method):
@@ -22,8 +34,8 @@ class Solver(Method):
     progress; `s`, `b` and `x` are the paper's S, B and X. The trellis is deterministic and runs once.
 
     >>> result = Solver(DesignProblem(128, 64), "genalg-tb").solve(threshold=2)
-    >>> result.d_apx <= 2, f"{result.tsb:.1e}"
-    (True, '1.6e-04')
+    >>> round(result.d_apx, 3), f"{result.tsb:.1e}"
+    (1.836, '1.6e-04')
     """
 
     def solve(
@@ -36,10 +48,51 @@ class Solver(Method):
     ) -> Design:
         """The `Design` of lowest TSB among the restarts."""
         with open_pool(workers, executor, scheduler) as pool:
-            if self.restarts == 1:
-                return self.run(threshold)
-            runs = pool.map(Solver.run, self, ((threshold, restart) for restart in range(self.restarts)))
-            return min(runs, key=lambda run: run.tsb)
+            return solve_best([self], threshold, pool)
+
+    def _run_restarts(
+        self, threshold: float, pool: Pool, stop: Stop | None, take: Callable[[int, Design], None]
+    ) -> None:
+        """Give `take` the number and the design of each restart as it ends, or as it is when stopped."""
+        search = self._search
+        if not isinstance(search, GeneticSearch) or self.restarts == 1:
+            take(0, self._run(threshold, 0, stop))
+            return
+        threshold = self._checked(threshold)
+        unfinished = {
+            number: _Restart(number, search.start(threshold, self.seed, number))
+            for number in range(self.restarts)
+        }
+
+        def next_restart(under_way: list[_Restart]) -> _Restart | None:
+            busy = {restart.number for restart in under_way}
+            idle = (restart for restart in unfinished.values() if restart.number not in busy)
+            return next(idle, None) if len(busy) < pool.size else None
+
+        def take_slice(restart: _Restart, outcome: _Restart | Design) -> bool:
+            if isinstance(outcome, Design):
+                del unfinished[restart.number]
+                take(restart.number, outcome)
+            else:
+                unfinished[restart.number] = outcome
+            return not unfinished
+
+        pool.run(Solver._advance, self, next_restart, take_slice, stop)
+        if unfinished:  # One TSB can take a second, so the union bound picks among the stopped runs.
+            leader = min(unfinished.values(), key=lambda each: search.cost(each.evolution.population[0]))
+            take(leader.number, self._design_of(leader))
+
+    def _advance(self, restart: _Restart, abandoned: Stop) -> _Restart | Design:
+        """On a worker: a genetic run one time slice later, or its design if it has ended."""
+        assert isinstance(self._search, GeneticSearch)
+        clock = Clock(_SLICE_SECONDS, abandoned)
+        evolution = self._search.evolve(restart.evolution, clock)
+        later = _Restart(restart.number, evolution, restart.seconds + clock.elapsed)
+        return later if evolution.stale < self._search.patience else self._design_of(later)
+
+    def _design_of(self, restart: _Restart) -> Design:
+        evolution = restart.evolution
+        return self._design(evolution.best, evolution.threshold, evolution.generations, restart.seconds)
 
     def front(
         self,
@@ -94,16 +147,46 @@ def fit_s(problem: DesignProblem, threshold: float, step: int = 40, seed: int = 
     return best[1] if best else spare
 
 
-def solve_best(solvers: list[Solver], threshold: float, pool: Pool) -> Design:
-    """Of the solvers of several patterns, the design with the lowest TSB under the threshold."""
-    found, refusals = [], []
-    for solver in solvers:
+def solve_best(
+    solvers: list[Solver],
+    threshold: float,
+    pool: Pool,
+    stop: Stop | None = None,
+    on_better: Callable[[Code], object] | None = None,
+) -> Design:
+    """Of the solvers of several patterns, the design with the lowest TSB under the threshold.
+
+    Once `stop` is set, it is the best so far; there always is one. `on_better` gets the code of each run that
+    beats all before it, on the caller's thread, so that the last one is the result's.
+    """
+    found: dict[tuple[int, int], Design] = {}  # By pattern and restart, whose order breaks ties.
+    refusals = []
+
+    def best() -> Design:
+        return _cheapest([found[place] for place in sorted(found)])
+
+    def take(pattern: int, restart: int, design: Design) -> None:
+        before = best().code if found else None
+        found[pattern, restart] = design
+        if on_better is not None and best().code != before:
+            on_better(best().code)
+
+    for pattern, solver in enumerate(solvers):
+        if found and is_set(stop):
+            break
         try:
-            found.append(solver.solve(threshold, executor=pool))
+            solver._run_restarts(threshold, pool, stop, partial(take, pattern))
         except InfeasibleThreshold as refusal:
             refusals.append(refusal)
     if not found:
         raise min(refusals, key=lambda refusal: refusal.smallest)
-    shortest = min(design.code.mother_length for design in found)
-    costs = [each.tsb * (_COST_OF_LENGTH if each.code.mother_length > shortest else 1) for each in found]
-    return found[costs.index(min(costs))]
+    return best()
+
+
+def _cheapest(designs: list[Design]) -> Design:
+    shortest = min(design.code.mother_length for design in designs)
+
+    def cost(design: Design) -> float:
+        return design.tsb * (_COST_OF_LENGTH if design.code.mother_length > shortest else 1)
+
+    return min(designs, key=cost)

@@ -1,10 +1,11 @@
 """GenAlgT, GenAlgTS and GenAlgTB: minimise the ensemble's union bound while D_apx stays within T_D.
 
-These, Algorithms 2 to 4, are one loop: `GeneticSearch.run`. They differ in which sets may start it, and in
+These, Algorithms 2 to 4, are one loop: `GeneticSearch.evolve`. They differ in which sets may start it, and in
 which bits of a set may change. Sets are masks of the information indices. Mutation and crossover come last.
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from polarlab.bounds.ensemble import log_linear_bound
 from polarlab.channel.bit_channels import reliability_order
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop, is_set
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.subchannel import index_planes, relief
 from polarlab.search.problem import DesignProblem, InfeasibleThreshold
@@ -39,6 +40,20 @@ def initial_sets(structure: Structure) -> Array:
         mask[out], mask[heavier[-1]] = False, True
 
 
+class Evolution(NamedTuple):
+    """A run between two generations. It goes on from here in the same way on any worker."""
+
+    threshold: float
+    population: list[bytes]  # The masks' bytes, best first. All are within the threshold.
+    random: Array  # The state of the generator.
+    generations: int = 0
+    stale: int = 0  # The generations since the best set last improved.
+
+    @property
+    def best(self) -> Array:
+        return np.frombuffer(self.population[0], bool)
+
+
 class GeneticSearch:
     """One of the three algorithms, set up for a problem. `patience` is the paper's theta."""
 
@@ -56,31 +71,47 @@ class GeneticSearch:
             return self.structure.swappable(mask)
         return self.structure.flexible if self.method == "genalg-ts" else np.ones_like(mask)
 
-    def run(self, threshold: float, seed: int, restart: int) -> tuple[Array, int]:
+    def cost(self, key: bytes) -> float:
+        """ln of the ensemble's union bound, for a mask's bytes."""
+        return log_linear_bound(np.frombuffer(key, bool), self.problem.log_union_costs)
+
+    def run(self, threshold: float, seed: int, restart: int, stop: Stop | None = None) -> tuple[Array, int]:
         """The best set found, and the number of generations."""
+        evolution = self.evolve(self.start(threshold, seed, restart), stop)
+        return evolution.best, evolution.generations
+
+    def start(self, threshold: float, seed: int, restart: int) -> Evolution:
+        """The first population: the best of the initial sets that are within the threshold."""
         if threshold < self.peaks.min():
             raise InfeasibleThreshold(threshold, math.ceil(100 * self.peaks.min()) / 100, self.method)
         stream = np.random.SeedSequence(seed, spawn_key=(restart, round(1e6 * min(threshold, 1e6))))
-        at = nursery(self.problem, threshold, stream.generate_state(1, np.uint64))
+        feasible = [self.starts[i].tobytes() for i in np.flatnonzero(self.peaks <= threshold)]
+        return Evolution(threshold, _fittest(feasible, self.cost), stream.generate_state(1, np.uint64))
+
+    def evolve(self, evolution: Evolution, stop: Stop | None = None) -> Evolution:
+        """Breed generations until `patience` of them bring no better set, or `stop` is set."""
+        threshold, population, random, generations, stale = evolution
+        at = nursery(self.problem, threshold, random.copy())
         mutations, crossing = (3, False) if self.method == "genalg-tb" else (1, True)
         children = np.zeros((3 * POPULATION + 1, self.problem.length), dtype=bool)
 
-        # A set's bytes are its key in the hash tables, and they make duplicates vanish.
-        cost = cache(lambda key: log_linear_bound(np.frombuffer(key, bool), self.problem.log_union_costs))
+        # A set's bytes are its key in the hash tables.
+        cost = cache(self.cost)
         changeable = cache(lambda key: self._changeable(np.frombuffer(key, bool)))
 
-        def prune(keys: list[bytes]) -> list[bytes]:
-            return sorted(dict.fromkeys(keys), key=cost)[:POPULATION]
-
-        population = prune([self.starts[i].tobytes() for i in np.flatnonzero(self.peaks <= threshold)])
-        generations = stale = 0
-        while stale < self.patience:
+        while stale < self.patience and not is_set(stop):
             best = cost(population[0])
             parents = np.frombuffer(b"".join(population), bool).reshape(len(population), -1)
             born = breed(at, parents, np.array([*map(changeable, population)]), mutations, crossing, children)
-            population = prune(population + [child.tobytes() for child in children[:born]])
-            generations, stale = generations + 1, 0 if cost(population[0]) < best else stale + 1
-        return np.frombuffer(population[0], bool), generations
+            population = _fittest(population + [child.tobytes() for child in children[:born]], cost)
+            generations += 1
+            stale = 0 if cost(population[0]) < best else stale + 1
+        return Evolution(threshold, population, at.random, generations, stale)
+
+
+def _fittest(keys: list[bytes], cost: Callable[[bytes], float]) -> list[bytes]:
+    """The next population: the distinct sets of lowest cost."""
+    return sorted(dict.fromkeys(keys), key=cost)[:POPULATION]
 
 
 class Nursery(NamedTuple):

@@ -5,13 +5,14 @@ import time
 import numpy as np
 
 from polarlab.common.checks import check_choice, check_integer, check_number, check_seed
-from polarlab.common.types import Table
+from polarlab.common.types import Array, Stop, Table
 from polarlab.search.genetic import GENETIC_METHODS, GeneticSearch
 from polarlab.search.problem import Design, DesignProblem
 from polarlab.search.structure import Pair, Structure
 from polarlab.search.trellis import TrellisSearch
 
 METHODS = ("trellis", *GENETIC_METHODS)
+_ROUNDING = 1e-6  # Of D_apx: the trellis adds up to 4096 differences of entropies that it rounds to 2^-32.
 
 
 class Method:
@@ -46,15 +47,27 @@ class Method:
 
     def run(self, threshold: float, restart: int = 0) -> Design:
         """One run, as a `Design`. Each `restart` has its own random numbers. The precoder is omega."""
+        return self._run(threshold, restart, None)
+
+    def _run(self, threshold: float, restart: int, stop: Stop | None) -> Design:
+        start = time.perf_counter()
+        threshold = self._checked(threshold)
+        mask, iterations = self._search.run(threshold, self.seed, restart, stop)
+        return self._design(mask, threshold, iterations, time.perf_counter() - start)
+
+    def _checked(self, threshold: float) -> float:
+        never_reached = float(self.problem.mother_length)
+        return min(check_number("threshold", threshold, 0), never_reached)
+
+    def _design(self, mask: Array, threshold: float, iterations: int, search_seconds: float) -> Design:
+        """The set that a search found, as a code with its bounds."""
         start, problem = time.perf_counter(), self.problem
-        never_reached = float(problem.mother_length)
-        threshold = min(check_number("threshold", threshold, 0), never_reached)
-        mask, iterations = self._search.run(threshold, self.seed, restart)
         facts = problem.assess(mask)
+        d_apx = facts["d_apx"]
+        assert d_apx <= threshold + _ROUNDING, f"{self.method} gave D_apx = {d_apx}, over T_D = {threshold}"
         name = f"design ({problem.length},{problem.dimension}) T_D={threshold:g}"
         code = problem.code_of(mask).renamed(name, threshold=threshold, **self.provenance)
-        d_apx = min(facts["d_apx"], threshold)  # The profile is summed in another order than the search's.
-        seconds = time.perf_counter() - start
+        seconds = search_seconds + time.perf_counter() - start
         return Design(code, d_apx, facts["union_bound"], facts["tsb"], iterations, seconds)
 
 

@@ -17,7 +17,7 @@ from scipy.special import gammaln
 
 from polarlab.bounds.ensemble import log_linear_bound, log_row_costs
 from polarlab.bounds.error_rate import log_tsb_terms
-from polarlab.common.types import Array
+from polarlab.common.types import Array, Stop, is_set
 from polarlab.kernels.bits import unpack
 from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.subchannel import index_planes, relief
@@ -70,8 +70,10 @@ class TrellisSearch:
         random_code = binomials - (length - self.problem.info_bits) * math.log(2)
         return self.log_costs(np.where(t > 0, random_code, -np.inf))
 
-    def run(self, threshold: float, seed: int = 0, restart: int = 0) -> tuple[Array, int]:
-        """The best set found, and the number of passes."""
+    def run(
+        self, threshold: float, seed: int = 0, restart: int = 0, stop: Stop | None = None
+    ) -> tuple[Array, int]:
+        """The best set found, and the number of passes. `stop` ends the fine pass, but not the coarse one."""
         rough = self._rough(threshold)
         if rough is None:
             low, high = math.floor(100 * threshold), math.ceil(100 * self.problem.info_bits)
@@ -81,8 +83,11 @@ class TrellisSearch:
             raise InfeasibleThreshold(threshold, high / 100, "trellis")
         costs = self.log_costs(self.problem.log_spectrum(rough))
         costs -= log_linear_bound(rough, costs)
-        found = self.sweep(threshold, costs, 0.02, 1.001 + self.caution, self.caution / self.exposure(rough))
-        return (found[0] if len(found) else rough), 2
+        charge = self.caution / self.exposure(rough)
+        found = self.sweep(threshold, costs, 0.02, 1.001 + self.caution, charge, stop)
+        if len(found):
+            return found[0], 2
+        return rough, 1 if is_set(stop) else 2
 
     def exposure(self, mask: Array) -> float:
         """The sum over the information bits of entropy times D, which `sweep` can charge for."""
@@ -94,9 +99,15 @@ class TrellisSearch:
         return found[0] if len(found) else None
 
     def sweep(
-        self, threshold: float, log_costs: Array, width: float, ceiling: float, caution: float = 0.0
+        self,
+        threshold: float,
+        log_costs: Array,
+        width: float,
+        ceiling: float,
+        caution: float = 0.0,
+        stop: Stop | None = None,
     ) -> Array:
-        """One pass. Returns the sets that reach the end, cheapest first."""
+        """One pass. Returns the sets that reach the end, cheapest first, or none if it is stopped."""
         problem, planes = self.problem, index_planes(self.problem.mother_length)
         room, least = np.empty((2, problem.mother_length + 1, problem.info_bits + 2))
         limits = min(threshold, problem.info_bits + 1.0), problem.lambda_, width, ceiling, caution
@@ -110,9 +121,11 @@ class TrellisSearch:
         first.start[1:] = 1
         lowered = np.zeros(_MOST_LABELS)
         for m in range(0, problem.mother_length, 64):  # In slices, so that Ctrl-C is seen.
+            if is_set(stop):
+                return np.zeros((0, problem.mother_length), bool)
             steps = min(64, problem.mother_length)
             if not _advance(rules, first, second, lowered, m, m + steps):
-                return self.sweep(threshold, log_costs, 2 * width, ceiling, caution)
+                return self.sweep(threshold, log_costs, 2 * width, ceiling, caution, stop)
             first, second = (second, first) if steps % 2 else (first, second)
         ends = first.prefix[first.start[problem.info_bits] : first.start[problem.info_bits + 1]]
         return unpack(ends[::-1], problem.mother_length).view(bool)
