@@ -226,6 +226,8 @@ def _information_bit(
     if 2 * paths <= size or count_within(work.metric, work.flipped, paths, limit) <= size:
         return _clone(work, paths, limit, row), float32(np.inf)
     high = worst if paths == size else _largest(work.flipped, paths)
+    if best == 0 and count_within(work.metric, work.flipped, paths, float32(0)) > size:
+        high = float32(0)  # Erasures. A bisection could end at -0.0, whose next float drops no tied path.
     cut = find_cut(work.metric, work.flipped, paths, size, best, min(high, limit))
     if soft:
         add_dropped(work.dropped, work.flipped, paths, cut, work.discounts[m])
