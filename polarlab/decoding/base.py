@@ -15,18 +15,30 @@ from polarlab.kernels.jit import kernel
 from polarlab.kernels.tree import Tree, input_bits, packed_input, pad_llr, passes
 
 CERTAIN = 1e30  # Stands for an infinite LLR: N of them add up without overflow, and none makes a NaN.
+_MINUS_ZERO = np.float32(-0.0).view(np.int32)  # As an integer, it is the lowest of all.
 DECODERS = ("scl", "scl-exact", "sequential")
 
 
 def mother_llrs(code: Code, llr: Array) -> Array:
-    """(frames, length) LLRs as the kernels take them. Copies add, and the offset is taken out."""
+    """(frames, length) LLRs as the kernels take them. Copies add, and the offset is taken out.
+
+    No result is -0.0. The kernels decide by the sign bit, so they would read it as a 1, and an erasure that
+    was made by multiplying a symbol by 0 would give that symbol away.
+    """
     if code.framing.sent is None and code.framing.offset is None:
-        return pad_llr(llr)
+        return _without_minus_zero(pad_llr(llr))
     folded = np.empty((len(llr), code.mother_length), np.float32)
-    folded[:] = np.where(np.isinf(code.copies), CERTAIN, 0)
+    folded[:] = np.where(np.isinf(code.copies), CERTAIN, 0)  # A sum that starts at 0.0 is never -0.0.
     signs = 1 - 2 * code.offset.astype(np.float32)
     _fold(np.require(llr, np.float32, ["C", "W"]), code.sent.copy(), signs, folded)
     return pad_llr(folded)
+
+
+def _without_minus_zero(llr: Array) -> Array:
+    """The same float32 values. Looking for a -0.0 is much cheaper than the copy that removes it."""
+    if llr.view(np.int32).min(initial=0) == _MINUS_ZERO:
+        return llr + np.float32(0)
+    return llr
 
 
 @kernel
@@ -57,8 +69,9 @@ class Decoder(ABC):
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
         """From `mother_llrs`: each frame's packed u vector, and the bits that a sequential search visited.
 
-        `limits` holds a metric for each frame that some codeword is known to reach. It saves work and
-        changes no decision. Once `stop` is set the search raises `CancelledError`.
+        `limits` holds a metric for each frame that some codeword is known to reach. It saves work, and
+        changes no decision but the choice among paths that tie. Once `stop` is set the search raises
+        `CancelledError`.
         """
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
@@ -86,7 +99,9 @@ class Decoder(ABC):
             warn(
                 f"{code.name} has no checks, so every frame passes; see design(crc=) and crc_polar(checked=)"
             )
-        heard = np.count_nonzero(np.reshape(llr, (-1, code.length)), axis=1) >= len(code.info_set)
+        with np.errstate(over="ignore"):
+            seen = np.asarray(llr, np.float32).reshape(-1, code.length)  # A tiny LLR is 0 to the kernels.
+        heard = np.count_nonzero(seen, axis=1) >= len(code.info_set)
         passed = self.passed(u) & (heard | (not code.check_bits))
         return self.messages(u).reshape(*shape, code.dimension), passed.reshape(shape)
 
