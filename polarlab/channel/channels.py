@@ -58,7 +58,8 @@ class Channel:
                 f"the channel {self.name} gave {llr.dtype} of the shape {llr.shape}; it has to give "
                 f"{words.shape} signed LLRs, and no NaN"
             )
-        return llr.clip(-1e30, 1e30).astype(np.float32, copy=False)
+        with np.errstate(over="ignore"):
+            return llr.astype(np.float32, copy=False).clip(-1e30, 1e30)
 
 
 def _symbols(words: Array) -> Array:
@@ -151,6 +152,7 @@ _CHANNELS = [
     Channel("bec", _bec, "probability"),
 ]
 CHANNELS = {channel.name: channel for channel in _CHANNELS}
+CONTINUOUS = [channel for channel in _CHANNELS if channel.parameter == "ebn0_db"]  # No two LLRs are equal.
 
 
 def check_channel(channel: str | Channel) -> Channel:

@@ -5,8 +5,9 @@ import time
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.channels import AWGN
+from polarlab.channel.channels import AWGN, CHANNELS, CONTINUOUS
 from polarlab.channel.noise import gaussian_noise, random_stream
+from polarlab.channel.patterns import usable_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import Decoder, mother_llrs
@@ -71,9 +72,21 @@ def word_limits(llr: Array, words: Array) -> Array:
     return metrics * np.float32(1.0001) + np.float32(1e-3)
 
 
+def _has_ties(point: Point) -> bool:
+    """Whether paths can have equal metrics: on a discrete channel, or at a bit that puncturing has erased.
+
+    A user's channel may be discrete. Where paths tie, whatever knows the sent word must stay away from the
+    decoder. Its metric as a limit, or a second look at the wrong frames, gives it another chance at the tie.
+    """
+    code = point.code
+    return point.channel not in CONTINUOUS or not usable_rows(code.copies)[code.info_set].all()
+
+
 def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> tuple[list[Counts], float]:
     """The counts of each batch, and the seconds that they took."""
     start, decoder, results = time.perf_counter(), point.new_decoder(), []
+    ties = _has_ties(point)
+    prunes = not ties or point.channel == CHANNELS["bec"]  # There the limit is 0, whichever word was sent.
     for batch in batches:
         sent, llr, limits = send(point, batch)
         if isinstance(decoder, SCLDecoder) and decoder.min_confidence is not None:
@@ -83,9 +96,9 @@ def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) ->
             failed, undetected = int((~right | ~passed).sum()), int((~right & passed).sum())
             results.append(errors._replace(frames=batch[1], errors=failed, undetected=undetected))
             continue
-        decoded, visits = decoder.search(llr, limits, stop)
+        decoded, visits = decoder.search(llr, limits if prunes else None, stop)
         wrong = np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
-        if point.channel == AWGN:  # Where there are ties, a second look would favour the sent word.
+        if point.channel == AWGN and not ties:
             decoded[wrong] = decoder.confirmed(llr[wrong], decoded[wrong], stop)
             wrong = wrong[(decoded[wrong] != sent[wrong]).any(axis=1)]
         errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong])
@@ -131,5 +144,6 @@ def _transmit(
             toward = simd.add(splat(1), simd.multiply(splat(sigma), load(llr[frame], 8 * v)))
             toward = simd.multiply(toward, load(gain, 0))
             metric = simd.add(metric, node.penalty(toward, splat(0)))
-            store(llr[frame], 8 * v, simd.bit_xor(toward, node.signs(node.byte_signs(word, v))))
+            signed = simd.bit_xor(toward, node.signs(node.byte_signs(word, v)))
+            store(llr[frame], 8 * v, simd.add(signed, splat(0)))  # No -0.0, as in `mother_llrs`.
         limits[frame] = simd.total(metric) * 1.0001 + 1e-4 * gain[0]
