@@ -11,7 +11,13 @@ from typing import TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polarlab.codes.framing import Framing, checked_framing, independent_columns
+from polarlab.codes.framing import (
+    Framing,
+    checked_framing,
+    checked_positions,
+    independent_columns,
+    moved_offset,
+)
 from polarlab.codes.picture import as_html
 from polarlab.common.checks import MAX_LENGTH, brief, check_bits, check_indices, check_integer, check_length
 from polarlab.common.types import Array
@@ -167,7 +173,7 @@ class Code:
         sent: ArrayLike | None = None,
         message_map: ArrayLike | None = None,
         offset: ArrayLike | None = None,
-        checks_choose: bool = False,
+        checks_choose: bool | None = None,
     ) -> "Code":
         """The code that sends the positions `sent` of this one's mother code, in order, plus `offset`.
 
@@ -175,9 +181,22 @@ class Code:
         every word. `message_map` takes a message to u on the information set. Information bits that it has no
         row for are checks. With `checks_choose`, a list decoder returns its best word that passes them.
 
-        >>> Code(8, [3, 5]).framed([0, 1, 2, 3, 4, 5, 5]).encode([0, 1])
+        What is not given stays as it is in this code; `mother.framed` starts afresh. Each position keeps its
+        bit of the offset, and one that was not sent before gets 0.
+
+        >>> code = Code(8, [3, 5]).framed([0, 1, 2, 3, 4, 5, 5])
+        >>> code.encode([0, 1])
         array([1, 1, 0, 0, 1, 1, 1], dtype=uint8)
+        >>> code.framed(np.tile(code.sent, 2))
+        <Code '(14,2)': length 14, dimension 2>
         """
+        sent = self.sent if sent is None else checked_positions(sent, self.mother_length)
+        if message_map is None:
+            message_map = self.framing.message_map
+        if offset is None:
+            offset = moved_offset(self.offset, self.sent, sent)
+        if checks_choose is None:
+            checks_choose = self.framing.choose
         size = self.mother_length, len(self.info_set)
         code = self.under(checked_framing(size, sent, message_map, offset, checks_choose))
         if (
@@ -204,11 +223,10 @@ class Code:
         positions, inverse = independent_columns(generator, np.argsort(~usual, kind="stable"))
         inverse, positions = inverse[np.argsort(positions)], np.sort(positions)
         message_map = unpack(combine_rows(inverse, self._message_rows), self.mother_length)[:, self.info_set]
-        linear = self.framed(self.framing.sent, message_map, None, self.framing.choose)
+        linear = self.framed(message_map=message_map, offset=np.zeros_like(self.offset))
         # The same coset, and 0 at the positions.
         offset = self.offset ^ linear.encode(self.offset[positions])
-        code = self.framed(self.framing.sent, message_map, offset, self.framing.choose)
-        return code.renamed(f"{self.name}, systematic")
+        return linear.framed(offset=offset).renamed(f"{self.name}, systematic")
 
     @property
     def length(self) -> int:

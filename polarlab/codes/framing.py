@@ -65,22 +65,36 @@ def independent_columns(matrix: Array, order: Array) -> tuple[Array, Array]:
     return order[pivots], reduced[:, len(order) :]
 
 
+def moved_offset(offset: Array, sent: Array, new_sent: Array) -> Array:
+    """The `offset` of the positions `sent`, for the positions `new_sent`.
+
+    The copies of a position take its old copies' bits in turn. A position that was not sent gets 0.
+
+    >>> moved_offset(np.array([1, 0, 1]), np.array([4, 4, 5]), np.array([5, 4, 4, 4, 6]))
+    array([1, 1, 0, 1, 0], dtype=uint8)
+    """
+    moved = np.zeros(len(new_sent), np.uint8)
+    for position in np.unique(sent[offset == 1]):
+        copies = new_sent == position
+        moved[copies] = np.resize(offset[sent == position], copies.sum())
+    return moved
+
+
 def checked_framing(
     size: tuple[int, int],
-    sent: ArrayLike | None,
+    positions: Array,
     message_map: ArrayLike | None,
-    offset: ArrayLike | None,
+    offset: ArrayLike,
     choose: bool,
 ) -> Framing:
-    """For a mother code of that length and dimension, from a user's arrays."""
+    """For a mother code of that length and dimension, from `checked_positions` and a user's other arrays."""
     length, width = size
-    positions = np.arange(length) if sent is None else _checked_positions(sent, length)
     matrix = None if message_map is None else check_bits("message_map", message_map)
     if matrix is not None and (
         matrix.shape[1:] != (width,) or not 0 < len(matrix) == len(row_reduce(matrix)[1])
     ):
         raise ValueError(f"message_map has the shape {matrix.shape}; give independent rows of {width} bits")
-    bits = np.zeros(len(positions), np.uint8) if offset is None else check_bits("offset", offset)
+    bits = check_bits("offset", offset)
     if bits.shape != positions.shape:
         raise ValueError(
             f"offset has the shape {bits.shape}; give a bit for each of the {len(positions)} sent"
@@ -95,7 +109,8 @@ def checked_framing(
     )
 
 
-def _checked_positions(sent: ArrayLike, length: int) -> Array:
+def checked_positions(sent: ArrayLike, length: int) -> Array:
+    """A user's list of the positions to send, of a mother code of that length."""
     try:
         positions = np.array(sent)
     except ValueError:  # Ragged.
