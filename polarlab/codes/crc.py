@@ -1,5 +1,7 @@
 """Cyclic redundancy checks. A polynomial is an integer that includes its leading term."""
 
+import re
+
 import numpy as np
 
 from polarlab.common.checks import brief, check_integer, warn
@@ -20,10 +22,15 @@ POLYNOMIALS = {
     "crc32": 0x104C11DB7,  # IEEE 802.3
     "crc32c": 0x11EDC6F41,  # Castagnoli
 }
+_AS_THEY_STAND = (0x3, 0x9)  # x + 1 and x^3 + 1 are in use, though other notations write crc4 so.
 
 
 def check_polynomial(polynomial: int | str) -> int:
-    """A polynomial or its name. It warns of one that looks like another notation."""
+    """A polynomial or its name, or hexadecimal text. It warns of one that looks like another notation."""
+    digits = ""
+    if isinstance(polynomial, str) and re.fullmatch("0x[0-9a-fA-F]+", polynomial):
+        digits = polynomial.removeprefix("0x")
+        polynomial = int(digits, 16)
     if isinstance(polynomial, str):
         names = {name.replace("-", ""): value for name, value in POLYNOMIALS.items()}
         if not (known := names.get(polynomial.lower().replace("-", "").replace("_", ""))):
@@ -34,9 +41,12 @@ def check_polynomial(polynomial: int | str) -> int:
     value = check_integer("polynomial", polynomial, 2)
     taken = f"the polynomial {value:#x} is taken with its leading term, so its degree is {degree(value)}"
     for name, known in POLYNOMIALS.items():
-        if value in (known ^ 1 << degree(known), known >> 1) and value > 15:  # Less says too little.
+        if value in (known ^ 1 << degree(known), known >> 1) and value not in _AS_THEY_STAND:
             warn(f"{taken}; for {name}, of degree {degree(known)}, write {known:#x} or its name")
             return value
+    if digits.startswith("0") and value % 2:
+        width = 4 * len(digits)
+        warn(f"{taken}; if 0x{digits} leaves out x^{width}, as tables do, write {1 << width | value:#x}")
     if value % 2 == 0:
         warn(
             f"{taken}. It is even, which a CRC's never is; in Koopman's notation it means {2 * value + 1:#x}"

@@ -8,11 +8,12 @@ import numpy as np
 from polarlab.channel.bit_channels import index_weights
 from polarlab.channel.patterns import Pattern, void_rows
 from polarlab.codes.code import Code
-from polarlab.common.checks import brief, check_choice, check_integer
+from polarlab.common.checks import brief, check_choice, check_integer, warn
 from polarlab.common.types import Array
 
 PRECODERS = ("none", "pi", "pi-heavy", "random", "pac")
 PAC_TAPS = "1011011"
+_USUAL_TAPS = (0o33, 0o171, 0o1131, 0o3211)  # Their decimal digits look octal too, but nobody means those.
 
 
 def omega(count: int) -> Array:
@@ -36,6 +37,11 @@ def check_taps(taps: str | int) -> str:
     if isinstance(taps, str) and re.fullmatch("0o[1-7][0-7]*", taps):
         return f"{int(taps, 8):b}"
     if type(taps) is int and taps > 0 and set(str(taps)) - set("01"):  # 1011 was probably meant as bits.
+        if re.fullmatch("[0-7]{2,}", str(taps)) and taps not in _USUAL_TAPS:
+            warn(
+                f"taps is the decimal number {taps}, which is the bits {taps:b}. Papers give taps in octal: "
+                f"write '0o{taps}' for their {taps}, or '{taps:#o}' for these bits"
+            )
         return f"{taps:b}"
     if not isinstance(taps, str) or not re.fullmatch("1[01]*", taps):
         raise ValueError(

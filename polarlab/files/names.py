@@ -45,8 +45,9 @@ def catalogue_codes(length: int, dimension: int, list_size: int) -> list[Code]:
 
 
 def _crc(length: int, dimension: int, polynomial: str, order: str | None, checked: str | None) -> Code:
-    given = int(polynomial, 16) if polynomial.startswith("0x") else polynomial
-    return families.crc_polar(length, dimension, given, order_5g(length) if order else None, bool(checked))
+    return families.crc_polar(
+        length, dimension, polynomial, order_5g(length) if order else None, bool(checked)
+    )
 
 
 # For each name: its form for people, its form as a pattern, and what builds it from the pattern's groups.
