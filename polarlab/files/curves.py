@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from polarlab.common.checks import brief, warn
@@ -24,7 +25,9 @@ _AFF3CT_SETTINGS = (
     r'(?:--mdm-bps "?|Bits per symbol += )(\d\d?)',
 )
 CURVE_COLUMNS = [*CURVE, "ebn0_db", "frames", "errors", "fer", "fer_low", "fer_high"]
-_TEXT = ("code", "decoder", "method", "note", "channel")
+_TEXT = ("code", "decoder", "method", "note", "channel", "fingerprint")
+_OPTIONAL = ("ber", "length", "dimension")  # Kept where they are numbers; no point needs them.
+_NO_POINT = ("", "nan", "NaN", "-", "--", "–", "—")
 _SUMMARY = re.compile(r"(?i)((grand |sub-?)?totals?|sum(me|mary)?|mean|average|avg|median|gesamt|итого):?")
 
 
@@ -39,7 +42,8 @@ def load_curve(
     The file needs Eb/N0, and either the FER or frames and errors. Columns are found by their headings, and a
     file may hold several curves. Where there are no headings, or unknown ones, `columns` gives them, as in
     "ebn0,fer". Counts get 95% intervals. A probability may stand for Eb/N0, and `channel` names the channel
-    if the file does not.
+    if the file does not. The columns `ber`, `length`, `dimension` and `fingerprint` are kept. A table may be
+    transposed, with its headings down the left.
     """
     import pandas as pd
 
@@ -64,7 +68,8 @@ def load_curve(
     usual: Row = {"decoder": "", "list_size": math.nan}
     rows = [usual | row | ({"channel": channel} if channel else {}) for row in rows]
     given = {column for row in rows for column in row}
-    extras = [column for column in ("method", "note", "channel", "probability") if column in given]
+    known = "method", "note", "channel", "probability", *_OPTIONAL, "fingerprint"
+    extras = [column for column in known if column in given]
     return pd.DataFrame(rows, columns=CURVE_COLUMNS + extras)
 
 
@@ -87,13 +92,16 @@ def rows_of(sheets: list[Sheet], title: str, name: str | None, source: str) -> l
     rows: list[Row] = []
     for sheet in sheets:
         lines = _without_summaries(sheet, source)
+        for heading in sheet.derived:
+            warn(f"{source}: {brief(heading)} seems to be computed from error rates, and was left out")
         for label, columns in sheet.layouts:
             for number, cells in lines:
                 cells = cells if sheet.ours else [cell.strip() for cell in cells]
                 own = {meaning: cells[at] for meaning, at in columns.items()}
                 # Curves that stand side by side need not be equally long.
-                if len(sheet.layouts) == 1 or own.get("fer", own.get("errors")) not in ("", "nan", "NaN"):
-                    row = _point(own, number)
+                if len(sheet.layouts) == 1 or own.get("fer", own.get("errors")) not in _NO_POINT:
+                    place = f"{'column' if sheet.transposed else 'line'} {number}"
+                    row = _point(own, f"{place}, for {brief(label)}," if label else place)
                     rows.append(row | {"code": ", ".join(filter(None, [str(row.get("code", "")), label]))})
     if not rows:
         raise ValueError("it has headings, but no points")
@@ -145,31 +153,40 @@ def _with_repeats_apart(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _number(meaning: str, cell: str, line: int) -> float:
+def _number(meaning: str, cell: str, place: str) -> float:
     text = ordinary(cell).strip()
     if meaning in ("frames", "errors") and re.fullmatch(r"\d{1,3}([,.'’\s]\d{3})++([.,]0)?", text):
         text = re.sub(r"[.,]0$|\D", "", text)  # A count has no fraction, so these are thousands.
     if not re.fullmatch(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?", text):
-        raise ValueError(f"line {line} has {brief(cell)} for {meaning}; give a number")
+        raise ValueError(f"{place} has {brief(cell)} for {meaning}; give a number")
     return float(text.replace(",", "."))
 
 
-def _point(cells: dict[str, str], line: int) -> Row:
-    numeric = {meaning: cell for meaning, cell in cells.items() if meaning not in _TEXT}
+def _point(cells: dict[str, str], place: str) -> Row:
+    numeric = {meaning: cell for meaning, cell in cells.items() if meaning not in _TEXT + _OPTIONAL}
     level = "ebn0_db" if cells.get("ebn0_db") or "probability" not in cells else "probability"
-    values = {name: _number(name, cell, line) for name, cell in numeric.items() if cell or name == level}
+    values = {name: _number(name, cell, place) for name, cell in numeric.items() if cell or name == level}
     frames, errors = values.get("frames"), values.get("errors")
     if frames is not None and errors is not None:
         if not 0 <= errors <= frames < 1e18 or frames % 1 or errors % 1 or not frames:
-            raise ValueError(f"line {line} has {errors:g} errors in {frames:g} frames")
+            raise ValueError(f"{place} has {errors:g} errors in {frames:g} frames")
         if errors and not 0.45 < values.get("fer", errors / frames) * frames / errors < 2.2:
             raise ValueError(
-                f"line {line} has an FER of {values['fer']:g}, but {errors:g} errors in {frames:g} frames"
+                f"{place} has an FER of {values['fer']:g}, but {errors:g} errors in {frames:g} frames"
             )
         values["fer"] = errors / frames
         values["fer_low"], values["fer_high"] = interval(int(errors), int(frames))
-    if not 0 <= values.get("fer", -1) <= 1 or not math.isfinite(values[level]):
-        raise ValueError(f"line {line} needs a finite Eb/N0 and an FER from 0 to 1")
+    if values.get("fer", 0) > 1:
+        raise ValueError(
+            f"{place} has {values['fer']:g} as its FER, which is from 0 to 1; if that column is no FER, "
+            "name the columns with --columns (columns=), and call it x"
+        )
+    if values.get("fer", -1) < 0 or not math.isfinite(values[level]):
+        raise ValueError(f"{place} needs a finite Eb/N0 and an FER from 0 to 1")
     if values.get("fer_low", 0) > values["fer"] or values.get("fer_high", 1) < values["fer"]:
-        raise ValueError(f"line {line} has an FER outside its own interval")
+        raise ValueError(f"{place} has an FER outside its own interval")
+    for meaning in cells.keys() & set(_OPTIONAL):
+        with suppress(ValueError):
+            value = _number(meaning, cells[meaning], place)
+            values[meaning] = int(value) if meaning != "ber" and value.is_integer() else value
     return {**{meaning: unguarded(cells[meaning]) for meaning in _TEXT if cells.get(meaning)}, **values}

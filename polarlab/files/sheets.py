@@ -12,6 +12,8 @@ _LONGEST_LINE = 100_000
 _RECORD = re.compile(r'((?:(?<![^,;\t\r\n])"(?:[^"]++|"")*+"|[^\r\n"]++|")*+)(?:\r\n|\r|\n|\Z)')
 _HAS_LEVEL = re.compile(r"(?i)e\W*+b\W*+n|\be?p\b|probability")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;]))")  # A spreadsheet's #REF! is none.
+_TITLE_WORD = re.compile(r"(?i)against|vs\.?|versus|over|of|for|at|and")  # As in "FER against Eb/N0".
+_VALUE = re.compile(r"[+-]?[.,]?\d[\d.,]*+([eE][+-]?\d++)?")
 _GAPS, _SPACES = "  ", " "  # As separators: headings with spaces in them, and headings without.
 _ADVICE = "name its columns with --columns (columns=), such as ebn0,fer or ebn0,frames,errors"
 # For each of our columns, the headings that mean it, reduced to lower-case letters and digits.
@@ -29,10 +31,19 @@ _MEANINGS = {
     "fer_high": "ferhigh",
     "method": "method",
     "note": "note",
+    "ber": "ber biterrorrate",
+    "length": "length",
+    "dimension": "dimension",
+    "fingerprint": "fingerprint",
 }
 _BY_HEADING = {heading: ours for ours, theirs in _MEANINGS.items() for heading in theirs.split()}
 _LABELLED_FER = re.compile(r"(?i)(?<![a-z])(?:fer|bler|wer)(?![a-z])")
 _NO_LABELS = re.compile(r"(?i)low|high|upper|lower|min|max|std|var|ci|%|log(10)?|db")  # No rate of a curve.
+# Words for what is computed from rates, and is no rate itself.
+_DERIVED = re.compile(
+    r"(?i)(?<![a-z])(gains?|ratios?|diff(erence)?|delta|rel(ative)?|factor|improvement|reduction|change|"
+    r"gap|penalty|degradation|std(err|dev)?|ci|uncertainty|log)(?![a-z])"
+)
 
 
 class Layout(NamedTuple):
@@ -54,6 +65,12 @@ def _reduced(heading: str) -> str:
     return re.sub("[^a-z0-9]", "", heading.lower())
 
 
+def _is_derived(heading: str) -> bool:
+    """Whether a column such as `FER_Gain` or `SC_FER/SCL_FER` is computed from the rates of curves."""
+    rates = len(_LABELLED_FER.findall(heading))
+    return rates > 1 or rates == 1 and bool(_DERIVED.search(heading))
+
+
 def layouts(headings: list[str], above: list[str]) -> list[Layout]:
     """A layout for each curve; none if these are no headings. The row `above` may name the curves."""
     places: dict[str, list[int]] = {}
@@ -64,7 +81,7 @@ def layouts(headings: list[str], above: list[str]) -> list[Layout]:
         meaning, rest = _BY_HEADING.get(_reduced(heading)), ""
         if not meaning and not ours and _reduced(heading) not in parts and _LABELLED_FER.search(heading):
             rest = _LABELLED_FER.sub("", heading, count=1).strip(" _-:()[]")
-            meaning = None if _NO_LABELS.fullmatch(rest) else "fer"
+            meaning = None if _NO_LABELS.fullmatch(rest) or _is_derived(heading) else "fer"
         if meaning == "fer" and "%" in heading:
             raise ValueError(f"its column {heading} is in percent; give the rates as fractions")
         if meaning and (ours or meaning not in ("method", "note")):
@@ -90,6 +107,8 @@ def _for_curve(meaning: str, places: list[int], number: int, rates: list[int]) -
     """Of the columns with one meaning, that of the curve whose rate is in the column rates[number]."""
     if len(places) == len(rates):
         return places[number]
+    if meaning == "ber" or meaning in ("length", "dimension") and len(places) > 1:  # A curve can do without.
+        return None
     if len(rates) == 1 and meaning not in ("code", "decoder"):
         raise ValueError(
             f"it has {len(places)} columns for {meaning} and one curve; name them with --columns"
@@ -103,6 +122,8 @@ class Sheet(NamedTuple):
     layouts: list[Layout]
     rows: list[tuple[int, list[str]]]  # Each with its line's number.
     ours: bool = False
+    derived: tuple[str, ...] = ()  # The headings of columns that name an FER, but are no curves.
+    transposed: bool = False  # Then `rows` are the file's columns, with their numbers.
 
 
 def text_sheets(text: str, headings: list[str]) -> list[Sheet]:
@@ -125,11 +146,64 @@ def text_sheets(text: str, headings: list[str]) -> list[Sheet]:
                 raise ValueError(f"line {number} has {len(cells)} columns and the heading has {width}")
             sheets[-1].rows.append((number, cells + [""] * (width - len(cells))))
         above = "" if sheets and sheets[-1].rows else line
+    sheets = sheets or _transposed_sheets(lines)
     if not any(sheet.rows for sheet in sheets):
         raise ValueError(
             f"it has no rows under the headings Eb/N0 and FER, or Eb/N0, frames and errors; {_ADVICE}"
         )
     return sheets
+
+
+def _transposed_sheets(lines: list[tuple[int, str]]) -> list[Sheet]:
+    """Tables with the headings down the left: a row of Eb/N0, and under it a row for each curve."""
+    blocks: list[list[list[str]]] = []
+    separator = ""
+    for number, line in lines:
+        line = ordinary(line)
+        if found := _separator_of_levels(line):
+            separator = found
+            blocks.append([_headed_row(line.lstrip("#% "), separator)])
+        elif blocks and re.search(r"\d", line) and not _COMMENT.match(line):
+            cells, width = _headed_row(line, separator), len(blocks[-1][0])
+            # Where spaces separate, nothing tells which cells of a short row are the empty ones.
+            if len(cells) > width or len(cells) < (width if separator == _SPACES else 2):
+                raise ValueError(f"line {number} has {len(cells) - 1} values for {width - 1} of Eb/N0")
+            blocks[-1].append(cells + [""] * (width - len(cells)))
+    sheets = []
+    for block in blocks:
+        headings, *points = map(list, zip(*block, strict=True))
+        if not (found_layouts := layouts(headings, [])):
+            raise ValueError(
+                "the table is transposed, with Eb/N0 along a row, but no row under it is headed as an FER; "
+                "start each curve's row with a heading such as `FER` or `SCL FER`"
+            )
+        derived = tuple(filter(_is_derived, headings))
+        sheets.append(Sheet(found_layouts, list(enumerate(points, 2)), False, derived, transposed=True))
+    return sheets
+
+
+def _separator_of_levels(line: str) -> str | None:
+    """The line's separator, if it holds the heading of Eb/N0 and then mostly numbers."""
+    if not _HAS_LEVEL.search(line.replace("_", "")):
+        return None
+    for separator in "|", "&", ";", "\t", ",", _SPACES:
+        heading, *levels = _headed_row(line.lstrip("#% "), separator) or [""]
+        numbers = sum(bool(_VALUE.fullmatch(level)) for level in levels)
+        if 2 * numbers > len(levels) and layouts([heading, "fer"], []):
+            return separator
+    return None
+
+
+def _headed_row(line: str, separator: str) -> list[str]:
+    """A row's heading, and then its values."""
+    if separator == _SPACES:
+        words = _split(line, separator)
+        start = max((at + 1 for at, word in enumerate(words) if not _VALUE.fullmatch(word)), default=0)
+        return [" ".join(words[:start]), *words[start:]]
+    line = re.sub(r"\\\\.*", "", line) if separator == "&" else line  # The end of a LaTeX row.
+    cells = [cell.strip() for cell in _split(line, separator)]
+    filled = [at for at, cell in enumerate(cells) if cell]
+    return cells[filled[0] : filled[-1] + 1] if filled else []
 
 
 def mat_sheets(arrays: dict[str, Array], headings: list[str]) -> list[Sheet]:
@@ -183,7 +257,10 @@ def _heading(line: str, above: str) -> tuple[Sheet, str, int] | None:
             cells = [cell for cell in cells if cell.lower() not in ("(db)", "[db]")]
         over = [cell.strip() for cell in _split(above, separator)] if separator in ",;\t" else []
         if found := layouts(cells, over):
-            return Sheet(found, [], is_ours(cells)), separator, len(cells)
+            if separator == _SPACES and any(map(_TITLE_WORD.fullmatch, cells[: found[0].level])):
+                return None
+            derived = () if is_ours(cells) else tuple(filter(_is_derived, cells))
+            return Sheet(found, [], is_ours(cells), derived), separator, len(cells)
     return None
 
 
@@ -195,6 +272,8 @@ def _named_sheet(lines: list[tuple[int, str]], headings: list[str]) -> Sheet:
     last = lines[-1][1] if lines else ""
     fitting = (s for s in ("|", ";", "\t", ",", _SPACES) if len(_split(last, s)) == len(headings))
     if (separator := next(fitting, None)) is None:
+        if any(_separator_of_levels(line) for _, line in lines):
+            raise ValueError("the table is transposed, with Eb/N0 along a row; leave out --columns")
         raise ValueError(f"its last line does not have the {len(headings)} columns that were named")
     rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
