@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import polarlab as pl
 from polarlab.files import text
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*times the SC errors")  # Many sets here are random.
+pytestmark = pytest.mark.filterwarnings("ignore:.*(SC errors|decode it poorly)")  # Many sets here are random.
 SMALL = pl.Code(8, [3, 5, 6, 7])
-MATRICES = ["generator", "precoder", "parity-check"]
+MATRICES = ["generator", "precoder", "parity-check", "constraints"]
 VERSION_1 = """{"format": "polarlab-code", "version": 1, "name": "example", "length": 8,
  "info_set": [3, 5, 7], "frozen_expressions": {"6": [3, 5]}, "provenance": {"seed": 4}}"""
 

@@ -15,9 +15,10 @@ from polarlab.codes.precoders import PRECODERS
 from polarlab.common.checks import MAX_DESIGN_LENGTH
 from polarlab.files.loading import as_code, describes_itself
 from polarlab.files.meaning import KINDS
+from polarlab.files.saving import NEED_A_KIND
 from polarlab.search.problem import problem_of
 
-_MIRRORED = "Positions are bit-reversed; applies as --as does."
+_BIT_REVERSED = "Positions are bit-reversed; applies as --as does."
 
 
 def inspect(
@@ -81,9 +82,10 @@ def convert(
     most_reliable: Annotated[
         str | None, Option(help="first or last of an order; lowest or highest of ratings.")
     ] = None,
-    row: Annotated[int | None, Option(help="Which of several masks to take, from 0.")] = None,
+    row: Annotated[int | None, Option(help="Which of several masks or orders to take, from 0.")] = None,
     variable: Annotated[str | None, Option(help="Which variable of a .mat file to take.")] = None,
-    bit_reversed: Annotated[bool, Option("--bit-reversed", help=_MIRRORED)] = False,
+    bit_reversed: Annotated[bool, Option("--bit-reversed", help=_BIT_REVERSED)] = False,
+    right_to_left: Annotated[bool, Option("--right-to-left", help="In IN, index 0 comes last.")] = False,
     keep_rows: Annotated[bool, Option("--keep-rows", help="Encode with the generator's own rows.")] = False,
     systematic: Annotated[bool, Option("--systematic", help="Put the message in plain sight.")] = False,
     precoder: Annotated[
@@ -95,11 +97,11 @@ def convert(
     code = pl.load_code(
         source, kind=kind, length=length, dimension=dimension, base=base, layout=layout, row=row,
         most_reliable=most_reliable, variable=variable, bit_reversed=bit_reversed, precoder=precoder,
-        seed=seed, keep_rows=keep_rows,
+        seed=seed, keep_rows=keep_rows, right_to_left=right_to_left,
     )  # fmt: skip
     code = code.systematic() if systematic else code
     for_output, fixed = describes_itself(source), output.suffix.lower() in (".json", ".mpec", ".pc")
-    if not fixed and kind != "order" and (for_output or output.suffix.lower() in (".txt", ".csv", ".npy")):
+    if not fixed and kind != "order" and (for_output or output.suffix.lower() in NEED_A_KIND):
         to = to or kind
     if to_base is None:
         to_base = base if for_output and not fixed else None

@@ -173,8 +173,8 @@ def read_other_json(fields: Fields, reading: Reading) -> Code:
                 f"its field {key} is {brief(fields[key])}, but its set has the {name} {getattr(plain, name)}"
             )
     expressions = by_index("dynamic_expressions", fields)
-    if expressions and (reading.base or reading.bit_reversed):
-        raise ValueError("its dynamic_expressions are known only from the base 0 and without bit reversal")
+    if expressions and (reading.base or reading.bit_reversed or reading.right_to_left):
+        raise ValueError("its dynamic_expressions are known only from the base 0 and without any reversal")
     if clash := expressions.keys() & set(plain.info_set.tolist()):
         raise ValueError(f"bit {min(clash)} has an expression but is in the profile")
     return from_constraints(plain.length, dict.fromkeys(plain.frozen_set.tolist(), []) | expressions, None)

@@ -2,16 +2,14 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from polarlab.channel.bit_channels import bit_error_rates
-from polarlab.channel.patterns import pattern_ebn0, void_rows
+from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.precoders import precode
 from polarlab.common.checks import brief, warn
@@ -21,14 +19,12 @@ from polarlab.files.foreign import read_other_json
 from polarlab.files.meaning import MATRICES, Reading, from_numbers, numbers_of
 from polarlab.files.names import FORMS, named_code
 from polarlab.files.native import from_fields, is_code_file, parse_json
+from polarlab.files.plausibility import hopelessness, suspicion
 from polarlab.files.text import decode, read_bytes
 
 _NPY = b"\x93NUMPY"
 _HEAD = 1 << 18  # Characters that are enough to tell a format.
 _OPTION = re.compile(r"--(as|length|dimension|base|layout|most-reliable|row|variable)\b")
-_FAR_BETTER = 3  # Times fewer errors.
-_POOR = 0.02  # Twice the SC errors of the best polar code. No reading is far better than a code under this.
-_HOPELESS = 2  # Wrong bits a frame. A reading with more is no polar code either.
 
 
 class OpenQuestion(ValueError):
@@ -51,16 +47,20 @@ def load_code(
     row: int | None = None,
     variable: str | None = None,
     bit_reversed: bool = False,
+    right_to_left: bool = False,
     keep_rows: bool = False,
     precoder: str | None = None,
     seed: int = 0,
 ) -> Code:
     """The code of a `source`: a name such as "5g:512,256", or a file.
 
-    A file needs only the options that it leaves open, and the error names them.
+    A file needs only the options that it leaves open, and the error names them. It warns if a file's code is
+    far worse than a sensible one of its size, and names any option that would mend that.
 
-    - `kind`: what it holds: "frozen", "info", "order", "generator", "precoder" or "parity-check".
+    - `kind`: what it holds: "frozen", "info", "order", or a matrix: "generator", "precoder",
+      "parity-check", whose rows check the word, or "constraints", whose rows check u.
     - `base`: whether indices start at 0 or 1. `bit_reversed`: whether positions are bit-reversed.
+    - `right_to_left`: whether index 0 comes last, as in a mask that is written like a binary number.
     - `layout`: "list", "mask", "hex" or "words". `row` and `variable` choose a mask or a MATLAB variable.
     - `most_reliable`: the "first" or "last" of an order, or the "lowest" or "highest" of ratings.
     - `keep_rows`: make `encode(m)` m G for a generator matrix G.
@@ -71,13 +71,17 @@ def load_code(
     """
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"source is {brief(source)}; give a file or a name such as '5g:128,64'")
-    reading = Reading(kind, length, dimension, base, layout, most_reliable, row, bit_reversed, keep_rows)
+    reading = Reading(
+        kind, length, dimension, base, layout, most_reliable, row, bit_reversed, keep_rows, right_to_left
+    )
     try:
         code = None if os.path.isfile(source) else named_code(str(source))
         if code is None:
             if not os.path.exists(os.path.expanduser(source)):
                 raise ValueError(f"there is no such file, and the names of codes are {' '.join(FORMS)}")
             code = _read(Path(source), reading, variable)
+        if right_to_left and describes_itself(source):
+            raise ValueError("it says itself where index 0 is; leave out --right-to-left")
         for name, wanted in ("length", length), ("dimension", dimension):
             if wanted not in (None, getattr(code, name)):
                 raise ValueError(f"its {name} is {getattr(code, name)}, not the {wanted} that was given")
@@ -121,10 +125,10 @@ def _read(path: Path, reading: Reading, variable: str | None) -> Code:
     elif _is_json(text := decode(content)):
         fields = parse_json(decode(content, fallback=None))  # Its name would depend on the code page.
         if is_code_file(fields):
-            return from_fields(fields, path.stem)
+            return _looked_over(from_fields(fields, path.stem), path)
         read = partial(read_other_json, fields)
     elif foreign.is_mpec(head := foreign.split_lines(text[:_HEAD])) or suffix == ".mpec":
-        return foreign.read_mpec(foreign.split_lines(text), path.stem)
+        return _looked_over(foreign.read_mpec(foreign.split_lines(text), path.stem), path)
     elif suffix == ".alist" or foreign.is_alist(head):
         reading = replace(reading, kind=reading.kind or "parity-check")
         read = partial(from_numbers, foreign.read_alist(foreign.split_lines(text)))
@@ -135,9 +139,22 @@ def _read(path: Path, reading: Reading, variable: str | None) -> Code:
         array, reading = numbers_of(text, reading)
         read = partial(from_numbers, array)
     code = read(reading)
+    if tied := code.provenance.get("tied_indices"):
+        warn(
+            f"{path}: {tied} indices have the same value, and only some of them fit in the information set; "
+            "the most reliable by the Gaussian approximation were taken"
+        )
     if warning := suspicion(code, reading, read):
         warn(f"{path}: {warning}")
     return code.renamed(path.stem)
+
+
+def _looked_over(code: Code, path: Path) -> Code:
+    """The code of a file that has only one reading, with a warning if it is hopeless."""
+    designed = code.provenance.keys() & {"threshold", "measured"}  # Perhaps for a very long list.
+    if not designed and (verdict := hopelessness(code)):
+        warn(f"{path}: {verdict}")
+    return code
 
 
 def describes_itself(source: PathLike) -> bool:
@@ -155,40 +172,3 @@ def describes_itself(source: PathLike) -> bool:
 def _is_json(text: str) -> bool:
     """A Python set starts with a brace too, but then a digit follows."""
     return bool(re.match(r"(?:\s++|(?:#|//).*+\n)*+\{\s*+(?![\d{])", text[:_HEAD]))
-
-
-def suspicion(code: Code, reading: Reading, read: Callable[[Reading], Code]) -> str | None:
-    """What to warn of, if anything. `read` makes the code of the same numbers under another reading."""
-    if code.framing.sent is not None:
-        advice = "it is read as shortened at its end, so it decodes poorly; a code file keeps another pattern"
-        return advice if _sc_errors(code) > _HOPELESS / 2 else None
-    own = _sc_errors(code)
-    better = {}
-    for other, question in _other_readings(reading) if own > _POOR else ():
-        with suppress(ValueError):
-            if (errors := _sc_errors(read(other))) * _FAR_BETTER < own and errors < _HOPELESS:
-                advice = f"read so, it makes {own / errors:.2g} times the SC errors that it would {question}"
-                better[advice] = errors
-    return min(better, key=better.__getitem__, default=None)
-
-
-def _sc_errors(code: Code) -> float:
-    """The mean number of bits that SC gets wrong, with a genie, where a polar code's FER is 0.01."""
-    level = pattern_ebn0(code.copies, code.dimension, code.rate)
-    rates = bit_error_rates(code.mother_length, level, code.rate, code.copies)
-    return float(rates[code.info_set].sum()) + 1e-300
-
-
-def _other_readings(reading: Reading) -> Iterator[tuple[Reading, str]]:
-    change = "without" if reading.bit_reversed else "with"
-    yield replace(reading, bit_reversed=not reading.bit_reversed), f"{change} --bit-reversed"
-    if opposite := {"frozen": "info", "info": "frozen"}.get(reading.kind or ""):
-        yield replace(reading, kind=opposite), f"with --as {opposite}"
-    if reading.layout == "hex":
-        for kind in "frozen", "info":
-            yield replace(reading, layout="words", kind=kind), f"with --layout words --as {kind}"
-    if reading.base is not None:
-        yield replace(reading, base=1 - reading.base), f"with --base {1 - reading.base}"
-    ends = {"first": "last", "last": "first", "lowest": "highest", "highest": "lowest"}
-    if end := ends.get(reading.most_reliable or ""):
-        yield replace(reading, most_reliable=end), f"with --most-reliable {end}"

@@ -1,20 +1,30 @@
 """From numbers to a code. Whatever the numbers leave open, an option has to settle."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polarlab.codes.code import Code
-from polarlab.common.checks import check_choice, check_indices, check_integer, check_length
+from polarlab.codes.families import gaussian_order
+from polarlab.common.checks import check_bits, check_choice, check_indices, check_integer, check_length
 from polarlab.common.types import Array
 from polarlab.files.text import cells, content_lines, data_rows, whole_numbers
-from polarlab.kernels.bits import bit_reversal
+from polarlab.kernels.bits import bit_reversal, null_space
 
-MATRICES = {
+
+def _from_constraints(matrix: Array) -> Code:
+    """The code whose u, and not whose word, is orthogonal to every row: a dynamic freezing matrix."""
+    check_length(matrix.shape[1])
+    return Code.from_precoder(null_space(check_bits("matrix", matrix)))
+
+
+MATRICES: dict[str, Callable[[Array], Code]] = {
     "generator": Code.from_generator,
     "precoder": Code.from_precoder,
     "parity-check": Code.from_parity_check,
+    "constraints": _from_constraints,
 }
 KINDS = ("frozen", "info", "order", *MATRICES)
 LAYOUTS = ("list", "mask", "hex", "words")
@@ -35,6 +45,7 @@ class Reading:
     row: int | None = None
     bit_reversed: bool = False
     keep_rows: bool = False
+    right_to_left: bool = False
     word_bits: int = 0  # Of each group of hexadecimal digits, if the file holds such.
 
     def __post_init__(self) -> None:
@@ -46,6 +57,11 @@ class Reading:
                 object.__setattr__(self, name, check_integer(name, getattr(self, name), low, high))
         if self.keep_rows and self.kind not in (None, "generator"):
             raise ValueError("--keep-rows keeps the rows of a generator matrix, and of nothing else")
+
+    def positions(self, length: int) -> Array:
+        """The file's position for each of our indices. Applied twice, it gives the indices back."""
+        positions = bit_reversal(check_length(length)) if self.bit_reversed else np.arange(length)
+        return length - 1 - positions if self.right_to_left else positions
 
 
 def numbers_of(text: str, reading: Reading) -> tuple[Array, Reading]:
@@ -129,15 +145,13 @@ def from_numbers(array: Array, reading: Reading) -> Code:
     if rated and reading.kind not in (None, "order"):
         raise ValueError("its numbers are not all whole; if they rate each index, read them with --as order")
     if reading.kind in MATRICES:
-        order = bit_reversal(check_length(array.shape[1])) if reading.bit_reversed else slice(None)
+        order = reading.positions(array.shape[1])
         if reading.keep_rows:
             return Code.from_generator(array[:, order], keep_rows=True)
         return MATRICES[reading.kind](array[:, order])
     if reading.row is not None:
         array = array[None, check_integer("row", reading.row, 0, len(array) - 1)]
-    ranks, indices = array.ravel()[::2].astype(float), array.ravel()[1::2]
-    if len(ranks) > 2 and (np.diff(ranks) == 1).all() and np.array_equal(ranks, np.sort(indices)):
-        array = array.reshape(-1, 2)  # An order in which each index follows its rank.
+    array = _without_ranks(array)
     two_columns = array.shape[1] == 2 < len(array)
     if two_columns and array[0, 0] in (0, 1) and (np.diff(array[:, 0].astype(float)) == 1).all():
         array = array[:, 1:]  # The first column numbers the rows.
@@ -149,13 +163,18 @@ def from_numbers(array: Array, reading: Reading) -> Code:
         if reading.kind is None:
             raise ValueError(
                 f"it holds a {len(array)} x {array.shape[1]} matrix; say which with --as generator, "
-                "precoder or parity-check, or take one mask with --row and --as info or frozen"
+                "precoder, parity-check or constraints, or take one mask with --row and --as info or frozen"
             )
         raise ValueError(
             f"it holds {len(array)} rows of bits; choose one with --row, or join them with --length"
         )
-    whole_order = len(values) > 2 and values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all()
-    if reading.kind == "order" or reading.kind is None and whole_order and (np.diff(values) != 1).any():
+    _check_one_order(array)
+    if (
+        reading.kind == "order"
+        or reading.kind is None
+        and _is_whole_order(values)
+        and (np.diff(values) != 1).any()
+    ):
         return _from_order(values, reading)
     if reading.kind is None:
         raise ValueError(
@@ -173,10 +192,39 @@ def from_numbers(array: Array, reading: Reading) -> Code:
     return _plain_code(marked if reading.kind == "info" else ~marked, reading)
 
 
+def _is_whole_order(values: Array) -> bool:
+    """Whether each index comes once, from 0 or from 1."""
+    rising = np.sort(values).astype(float)
+    return len(values) > 2 and rising[0] in (0, 1) and bool((np.diff(rising) == 1).all())
+
+
+def _without_ranks(array: Array) -> Array:
+    """The order, if each index follows its rank. The pairs may stand in several columns, as in 5G's table."""
+    ranks, indices = array.ravel()[::2].astype(float), array.ravel()[1::2]
+    if array.size % 2 or not _is_whole_order(ranks) or not _is_whole_order(indices):
+        return array
+    pairs_in_a_row = array.shape[1] // 2 if array.shape[1] % 2 == 0 else 1
+    down_the_columns = ranks.reshape(-1, pairs_in_a_row).T.ravel()
+    if (np.diff(ranks) == 1).all() or (np.diff(down_the_columns) == 1).all():
+        return indices[np.argsort(ranks), None]
+    return array
+
+
+def _check_one_order(array: Array) -> None:
+    if min(array.shape) < 2:
+        return
+    if all(map(_is_whole_order, array)):
+        raise ValueError(f"it holds {len(array)} orders, one in each row; choose one with --row, from 0")
+    if all(map(_is_whole_order, array.T)):
+        raise ValueError(
+            f"each of its {array.shape[1]} columns holds every index; keep one order, or head two columns "
+            "`rank` and `index`"
+        )
+
+
 def _plain_code(info_mask: Array, reading: Reading) -> Code:
     length = check_length(len(info_mask))
-    in_order = info_mask[bit_reversal(length)] if reading.bit_reversed else info_mask
-    return Code(length, np.flatnonzero(in_order))
+    return Code(length, np.flatnonzero(info_mask[reading.positions(length)]))
 
 
 def _mark_indices(values: Array, reading: Reading) -> Array:
@@ -194,7 +242,11 @@ def _mark_indices(values: Array, reading: Reading) -> Array:
 
 
 def _from_ratings(array: Array, reading: Reading) -> Code:
-    """From a value for each index, such as its error rate or its capacity."""
+    """From a value for each index, such as its error rate or its capacity.
+
+    Rounded or counted values are often equal. The Gaussian approximation then ranks those indices, and if
+    that decides the set, `provenance["tied_indices"]` says among how many.
+    """
     if min(array.shape) > 1:
         raise ValueError("it has several rows and columns of fractions; keep one value for each index")
     if reading.most_reliable not in ENDS[2:]:
@@ -204,15 +256,27 @@ def _from_ratings(array: Array, reading: Reading) -> Code:
         )
     if reading.length not in (None, array.size):
         raise ValueError(f"it rates {array.size} indices, and that does not carry over to another length")
-    best_last = array.ravel().astype(float) * (1 if reading.most_reliable == "highest" else -1)
-    return _from_order(np.argsort(best_last, kind="stable"), replace(reading, base=0, most_reliable="last"))
+    length = check_length(array.size)
+    if reading.dimension is None:
+        raise ValueError("it holds a value for each index, which does not tell K; give that with --dimension")
+    sign = 1 if reading.most_reliable == "highest" else -1
+    merits = sign * array.ravel().astype(float)[reading.positions(length)]
+    by_reliability = gaussian_order(length, reading.dimension)
+    order = by_reliability[np.argsort(merits[by_reliability], kind="stable")]
+    code = Code(length, order[-reading.dimension :])
+    tied = merits == merits[code.info_set].min()
+    return code.renamed(code.name, tied_indices=int(tied.sum())) if tied[code.frozen_set].any() else code
 
 
 def _from_order(values: Array, reading: Reading) -> Code:
     base = int(0 not in values) if reading.base is None else reading.base
+    if repeats := len(values) - len(np.unique(values)):
+        raise ValueError(
+            f"an order has each index once, but it repeats {repeats} of its {len(values)} numbers; if it "
+            "holds ranks too, or several orders, keep only the indices of one"
+        )
     order = check_indices("the order", values - base, check_length(len(values)))
-    if reading.bit_reversed:
-        order = bit_reversal(len(order))[order]
+    order = reading.positions(len(order))[order]
     rank, indices = np.argsort(order), np.arange(len(order))
     # In a true order, setting a bit of an index makes it more reliable. That shows which end is which.
     rising = [rank[indices | 1 << q] > rank[indices & ~(1 << q)] for q in range(len(order).bit_length() - 1)]

@@ -14,11 +14,11 @@ from polarlab.common.types import Array, PathLike
 from polarlab.files import foreign
 from polarlab.files.meaning import MATRICES
 from polarlab.files.native import write_json
-from polarlab.kernels.bits import bit_reversal
+from polarlab.kernels.bits import bit_reversal, null_space
 
 _WHOLE = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
 _USUAL_KIND = {".alist": "parity-check", ".mat": "generator"}
-_NEED_A_KIND = (".npy", ".txt", ".csv", ".tsv")
+NEED_A_KIND = (".npy", ".txt", ".csv", ".tsv")
 # Endings that promise no format: none at all, a general one, a kind, or the rest of a name like code_2.5dB.
 _NEUTRAL = re.compile(
     r"|\.(dat|data|text|asc|out|tmp|temp|bak|old|new|code|polar|frozen|info|generator|precoder|parity-check)"
@@ -32,10 +32,10 @@ def save_code(
     """Write a code, whole or not at all, in the format that the ending of `path` names.
 
     `.json` is the code file, `.mpec` is Trifonov's and `.pc` is AFF3CT's. `.alist`, `.mat`, `.npy` and text
-    hold one `kind`: "frozen" or "info" indices from `base`, or a "generator", "precoder" or "parity-check"
-    matrix, `bit_reversed` if asked. A name with no ending, or with a neutral one such as `.dat`, gets text
-    if there is a `kind`, and else the code file. Any other ending is refused. It warns if the file cannot
-    hold all of the code.
+    hold one `kind`: "frozen" or "info" indices from `base`, or a "generator", "precoder", "parity-check" or
+    "constraints" matrix, `bit_reversed` if asked. A name with no ending, or with a neutral one such as
+    `.dat`, gets text if there is a `kind`, and else the code file. Any other ending is refused. It warns if
+    the file cannot hold all of the code.
     """
     check_code(code)
     suffix = _checked_ending(path, kind)
@@ -59,12 +59,12 @@ def check_can_save(path: PathLike, code: Code | None = None) -> None:
 def _checked_ending(path: PathLike, kind: str | None) -> str:
     """The ending in lower case, if polarlab writes such a file."""
     suffix = Path(path).suffix.lower()
-    endings = [*_WHOLE, *_USUAL_KIND, *_NEED_A_KIND]
+    endings = [*_WHOLE, *_USUAL_KIND, *NEED_A_KIND]
     if suffix not in endings and not _NEUTRAL.fullmatch(suffix):
         raise ValueError(
             f"{path}: polarlab does not write {suffix} files; end the name with one of {' '.join(endings)}"
         )
-    if kind is None and suffix in _NEED_A_KIND:
+    if kind is None and suffix in NEED_A_KIND:
         raise ValueError(
             f"{path}: name a .json file for the whole code, or say what this one should hold with "
             f"convert's --to (kind=): frozen, info, {', '.join(MATRICES)}"
@@ -116,7 +116,7 @@ def _lost(code: Code, kind: str | None) -> list[str]:
     a_matrix = kind in ("generator", "parity-check")
     parts = {
         "the frozen-bit expressions": a_set and bool(code.frozen_expressions),
-        "which bits are sent": (a_set or kind == "precoder") and framing.sent is not None,
+        "which bits are sent": (a_set or kind in ("precoder", "constraints")) and framing.sent is not None,
         "the pattern, without which a list decoder does poorly": a_matrix and not as_shortened,
         "the message map": kind not in (None, "generator") and has_map,
         "the checks as checks": kind is not None and code.check_bits > 0,
@@ -130,5 +130,8 @@ def _content(code: Code, kind: str, base: int, bit_reversed: bool) -> Array:
     order = bit_reversal(check_length(width)) if bit_reversed else np.arange(width)
     if check_choice("kind", kind, ("frozen", "info", *MATRICES)) not in MATRICES:
         return np.flatnonzero(code.info_mask[order] == (kind == "info")) + base
-    matrix = getattr(code, f"{kind.replace('-', '_')}_matrix")()
-    return matrix[:, order] if len(matrix) else np.zeros((1, code.length), np.uint8)  # Rate 1 has no checks.
+    if kind == "constraints":
+        matrix = null_space(code.precoder_matrix())
+    else:
+        matrix = getattr(code, f"{kind.replace('-', '_')}_matrix")()
+    return matrix[:, order] if len(matrix) else np.zeros((1, width), np.uint8)  # Rate 1 has no checks.
