@@ -1,5 +1,6 @@
 """Work that runs off the kernel's thread, so that the controls stay alive."""
 
+import atexit
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -9,6 +10,39 @@ import ipywidgets as ui
 from polarlab.widgets.panel import button, row, say
 
 Work = Callable[[threading.Event], object]  # It should end soon after that event is set.
+
+
+class _Threads:
+    """The threads of all background work, which have to end before Python does.
+
+    Python kills a daemon thread where it next asks for the GIL. Within compiled code that aborts the process.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._stops: dict[threading.Thread, threading.Event] = {}
+        self._exiting = False
+
+    def start(self, thread: threading.Thread, stop: threading.Event) -> None:
+        with self._lock:
+            if self._exiting:  # Work that ends may start other work.
+                return
+            self._stops = {each: event for each, event in self._stops.items() if each.is_alive()}
+            self._stops[thread] = stop
+            thread.start()
+
+    def end_all(self) -> None:
+        with self._lock:
+            self._exiting = True
+        for stop in self._stops.values():
+            stop.set()
+        for thread in self._stops:
+            thread.join()
+
+
+_THREADS = _Threads()
+# The hook of `threading` runs before Python waits for the pools' tasks, which only these stops cut short.
+getattr(threading, "_register_atexit", atexit.register)(_THREADS.end_all)
 
 
 class Background:
@@ -26,7 +60,7 @@ class Background:
         if blocking:
             self._thread.run()
         else:
-            self._thread.start()
+            _THREADS.start(self._thread, self.stop)
 
     def _run(self, work: Work, stop: threading.Event) -> None:
         try:
