@@ -151,7 +151,7 @@ def connect(address: str) -> Iterator[Client]:
         ) from error
     try:
         client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address}: {error}") from error
     levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
     for log in levels:

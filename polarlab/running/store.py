@@ -1,6 +1,7 @@
 """The result store: one SQLite file of codes, points and the counts of their batches."""
 
 import json
+import os
 import sqlite3
 import time
 import zlib
@@ -14,7 +15,7 @@ import numpy as np
 
 from polarlab.channel.channels import CHANNELS, Channel
 from polarlab.codes.code import Code
-from polarlab.common.checks import MAX_LENGTH, check_length, warn
+from polarlab.common.checks import MAX_LENGTH, brief, check_length, warn
 from polarlab.common.types import PathLike
 from polarlab.files.native import framing_fields, with_framing
 from polarlab.kernels.bits import unpack
@@ -60,6 +61,8 @@ class ResultFile:
     """The file itself. Each write is one transaction, and processes can share it."""
 
     def __init__(self, path: PathLike, create: bool = True) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise StoreError(f"store is {brief(path)}; give a file name, such as 'counts.sqlite', or a Store")
         self.path = str(Path(path).expanduser())
         if not create and not Path(self.path).is_file():
             raise StoreError(f"the store {path} does not exist")

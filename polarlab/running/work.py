@@ -17,6 +17,7 @@ from polarlab.common.checks import (
     check_number,
     check_seed,
     several,
+    warn,
 )
 from polarlab.common.machine import check_memory, check_workers
 from polarlab.common.progress import progress_bar
@@ -80,6 +81,8 @@ def open_pool(
     if executor is not None and scheduler is not None:
         raise ValueError("both executor and scheduler are given; give one")
     size = check_workers(workers)
+    if workers is not None and (executor is not None or scheduler is not None):
+        warn(f"workers is {workers}, but a cluster uses all of its own workers; leave workers out")
     if isinstance(executor, Pool):
         yield executor
     elif executor is not None:
