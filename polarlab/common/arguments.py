@@ -33,7 +33,7 @@ SHARED = {
     "scheduler": "the address of a Dask cluster to run on, in place of threads",
     "store": "a `Store` or its file, which keeps the results; a later run resumes from it",
     "progress": "whether to show a progress bar; by default only in a terminal or a notebook",
-    "time_budget": "the seconds after which it returns what it has",
+    "time_budget": "the seconds after which it returns what it has; compiling does not count",
     "stop": "a `threading.Event` that ends the work early once it is set",
     "ax": "the matplotlib Axes to draw on, which are returned; the current ones by default",
     "study": "a `Study`",

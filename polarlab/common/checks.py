@@ -16,6 +16,7 @@ MAX_DESIGN_LENGTH = 4096
 MAX_LENGTH = 32768
 MAX_SENT = 65536  # Bits of one word, with those that are repeated.
 MAX_LIST_SIZE = 65536
+LOWEST_CONFIDENCE = -1000  # As a threshold, it leaves all rejecting to the code's checks.
 
 
 def brief(value: object) -> str:
@@ -59,7 +60,7 @@ def check_ebn0(value: object, name: str = "ebn0_db") -> float:
 
 
 def check_confidence(value: object) -> float:
-    return check_number("min_confidence", value, -1000, 1000) + 0.0
+    return check_number("min_confidence", value, LOWEST_CONFIDENCE, 1000) + 0.0
 
 
 def check_seed(value: object) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from polarlab.channel.channels import Channel, Levels, check_channel
-from polarlab.common.checks import check_confidence, check_integer, check_number
+from polarlab.common.checks import LOWEST_CONFIDENCE, check_confidence, check_integer, check_number, warn
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.files.tables import as_table
 from polarlab.running.cluster import Client
@@ -37,6 +37,13 @@ class Tally:
         self.early[batch] = counts
         while not self.done and (due := self.early.pop(self.batch(self.counted, self.total.frames), None)):
             self.total, self.counted = self.total.plus(due), self.counted + 1
+
+    def extended(self, errors: int, max_frames: int) -> "Tally":
+        """A tally with other limits. It keeps this one's counts, if it would have come to them itself."""
+        longer = Tally(self.point, errors, max_frames)
+        if self.errors <= errors and self.total.frames < min(self.max_frames, max_frames):
+            longer.total, longer.counted = self.total, self.counted
+        return longer
 
     def frames_needed(self) -> float:
         """An estimate of the frames at which the point will stop."""
@@ -83,12 +90,29 @@ def measure(tally: Tally, sweep: Sweep, title: str = "") -> Counts:
     for batch, counts in sweep.store.batches(tally.point) if sweep.store else ():
         tally.add(batch, counts)
         if tally.done:
-            return tally.total
+            break
+    if tally.done or sweep.stop.is_set():
+        return tally.total
     stage = sweep.stage(title, " frames", lambda: (tally.total.frames, tally.frames_needed()))
     with stage as tick, Unsaved(sweep.store) as unsaved:
         dealer = _Dealer(tally, sweep.pool, unsaved)
         sweep.pool.run(run_batches, tally.point, dealer.deal, dealer.take, sweep.stop, tick)
     return tally.total
+
+
+def warn_of_unused_thresholds(curves: list[Point], mend: str) -> None:
+    """One line, if codes that were designed to detect errors are measured without their thresholds."""
+    unused = {}
+    for curve in curves:
+        threshold = curve.code.provenance.get("min_confidence")
+        if isinstance(threshold, int | float) and threshold > LOWEST_CONFIDENCE:
+            unused[curve.code.name, threshold] = f"{threshold:.12g}"
+    if unused:
+        names = ", ".join(repr(name) for name, _ in unused)
+        keywords = ", then ".join(
+            f"min_confidence={text} (--min-confidence {text})" for text in unused.values()
+        )
+        warn(f"the threshold of {names} is not applied, so the FER leaves out rejections; {mend} {keywords}")
 
 
 def simulate(
@@ -118,7 +142,8 @@ def simulate(
     `channel` is a `Channel` or a name, such as "rayleigh" or "qam16"; "bsc" and "bec" take `probability` in
     place of `ebn0_db`. `list_size` is the number of paths, L; several give a curve each. With
     `min_confidence` the decoder is exact and rejects less confident answers: `errors` counts the rejected and
-    the wrong, and `undetected` the wrong that passed.
+    the wrong, and `undetected` the wrong that passed. A design's own `provenance["min_confidence"]` applies
+    only if you pass it.
 
     A point ends with the batch that brings it to `errors`, or at `max_frames`. A curve ends once a point is
     at or below `target_fer`. The whole run ends after `time_budget` seconds or when `stop` is set, and
@@ -148,9 +173,16 @@ def simulate(
         return tally.done and tally.total.errors <= target * tally.total.frames
 
     place, clock = open_pool(workers, executor, scheduler), Clock(time_budget, stop)
+    if min_confidence is None:
+        warn_of_unused_thresholds(starts, "to apply it, give the list decoder")
     with open_sweep(starts, place, clock, store, progress, table, callback) as sweep:
         # Level by level, so that a run that is cut short leaves curves that can be compared.
-        for count, (i, curve) in enumerate(itertools.product(range(len(levels)), curves), 1):
-            if not any(map(reaches_target, curve[:i])):
-                measure(curve[i], sweep, f"{count}/{len(levels) * len(curves)} at {levels[i]:g}")
+        ended: set[int] = set()
+        for count, (i, number) in enumerate(itertools.product(range(len(levels)), range(len(curves))), 1):
+            if number in ended:
+                continue
+            tally = curves[number][i]
+            measure(tally, sweep, f"{count}/{len(levels) * len(curves)} at {levels[i]:g}")
+            if reaches_target(tally):
+                ended.add(number)
     return table()
