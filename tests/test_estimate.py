@@ -1,5 +1,6 @@
 """`estimate` against closed forms, counts and the union bound."""
 
+import itertools
 import sqlite3
 import threading
 from contextlib import closing
@@ -14,7 +15,7 @@ import polarlab as pl
 from polarlab.estimation import curve, floor, runs
 from polarlab.estimation.ladder import Receiver, StratifiedLadder, words_of
 from polarlab.estimation.summary import RunTally
-from polarlab.running.points import PLAIN, STRATIFIED, Point, Run
+from polarlab.running.points import GUIDED, PLAIN, STRATIFIED, Point, Run
 
 SHORT = {"codes": "pac:64,32", "ebn0_db": [2, 5, 6], "list_size": 8}
 
@@ -254,10 +255,58 @@ def test_plain_runs_that_saw_no_list_loss_allow_for_some_unless_the_list_holds_e
     assert not full["note"] and full["fer_high"] < 1.1e-15
 
 
-def test_the_guided_interval_allows_for_the_ml_errors_that_it_misses():
-    agreeing = Run(9e-4, 0, 1e-4, 0, 1, 0, 16)
-    plain, guided = (tally_of(pl.rm(32, 6), 2, method, agreeing) for method in (1, 1001))
-    assert plain["fer_high"] < 1.02e-3 and guided["fer_high"] > 1.1e-3
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_guided_interval_holds_the_union_bound_although_its_runs_miss_ml_errors(seed, monkeypatch):
+    """As in a long code, only the lightest words are listed. Those of weight 16 make 8% of the errors.
+
+    The bound is tight here: the plain ladder, with both weights listed, gives 0.987 to 1.006 of it.
+    """
+    code, sigma = pl.load_code("polar:256,128"), pl.noise_deviation(4, 0.5)
+    bound = 32 * stats.norm.sf(8**0.5 / sigma) + 93296 * stats.norm.sf(16**0.5 / sigma)
+    lightest = floor.Floor(code, [floor.sample_words(code, 8, 4096, 10, None)], 8, np.zeros(0))
+    monkeypatch.setattr(runs, "_plans", {})
+    monkeypatch.setattr(runs, "light_floor", lambda *_: lightest)
+    row = pl.estimate(code, 4, 64, guided=True, seed=seed).iloc[0]
+    assert row.method == "estimate" and row.fer < 0.96 * bound < bound < row.fer_high < 1.1 * bound
+
+
+def widths(table):
+    return (table.fer_high - table.fer_low) / (2 * table.fer)
+
+
+def test_a_precision_that_the_guided_ladder_cannot_give_has_a_note():
+    guided, plain = (pl.estimate("rm:16,5", 9, 32, guided=guided, precision=0.03) for guided in (True, False))
+    assert widths(guided)[0] > 0.03 and "wider than asked: the guided ladder" in guided.note[0]
+    assert widths(plain)[0] <= 0.03 and not plain.note[0]
+
+
+@pytest.mark.parametrize("method", [PLAIN, STRATIFIED, GUIDED])
+def test_every_interval_that_is_wider_than_asked_says_why(method):
+    point, random, notes = Point(pl.rm(8, 4), "scl", 16, 9.0, 0), np.random.default_rng(0), set()
+    for precision, spread, unseen in itertools.product([0.03, 0.06, 0.15, 0.5], [0.01, 0.3, 2], [0, 0.09]):
+        tally = RunTally(point, precision, method)
+        for number in range(60):
+            rate = 1e-3 * random.lognormal(-(spread**2) / 2, spread)
+            tally.add(number, Run(rate, 0, 1e-9, 0, 0.3, 1e-3 * unseen, 4))
+        row = tally.row()
+        too_wide = row["fer_high"] - row["fer_low"] > 2 * precision * row["fer"]
+        assert row["note"] if too_wide else "wider" not in row["note"]
+        notes.add(row["note"])
+    assert "" in notes and any(note.startswith("wider than asked") for note in notes)
+
+
+def test_a_point_that_reaches_the_limit_on_runs_says_so():
+    tally = RunTally(Point(pl.rm(8, 4), "scl", 16, 9.0, 0), 0.5, STRATIFIED)
+    for number in range(200):
+        tally.add(number, Run(1e-3 if number == 7 else 1e-6, 0, 0, 0, 0.3, 0, 4))
+    assert tally.row()["note"] == "wider than asked: the limit on runs was reached"
+
+
+def test_a_count_has_the_precision_that_was_asked_for():
+    for precision in np.geomspace(0.005, 1, 40):
+        errors = curve.errors_for(precision)
+        low, high = stats.chi2.ppf([0.025, 0.975], [2 * errors, 2 * errors + 2]) / 2  # Poisson's, the widest.
+        assert 0.8 * precision < (high - low) / (2 * errors) <= precision
 
 
 @pytest.mark.slow

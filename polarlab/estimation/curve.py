@@ -8,18 +8,18 @@ import numpy as np
 
 from polarlab.bounds.limits import first_level
 from polarlab.channel.channels import Channel, Levels, check_awgn
-from polarlab.common.checks import check_levels, check_number
+from polarlab.common.checks import brief, check_levels, check_number
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.estimation.ladder import POPULATION, START_FER
 from polarlab.estimation.runs import LEAST_RUNS, Order, guided_plan, make_plan, run_curve
-from polarlab.estimation.summary import FEWEST_SHOWN, RunTally
+from polarlab.estimation.summary import FEWEST_SHOWN, STOPPED_EARLY, RunTally
 from polarlab.files.tables import ESTIMATE_COLUMNS, Row, as_table
 from polarlab.running.cluster import Client
 from polarlab.running.points import GUIDED, PLAIN, STRATIFIED, Point, Run, result_row
 from polarlab.running.pool import Pool
 from polarlab.running.store import ResultFile, Unsaved
 from polarlab.running.work import Callback, Clock, Codes, Sweep, check_curves, open_pool, open_sweep
-from polarlab.simulation.counting import Tally, measure
+from polarlab.simulation.counting import Tally, measure, warn_of_unused_thresholds
 
 _TRIAL_ERRORS = 12  # A trial count that finds as many within its frames goes on as a count.
 _LOWEST_COUNTED = 4e-3  # Where the guided ladder takes over.
@@ -49,8 +49,9 @@ def estimate(
 
     Each point runs until its 95% interval's half-width is `precision` times its FER. A curve ends once a
     point is at or below `target_fer`, and with that the values `ebn0_db` may be left out. The column `method`
-    says whether a point is a count or an estimate, and `note` names any reason for caution. `guided` takes a
-    ladder that is far quicker for long codes and long lists. `callback` gets the table so far.
+    says whether a point is a count or an estimate, and `note` names any reason for caution, or for an
+    interval that is wider than asked. `guided` takes a ladder that is far quicker for long codes and long
+    lists. `callback` gets the table so far.
 
     >>> table = estimate("pac:64,32", [2, 7], list_size=8)
     >>> table.method.tolist(), table.floor_weight[1].item()
@@ -64,6 +65,8 @@ def estimate(
     starts = check_curves(codes, list_size, decoder, seed)
     precision = check_number("precision", precision, 0.005, 1)
     target = -1 if target_fer is None else check_number("target_fer", target_fer, 1e-30, 1)
+    if guided not in (True, False):
+        raise ValueError(f"guided is {brief(guided)}; give True or False")
     given = None if ebn0_db is None else check_levels(ebn0_db)
     curves = [Curve(start, given or _usual_levels(start), precision, target, guided) for start in starts]
 
@@ -71,6 +74,7 @@ def estimate(
         return as_table([row for curve in curves for row in curve.rows()], ESTIMATE_COLUMNS)
 
     place, clock = open_pool(workers, executor, scheduler), Clock(time_budget, stop)
+    warn_of_unused_thresholds(starts, "estimate applies none, so use simulate with")
     with open_sweep(starts, place, clock, store, progress, table, callback) as sweep:
         for curve in curves:  # Counts first, so that a run that is cut short leaves curves to compare.
             curve.count(sweep)
@@ -82,6 +86,11 @@ def estimate(
 def _usual_levels(start: Point) -> list[float]:
     """Steps of 0.25 dB, from where no code of this size is reliable."""
     return np.arange(first_level(start.code, 0.1), 30, 0.25).tolist()
+
+
+def errors_for(precision: float) -> int:
+    """The errors with which a count's 95% interval has that relative half-width."""
+    return math.ceil((1.96 / precision + 0.6) ** 2)  # An exact interval is a little wider than a normal one.
 
 
 class Curve:
@@ -102,13 +111,14 @@ class Curve:
         for tally in (tally for tally in self.counted if tally.total.frames):
             frames, errors, _, ml_errors, *_ = tally.total
             split = {"ml_fer": ml_errors / frames, "loss_fer": (errors - ml_errors) / frames}
-            rows.append(result_row(tally.point, tally.total) | split | {"method": "count", "note": ""})
+            remarks: Row = {"method": "count", "note": "" if tally.done else STOPPED_EARLY}
+            rows.append(result_row(tally.point, tally.total) | split | remarks)
         shown = map(self._shown, self._wanted())
         return rows + [tally.row() for tally in shown if len(tally.runs) >= FEWEST_SHOWN]
 
     def count(self, sweep: Sweep) -> None:
         """Count point after point, as long as that is cheaper than the least number of runs."""
-        errors = math.ceil((1.96 / self.precision + 0.6) ** 2)  # An exact interval is a little wider.
+        errors = errors_for(self.precision)
         # A failing frame fills the list, so it costs about sqrt(L) times an ordinary one.
         decodes = 1 / START_FER + 30 * math.sqrt(self.points[0].list_size)
         lowest_fer = min(max(errors, 100), 200) / (LEAST_RUNS * POPULATION * decodes)
@@ -119,7 +129,8 @@ class Curve:
                 if trial.done:
                     self._estimate_from(at)
                 return
-            self.counted.append(tally := Tally(point, errors, 10**12))
+            tally = trial.extended(errors, 10**12)
+            self.counted.append(tally)
             counts = measure(tally, sweep, f"{self._title}, {point.ebn0_db:g} dB")
             if not tally.done or counts.errors <= self.target * counts.frames:
                 return

@@ -19,6 +19,8 @@ from polarlab.files.tables import Row
 from polarlab.running.points import GUIDED, PLAIN, STRATIFIED, Point, Run, point_row
 
 FEWEST_SHOWN = 4  # Runs without which a point has no row.
+STOPPED_EARLY = "stopped early"
+ROUGHER = "wider than asked"  # Starts the notes that explain a sound interval's width.
 _SAFETY = 1.1  # On the interval's width. Stopping once the spread is small favours runs that agree by chance.
 _DISTRUST = 10  # The factor on an upper limit that rests on an unreliable part.
 # The ladder cannot miss losses as common as this. Many rows win their frames at once, which makes the second
@@ -125,11 +127,19 @@ class RunTally:
             return max(len(self.runs), LEAST_RUNS)
         return min(len(self.runs) * (self.estimate.precision / self._aim) ** 2, self.most)
 
+    def _why_rough(self, is_allowance: bool) -> str:
+        """Why a point that is done, and in no trouble, has a wider interval than was asked for."""
+        if self.estimate.precision > self.precision:
+            return f"{ROUGHER}: the limit on runs was reached"
+        if is_allowance:
+            return f"{ROUGHER}: the guided ladder can miss ML errors"
+        return f"{ROUGHER}: some light words are not listed"
+
     def row(self) -> Row:
         runs, count = Run(*np.array(self.runs).T), len(self.runs)
         light, heavy, lost, row_lost = (mean_of(np.asarray(rates)) for rates in runs[:4])
         (fer, low, high), losses, unseen = self.estimate, lost.fer, self.runs[0].unseen
-        notes = [] if self.done or not self.precision else ["stopped early"]
+        notes = [] if self.done or not self.precision else [STOPPED_EARLY]
 
         at_least = row_lost.fer - 3 * np.std(runs.row_lost) / math.sqrt(count)
         ladder_missed_some = at_least > lost.high and row_lost.fer - lost.fer > 0.02 * fer
@@ -152,10 +162,13 @@ class RunTally:
         if self.blind:
             notes.append("list losses are too rare for the ladder")
             high += self._unseen_losses / count
-        if self.method == GUIDED:
-            high = max(high, fer + _GUIDED_SHORTFALL * (light.fer + heavy.fer))
+        allowance = fer + _GUIDED_SHORTFALL * (light.fer + heavy.fer) if self.method == GUIDED else 0
+        is_allowance = allowance > high
+        high = max(high, allowance)
         if not fer:
             notes, high = ["no failure was found"], 1
+        if self.precision and not notes and Estimate(fer, low, min(high, 1)).precision > self.precision:
+            notes.append(self._why_rough(is_allowance))
         facts = {"fer": fer, "fer_low": low, "fer_high": min(high, 1), "method": "estimate"}
         facts |= {"ml_fer": light.fer + heavy.fer, "loss_fer": losses, "runs": len(self.runs)}
         floor = {"floor_weight": self.runs[0].floor_weight or math.nan, "note": "; ".join(notes)}
