@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import pandas as pd
@@ -14,6 +15,8 @@ from distributed import Client, Future, LocalCluster
 from helpers import COMMAND, run
 
 import polarlab as pl
+from polarlab.running.cluster import DaskPool
+from polarlab.running.solver import solve_best
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +67,15 @@ def test_a_channels_own_error_comes_back_as_it_is(client):
 def test_genetic_restarts_run_there(client):
     options = {"threshold": 3, "method": "genalg-ts", "seed": 4}
     assert pl.design(128, 64, **options, executor=client) == pl.design(128, 64, **options)
+
+
+def test_a_stopped_genetic_search_brings_its_best_set_back(client):
+    stop, pool = threading.Event(), DaskPool(client)
+    real_result = pool.result
+    pool.result = lambda task: stop.set() or real_result(task)
+    solver = pl.Solver(pl.DesignProblem(128, 64), "genalg-t", patience=10**9)
+    found = solve_best([solver], 3, pool, stop)
+    assert found.iterations > 0 and pl.inspect(found.code)["d_apx"] <= 3
 
 
 def test_killing_a_worker_changes_no_count_and_the_code_is_sent_once(client, monkeypatch):

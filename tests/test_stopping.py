@@ -1,0 +1,183 @@
+"""Each long job ends soon after its `stop`, at any stage, with what it has.
+
+Unstopped, each job here would take from many minutes to days, so the time limit asserts no speed.
+"""
+
+import subprocess
+import sys
+import threading
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+import polarlab as pl
+from polarlab.estimation import curve, floor, runs
+from polarlab.running.solver import solve_best
+from polarlab.running.work import Clock, open_pool
+from polarlab.simulation import counting
+
+LIMIT = 30  # Seconds. On an idle machine each job ends within two.
+DECODERS = ["scl", "scl-exact", "sequential"]
+
+
+@contextmanager
+def ends_after(stop):
+    """The job within, and all threads that it starts, end within the limit once `stop` is set."""
+    before, since = set(threading.enumerate()), []
+
+    def watch():
+        stop.wait()
+        since.append(Clock())  # It leaves out any compiling.
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    yield
+    assert stop.is_set(), "the job ended before the stage at which it was to be stopped"
+    watcher.join()
+    for thread in set(threading.enumerate()) - before:
+        if thread.name.startswith("polarlab"):
+            thread.join(LIMIT)
+            assert not thread.is_alive()
+    assert since[0].elapsed < LIMIT
+
+
+def stop_in(monkeypatch, owner, name, calls=1, delay=0.05):
+    """An event that is set a moment after that many calls of a function have begun."""
+    stop, real, begun = threading.Event(), getattr(owner, name), []
+
+    def watched(*arguments):
+        begun.append(name)
+        if len(begun) >= calls and delay:
+            threading.Timer(delay, stop.set).start()
+        elif len(begun) >= calls:
+            stop.set()
+        return real(*arguments)
+
+    monkeypatch.setattr(owner, name, watched)
+    return stop
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+@pytest.mark.parametrize("code, list_size", [("polar:32768,16384", 8), ("pac:256,128", 16384)])
+def test_simulate_stops_within_a_batch(code, list_size, decoder, monkeypatch):
+    stop = stop_in(monkeypatch, counting, "run_batches")
+    with ends_after(stop):
+        pl.simulate(code, "-3:3:0.1", list_size, decoder=decoder, errors=10**6, workers=1, stop=stop)
+
+
+@pytest.mark.parametrize(
+    "options", [{"decoder": name} for name in DECODERS] + [{"min_confidence": 1}], ids=str
+)
+def test_a_stopped_simulation_has_the_counts_of_its_frames(options, monkeypatch):
+    options = options | {"errors": 10**9, "workers": 1}
+    stop = stop_in(monkeypatch, counting, "run_batches", calls=4, delay=0)
+    with ends_after(stop):
+        table = pl.simulate("pac:32,16", [1, 2], 2, max_frames=10**12, stop=stop, store="s.db", **options)
+    assert len(table) == 1 and table.errors[0] > 0
+    assert table.equals(pl.simulate("pac:32,16", 1, 2, max_frames=table.frames[0], **options))
+    assert table.equals(pl.simulate("pac:32,16", 1, 2, store="s.db", time_budget=0, **options))
+
+
+def test_the_points_after_a_stop_are_not_begun(monkeypatch):
+    monkeypatch.setattr(counting, "_Dealer", lambda *_: pytest.fail("a point was begun"))
+    assert pl.simulate("rm:8,4", "0:9:0.001", [1, 2], time_budget=0).empty
+
+
+PLAIN_STAGES = [(runs, "_start"), (floor, "sample_words"), (runs, "row_floor"), (curve, "run_curve")]
+GUIDED_STAGES = [(floor, "sample_words"), (runs, "deepened"), (curve, "run_curve")]
+STAGES = [(False, *stage) for stage in PLAIN_STAGES] + [(True, *stage) for stage in GUIDED_STAGES]
+
+
+@pytest.mark.parametrize(
+    "guided, owner, stage", STAGES, ids=[f"{guided}-{name}" for guided, _, name in STAGES]
+)
+def test_estimate_stops_at_any_stage_and_keeps_its_counts(guided, owner, stage, monkeypatch):
+    options = {"codes": "pac:32,16", "ebn0_db": [-3, 9], "list_size": 1, "guided": guided, "precision": 0.01}
+    monkeypatch.setattr(runs, "_plans", {})
+    stop = stop_in(monkeypatch, owner, stage, delay=0)
+    with ends_after(stop):
+        table = pl.estimate(**options, workers=1, stop=stop)
+    assert table.equals(pl.estimate(**options | {"ebn0_db": -3}))
+    assert len(runs._plans) == (stage == "run_curve"), "a plan that was cut short must not be kept"
+
+
+@pytest.mark.parametrize("guided", [False, True])
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_a_stopped_estimate_keeps_its_runs_and_says_so(decoder, guided, monkeypatch):
+    stop = stop_in(monkeypatch, curve, "run_curve", calls=8, delay=0)
+    with ends_after(stop):
+        table = pl.estimate(
+            "pac:16,8", 9, 1, decoder=decoder, guided=guided, precision=0.005, workers=1, stop=stop
+        )
+    assert table.method[0] == "estimate" and "stopped early" in table.note[0]
+
+
+@pytest.mark.parametrize("guided", [False, True])
+@pytest.mark.parametrize("code, list_size", [("polar:32768,16384", 8), ("pac:256,128", 16384)])
+def test_estimate_stops_for_long_codes_and_long_lists(code, list_size, guided, monkeypatch):
+    stop = stop_in(monkeypatch, counting, "run_batches")
+    with ends_after(stop):
+        pl.estimate(code, None, list_size, target_fer=1e-12, guided=guided, workers=1, stop=stop)
+
+
+def test_a_count_that_estimate_cuts_short_keeps_its_trial_and_says_so(monkeypatch):
+    stop = stop_in(monkeypatch, curve, "measure", calls=2, delay=0)
+    with ends_after(stop):
+        [row] = pl.estimate("pac:32,16", 0, 2, precision=0.005, stop=stop).itertuples()
+    assert row.method == "count" and row.note == "stopped early"
+    assert row.errors == pl.simulate("pac:32,16", 0, 2, errors=10**6, max_frames=row.frames).errors[0]
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_a_decoders_search_is_cancelled(decoder):
+    code = pl.pac(256, 128)
+    llr = np.random.default_rng(0).normal(size=(10_000, 256)).astype(np.float32)
+    if decoder == "sequential":
+        search = pl.SequentialDecoder(code, 4096, 2.0).search
+    else:
+        search = pl.SCLDecoder(code, 4096, exact=decoder == "scl-exact").search
+    stop = threading.Event()
+    threading.Timer(0.1, stop.set).start()
+    with ends_after(stop), pytest.raises(CancelledError):
+        search(llr, stop=stop)
+
+
+@pytest.mark.parametrize("restarts", [1, 5])
+@pytest.mark.parametrize("method", ["genalg-t", "genalg-ts", "genalg-tb"])
+def test_a_genetic_search_stops_with_its_best_set(method, restarts, monkeypatch):
+    monkeypatch.setattr("polarlab.running.solver._SLICE_SECONDS", 0.02)
+    solver = pl.Solver(pl.DesignProblem(128, 64), method, restarts=restarts, patience=10**9)
+    stop = stop_in(monkeypatch, sys.modules["polarlab.search.genetic"], "breed", calls=400, delay=0)
+    with ends_after(stop), open_pool(1) as pool:
+        found = solve_best([solver], 3, pool, stop)
+        unbred = solve_best([solver], 3, pool, stop)
+    assert found.iterations > unbred.iterations == 0
+    assert found.union_bound < unbred.union_bound and pl.inspect(found.code)["d_apx"] <= 3
+
+
+BUSY_AT_EXIT = """
+import threading
+import numpy as np
+from scipy import fft
+from polarlab.widgets.jobs import Background
+
+begun = threading.Semaphore(0)
+
+def work(stop):
+    begun.release()
+    while not stop.is_set():
+        fft.fft(np.ones((64, 1024)))  # Compiled code without the GIL, as in a kernel.
+    Background(print).start(work)  # As a search that ends starts the measuring of its code.
+    print("ended")
+
+for background in Background(print), Background(print):
+    background.start(work)
+    begun.acquire()
+"""
+
+
+def test_background_work_ends_before_python_does():
+    result = subprocess.run([sys.executable, "-c", BUSY_AT_EXIT], capture_output=True, text=True, timeout=120)
+    assert (result.returncode, result.stdout.count("ended"), result.stderr) == (0, 2, "")
