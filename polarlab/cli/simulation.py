@@ -18,7 +18,7 @@ from polarlab.cli.options import Csv, Running, sharing
 from polarlab.common.checks import parse_numbers
 from polarlab.common.types import Table
 from polarlab.decoding.base import DECODERS
-from polarlab.files.tables import CURVE, to_csv
+from polarlab.files.tables import CURVE, numbered, to_csv
 from polarlab.simulation.comparison import joined
 
 store_app = typer.Typer(
@@ -178,6 +178,12 @@ def list_store(file: Path, csv: Csv = False) -> None:
     """Show every point of a store: the counts, and then the estimates."""
     with pl.Store(file, create=False) as store:
         counts, estimates = store.table(), store.estimates()
+    # Each table has numbered its own codes, but one label has to mean one code in both.
+    labels = numbered(
+        zip([*counts.code, *estimates.code], [*counts.fingerprint, *estimates.fingerprint], strict=True)
+    )
+    counts = counts.assign(code=labels[: len(counts)])
+    estimates = estimates.assign(code=labels[len(counts) :])
     if csv and len(estimates):
         show(joined([counts.assign(method="count"), estimates]).drop(columns=["estimated", "level"]), csv)
         return

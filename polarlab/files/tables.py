@@ -1,7 +1,7 @@
 """The tables of `simulate` and `estimate`: their columns, and their CSV."""
 
 import re
-from collections import Counter
+from collections.abc import Hashable, Iterable
 
 from polarlab.common.files import write_atomically
 from polarlab.common.types import PathLike, Table
@@ -19,21 +19,46 @@ _QUOTE, _PLACE = '"', "\ue000name\ue000"
 Row = dict[str, str | float]
 AT_LEAST = ">="  # Between the name of a decoder and its threshold on the confidence.
 KEYS = [*CURVE, "channel"]
+SIZE = ["length", "dimension"]
 
 
 def as_table(rows: list[Row], columns: list[str] = COLUMNS) -> Table:
-    """The rows as a DataFrame, in which different codes of one name are numbered."""
+    """The rows as a DataFrame, in which different codes of one name are numbered.
+
+    Its last column is each code's fingerprint, which tells codes apart when tables are joined.
+    """
     import pandas as pd
 
     extras = [name for name in ("probability", "undetected", "min_confidence") if name not in columns]
     columns = columns + [name for name in extras if any(name in row for row in rows)]
-    seen: Counter[str | float] = Counter()
-    labels = {}
-    for name, fingerprint in dict.fromkeys((row["code"], row["fingerprint"]) for row in rows):
-        seen[name] += 1
-        labels[name, fingerprint] = name if seen[name] == 1 else f"{name} #{seen[name]}"
-    labelled = [row | {"code": labels[row["code"], row["fingerprint"]]} for row in rows]
-    return pd.DataFrame(labelled, columns=columns)
+    labels = numbered((str(row["code"]), row["fingerprint"]) for row in rows)
+    labelled = [row | {"code": label} for row, label in zip(rows, labels, strict=True)]
+    return pd.DataFrame(labelled, columns=[*columns, "fingerprint"])
+
+
+def numbered(codes: Iterable[tuple[str, Hashable]]) -> list[str]:
+    """A label for each pair of a name and a fingerprint, such that different codes have different labels.
+
+    One code has one label, whichever numbers earlier tables gave it. None is an unknown fingerprint.
+
+    >>> numbered([("a", 1), ("a", 2), ("b", 1), ("a #2", 1), ("a #2", 3)])
+    ['a', 'a #2', 'b', 'a', 'a #3']
+    """
+    labels: dict[tuple[str, Hashable], str] = {}
+    result = []
+    for name, fingerprint in codes:
+        code = (name if fingerprint is None else unnumbered(name)), fingerprint
+        label, number = name, 1
+        while code not in labels and label in labels.values():
+            number += 1
+            label = f"{unnumbered(name)} #{number}"
+        result.append(labels.setdefault(code, label))
+    return result
+
+
+def unnumbered(label: str) -> str:
+    """The name that `numbered` made a label from."""
+    return re.sub(r" #\d+\Z", "", label)
 
 
 def to_csv(table: Table, path: PathLike | None = None) -> str:

@@ -1,8 +1,9 @@
 """Functions that draw on the caller's Axes, or on the current ones."""
 
 from polarlab.common.arguments import explain_arguments
-from polarlab.plot.curves import against_length, detection, fer
+from polarlab.plot.curves import detection, fer
 from polarlab.plot.designs import bounds, front, frozen_set, structure
+from polarlab.plot.lengths import against_length
 from polarlab.plot.style import check_format, new_figure, save
 
 __all__ = [

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
@@ -14,9 +13,10 @@ from polarlab import normal_approximation
 from polarlab.bounds.limits import meta_converse, rcu
 from polarlab.common.checks import check_choice
 from polarlab.common.types import Table
-from polarlab.files.tables import AT_LEAST, KEYS
+from polarlab.files.tables import KEYS, SIZE
 from polarlab.plot.style import GREY, Look, axes, grid, literal, series
 from polarlab.simulation.comparison import joined, parameter_of, sharpest
+from polarlab.simulation.identity import name_with_size, setting_text
 
 _BAND = 0.25  # The opacity of an estimate's interval.
 _rcu, _meta_converse = (lru_cache(maxsize=4096)(bound) for bound in (rcu, meta_converse))  # For redraws.
@@ -70,16 +70,17 @@ def fer(
     """
     ax, table = axes(ax), joined(table)
     channels, parameter = table.channel.unique().tolist(), parameter_of(table)
-    shared = len({_setting(*key) for key in zip(table.decoder, table.list_size, strict=True)}) == 1
-    curves = table.groupby(KEYS, sort=False, dropna=False)
-    for number, ((name, *setting, channel), points) in enumerate(curves):
-        own_channel = _channel(channel) if len(channels) > 1 else ""
-        parts = str(name), "" if shared else _setting(*setting), own_channel
+    shared = len({setting_text(*key) for key in zip(table.decoder, table.list_size, strict=True)}) == 1
+    curves = table.groupby([*KEYS, *SIZE], sort=False, dropna=False)
+    for number, ((name, decoder, list_size, channel, *size), points) in enumerate(curves):
+        own_channel = channel_text(channel) if len(channels) > 1 else ""
+        own_setting = "" if shared else setting_text(decoder, list_size)
+        parts = name_with_size(table, name, *size), own_setting, own_channel
         look = series(order.index(name) if name in order else number)
         curve(ax, points, ", ".join(filter(None, parts)), look)
     if shade and set(channels) - {"awgn"}:
         raise ValueError("shade draws the limits of AWGN, and the table has another channel")
-    sizes = table.reindex(columns=["length", "dimension"]).dropna().drop_duplicates()
+    sizes = table[SIZE].dropna().drop_duplicates()
     if shade and len(sizes) > 1:
         raise ValueError("shade needs codes of one size, and the table has several; draw each on its own")
     if (limit or shade) and len(sizes) == 1 and channels == ["awgn"]:
@@ -91,7 +92,7 @@ def fer(
         ax.plot([], [], ".-", color=GREY, markersize=4, linewidth=1, label="dots in a band: estimated")
     ax.set(xlabel=axis_label(parameter, channels), ylabel="frame error rate", yscale="log")
     if shared:
-        ax.set_title(literal(_setting(table.decoder[0], table.list_size[0])), fontsize="medium")
+        ax.set_title(literal(setting_text(table.decoder[0], table.list_size[0])), fontsize="medium")
     if len(table):
         ax.legend(fontsize="small", loc="best")
     grid(ax)
@@ -112,24 +113,6 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
     ax.set_xlim(left, right)
 
 
-def against_length(table: Table, ax: Axes | None = None) -> Axes:
-    """The Eb/N0 that each curve needs, with 95% intervals, in a `table` of `tuning.lengths.over_lengths`."""
-    ax = axes(ax)
-    for number, (name, points) in enumerate(table.groupby("curve", sort=False)):
-        x, y = points.length, points.ebn0_db
-        if name == "meta-converse":
-            ax.fill_between(x, y.min() - 0.2, y, color="0.88", zorder=0, label="no code (meta-converse)")
-        elif name == "RCU bound":
-            ax.plot(x, y, ":", color="black", linewidth=1.2, label=name)
-        else:
-            margins = points.ebn0_high - y
-            ax.errorbar(x, y, margins, label=literal(name), capsize=2, elinewidth=0.8, **series(number))
-    ax.set(xlabel="bits sent, $E$", ylabel="$E_b/N_0$ needed (dB)", ylim=(table.ebn0_db.min() - 0.2, None))
-    ax.legend(fontsize="small")
-    grid(ax)
-    return ax
-
-
 def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     """The trade in a `table` of `detection`: the rate `y`, "uer" or "false_alarms", against the FER.
 
@@ -137,13 +120,16 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     """
     labels = {"uer": "undetected error rate", "false_alarms": "false alarms"}
     ax, label = axes(ax), labels[check_choice("y", y, labels)]
-    curves = joined(table).groupby(["code", "list_size", "level"], sort=False)
-    for number, ((name, size, level), points) in enumerate(curves):
+    table = joined(table)
+    curves = table.groupby(["code", "list_size", "level", "channel", *SIZE], sort=False, dropna=False)
+    for number, ((name, list_size, level, channel, *size), points) in enumerate(curves):
         points = points[(points[y] > 0) & (points.fer <= 30 * points.fer.min())]
         marked, look = points.min_confidence.clip(lower=-6) % 2 == 0, series(number)
-        code = literal(name.removesuffix(f" L={size}"))
-        title = f"{code}, L = {size}, at {level:g}{' dB' * ('probability' not in table)}"
-        ax.plot(points.fer, points[y], label=title, markevery=marked.tolist(), **look)
+        code = name_with_size(table, name, *size).removesuffix(f" L={list_size}")
+        title = f"{code}, L = {list_size}, at {level:g}{' dB' if points.ebn0_db.notna().any() else ''}"
+        if table.channel.nunique() > 1:
+            title += f", {channel_text(channel)}"
+        ax.plot(points.fer, points[y], label=literal(title), markevery=marked.tolist(), **look)
         limits = points[f"{y}_low"], points[f"{y}_high"]
         ax.fill_between(points.fer, *limits, color=look["color"], alpha=_BAND, linewidth=0)
         for row in points[marked & (points.fer > 1.05 * points.fer.min())].itertuples():
@@ -156,7 +142,7 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     return ax
 
 
-def _channel(name: str) -> str:
+def channel_text(name: str) -> str:
     known = {"awgn": "AWGN", "rayleigh": "Rayleigh fading", "qam16": "16-QAM", "qam64": "64-QAM"}
     return (known | {"bsc": "BSC", "bec": "BEC"}).get(name, name)
 
@@ -166,10 +152,4 @@ def axis_label(parameter: str, channels: list[str]) -> str:
         return "crossover probability of the BSC" if channels == ["bsc"] else "erasure probability of the BEC"
     label = "$E_b/N_0$ (dB)" if parameter == "ebn0_db" else "probability"
     named = len(channels) == 1 and channels != ["awgn"]
-    return f"{label}, {literal(_channel(channels[0]))}" if named else label
-
-
-def _setting(decoder: str, list_size: float) -> str:
-    names = {"scl": "SCL", "scl-exact": "exact SCL"}
-    name = names.get(decoder) or decoder.replace(f"scl-exact{AT_LEAST}", "exact SCL, confidence ≥ ")
-    return ", ".join(filter(None, [name, "" if pd.isna(list_size) else f"L = {list_size:g}"]))
+    return f"{label}, {literal(channel_text(channels[0]))}" if named else label

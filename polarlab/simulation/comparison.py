@@ -6,13 +6,16 @@ import numpy as np
 
 from polarlab.common.checks import check_number
 from polarlab.common.types import Table
-from polarlab.files.tables import AT_LEAST, CURVE, KEYS
+from polarlab.files.tables import CURVE, KEYS, SIZE
+from polarlab.simulation.identity import told_apart
+from polarlab.simulation.pairing import pairs
 
 
 def joined(tables: Table | list[Table]) -> Table:
     """One table from one or several of `simulate`, `estimate` and `load_curve`.
 
     It has the columns `channel` and `estimated`, those of the intervals, and `level`: Eb/N0 or probability.
+    A curve is the rows that agree in `KEYS` and `SIZE`: different codes of one name and size are numbered.
     """
     import pandas as pd
 
@@ -24,8 +27,8 @@ def joined(tables: Table | list[Table]) -> Table:
         raise ValueError(
             f"table lacks the column {min(missing)}; give one from simulate, estimate or load_curve"
         )
-    optional = ["method", "errors", "fer_low", "fer_high", "channel", "ebn0_db", "probability"]
-    table = table.reindex(columns=table.columns.union(optional, sort=False))
+    optional = ["method", "errors", "fer_low", "fer_high", "channel", "ebn0_db", "probability", *SIZE]
+    table = told_apart(table.reindex(columns=table.columns.union(optional, sort=False)))
     # A curve that names no channel has that of the others if they agree, and is otherwise taken for AWGN.
     named = table.channel.dropna().unique()
     usual = named[0] if len(named) == 1 else "awgn"
@@ -55,20 +58,24 @@ def required_ebn0(table: Table | list[Table], fer: float) -> Table:
 
     It interpolates log FER between the two points around the crossing. The interval covers the points'
     noise, not the curve's bend, and is NaN for points that have none. A curve that does not cross gives NaN.
+
+    The rows are in the table's order. The first three columns name the curve, and the last three hold the
+    result. Between them are `length` and `dimension`, if the table has them.
     """
     points = joined(table)
     stem = parameter_of(points).removesuffix("_db")
     names = {"level": parameter_of(points), "low": f"{stem}_low", "high": f"{stem}_high"}
-    return _without_plain_channel(_needed(points, fer).rename(columns=names))
+    needed = _needed(points, fer).rename(columns=names)
+    return _without_plain_channel(needed.drop(columns=[name for name in SIZE if needed[name].isna().all()]))
 
 
 def _needed(points: Table, fer: float) -> Table:
     import pandas as pd
 
     target = check_number("fer", fer, 1e-300, 1)
-    curves = points[points.fer > 0].sort_values("level").groupby(KEYS, sort=False, dropna=False)
-    rows = [[*key, *crossing(sharpest(curve), target)] for key, curve in curves]
-    return pd.DataFrame(rows, columns=[*KEYS, "level", "low", "high"])
+    curves = points.groupby([*KEYS, *SIZE], sort=False, dropna=False)
+    rows = [[*key, *crossing(sharpest(curve[curve.fer > 0]), target)] for key, curve in curves]
+    return pd.DataFrame(rows, columns=[*KEYS, *SIZE, "level", "low", "high"])
 
 
 def _without_plain_channel(table: Table) -> Table:
@@ -102,23 +109,27 @@ def gain(table: Table | list[Table], fer: float, over: str) -> Table:
     """How many dB less each code needs at `fer` than the code named `over`, on the same channel and with the
     same decoder and list. On the BSC and BEC it is `gain_probability`: how much more a code can take.
 
-    A loaded curve that names no decoder or list size is compared with any. The interval takes the two
-    curves as independent. Counted ones share their noise, so it errs on the wide side.
+    Several sizes are compared size by size: "5G NR (64,32)", or just "5G NR", stands for the code of that
+    name at each size. Only if no other code has the size of `over` is every size compared with that one
+    code. If the table has no other code, the first curve of `over` is the reference for its other decoders
+    and list sizes. A column `over` names each row's reference wherever the argument does not.
+
+    A loaded curve that names no decoder, list size or size is compared with any. A curve with nothing to
+    compare with is left out, with a warning. The interval takes the two curves as independent. Counted ones
+    share their noise, so it errs on the wide side.
     """
     points = joined(table)
-    if over not in set(points.code):
-        raise ValueError(f"over is {over!r}; name one of {', '.join(map(str, points.code.unique()))}")
-    needed, in_db = _needed(points, fer), parameter_of(points) == "ebn0_db"
-    others, reference = needed[needed.code != over], needed[needed.code == over]
-    both = others.merge(reference, on="channel", suffixes=("", "_over"))
-    for setting in CURVE[1:]:
-        own, other = (both[name].mask(both[name] == "") for name in (setting, f"{setting}_over"))
-        both = both.assign(**{setting: both[setting].where(own.notna(), both[f"{setting}_over"])})
-        if setting == "decoder":  # Each code may have its own threshold.
-            own, other = (names.replace(f"{AT_LEAST}.*", "", regex=True) for names in (own, other))
-        both = both[(own == other) | own.isna() | other.isna()]
-    middle = both.level_over - both.level if in_db else both.level - both.level_over
-    margin = np.hypot(both.high - both.level, both.high_over - both.level_over)
-    name = "gain_db" if in_db else "gain_probability"
-    gains = {name: middle, "gain_low": middle - margin, "gain_high": middle + margin}
-    return _without_plain_channel(both[KEYS].assign(**gains).reset_index(drop=True))
+    needed = _needed(points, fer)
+    ours, theirs, names = pairs(needed, over)
+    in_db = parameter_of(points) == "ebn0_db"
+    middle = theirs.level - ours.level if in_db else ours.level - theirs.level
+    margin = np.hypot(ours.high - ours.level, theirs.high - theirs.level)
+    result = ours[KEYS].copy()
+    for setting in CURVE[1:]:  # A loaded curve takes the setting that it is compared at.
+        result[setting] = ours[setting].where(ours[setting].notna() & (ours[setting] != ""), theirs[setting])
+    if len(needed[SIZE].dropna().drop_duplicates()) > 1:
+        result[SIZE] = ours[SIZE]
+    if set(names) != {over}:
+        result["over"] = names
+    result["gain_db" if in_db else "gain_probability"] = middle
+    return _without_plain_channel(result.assign(gain_low=middle - margin, gain_high=middle + margin))

@@ -78,8 +78,8 @@ _SCRIPT = """import polarlab as pl
 table = [
 {calls}
 ]
-print(pl.required_ebn0(table, {target:g}))
-print(pl.gain(table, {target:g}, over={rival!r}))
+print(pl.required_ebn0(table, {target:g}).to_string())
+print(pl.gain(table, {target:g}, over={rival!r}).to_string())
 figure = pl.plot.new_figure()
 pl.plot.fer(table, figure.add_subplot())
 pl.plot.save(figure, "comparison.pdf")
