@@ -1,5 +1,6 @@
 """`detection`: what each threshold on the confidence costs in errors, and what it still lets through."""
 
+import math
 from collections.abc import Iterable
 
 from polarlab.channel.channels import Channel, Levels, check_channel
@@ -22,7 +23,8 @@ def _measure(count: DetectionCount, rule: Tally, alarm_frames: int, sweep: Sweep
     most_frames = max(rule.max_frames, alarm_frames)
 
     def state() -> tuple[int, float]:
-        for_errors = min(count.frames * (rule.errors + 1) / (count.errors + 1), rule.max_frames)
+        errors = count.errors_at(-math.inf)
+        for_errors = min(count.frames * (rule.errors + 1) / (errors + 1), rule.max_frames)
         return start, max(for_errors, alarm_frames)
 
     with sweep.stage(f"at {count.point.ebn0_db:g}", " frames", state) as tick:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ from polarlab.decoding.scl import SCLDecoder
 from polarlab.files.tables import Row
 from polarlab.running.points import Batch, Point, point_row, soft_decoder
 from polarlab.running.pool import Pool
-from polarlab.simulation.batches import level_key, send
+from polarlab.simulation.batches import batch_frames, level_key, send
 
 LOWEST_THRESHOLD = -4.0  # It rejects only answers that are wrong 98 times in 100, so it costs nothing.
 THRESHOLDS = [-np.inf, *np.arange(LOWEST_THRESHOLD, 24.1, 0.25).tolist()]  # The first leaves only the checks.
 _CALIBRATION = 0.15  # For precoded codes, sums of the chance of error have matched counts within this share.
 _PRECODED_SHARE = 0.75  # Of the later frozen bits. PAC codes have more, and plain polar codes have none.
+_FEW_TERMS = 4  # A random expression over fewer information bits is often 0.
 
 
 class Job(NamedTuple):
@@ -38,13 +40,25 @@ class DetectionCount:
         self.point = point
         self.frames = 0
         self.alarm_frames = 0
+        self._next_batch = {True: 0, False: 0}  # For `extend`: with words, and without.
         self._with_words = np.zeros((4, len(THRESHOLDS)))  # See `_sums_with_words`.
         self._alarms = np.zeros((2, len(THRESHOLDS)))  # On noise alone, and on random symbols.
 
-    @property
-    def errors(self) -> int:
-        """The frames that fail without a threshold."""
-        return self.frames - int(self._with_words[0, 0])
+    def errors_at(self, threshold: float) -> int:
+        """The frames that are wrong, or rejected at that one of the `THRESHOLDS`."""
+        return self.frames - int(self._with_words[0, THRESHOLDS.index(threshold)])
+
+    def extend(self, frames: float, alarm_frames: float, pool: Pool, stop: Stop) -> None:
+        """Go on to at least so many frames with a word and without. Both kinds advance in step."""
+        queue = []
+        for with_words, done, wanted in (True, self.frames, frames), (False, self.alarm_frames, alarm_frames):
+            while done < wanted:
+                number = self._next_batch[with_words]
+                size = batch_frames(self.point.code.length, number)
+                queue.append((done / wanted, Job((number, size), with_words)))
+                self._next_batch[with_words] += 1
+                done += size
+        self.run([job for _, job in sorted(queue)], pool, stop)
 
     def run(self, jobs: list[Job], pool: Pool, stop: Stop, tick: Callable[[], None] = lambda: None) -> None:
         """Decode those batches, or as many of them as end before `stop` is set."""
@@ -123,11 +137,12 @@ def is_precoded(code: Code) -> bool:
     That takes frozen-bit expressions, above all on the later frozen bits, which every wrong path has to pass.
     """
     frozen = np.flatnonzero(~code.info_mask & ~void_rows(code.copies))
-    frozen = frozen[frozen > code.info_set[0]]
+    frozen = frozen[np.searchsorted(code.info_set, frozen) >= min(_FEW_TERMS, len(code.info_set))]
     later = frozen[len(frozen) // 2 :]
     return bool(np.isin(later, list(code.frozen_expressions)).sum() >= _PRECODED_SHARE * len(later))
 
 
+@lru_cache(1024)  # Many thresholds have the same count.
 def _counted(events: int, frames: int) -> tuple[float, float, float]:
     return events / frames if frames else np.nan, *interval(events, frames)
 
@@ -164,5 +179,5 @@ def _false_alarms(point: Point, batch: Batch, stop: Stop) -> Array:
 
 
 def _passes(confidence: Array) -> Array:
-    """(frames, thresholds) booleans. An answer that fails a check has the confidence -inf, and never passes."""
+    """(frames, thresholds) booleans. An answer that fails a check has -inf, and never passes."""
     return (confidence[:, None] >= THRESHOLDS) & (confidence[:, None] > -np.inf)

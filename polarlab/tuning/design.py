@@ -1,25 +1,28 @@
 """The two front doors: design a code, and refine one."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+from contextlib import AbstractContextManager, suppress
+from functools import cache, partial
 
 from polarlab.catalogue import USUAL_FER
 from polarlab.channel.channels import Channel, check_awgn
 from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code, check_code
-from polarlab.common.checks import MAX_DESIGN_LENGTH, check_integer, check_length, warn
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_callback, check_integer, check_length, warn
 from polarlab.common.types import Stop, is_set
 from polarlab.running.cluster import Client
+from polarlab.running.pool import Pool
 from polarlab.running.solver import Solver, solve_best
 from polarlab.running.work import Clock, open_pool
 from polarlab.search.problem import DesignProblem
-from polarlab.tuning.job import Aim, open_job
+from polarlab.tuning.detecting import DetectingSearch, Request
+from polarlab.tuning.job import Aim, open_jobs
 from polarlab.tuning.loop import Effort
 from polarlab.tuning.starts import Starts
-from polarlab.tuning.threshold import Detector
 
 TIME_BUDGET = 110.0
+_SEARCH_SHARE = 0.8  # Of the time. The rest is for measuring the winner.
+_OUT_OF_TIME = "the time budget ended the search early; more time may find a better code"
 _PATTERNS = 3  # Of those that are best under SC decoding.
 
 
@@ -61,13 +64,15 @@ def design(
     - `target_fer`: the aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that
       are level with 5G's or ahead of it down to 1e-9. `ebn0_db` makes the codes race at that Eb/N0 instead.
     - `max_floor`: in place of that guard, the highest error floor as a multiple of 5G's; `math.inf` for any.
-    - `time_budget`: the most seconds to take, 110 by default. `detect` doubles that, and so does
-      `refine`, which also doubles the frames.
+    - `time_budget`: the most seconds to take. For a list size it is 110 by default. `detect` doubles that,
+      and so does `refine`, which also doubles the frames.
     - `callback` gets each better code as it is found, and `stop` ends the search with the best so far.
     - `pattern`, at a length other than 2^n, is chosen unless it is given.
     - `crc` keeps that many bits to detect errors: a wrong word passes with the chance 2^-crc.
     - `detect`: the FER counts the answers that fall under `provenance["min_confidence"]`. That threshold
-      keeps false alarms under `max_false_alarms` (2^-8), and undetected errors under `max_uer` (5G's).
+      keeps false alarms under `max_false_alarms`, and undetected errors under `max_uer`. Both are by default
+      those of 5G's code under this list. The search adds check bits where they pay, unless `crc` is given.
+      It returns 5G's own code if it finds none that is ahead.
     - `seed` fixes the code, unless the clock ends the run; `provenance["cut_short"]` tells.
 
     `provenance` also holds what fresh seeds say of the code: an FER as "measured", the Eb/N0 for the
@@ -92,32 +97,67 @@ def design(
         raise ValueError("max_false_alarms and max_uer need detect=True (--detect)")
     check_awgn(channel, "design")
     length = check_integer("length", length, 1, MAX_DESIGN_LENGTH)
+    if order == "5g" and reliability_ebn0_db is not None:
+        warn("reliability_ebn0_db has no effect, because 5G's order is the same at every Eb/N0")
     settings = ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order
     # A design for a threshold tries every likely pattern, as far as that is quick.
     most = _PATTERNS if list_size is not None else 1 if length > 1024 else None
-    problems = likely_problems(partial(DesignProblem, length, dimension, *settings, crc=crc), pattern, most)
-    solvers = [Solver(problem, method, seed=seed) for problem in problems]
+
+    def solvers_for(check_bits: int) -> list[Solver]:
+        make = partial(DesignProblem, length, dimension, *settings, crc=check_bits)
+        return [Solver(problem, method, seed=seed) for problem in likely_problems(make, pattern, most)]
+
     place = open_pool(workers, executor, scheduler)
     if threshold is not None:
-        with place as pool:
-            return solve_best(solvers, threshold, pool).code
+        return _for_threshold(solvers_for(crc), threshold, place, Clock(time_budget, stop), callback)
     assert list_size is not None
     aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
     if detect:
         aim.target_fer = aim.target_fer or USUAL_FER
-        aim.detector = Detector(aim.list_size, aim.target_fer, max_false_alarms, max_uer)
-    starts = Starts(solvers, aim.list_size, any_pattern=pattern is None)
+        request = Request(aim.list_size, aim.target_fer, max_false_alarms, max_uer).checked()
+
+    @cache
+    def starts_for(check_bits: int) -> Starts:
+        own_order = reliability_ebn0_db is not None
+        return Starts(solvers_for(check_bits), aim.list_size, pattern is None, detect, own_order)
+
+    starts = starts_for(check_integer("crc", crc))
+    may_be_standard = starts.any_code_fits and not crc and (max_floor or 1) >= 1
     budget = TIME_BUDGET * (1 + (refine or detect)) if time_budget is None else time_budget
     patience = 5 if refine or target_fer else 3  # A guard needs time of its own.
     effort = Effort(400 if refine else 200, None if refine or method == "trellis" else 0, patience)
     name, clock = f"design ({length},{dimension}) L={list_size}", Clock(budget, stop)
-    with place as pool, open_job(starts.first(), name, aim, effort, pool, clock, progress) as job:
-        job.search(starts.gather)
-        code = job.result(may_be_standard=starts.any_code_fits and not crc and (max_floor or 1) >= 1)
-    if job.cut_short and not is_set(stop):
-        warn("the time budget ended the search early; more time may find a better code")
-    facts = starts.settings_of(code) | {"seed": aim.seed, "cut_short": job.cut_short}
-    return code.renamed(code.name, **facts, start=facts | {"name": job.loop.origins[job.loop.best].name})
+    with place as pool, open_jobs(name, pool, clock, progress) as new_job:
+        if detect:
+            search = DetectingSearch(starts_for, crc, request, aim, new_job, pool, clock)
+            code = search.run(effort, may_be_standard)
+            cut_short, start = search.cut_short, search.start_name
+        else:
+            job = new_job(starts.first(), aim, effort)
+            job.search(starts.gather, clock.until(_SEARCH_SHARE))
+            code = job.result(may_be_standard)
+            cut_short, start = job.cut_short, job.start_name
+    if cut_short and not is_set(stop):
+        warn(_OUT_OF_TIME)
+    facts = starts.settings_of(code) | {"seed": aim.seed, "cut_short": cut_short}
+    return code.renamed(code.name, **facts, start=facts | {"name": start})
+
+
+def _for_threshold(
+    solvers: list[Solver],
+    threshold: float,
+    place: AbstractContextManager[Pool],
+    clock: Clock,
+    callback: Callable[[Code], object] | None,
+) -> Code:
+    check_callback(callback)
+    with place as pool:
+        code = solve_best(solvers, threshold, pool, clock, callback).code
+    if not clock.is_set():
+        return code
+    if not clock.stopped:
+        warn(_OUT_OF_TIME)
+    return code.renamed(code.name, cut_short=True)
 
 
 def likely_problems(
@@ -158,7 +198,7 @@ def refine(
     It is the loop of `design`, started from this `code` alone. It ends by itself, after `rounds`, or after
     `time_budget` seconds. The first round's frames are worth `errors` errors, and later ones more. A floor
     that is too high comes down first, at some cost. `target_fer`, `max_floor` and `ebn0_db` set the aim as in
-    `design`, and `callback` gets each better code.
+    `design`, and `callback` gets each better code. The sent bits, the message map and the offset stay.
     """
     check_awgn(channel, "refine")
     check_length(check_code(code).mother_length, MAX_DESIGN_LENGTH)
@@ -169,7 +209,8 @@ def refine(
         warn("refine turns checks that choose among the list into frozen bits, so its code detects no errors")
     place, clock = open_pool(workers, executor, scheduler), Clock(time_budget, stop)
     name = f"refined ({code.length},{code.dimension}) L={aim.list_size}"
-    with place as pool, open_job(code, name, aim, effort, pool, clock, progress) as job:
-        job.search(lambda _: [])
+    with place as pool, open_jobs(name, pool, clock, progress) as new_job:
+        job = new_job(code, aim, effort)
+        job.search(lambda _: [], clock.until(_SEARCH_SHARE))
         found = job.result(may_be_standard=False)
     return found.renamed(found.name, start={"name": code.name, **code.provenance})

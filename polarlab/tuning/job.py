@@ -13,9 +13,16 @@ from dataclasses import dataclass
 from polarlab.bounds.ml_errors import StandardFloor
 from polarlab.catalogue import USUAL_FER
 from polarlab.codes.code import Code
-from polarlab.codes.framing import Framing
 from polarlab.codes.nr import standard_code
-from polarlab.common.checks import MAX_LIST_SIZE, check_ebn0, check_integer, check_number, check_seed, warn
+from polarlab.common.checks import (
+    MAX_LIST_SIZE,
+    check_callback,
+    check_ebn0,
+    check_integer,
+    check_number,
+    check_seed,
+    warn,
+)
 from polarlab.common.progress import Bar, progress_bar
 from polarlab.common.types import check_stop
 from polarlab.estimation.store import Store
@@ -25,11 +32,9 @@ from polarlab.running.work import Clock, check_lists_fit
 from polarlab.tuning.loop import Effort, Loop
 from polarlab.tuning.race import Race, choosing_seed
 from polarlab.tuning.report import LOWEST_COUNTED, REPORTED, Curves, as_facts
-from polarlab.tuning.threshold import Detector
 
 _GUARDED = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]  # Above these, the race itself keeps a design ahead.
 _LOWER_AIMS = 1e-5, 1e-7  # For a code whose list losses fall behind 5G's curve.
-_NEAR_TIES = 12.0  # A threshold also rejects near ties, so an ML error counts for so many list losses.
 _DEAR_GUARD = 0.05  # dB.
 
 
@@ -43,11 +48,13 @@ class Aim:
     ebn0_db: float | None
     seed: int
     callback: Callable[[Code], object] | None
-    detector: Detector | None = None
+    ml_weight: float = 1  # What an ML error counts for in the race, beside a list loss.
+    admits: Callable[[Code], bool] | None = None  # A test that a code has to pass to enter the race.
 
     def __post_init__(self) -> None:
         self.list_size = check_integer("list_size", self.list_size, 1, MAX_LIST_SIZE)
         self.seed = check_seed(self.seed)
+        check_callback(self.callback)
         if self.target_fer is not None:
             self.target_fer = check_number("target_fer", self.target_fer, 1e-12, 0.1)
         if self.max_floor is not None:
@@ -67,65 +74,85 @@ class Job:
     ) -> None:
         self._first, self._aim, self._effort, self._race, self._bar = first, aim, effort, race, bar
         self._name, self._clock, self._store, self.cut_short = name, race.clock, store, False
-        self.loop = Loop(first.candidates, race, self._announce)
+        self.loop = Loop(first.candidates, race, self._announce, aim.admits)
         self._unguarded = self.loop.best
         self._fresh = Curves(aim.list_size, choosing_seed(aim.seed) + 1, race.pool, store)
         self._standard = standard_code(first.length, first.candidates.dimension)
         self._guard = self._standard if aim.target_fer is None and aim.max_floor is None else None
 
-    def _finished(self, inner: Code) -> Code:
-        """The code as the user gets it: with the checks of the first code, and systematic if that was."""
-        first = self._first
-        checks = first.framing if inner.dimension > first.dimension else Framing()
-        framing = Framing(inner.framing.sent, checks.message_map, checks.offset)
-        code = Code.from_precoder(inner.mother.precoder_matrix()).under(framing)
+    @property
+    def best(self) -> Code:
+        """The best code so far as the user gets it.
+
+        It has the first code's message map, checks and offset, and is systematic if that code was.
+        """
+        first, inner = self._first, self.loop.best
+        message_map = first.precoder_matrix()[:, first.candidates.info_set]
+        mother = Code.from_precoder(inner.mother.precoder_matrix())
+        code = mother.framed(inner.framing.sent, message_map, first.framing.offset)
         systematic = first.framing.message_map is not None and first.message_positions is not None
         return (code.systematic() if systematic else code).renamed(self._name)
 
-    def _announce(self, inner: Code, fer: float) -> None:
+    @property
+    def start_name(self) -> str:
+        """The start that the best code comes from."""
+        return self.loop.origins.get(self.loop.best, self.loop.best).name
+
+    @property
+    def facts(self) -> dict[str, object]:
+        """What the search took, for the provenance."""
+        effort = {"rounds": self.loop.rounds, "errors": self._effort.errors, "cut_short": self.cut_short}
+        return {"list_size": self._aim.list_size, "seed": self._aim.seed, **effort}
+
+    def _announce(self, _: Code, fer: float) -> None:
         level = self._race.ebn0_db + _crc_db(self._first)
         facts = {"seconds": self._clock.elapsed, "ebn0_db": level, "fer": fer}
-        self._say("best so far: FER about {fer:.1e} at {ebn0_db:.2f} dB".format(**facts))
-        if self._aim.callback:
-            self._aim.callback(self._finished(inner).renamed(self._name, so_far=facts))
+        self.say("best so far: FER about {fer:.1e} at {ebn0_db:.2f} dB".format(**facts))
+        if self._aim.callback is not None:
+            self._aim.callback(self.best.renamed(self._name, so_far=facts))
 
-    def _say(self, text: str) -> None:
+    def say(self, text: str) -> None:
         self._bar.set_description(text, refresh=False)
         self._bar.update(int(min(self._clock.elapsed, self._clock.budget)) - self._bar.n)
 
     @contextmanager
-    def _until(self, share: float) -> Iterator[None]:
-        """Work that is cut short once that share of the time is spent."""
-        self._race.clock = self._clock.until(share)
+    def _until(self, deadline: Clock) -> Iterator[None]:
+        """Work that is cut short at the deadline."""
+        self._race.clock = deadline
         try:
             yield
         except CancelledError:
             self.cut_short = True
 
-    def search(self, find_starts: Callable[[Race], list[Code]]) -> None:
-        """Run the loop, and then the guard. The rest of the time is for the report and any threshold."""
+    def search(self, find_starts: Callable[[Race], list[Code]], deadline: Clock) -> None:
+        """Run the loop, and then the guard."""
         loop, race, multiple = self.loop, self._race, self._aim.max_floor or math.inf
         if multiple < math.inf and self._standard:
             loop.cap = StandardFloor(self._standard).times(multiple)
         elif multiple < math.inf:
             warn("max_floor (--max-floor) has no effect, because 5G has no code of this size")
         starts = [loop.best]
-        race.ml_weight = _NEAR_TIES if self._aim.detector else 1
-        with self._until(0.45 if self._aim.detector else 0.8):
+        with self._until(deadline):
             race.start_near(loop.best)
             starts += find_starts(race)
             loop.start(starts, self._effort.errors)
-            if self._guard:  # Of the time that is left, since compiling may have taken much.
+            if self._guard:  # It needs time of its own.
                 race.clock = self._clock.part(0.35)
             loop.improve(self._effort)
         self._unguarded = loop.best
         if self._guard:
-            with self._until(0.8):
+            with self._until(deadline):
                 self._stay_ahead(self._guard, starts)
+
+    def improve(self, effort: Effort, deadline: Clock) -> None:
+        """More rounds, after a `search` that got as far as a race."""
+        if self.loop.raced:
+            with self._until(deadline):
+                self.loop.improve(effort)
 
     def _stay_ahead(self, standard: Code, starts: list[Code]) -> None:
         """If the best code is behind 5G's at a low FER, first lower its floor, and then its list losses."""
-        self._say("checking the curve against 5G's")
+        self.say("checking the curve against 5G's")
         loop, race, errors = self.loop, self._race, self._effort.errors
         theirs = self._curve(standard, self._fresh)
         loop.cap = StandardFloor(standard).under_curve(theirs)
@@ -147,14 +174,9 @@ class Job:
 
     def result(self, may_be_standard: bool) -> Code:
         """The best code, with what fresh seeds say of it. If they put it behind 5G's, it may be that one."""
-        self._say("measuring the winner")
-        self._warn_of_the_cap()
-        code, aim, curves = self._finished(self.loop.best), self._aim, self._fresh
-        effort = {"rounds": self.loop.rounds, "errors": self._effort.errors, "cut_short": self.cut_short}
-        search = {"list_size": aim.list_size, "seed": aim.seed} | effort
-        if aim.detector:
-            facts = aim.detector.facts(code, choosing_seed(aim.seed) + 1, self._race.pool, self._clock)
-            return code.renamed(code.name, **facts, refine=search)
+        self.say("measuring the winner")
+        self.warn_of_the_cap()
+        code, aim, curves = self.best, self._aim, self._fresh
         standard = standard_code(code.length, code.dimension)
         curves.survey(code, standard, aim.target_fer or USUAL_FER, self._clock)
         promised = REPORTED.values() if self._guard else [aim.target_fer or USUAL_FER]
@@ -162,7 +184,7 @@ class Job:
         if behind and standard and may_be_standard:
             warn(f"the best code found is behind 5G's at an FER of {behind[0]:g}, so this is 5G's own")
             self.loop.best = standard.unchecked
-            code = self._finished(self.loop.best)
+            code = self.best
             curves.needed[code] = curves.needed[standard]  # Its checks as frozen bits can only help.
         elif behind:
             warn(f"the code is behind 5G's at an FER of {behind[0]:g}")
@@ -170,10 +192,10 @@ class Job:
         facts = as_facts(gains, aim.target_fer, curves.needed[code].get(aim.target_fer or 0))
         measured = curves.point(code, aim.ebn0_db, self._clock)
         return code.renamed(
-            code.name, **facts, measured=measured, refine=search | {"ebn0_db": measured["ebn0_db"]}
+            code.name, **facts, measured=measured, refine=self.facts | {"ebn0_db": measured["ebn0_db"]}
         )
 
-    def _warn_of_the_cap(self) -> None:
+    def warn_of_the_cap(self) -> None:
         loop, race = self.loop, self._race
         if (excess := loop.excess(loop.best)) > 1 and not self._clock.stopped:
             rule = "5G's curve" if self._guard else "max_floor (--max-floor)"
@@ -194,17 +216,25 @@ def _crc_db(code: Code) -> float:
     return 10 * math.log10(code.candidates.dimension / code.dimension)
 
 
+NewJob = Callable[[Code, Aim, Effort], Job]  # From the first code.
+
+
 @contextmanager
-def open_job(
-    first: Code, name: str, aim: Aim, effort: Effort, pool: Pool, clock: Clock, progress: bool | None
-) -> Iterator[Job]:
-    fer = aim.target_fer or USUAL_FER
-    level = aim.ebn0_db - _crc_db(first) if aim.ebn0_db is not None and fer >= LOWEST_COUNTED else None
+def open_jobs(name: str, pool: Pool, clock: Clock, progress: bool | None) -> Iterator[NewJob]:
+    """For jobs that share a clock and a progress bar, and give their codes that name."""
     bar = progress_bar(progress, total=clock.budget if clock.budget < math.inf else None, unit="s")
-    check_lists_fit(pool, [Point(first, "scl", aim.list_size, 0, 0)])
+
+    def new_job(first: Code, aim: Aim, effort: Effort) -> Job:
+        check_lists_fit(pool, [Point(first, "scl", aim.list_size, 0, 0)])
+        fer, level = aim.target_fer or USUAL_FER, None
+        if aim.ebn0_db is not None:  # Then the race finds its own FER, and starts from one that it can count.
+            level = aim.ebn0_db - _crc_db(first)
+            fer = fer if fer >= LOWEST_COUNTED else USUAL_FER
+        race = Race(aim.list_size, aim.seed, pool, clock, fer, level, aim.ml_weight)
+        return Job(first, name, aim, effort, race, store, bar)
+
     with bar, Store(":memory:") as store:
         try:
-            race = Race(aim.list_size, aim.seed, pool, clock, fer, level)
-            yield Job(first, name, aim, effort, race, store, bar)
+            yield new_job
         finally:
             clock.cancel()  # After Ctrl-C, this ends the work that is still on the threads.

@@ -28,19 +28,29 @@ class Loop:
 
     The `leaders`, which the next challengers come from, may be over the cap. They have the least cost: the
     FER times 1 + `price` times the floor over the cap. That price rises until the first is under the cap.
+    With `admits`, only the codes that pass that test may race.
     """
 
-    def __init__(self, first: Code, race: Race, on_better: Callable[[Code, float], None]) -> None:
+    def __init__(
+        self,
+        first: Code,
+        race: Race,
+        on_better: Callable[[Code, float], None],
+        admits: Callable[[Code], bool] | None = None,
+    ) -> None:
+        self._admits = admits or (lambda _: True)
         self.best, self.leaders = first, [first]
         self.race, self._on_better = race, on_better
         self.cap: FloorCap | None = None
         self.rounds, self.price = 0, 0.0
+        self.raced = False  # Whether the starts have finished their race.
         self.origins = {first: first}  # The start that each code comes from.
         self._excesses: dict[Code, float] = {}
 
     def start(self, starts: list[Code], errors: int) -> None:
         self.origins = {code: code for code in starts} | self.origins
-        self._race(starts, errors, first=True)
+        self._race([*filter(self._admits, starts)] or starts, errors, first=True)
+        self.raced = True
 
     def improve(self, effort: Effort) -> None:
         """Round after round, on ever more frames."""
@@ -66,6 +76,8 @@ class Loop:
         field = []
         for leader in self.leaders:
             tuned, *others = challengers(leader, self.race, errors, floor_terms)
+            tuned = tuned if self._admits(tuned) else leader
+            others = [*filter(self._admits, others)]
             self.origins |= dict.fromkeys([tuned, *others], self.origins[leader])
             if leader == self.best and self.excess(tuned) <= max(self.excess(leader), 1):
                 self.best = tuned  # Tuning only removes words, so its result needs no race.

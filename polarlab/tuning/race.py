@@ -66,6 +66,7 @@ class Race:
         clock: Clock,
         fer: float = USUAL_FER,
         ebn0_db: float | None = None,
+        ml_weight: float = 1,
     ) -> None:
         self.list_size, self.pool, self.clock, self.fer = list_size, pool, clock, fer
         self.random = np.random.default_rng(choosing_seed(seed))
@@ -73,7 +74,7 @@ class Race:
         self.ebn0_db = math.nan if ebn0_db is None else ebn0_db
         self.common_ebn0_db = math.nan  # Where errors are common.
         self.light = 0  # The leader has a few thousand words up to this weight.
-        self.ml_weight = 1.0  # What an ML error counts for, beside a list loss.
+        self.ml_weight = ml_weight  # What an ML error counts for, beside a list loss.
 
     @property
     def on_floor(self) -> bool:

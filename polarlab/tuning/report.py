@@ -18,12 +18,12 @@ from polarlab.running.work import Clock
 from polarlab.simulation.batches import batch_frames
 from polarlab.simulation.comparison import crossing, joined
 from polarlab.simulation.counting import simulate
+from polarlab.tuning.overtime import with_overtime
 from polarlab.tuning.race import usual_slope
 
 REPORTED = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
 LOWEST_COUNTED = 3e-4
 _PRECISION = 1  # An estimate takes its least number of runs, which give about 0.1 dB at 1e-9.
-_OVERTIME = 4  # Seconds that a rough count may take beyond the budget.
 
 
 class Interval(NamedTuple):
@@ -95,8 +95,7 @@ class Curves:
         codes = [code, standard] if standard else [code]
         fers = sorted({target, *(REPORTED.values() if standard else [REPORTED["1e-3"]])}, reverse=True)
         counts = [(each, fer) for fer in fers if fer >= LOWEST_COUNTED for each in codes]
-        overtime = Clock(_OVERTIME + (0 if clock.stopped else clock.left))
-        for errors, deadline in (20, overtime), (80, clock.part(0.3)):
+        for errors, deadline in (20, with_overtime(clock)), (80, clock.part(0.3)):
             for each, fer in counts:
                 self.count(each, fer, errors, deadline)
         if low := [fer for fer in fers if fer < LOWEST_COUNTED]:

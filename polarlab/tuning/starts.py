@@ -46,9 +46,21 @@ def _front_code(solver: Solver, threshold: float) -> Code:
 
 
 class Starts:
-    """The starts of a design, from a solver for each pattern. A genetic method has only its own front."""
+    """The starts of a design, from a solver for each pattern. A genetic method has only its own front.
 
-    def __init__(self, solvers: list[Solver], list_size: int, any_pattern: bool) -> None:
+    A design that will `detect` errors does not start from 5G's code, whose frozen bits of 0 would make its
+    confidence too sure. `own_order` says that the user has set the Eb/N0 of the reliability order.
+    """
+
+    def __init__(
+        self,
+        solvers: list[Solver],
+        list_size: int,
+        any_pattern: bool,
+        detect: bool = False,
+        own_order: bool = False,
+    ) -> None:
+        self._own_order = own_order
         self._solvers, self._problem = solvers, solvers[0].problem
         self._genetic = solvers[0].method != "trellis"
         self._ready_made: list[Code] = []  # The catalogue's codes, and 5G's with its CRC as frozen bits.
@@ -56,7 +68,7 @@ class Starts:
         if self.any_code_fits:
             size = self._problem.length, self._problem.info_bits
             self._ready_made = catalogue_codes(*size, list_size)
-            if standard := standard_code(*size):
+            if not detect and (standard := standard_code(*size)):
                 self._ready_made.append(standard.unchecked)
 
     def first(self) -> Code:
@@ -75,6 +87,8 @@ class Starts:
             codes += recipe(solver.problem, race.ebn0_db)
             if self._problem.length <= _LONGEST_FRONT:
                 codes += front(solver, race, _THRESHOLDS)
+            elif self._own_order:  # The front would have used it.
+                codes += [recipe_code(solver.problem, lightest).candidates for lightest in _LIGHTEST]
         return codes
 
     def settings_of(self, code: Code) -> dict[str, object]:

@@ -19,9 +19,9 @@ from polarlab.common.types import PathLike, Stop, Table
 from polarlab.estimation.floor import Floor, light_floor
 from polarlab.running.work import Clock, open_pool
 from polarlab.simulation.comparison import crossing, joined, sharpest
+from polarlab.tuning.detecting import Request, threshold_for
 from polarlab.tuning.race import usual_slope
 from polarlab.tuning.report import Interval
-from polarlab.tuning.threshold import Detector
 
 ROUGH, SHIPPED, SHARP = 0.5, 0.15, 0.1  # The half-widths of a curve's intervals, over its FER.
 _QUICK_SLICES = 6  # Of the listing of light words: a fraction of a second.
@@ -160,8 +160,8 @@ class Comparison:
         if has_its_own or code == standard_code(code.length, code.dimension):
             return facts.get("min_confidence")
         with open_pool(scheduler=self.scheduler) as pool:
-            row = Detector(*aim, None, None).calibrate(code, 1, pool, Clock(_THRESHOLD_SECONDS, stop))[0]
-        return None if stop.is_set() else row["min_confidence"]
+            threshold = threshold_for(code, Request(*aim), pool, Clock(_THRESHOLD_SECONDS, stop))
+        return None if stop.is_set() else threshold
 
     def _needed(self, code: Code, question: Question) -> Interval:
         """Until a found code has a curve, it is the search's own guess, which has no interval."""

@@ -1,0 +1,286 @@
+"""The design that detects errors: it chooses its check bits, finds its threshold, and faces 5G's code.
+
+Two things keep wrong answers out. A threshold on the confidence costs no rate, but where a code has few
+redundant bits, random symbols often lie near a word, and only a high threshold rejects them. Check bits that
+choose among the list halve the false alarms each, and cost rate. 5G's way is the far end: checks alone.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from polarlab.codes.code import Code
+from polarlab.codes.nr import standard_code
+from polarlab.common.checks import check_number, scientific, warn
+from polarlab.running.pool import Pool
+from polarlab.running.work import Clock
+from polarlab.simulation.detection_count import is_precoded
+from polarlab.tuning.job import Aim, Job, NewJob
+from polarlab.tuning.loop import Effort
+from polarlab.tuning.overtime import with_overtime
+from polarlab.tuning.race import choosing_seed
+from polarlab.tuning.report import Interval, as_facts
+from polarlab.tuning.starts import Starts
+from polarlab.tuning.threshold import (
+    Calibration,
+    Limits,
+    OperatingPoint,
+    alarms_of_checks,
+    chance_of_passing,
+)
+
+_USUAL_SHARE = 2.0**-8  # Where 5G has no code, both limits take that of its CRC-11 under a list of 8.
+LOWEST_FER = 1e-4  # Rejections have to be counted.
+# A CRC catches every light error, and a short list makes many. At L = 1 and 2, 5G's counted undetected errors
+# were from 0.67 to 1.2 times those that chance gives.
+_SHORT_LIST_SHARE = 2 / 3
+_REPORTED_ERRORS = 400  # They give an FER to 10%, and so an Eb/N0 to about 0.02 dB.
+_CHOOSING_ERRORS = 100  # Near the best number of check bits, its neighbours are within 0.05 dB anyway.
+_ROUGH_ERRORS = 15  # Enough to tell whether false alarms matter.
+# The most that a step may take of the time that is left. The last count has the rest.
+_FIRST_SHARE, _STANDARD_SHARE, _CHOOSING_SHARE, _IMPROVING_SHARE = 0.15, 0.3, 0.12, 0.3
+_OVERTIME = 2.0  # Seconds for each of the two codes after a stop, since neither can do without a count.
+_CHECK_STEP = 3  # Between the numbers of check bits that are tried.
+_NEAR_TIES = 12.0  # A threshold also rejects near ties, so an ML error counts for so many list losses,
+_LEFT_BY_A_CHECK = 0.65  # and for this much less with each check bit. Fitted at (64,48) and (80,50).
+
+
+class Request(NamedTuple):
+    """What the user asks of detection. A limit of None is 5G's."""
+
+    list_size: int
+    fer: float
+    max_false_alarms: float | None = None
+    max_uer: float | None = None
+
+    def checked(self) -> "Request":
+        check_number("with detect, target_fer", self.fer, LOWEST_FER, 0.1)
+        if self.max_false_alarms is not None:
+            check_number("max_false_alarms", self.max_false_alarms, 1e-5, 1)
+        if self.max_uer is not None:
+            check_number("max_uer", self.max_uer, 1e-12, 1)
+        return self
+
+    def limits(self, usual: Limits) -> Limits:
+        return Limits(self.max_false_alarms or usual.max_false_alarms, self.max_uer or usual.max_uer)
+
+
+class Terms(NamedTuple):
+    """The limits that a design has to keep, and 5G's code under the same limits, if it has this size."""
+
+    limits: Limits
+    standard: OperatingPoint | None
+    as_strict_as_5g: bool
+
+    @property
+    def near(self) -> float | None:
+        """An Eb/N0 from which to look for a design's operating point."""
+        return self.standard.rates["ebn0_db"] - 0.1 if self.standard else None
+
+
+def terms_for(size: Code, request: Request, seed: int, pool: Pool, clock: Clock) -> Terms:
+    """Measure 5G's code of that one's size, in a share of the time that is left."""
+    standard = standard_code(size.length, size.dimension)
+    if standard is None:
+        return Terms(request.limits(Limits(_USUAL_SHARE, _USUAL_SHARE * request.fer)), None, False)
+    calibration = Calibration(request.list_size, request.fer, seed, pool, lenient=True)
+
+    def measured(limits: Limits) -> OperatingPoint:
+        deadline = with_overtime(clock.part(_STANDARD_SHARE), _OVERTIME)
+        return calibration.operating_point(standard, limits, _REPORTED_ERRORS, deadline)
+
+    point = measured(Limits(alarms_of_checks(standard, request.list_size), max_uer=1))
+    theirs = _rates_of_5g(point, request)
+    limits = request.limits(theirs)
+    if not theirs.within(limits):  # Then 5G's code needs a threshold too.
+        point = measured(limits)
+    return Terms(limits, point, as_strict_as_5g=limits.within(theirs))
+
+
+def _rates_of_5g(point: OperatingPoint, request: Request) -> Limits:
+    """Its false alarms are chance passes of its CRC, and so are most of its undetected errors.
+
+    Those are too rare to count well, so the count only corrects the chance where the two disagree.
+    """
+    chance = alarms_of_checks(point.code, request.list_size)
+    uer = chance * request.fer * (_SHORT_LIST_SHARE if request.list_size < 8 else 1)
+    if point.needed:
+        uer = min(max(uer, point.rates["uer_low"]), point.rates["uer_high"])
+    return Limits(chance, uer)
+
+
+def threshold_for(code: Code, request: Request, pool: Pool, clock: Clock) -> float:
+    """A rough threshold for a code that was not designed with one."""
+    seed = choosing_seed(0)
+    terms = terms_for(code, request, seed, pool, clock)
+    calibration = Calibration(request.list_size, request.fer, seed, pool, lenient=True)
+    point = calibration.operating_point(code, terms.limits, _REPORTED_ERRORS, clock, terms.near)
+    return point.rates["min_confidence"]
+
+
+class _Contender(NamedTuple):
+    """A job's best code at some time, with its operating point on the seed that chooses."""
+
+    job: Job
+    point: OperatingPoint
+
+    @property
+    def cost(self) -> tuple[float, float]:
+        """Keeping the limits comes first, and then the Eb/N0."""
+        return self.point.excess, self.point.needed.middle if self.point.needed else math.inf
+
+
+class DetectingSearch:
+    """`starts_for` gives the starts for a number of check bits. Unless `crc` fixes that, it is chosen."""
+
+    def __init__(
+        self,
+        starts_for: Callable[[int], Starts],
+        crc: int,
+        request: Request,
+        aim: Aim,
+        new_job: NewJob,
+        pool: Pool,
+        clock: Clock,
+    ) -> None:
+        self._starts_for, self._crc, self._request = starts_for, crc, request
+        self._aim, self._new_job = aim, new_job
+        self._pool, self._clock = pool, clock
+        self._choosing = Calibration(aim.list_size, request.fer, choosing_seed(aim.seed), pool)
+        self.cut_short = False
+        self.start_name = ""
+
+    def run(self, effort: Effort, may_be_standard: bool) -> Code:
+        """The code, with its threshold, its rates and its gain over 5G in its provenance."""
+        request, fresh_seed = self._request, choosing_seed(self._aim.seed) + 1
+        job = self._first_design(self._crc, effort)
+        job.say("measuring 5G's code")
+        terms = terms_for(job.best, request, fresh_seed, self._pool, self._clock)
+        near = terms.near
+        if self._checks_may_pay(job, terms):
+            job, chosen = self._best_check_bits(job, terms, effort)
+            code = chosen.code
+            near = chosen.rates["ebn0_db"]
+        else:
+            job.improve(effort, self._clock.part(_IMPROVING_SHARE))
+            code = job.best
+        job.warn_of_the_cap()
+
+        job.say("finding the threshold")
+        fresh = Calibration(request.list_size, request.fer, fresh_seed, self._pool)
+        deadline = with_overtime(self._clock, _OVERTIME)
+        ours = fresh.operating_point(code, terms.limits, _REPORTED_ERRORS, deadline, near)
+        counts_cut_short = ours.cut_short or bool(terms.standard and terms.standard.cut_short)
+        self.cut_short |= job.cut_short or counts_cut_short or self._clock.stopped
+
+        point = self._winner(ours, terms.standard, may_be_standard)
+        self.start_name = job.start_name if point is ours else point.code.name
+        return point.code.renamed(code.name, **_facts(point, terms, request.fer), refine=job.facts)
+
+    def _first_design(self, check_bits: int, effort: Effort) -> Job:
+        """The race of the starts and two rounds, which gain most of what a whole search does."""
+        starts = self._starts_for(check_bits)
+        # Only a precoded code has a confidence from which its undetected errors can be told.
+        aim = replace(self._aim, ml_weight=_NEAR_TIES, admits=is_precoded)
+        if check_bits != self._crc:  # Its codes are no news until they have beaten the others.
+            aim = replace(aim, ml_weight=_NEAR_TIES * _LEFT_BY_A_CHECK**check_bits, callback=None)
+        job = self._new_job(starts.first(), aim, effort._replace(rounds=2 if effort.rounds is None else 0))
+        job.search(starts.gather, self._clock.part(_FIRST_SHARE))
+        return job
+
+    def _checks_may_pay(self, job: Job, terms: Terms) -> bool:
+        """Only if false alarms come near their limit. A cap on the floor cannot see checks, and bars them."""
+        if self._crc or self._aim.max_floor not in (None, math.inf) or self._clock.is_set():
+            return False
+        rough = self._contender(job, terms.limits, terms.near, _ROUGH_ERRORS).point
+        return rough.rates["false_alarms"] > terms.limits.max_false_alarms / 10
+
+    def _best_check_bits(self, job: Job, terms: Terms, effort: Effort) -> _Contender:
+        """Try ever more check bits while the false alarms set the threshold, and then improve the best."""
+        limits = terms.limits
+        best = last = self._contender(job, limits, terms.near)
+        for check_bits in _check_bits_to_try(job.best, self._aim.list_size, limits):
+            if self._clock.is_set() or last.point.rates["false_alarms"] < limits.max_false_alarms / 2:
+                break
+            job.say(f"trying {check_bits} check bits")
+            last = self._contender(
+                self._first_design(check_bits, effort), limits, best.point.rates["ebn0_db"]
+            )
+            best = self._better(best, last)
+        before = best.job.best
+        best.job.improve(effort, self._clock.part(_IMPROVING_SHARE))
+        if best.job.best == before:
+            return best
+        # The race only guesses what the checks and the threshold cost, so its winner has to be measured.
+        return self._better(best, self._contender(best.job, limits, best.point.rates["ebn0_db"]))
+
+    def _contender(
+        self, job: Job, limits: Limits, near: float | None, errors: int = _CHOOSING_ERRORS
+    ) -> _Contender:
+        """Checks that choose among the list did as well as those that test only its best word, or better."""
+        code = job.best.framed(checks_choose=True)
+        point = self._choosing.operating_point(code, limits, errors, self._clock.part(_CHOOSING_SHARE), near)
+        self.cut_short |= job.cut_short or point.cut_short
+        return _Contender(job, point)
+
+    def _better(self, holder: _Contender, challenger: _Contender) -> _Contender:
+        if challenger.cost >= holder.cost:
+            return holder
+        if self._aim.callback is not None and challenger.point.code.check_bits:
+            code, rates = challenger.point.code, challenger.point.rates
+            so_far = {"seconds": self._clock.elapsed, "ebn0_db": rates["ebn0_db"], "fer": rates["fer"]}
+            self._aim.callback(code.renamed(code.name, so_far=so_far))
+        return challenger
+
+    def _winner(
+        self, ours: OperatingPoint, theirs: OperatingPoint | None, may_be_standard: bool
+    ) -> OperatingPoint:
+        """Our code if the fresh counts put it ahead of 5G's, and otherwise 5G's."""
+        winner = ours
+        if theirs is not None and (doubt := self._doubt(ours, theirs)):
+            if may_be_standard and theirs.excess <= ours.excess:
+                winner = theirs
+            warn(f"the best code found {doubt}" + (", so this is 5G's own" if winner is theirs else ""))
+        if winner.excess > 1:
+            warn(f"no threshold was shown to keep the limits; the best is {winner.excess:.3g} times too lax")
+        elif winner.needed is None:
+            level = winner.rates["ebn0_db"]
+            warn(f"the Eb/N0 for the target was not found, so the rates are known only at {level:g} dB")
+        return winner
+
+    def _doubt(self, ours: OperatingPoint, theirs: OperatingPoint) -> str:
+        """Why our code is not known to be ahead of 5G's; empty if it is."""
+        if ours.excess > theirs.excess:
+            return "was not shown to keep the limits"
+        if ours.needed is None or theirs.needed is None:
+            return "could not be compared with 5G's in the time"
+        gain = theirs.needed.minus(ours.needed, digits=3)
+        if gain.high < 0:
+            return f"is {-gain.middle:.2f} dB behind 5G's"
+        # After a stop the counts are too rough to prove a gain, and the user asks for the best code so far.
+        if (gain.middle if self._clock.stopped else gain.low) <= 0:
+            return f"was not shown to be ahead of 5G's ({gain.low:+.2f} to {gain.high:+.2f} dB)"
+        return ""
+
+
+def _check_bits_to_try(code: Code, list_size: int, limits: Limits) -> list[int]:
+    """In steps, up to as many as hold the false alarms with no threshold, as 5G's CRC does."""
+    enough = 1
+    while chance_of_passing(enough, list_size) > limits.max_false_alarms:
+        enough += 1
+    most = min(enough, code.length - code.dimension)
+    return [*range(_CHECK_STEP, most, _CHECK_STEP), most] if most else []
+
+
+def _facts(point: OperatingPoint, terms: Terms, fer: float) -> dict[str, object]:
+    """For the provenance. The Eb/N0 of the target is the one at which the rates were counted."""
+    theirs = terms.standard and terms.standard.needed
+    gain = theirs.minus(point.needed) if theirs and point.needed else None
+    if point is terms.standard:
+        gain = Interval(0.0, 0.0, 0.0)
+    needed = point.needed and point.needed._replace(middle=point.rates["ebn0_db"])
+    limits = terms.limits._asdict() | {"as_strict_as_5g": terms.as_strict_as_5g}
+    measured = {name: rate for name, rate in point.rates.items() if name != "on_target"}
+    facts = {"min_confidence": measured["min_confidence"], "measured": measured, "limits": limits}
+    return facts | as_facts({scientific(fer): gain}, fer, needed)
