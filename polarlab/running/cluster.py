@@ -48,7 +48,8 @@ def _release_check() -> Callable[..., object]:
             version = import_module("polarlab").__version__
         except ImportError:
             return "no polarlab"
-        frames = getattr(sys.modules.get("polarlab.running.points"), "STREAM_VERSION", "unknown")
+        points = sys.modules.get("polarlab.running.points")
+        frames = ".".join(str(getattr(points, name, 0)) for name in ("STREAM_VERSION", "OWN_STREAM_VERSION"))
         return f"polarlab {version} (frames of version {frames})"
 
     ours = release()

@@ -19,6 +19,8 @@ from polarlab.decoding.sequential import SequentialDecoder
 from polarlab.files.tables import AT_LEAST, Row
 
 STREAM_VERSION = 1
+# For a user's own channel, version 1 read an LLR of -0.0 as a 1, and let the sent word break ties.
+OWN_STREAM_VERSION = 2
 Batch = tuple[int, int]  # Its number, and its frames: fewer than usual only where max_frames cuts it short.
 PLAIN, STRATIFIED, GUIDED = LADDERS = 1, 2, 1001  # What a store calls the runs of each ladder.
 
@@ -43,11 +45,12 @@ class Point:
     ebn0_db: float  # Or the channel's probability.
     seed: int
     channel: Channel = AWGN
+    own_stream: int = OWN_STREAM_VERSION  # A store lists older points, and no run resumes from them.
 
     @cached_property
     def key(self) -> str:
         """A hash of what the point is. No name and no budget is part of it."""
-        channel, level = channel_key(self.channel), f"{self.ebn0_db:.6f}"
+        channel, level = channel_key(self.channel, self.own_stream), f"{self.ebn0_db:.6f}"
         parts = self.code.fingerprint, self.decoder, self.list_size, channel, level, self.seed
         return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()
 
@@ -73,11 +76,11 @@ def soft_decoder(min_confidence: float) -> str:
     return "scl-exact" + (f"{AT_LEAST}{min_confidence:.12g}" if min_confidence > -math.inf else "")
 
 
-def channel_key(channel: Channel) -> str:
+def channel_key(channel: Channel, own_stream: int = OWN_STREAM_VERSION) -> str:
     """What a store calls a channel."""
     if channel.name in CHANNELS:
         return f"{'bpsk-awgn' if channel == AWGN else channel.name}/{STREAM_VERSION}"
-    return f"own {channel.parameter}/{STREAM_VERSION}/{channel.name}"
+    return f"own {channel.parameter}/{own_stream}/{channel.name}"
 
 
 class Run(NamedTuple):

@@ -1,5 +1,6 @@
 """The result store: one SQLite file of codes, points and the counts of their batches."""
 
+import itertools
 import json
 import os
 import sqlite3
@@ -19,7 +20,7 @@ from polarlab.common.checks import MAX_LENGTH, brief, check_length, warn
 from polarlab.common.types import PathLike
 from polarlab.files.native import framing_fields, with_framing
 from polarlab.kernels.bits import unpack
-from polarlab.running.points import LADDERS, PLAIN, STREAM_VERSION, Batch, Counts, Point, Run, channel_key
+from polarlab.running.points import LADDERS, OWN_STREAM_VERSION, PLAIN, Batch, Counts, Point, Run, channel_key
 
 SCHEMA_VERSION = 2
 _APPLICATION_ID = 0x504F4C52  # "POLR"
@@ -143,7 +144,8 @@ class ResultFile:
                 precoder, framing = code.rows.tobytes(), json.dumps(framing_fields(code)).encode()
                 content = code.name, code.mother_length, zlib.compress(precoder), zlib.compress(framing)
                 self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?, ?)", (code.fingerprint, *content))
-            setting = point.decoder, point.list_size, channel_key(point.channel), point.ebn0_db, point.seed
+            channel = channel_key(point.channel, point.own_stream)
+            setting = point.decoder, point.list_size, channel, point.ebn0_db, point.seed
             row = point.key, code.fingerprint, *setting
             self._db.execute("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
             [(identity,)] = self._read("SELECT id FROM points WHERE key = ?", point.key)
@@ -175,9 +177,9 @@ class ResultFile:
         codes = {row[0]: self._code(*row) for row in self._read("SELECT * FROM codes")}
         rows = self._read("SELECT code, decoder, list_size, ebn0_db, seed, channel FROM points ORDER BY id")
         return [
-            Point(codes[code], decoder, size, level, seed, channel)
+            Point(codes[code], decoder, size, level, seed, *stream)
             for code, decoder, size, level, seed, key in rows
-            if (channel := _channel(key))
+            if (stream := _channel(key))
         ]
 
     def _code(
@@ -214,16 +216,17 @@ class ResultFile:
         self.close()
 
 
-def _channel(key: str) -> Channel | None:
-    """The channel that `channel_key` names. A user's own comes back with its name only."""
+def _channel(key: str) -> tuple[Channel, int] | None:
+    """The arguments of `channel_key` for that key. A user's channel comes back with its name only."""
 
     def unknown(*_: object) -> NoReturn:
         raise ValueError("a store keeps only the name of a channel of your own; pass the channel itself")
 
-    for parameter in "ebn0_db", "probability":
-        if key.startswith(prefix := f"own {parameter}/{STREAM_VERSION}/"):
-            return Channel(key.removeprefix(prefix), unknown, parameter)
-    return next((channel for channel in CHANNELS.values() if channel_key(channel) == key), None)
+    for parameter, version in itertools.product(["ebn0_db", "probability"], range(1, OWN_STREAM_VERSION + 1)):
+        if key.startswith(prefix := f"own {parameter}/{version}/"):
+            return Channel(key.removeprefix(prefix), unknown, parameter), version
+    built_in = (channel for channel in CHANNELS.values() if channel_key(channel) == key)
+    return next(((channel, OWN_STREAM_VERSION) for channel in built_in), None)
 
 
 class Unsaved(AbstractContextManager["Unsaved"]):
