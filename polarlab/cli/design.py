@@ -2,21 +2,26 @@
 
 import math
 import signal
+import sys
+import tempfile
 import threading
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import polarlab as pl
 from polarlab.channel.patterns import PATTERNS
 from polarlab.cli import options
 from polarlab.cli.options import CodeName, Ebn0, EntropyEbn0, Lambda, Running, sharing
 from polarlab.files.loading import as_code
+from polarlab.files.native import write_json
+from polarlab.files.saving import check_can_save
 from polarlab.search.methods import METHODS
 from polarlab.tuning.design import TIME_BUDGET
 
@@ -33,13 +38,45 @@ class _Search(Running):
     target_fer: Annotated[float | None, Option(help=_TARGET)] = None
     max_floor: Annotated[float | None, Option(help=_FLOOR)] = None
 
-    def run(self, search: Callable[..., pl.Code], stoppable: bool) -> pl.Code:
+    def run(self, search: Callable[..., pl.Code], framed: pl.Code | None) -> pl.Code:
+        """Search and save. `framed` sends its bits as the result will, if that is known beforehand."""
         options.check_writable(self.output)
+        check_can_save(self.output, framed)
         aim = {"ebn0_db": self.ebn0, "target_fer": self.target_fer, "max_floor": self.max_floor}
-        with _stop_on_interrupt(stoppable) as stop:
-            code = search(stop=stop, **aim, **self.keywords())
-        pl.save_code(code, self.output)
+        found: list[pl.Code] = []
+        try:
+            with _stop_on_interrupt() as stop:
+                code = search(stop=stop, callback=found.append, **aim, **self.keywords())
+        except KeyboardInterrupt:
+            if found:
+                self._save(found[-1])
+                told = f"the best code so far is saved as {self.output}, with no measurement or threshold"
+                print(f"polarlab: interrupted; {told}", file=sys.stderr)
+            raise Exit(130) from None
+        except pl.ClusterError as error:
+            if not found:
+                raise
+            spare = _save_elsewhere(found[-1], self.output)
+            raise ValueError(f"{error}. The best code so far is saved as {spare}") from error
+        self._save(code)
         return code
+
+    def _save(self, code: pl.Code) -> None:
+        try:
+            pl.save_code(code, self.output)
+        except ValueError as error:
+            raise ValueError(f"{error}. The code is saved as {_save_elsewhere(code, self.output)}") from error
+
+
+def _save_elsewhere(code: pl.Code, output: Path) -> Path:
+    """A new code file in the first folder that takes one: the output's, the current or the temporary one."""
+    name = f"{output.stem[:100]}-{uuid.uuid4().hex[:6]}.json"
+    for folder in output.expanduser().parent, Path(), Path(tempfile.gettempdir()):
+        with suppress(ValueError):
+            pl.save_code(code, folder / name)
+            return folder / name
+    print(write_json(code))
+    return Path("standard output")
 
 
 @sharing
@@ -56,8 +93,8 @@ def design(
     pattern: Annotated[str | None, Option(help=f"Chosen unless given: {', '.join(PATTERNS)}.")] = None,
     crc: Annotated[int, Option(metavar="BITS", help="Keep this many bits to detect errors.")] = 0,
     detect: Annotated[bool, Option("--detect", help="Detect errors by the decoder's confidence.")] = False,
-    max_false_alarms: Annotated[float | None, Option(help="With --detect; 2^-8 by default.")] = None,
-    max_uer: Annotated[float | None, Option(help="With --detect; 5G's UER by default.")] = None,
+    max_false_alarms: Annotated[float | None, Option(help="With --detect; 5G's by default.")] = None,
+    max_uer: Annotated[float | None, Option(help="With --detect; 5G's by default.")] = None,
     refine: Annotated[bool, Option("--refine", help="Search for longer.")] = False,
 ) -> None:
     """Design a code under a threshold, or for a list size."""
@@ -66,7 +103,11 @@ def design(
         pattern=pattern, crc=crc, entropy_ebn0_db=entropy_ebn0, lambda_=lambda_, detect=detect,
         max_false_alarms=max_false_alarms, max_uer=max_uer,
     )  # fmt: skip
-    code = shared.run(search, stoppable=list_size is not None)
+    framed = None
+    if pattern:
+        problem = pl.DesignProblem(length, dimension, pattern=pattern, crc=crc)
+        framed = problem.code_of(problem.reliable_mask)
+    code = shared.run(search, framed)
     _describe(code, pl.inspect(code, shared.ebn0, entropy_ebn0, lambda_), shared.output)
 
 
@@ -81,16 +122,16 @@ def refine(
     """Lower a code's FER for a list size. It ends by itself, or after 110 s, --rounds or --time-budget."""
     if shared.time_budget is None:
         shared.time_budget = TIME_BUDGET if rounds is None else math.inf
-    search = partial(pl.refine, as_code(source), list_size, rounds=rounds, errors=errors)
-    code = shared.run(search, stoppable=True)
+    start = as_code(source)
+    code = shared.run(partial(pl.refine, start, list_size, rounds=rounds, errors=errors), framed=start)
     _describe(code, pl.inspect(code, shared.ebn0), shared.output)
 
 
 @contextmanager
-def _stop_on_interrupt(wanted: bool) -> Iterator[threading.Event]:
-    """The first Ctrl-C ends a search with its best code so far. A second one abandons it."""
+def _stop_on_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C ends a search with its best code so far. A second one skips the measuring."""
     stop, usual = threading.Event(), signal.getsignal(signal.SIGINT)
-    if not wanted or threading.current_thread() is not threading.main_thread():
+    if threading.current_thread() is not threading.main_thread():
         yield stop
         return
 
@@ -112,15 +153,28 @@ def _describe(code: pl.Code, bounds: dict[str, object], output: Path) -> None:
         line = "FER {fer:.3g} ({fer_low:.3g} to {fer_high:.3g}) at {ebn0_db:g} dB with L = {list_size}, "
         print((line + "from {errors} errors on fresh seeds").format(**measured))
     if "min_confidence" in facts:
-        line = "reject a confidence under {min_confidence:g}: UER {uer:.1e}, false alarms {false_alarms:.1e}"
-        print(line.format(**facts["measured"]))
+        _describe_detection(code)
     if (target := facts.get("target")) and target["ebn0_db"] is not None:
         line = "it needs {ebn0_db:.2f} dB ({ebn0_low:.2f} to {ebn0_high:.2f}) for an FER of {fer:g}"
         print(line.format(**target))
     if gains := {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}:
-        detects = "detects errors alike" if "min_confidence" in facts else "also detects errors"
-        print(f"gain over 5G, which {detects}:")
+        print(f"gain over 5G, which {_how_5g_detects(code)}:")
         for fer, db in gains.items():
             low, high = facts["gain_interval_db"][fer]
             print(f"  {db:+.2f} dB ({low:+.2f} to {high:+.2f}) at {fer}")
     print(f"saved as {output}")
+
+
+def _describe_detection(code: pl.Code) -> None:
+    rates, limits = code.provenance["measured"], code.provenance["limits"]
+    print(f"it has {code.check_bits} check bits; reject a confidence under {rates['min_confidence']:g}")
+    for name, label in ("uer", "UER"), ("false_alarms", "false alarms"):
+        interval = f"{rates[f'{name}_low']:.1e} to {rates[f'{name}_high']:.1e}"
+        print(f"  {label} {rates[name]:.1e} ({interval}); the limit is {limits[f'max_{name}']:.1e}")
+
+
+def _how_5g_detects(code: pl.Code) -> str:
+    limits = code.provenance.get("limits")
+    if limits is None:
+        return "also detects errors"
+    return "is held to the same limits" if limits["as_strict_as_5g"] else "detects errors better than that"

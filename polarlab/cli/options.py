@@ -1,6 +1,7 @@
 """Arguments that several commands take."""
 
 import os
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
@@ -24,8 +25,15 @@ Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
 
 
 def check_writable(path: Path) -> None:
-    """Fail before a long job rather than after it."""
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+    """Fail before a long job rather than after it. A file is replaced whole, so its folder counts too."""
+    target = path.expanduser()
+    writable = not target.is_dir() and (not target.exists() or os.access(target, os.W_OK))
+    if writable and (target.is_file() or not target.exists()):  # Otherwise it is a pipe or a device.
+        try:
+            tempfile.TemporaryFile(dir=target.resolve().parent).close()
+        except OSError:
+            writable = False
+    if not writable:
         raise ValueError(f"cannot write {path}: name a file in a folder that exists and is writable")
 
 

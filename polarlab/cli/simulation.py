@@ -115,7 +115,7 @@ def detection(
     probability: _Probability = None,
     errors: Annotated[int, Option(help="End a point once this many frames fail without a threshold.")] = 200,
     max_frames: _MaxFrames = None,
-    alarm_frames: Annotated[int, Option(help="The frames in which no word is sent.")] = 50_000,
+    alarm_frames: Annotated[int | None, Option(help="Frames with no word; 50,000 by default.")] = None,
 ) -> None:
     """Show the FER, undetected errors and false alarms for each threshold on the decoder's confidence."""
     measure = partial(pl.detection, probability=probability, errors=errors, max_frames=max_frames)

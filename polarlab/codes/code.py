@@ -33,6 +33,7 @@ class Provenance(TypedDict, total=False):
     threshold: float
     pattern: str | None
     min_confidence: float
+    limits: dict[str, float]
     so_far: dict[str, float]
     refine: dict[str, float]
     measured: dict[str, float]
