@@ -36,7 +36,7 @@ def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None
 
 
 def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
-    """Counts have the curve's marker; estimates are dots in a band, and crosses if they have a note."""
+    """Counts have the curve's marker; estimates are dots in a band, and crosses if a note doubts them."""
     counts, estimates = points[~points.estimated], points[points.estimated & (points.fer > 0)]
     counts = counts[["level", "fer", "fer_low", "fer_high"]].sort_values("level")
     rates(ax, counts.level, counts, label, look)
@@ -49,7 +49,8 @@ def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
     ax.fill_between(level, np.maximum(low, rate / 100), high, color=colour, alpha=_BAND, linewidth=0)
     if len(level) == 1:  # A band needs two points.
         ax.vlines(level, low, high, color=colour, alpha=_BAND, linewidth=6)
-    sound = estimates.reindex(columns=["note"]).note.fillna("").isin(["", "stopped early"]).to_numpy()
+    notes = estimates.reindex(columns=["note"]).note.fillna("").astype(str)
+    sound = notes.str.fullmatch("((stopped early|wider than asked[^;]*)(; )?)*").to_numpy(bool)
     x, y = estimates.level.to_numpy(), estimates.fer.to_numpy()
     for part, marker in (sound, "."), (~sound, "x"):
         ax.plot(x[part], y[part], marker, color=colour, markersize=4)
