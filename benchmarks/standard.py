@@ -48,7 +48,7 @@ def _best_eight(ebn0_db: float, list_size: int) -> tuple[int, int]:
     code, random, errors, frames = pl.nr_pbch(), np.random.default_rng(0), 0, 0
     while errors < 200:
         received = random.normal(1, pl.noise_deviation(ebn0_db, code.rate), (2000, code.length))
-        paths = pl.SCLDecoder(code.framed(code.sent), list_size).decode_list(received)[0]
+        paths = pl.SCLDecoder(code.mother.framed(code.sent), list_size).decode_list(received)[0]
         errors, frames = errors + paths[:, :8].any(axis=2).all(axis=1).sum(), frames + len(received)
     return errors, frames
 
