@@ -42,7 +42,9 @@ class Intake:
         self.upload = ui.FileUpload(description="Upload a file")
         self.note = ui.HTML("Jupyter drops an upload of over 10 MB. Give such a file's path as the name.")
         self.questions, self.reversed = _questions(), ui.Checkbox(description="bit-reversed", indent=False)
-        name_row, file_row = row(self.name, self.add_name), row(self.upload, self.read, self.reversed)
+        self.right_to_left = ui.Checkbox(description="right-to-left", indent=False)
+        name_row = row(self.name, self.add_name)
+        file_row = row(self.upload, self.read, self.reversed, self.right_to_left)
         self.widget = ui.VBox([name_row, file_row, row(*self.questions.values()), self.note])
         self.upload.observe(self._uploaded, "value")
 
@@ -70,9 +72,10 @@ class Intake:
             "kind" if flag == "as" else flag.replace("-", "_"): _answer(control)
             for flag, control in self.questions.items()
         }
+        answers |= {"bit_reversed": self.reversed.value, "right_to_left": self.right_to_left.value}
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder) / name).write_bytes(content)
-            return Entry(load_code(path, bit_reversed=self.reversed.value, **answers), None)  # type: ignore[arg-type]
+            return Entry(load_code(path, **answers), None)  # type: ignore[arg-type]
 
     def _try(self, make: Callable[[], Entry]) -> None:
         try:
