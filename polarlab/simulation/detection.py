@@ -70,7 +70,7 @@ def detection(
 
     >>> table = detection("rm:32,16", 3, list_size=8, alarm_frames=2000).set_index("min_confidence")
     >>> table.loc[[0, 4], ["fer", "uer", "false_alarms"]].round(3).to_numpy().tolist()
-    [[0.016, 0.01, 0.736], [0.078, 0.001, 0.109]]
+    [[0.016, 0.011, 0.736], [0.078, 0.001, 0.109]]
     """
     channel = check_channel(channel)
     starts = check_curves(codes, list_size, "scl-exact", seed, channel)

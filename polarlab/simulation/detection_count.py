@@ -24,7 +24,7 @@ from polarlab.simulation.batches import batch_frames, level_key, send
 LOWEST_THRESHOLD = -4.0  # It rejects only answers that are wrong 98 times in 100, so it costs nothing.
 THRESHOLDS = [-np.inf, *np.arange(LOWEST_THRESHOLD, 24.1, 0.25).tolist()]  # The first leaves only the checks.
 _CALIBRATION = 0.15  # For precoded codes, sums of the chance of error have matched counts within this share.
-_PRECODED_SHARE = 0.75  # Of the later frozen bits. PAC codes have more, and plain polar codes have none.
+_PRECODED_SHARE = 0.75  # Of the later frozen bits. Plain polar codes have none.
 _FEW_TERMS = 4  # A random expression over fewer information bits is often 0.
 
 
