@@ -16,7 +16,6 @@ MAX_DESIGN_LENGTH = 4096
 MAX_LENGTH = 32768
 MAX_SENT = 65536  # Bits of one word, with those that are repeated.
 MAX_LIST_SIZE = 65536
-LOWEST_CONFIDENCE = -1000  # As a threshold, it leaves all rejecting to the code's checks.
 
 
 def brief(value: object) -> str:
@@ -60,11 +59,17 @@ def check_ebn0(value: object, name: str = "ebn0_db") -> float:
 
 
 def check_confidence(value: object) -> float:
-    return check_number("min_confidence", value, LOWEST_CONFIDENCE, 1000) + 0.0
+    return check_number("min_confidence", value, -1000, 1000) + 0.0
 
 
 def check_seed(value: object) -> int:
     return check_integer("seed", value, 0, 2**63 - 1)
+
+
+def check_flag(name: str, value: object) -> bool:
+    if value not in (None, True, False):
+        raise ValueError(f"{name} is {brief(value)}; give True or False")
+    return bool(value)
 
 
 def check_callback(callback: object) -> None:

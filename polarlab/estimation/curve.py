@@ -8,7 +8,7 @@ import numpy as np
 
 from polarlab.bounds.limits import first_level
 from polarlab.channel.channels import Channel, Levels, check_awgn
-from polarlab.common.checks import brief, check_levels, check_number
+from polarlab.common.checks import check_flag, check_levels, check_number
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.estimation.ladder import POPULATION, START_FER
 from polarlab.estimation.runs import LEAST_RUNS, Order, guided_plan, make_plan, run_curve
@@ -65,8 +65,7 @@ def estimate(
     starts = check_curves(codes, list_size, decoder, seed)
     precision = check_number("precision", precision, 0.005, 1)
     target = -1 if target_fer is None else check_number("target_fer", target_fer, 1e-30, 1)
-    if guided not in (True, False):
-        raise ValueError(f"guided is {brief(guided)}; give True or False")
+    guided = check_flag("guided", guided)
     given = None if ebn0_db is None else check_levels(ebn0_db)
     curves = [Curve(start, given or _usual_levels(start), precision, target, guided) for start in starts]
 

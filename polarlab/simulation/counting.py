@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from polarlab.channel.channels import Channel, Levels, check_channel
-from polarlab.common.checks import LOWEST_CONFIDENCE, check_confidence, check_integer, check_number, warn
+from polarlab.common.checks import check_confidence, check_integer, check_number, warn
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.files.tables import as_table
 from polarlab.running.cluster import Client
@@ -14,6 +14,7 @@ from polarlab.running.pool import Pool
 from polarlab.running.store import ResultFile, Unsaved
 from polarlab.running.work import Callback, Clock, Codes, Sweep, check_curves, open_pool, open_sweep
 from polarlab.simulation.batches import batch_frames, run_batches
+from polarlab.simulation.detection_count import LOWEST_THRESHOLD
 
 
 class Tally:
@@ -105,7 +106,7 @@ def warn_of_unused_thresholds(curves: list[Point], mend: str) -> None:
     unused = {}
     for curve in curves:
         threshold = curve.code.provenance.get("min_confidence")
-        if isinstance(threshold, int | float) and threshold > LOWEST_CONFIDENCE:
+        if isinstance(threshold, int | float) and threshold > LOWEST_THRESHOLD:
             unused[curve.code.name, threshold] = f"{threshold:.12g}"
     if unused:
         names = ", ".join(repr(name) for name, _ in unused)

@@ -8,17 +8,26 @@ from polarlab.catalogue import USUAL_FER
 from polarlab.channel.channels import Channel, check_awgn
 from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code, check_code
-from polarlab.common.checks import MAX_DESIGN_LENGTH, check_callback, check_integer, check_length, warn
+from polarlab.common.checks import (
+    MAX_DESIGN_LENGTH,
+    check_callback,
+    check_flag,
+    check_integer,
+    check_length,
+    warn,
+)
+from polarlab.common.progress import progress_bar
 from polarlab.common.types import Stop, is_set
 from polarlab.running.cluster import Client
 from polarlab.running.pool import Pool
 from polarlab.running.solver import Solver, solve_best
 from polarlab.running.work import Clock, open_pool
 from polarlab.search.problem import DesignProblem
-from polarlab.tuning.detecting import DetectingSearch, Request
+from polarlab.tuning.detecting import DetectingSearch
 from polarlab.tuning.job import Aim, open_jobs
 from polarlab.tuning.loop import Effort
 from polarlab.tuning.starts import Starts
+from polarlab.tuning.terms import Request
 
 TIME_BUDGET = 110.0
 _SEARCH_SHARE = 0.8  # Of the time. The rest is for measuring the winner.
@@ -73,7 +82,8 @@ def design(
       keeps false alarms under `max_false_alarms`, and undetected errors under `max_uer`. Both are by default
       those of 5G's code under this list. The search adds check bits where they pay, unless `crc` is given.
       It returns 5G's own code if it finds none that is ahead.
-    - `seed` fixes the code, unless the clock ends the run; `provenance["cut_short"]` tells.
+    - `seed` fixes the code, unless the clock ends the run; `provenance["cut_short"]` tells. The trellis
+      under a `threshold` uses no chance.
 
     `provenance` also holds what fresh seeds say of the code: an FER as "measured", the Eb/N0 for the
     "target", and the gain over 5G as "gain_db" and "gain_interval_db". `reliability_ebn0_db` and `order`
@@ -85,10 +95,10 @@ def design(
     if (threshold is None) == (list_size is None):
         raise ValueError("give exactly one of threshold (--threshold T_D) and list_size (--list-size L)")
     aims = {
-        "refine": refine or None,
+        "refine": check_flag("refine", refine) or None,
         "target_fer": target_fer,
         "max_floor": max_floor,
-        "detect": detect or None,
+        "detect": check_flag("detect", detect) or None,
     }
     for name, given in aims.items():
         if given is not None and list_size is None:
@@ -109,7 +119,8 @@ def design(
 
     place = open_pool(workers, executor, scheduler)
     if threshold is not None:
-        return _for_threshold(solvers_for(crc), threshold, place, Clock(time_budget, stop), callback)
+        clock = Clock(time_budget, stop)
+        return _for_threshold(solvers_for(crc), threshold, place, clock, progress, callback)
     assert list_size is not None
     aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
     if detect:
@@ -123,7 +134,7 @@ def design(
 
     starts = starts_for(check_integer("crc", crc))
     may_be_standard = starts.any_code_fits and not crc and (max_floor or 1) >= 1
-    budget = TIME_BUDGET * (1 + (refine or detect)) if time_budget is None else time_budget
+    budget = TIME_BUDGET * (2 if refine or detect else 1) if time_budget is None else time_budget
     patience = 5 if refine or target_fer else 3  # A guard needs time of its own.
     effort = Effort(400 if refine else 200, None if refine or method == "trellis" else 0, patience)
     name, clock = f"design ({length},{dimension}) L={list_size}", Clock(budget, stop)
@@ -133,7 +144,7 @@ def design(
             code = search.run(effort, may_be_standard)
             cut_short, start = search.cut_short, search.start_name
         else:
-            job = new_job(starts.first(), aim, effort)
+            job = new_job(starts.first(clock), aim, effort)
             job.search(starts.gather, clock.until(_SEARCH_SHARE))
             code = job.result(may_be_standard)
             cut_short, start = job.cut_short, job.start_name
@@ -148,11 +159,18 @@ def _for_threshold(
     threshold: float,
     place: AbstractContextManager[Pool],
     clock: Clock,
+    progress: bool | None,
     callback: Callable[[Code], object] | None,
 ) -> Code:
     check_callback(callback)
-    with place as pool:
-        code = solve_best(solvers, threshold, pool, clock, callback).code
+    with place as pool, progress_bar(progress, desc=solvers[0].method, unit=" better codes") as bar:
+
+        def on_better(code: Code) -> None:
+            bar.update()
+            if callback is not None:
+                callback(code)
+
+        code = solve_best(solvers, threshold, pool, clock, on_better).code
     if not clock.is_set():
         return code
     if not clock.stopped:
@@ -207,6 +225,8 @@ def refine(
     aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
     if code.framing.choose:
         warn("refine turns checks that choose among the list into frozen bits, so its code detects no errors")
+    elif code.provenance.get("min_confidence") is not None:
+        warn("refine aims at the FER alone, so its code has no threshold; see design(detect=True)")
     place, clock = open_pool(workers, executor, scheduler), Clock(time_budget, stop)
     name = f"refined ({code.length},{code.dimension}) L={aim.list_size}"
     with place as pool, open_jobs(name, pool, clock, progress) as new_job:

@@ -11,8 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from polarlab.codes.code import Code
-from polarlab.codes.nr import standard_code
-from polarlab.common.checks import check_number, scientific, warn
+from polarlab.common.checks import scientific, warn
 from polarlab.running.pool import Pool
 from polarlab.running.work import Clock
 from polarlab.simulation.detection_count import is_precoded
@@ -22,101 +21,24 @@ from polarlab.tuning.overtime import with_overtime
 from polarlab.tuning.race import choosing_seed
 from polarlab.tuning.report import Interval, as_facts
 from polarlab.tuning.starts import Starts
+from polarlab.tuning.terms import REPORTED_ERRORS, Request, Terms, terms_for
 from polarlab.tuning.threshold import (
     Calibration,
     Limits,
     OperatingPoint,
-    alarms_of_checks,
     chance_of_passing,
 )
 
-_USUAL_SHARE = 2.0**-8  # Where 5G has no code, both limits take that of its CRC-11 under a list of 8.
-LOWEST_FER = 1e-4  # Rejections have to be counted.
-# A CRC catches every light error, and a short list makes many. At L = 1 and 2, 5G's counted undetected errors
-# were from 0.67 to 1.2 times those that chance gives.
-_SHORT_LIST_SHARE = 2 / 3
-_REPORTED_ERRORS = 400  # They give an FER to 10%, and so an Eb/N0 to about 0.02 dB.
 _CHOOSING_ERRORS = 100  # Near the best number of check bits, its neighbours are within 0.05 dB anyway.
 _ROUGH_ERRORS = 15  # Enough to tell whether false alarms matter.
 # The most that a step may take of the time that is left. The last count has the rest.
-_FIRST_SHARE, _STANDARD_SHARE, _CHOOSING_SHARE, _IMPROVING_SHARE = 0.15, 0.3, 0.12, 0.3
-_OVERTIME = 2.0  # Seconds for each of the two codes after a stop, since neither can do without a count.
+_FIRST_SHARE = 0.15
+_CHOOSING_SHARE = 0.12
+_IMPROVING_SHARE = 0.3
+_OVERTIME = 3.0  # Seconds for the last count after a stop, since a code cannot do without its threshold.
 _CHECK_STEP = 3  # Between the numbers of check bits that are tried.
 _NEAR_TIES = 12.0  # A threshold also rejects near ties, so an ML error counts for so many list losses,
 _LEFT_BY_A_CHECK = 0.65  # and for this much less with each check bit. Fitted at (64,48) and (80,50).
-
-
-class Request(NamedTuple):
-    """What the user asks of detection. A limit of None is 5G's."""
-
-    list_size: int
-    fer: float
-    max_false_alarms: float | None = None
-    max_uer: float | None = None
-
-    def checked(self) -> "Request":
-        check_number("with detect, target_fer", self.fer, LOWEST_FER, 0.1)
-        if self.max_false_alarms is not None:
-            check_number("max_false_alarms", self.max_false_alarms, 1e-5, 1)
-        if self.max_uer is not None:
-            check_number("max_uer", self.max_uer, 1e-12, 1)
-        return self
-
-    def limits(self, usual: Limits) -> Limits:
-        return Limits(self.max_false_alarms or usual.max_false_alarms, self.max_uer or usual.max_uer)
-
-
-class Terms(NamedTuple):
-    """The limits that a design has to keep, and 5G's code under the same limits, if it has this size."""
-
-    limits: Limits
-    standard: OperatingPoint | None
-    as_strict_as_5g: bool
-
-    @property
-    def near(self) -> float | None:
-        """An Eb/N0 from which to look for a design's operating point."""
-        return self.standard.rates["ebn0_db"] - 0.1 if self.standard else None
-
-
-def terms_for(size: Code, request: Request, seed: int, pool: Pool, clock: Clock) -> Terms:
-    """Measure 5G's code of that one's size, in a share of the time that is left."""
-    standard = standard_code(size.length, size.dimension)
-    if standard is None:
-        return Terms(request.limits(Limits(_USUAL_SHARE, _USUAL_SHARE * request.fer)), None, False)
-    calibration = Calibration(request.list_size, request.fer, seed, pool, lenient=True)
-
-    def measured(limits: Limits) -> OperatingPoint:
-        deadline = with_overtime(clock.part(_STANDARD_SHARE), _OVERTIME)
-        return calibration.operating_point(standard, limits, _REPORTED_ERRORS, deadline)
-
-    point = measured(Limits(alarms_of_checks(standard, request.list_size), max_uer=1))
-    theirs = _rates_of_5g(point, request)
-    limits = request.limits(theirs)
-    if not theirs.within(limits):  # Then 5G's code needs a threshold too.
-        point = measured(limits)
-    return Terms(limits, point, as_strict_as_5g=limits.within(theirs))
-
-
-def _rates_of_5g(point: OperatingPoint, request: Request) -> Limits:
-    """Its false alarms are chance passes of its CRC, and so are most of its undetected errors.
-
-    Those are too rare to count well, so the count only corrects the chance where the two disagree.
-    """
-    chance = alarms_of_checks(point.code, request.list_size)
-    uer = chance * request.fer * (_SHORT_LIST_SHARE if request.list_size < 8 else 1)
-    if point.needed:
-        uer = min(max(uer, point.rates["uer_low"]), point.rates["uer_high"])
-    return Limits(chance, uer)
-
-
-def threshold_for(code: Code, request: Request, pool: Pool, clock: Clock) -> float:
-    """A rough threshold for a code that was not designed with one."""
-    seed = choosing_seed(0)
-    terms = terms_for(code, request, seed, pool, clock)
-    calibration = Calibration(request.list_size, request.fer, seed, pool, lenient=True)
-    point = calibration.operating_point(code, terms.limits, _REPORTED_ERRORS, clock, terms.near)
-    return point.rates["min_confidence"]
 
 
 class _Contender(NamedTuple):
@@ -170,7 +92,7 @@ class DetectingSearch:
         job.say("finding the threshold")
         fresh = Calibration(request.list_size, request.fer, fresh_seed, self._pool)
         deadline = with_overtime(self._clock, _OVERTIME)
-        ours = fresh.operating_point(code, terms.limits, _REPORTED_ERRORS, deadline, near)
+        ours = fresh.operating_point(code, terms.limits, REPORTED_ERRORS, deadline, near)
         counts_cut_short = ours.cut_short or bool(terms.standard and terms.standard.cut_short)
         self.cut_short |= job.cut_short or counts_cut_short or self._clock.stopped
 
@@ -185,7 +107,8 @@ class DetectingSearch:
         aim = replace(self._aim, ml_weight=_NEAR_TIES, admits=is_precoded)
         if check_bits != self._crc:  # Its codes are no news until they have beaten the others.
             aim = replace(aim, ml_weight=_NEAR_TIES * _LEFT_BY_A_CHECK**check_bits, callback=None)
-        job = self._new_job(starts.first(), aim, effort._replace(rounds=2 if effort.rounds is None else 0))
+        brief = effort._replace(rounds=2 if effort.rounds is None else 0)
+        job = self._new_job(starts.first(self._clock), aim, brief)
         job.search(starts.gather, self._clock.part(_FIRST_SHARE))
         return job
 
@@ -203,10 +126,13 @@ class DetectingSearch:
         for check_bits in _check_bits_to_try(job.best, self._aim.list_size, limits):
             if self._clock.is_set() or last.point.rates["false_alarms"] < limits.max_false_alarms / 2:
                 break
+            try:
+                self._starts_for(check_bits)
+            except ValueError:  # The user's method, pattern or lambda has no room for them.
+                break
             job.say(f"trying {check_bits} check bits")
-            last = self._contender(
-                self._first_design(check_bits, effort), limits, best.point.rates["ebn0_db"]
-            )
+            with_checks = self._first_design(check_bits, effort)
+            last = self._contender(with_checks, limits, best.point.rates["ebn0_db"])
             best = self._better(best, last)
         before = best.job.best
         best.job.improve(effort, self._clock.part(_IMPROVING_SHARE))
@@ -238,8 +164,10 @@ class DetectingSearch:
     ) -> OperatingPoint:
         """Our code if the fresh counts put it ahead of 5G's, and otherwise 5G's."""
         winner = ours
-        if theirs is not None and (doubt := self._doubt(ours, theirs)):
-            if may_be_standard and theirs.excess <= ours.excess:
+        if theirs is not None and (doubt := _doubt(ours, theirs)):
+            # A stop asks for the best code so far, and leaves no time to prove a gain.
+            looks_ahead = self._clock.stopped and ours.guess_db < theirs.guess_db and ours.excess == 1
+            if may_be_standard and theirs.excess <= ours.excess and not looks_ahead:
                 winner = theirs
             warn(f"the best code found {doubt}" + (", so this is 5G's own" if winner is theirs else ""))
         if winner.excess > 1:
@@ -249,19 +177,19 @@ class DetectingSearch:
             warn(f"the Eb/N0 for the target was not found, so the rates are known only at {level:g} dB")
         return winner
 
-    def _doubt(self, ours: OperatingPoint, theirs: OperatingPoint) -> str:
-        """Why our code is not known to be ahead of 5G's; empty if it is."""
-        if ours.excess > theirs.excess:
-            return "was not shown to keep the limits"
-        if ours.needed is None or theirs.needed is None:
-            return "could not be compared with 5G's in the time"
-        gain = theirs.needed.minus(ours.needed, digits=3)
-        if gain.high < 0:
-            return f"is {-gain.middle:.2f} dB behind 5G's"
-        # After a stop the counts are too rough to prove a gain, and the user asks for the best code so far.
-        if (gain.middle if self._clock.stopped else gain.low) <= 0:
-            return f"was not shown to be ahead of 5G's ({gain.low:+.2f} to {gain.high:+.2f} dB)"
-        return ""
+
+def _doubt(ours: OperatingPoint, theirs: OperatingPoint) -> str:
+    """Why our code is not known to be ahead of 5G's; empty if it is."""
+    if ours.excess > theirs.excess:
+        return "was not shown to keep the limits"
+    if ours.needed is None or theirs.needed is None:
+        return "could not be compared with 5G's in the time"
+    gain = theirs.needed.minus(ours.needed, digits=3)
+    if gain.high < 0:
+        return f"is {-gain.middle:.2f} dB behind 5G's"
+    if gain.low <= 0:
+        return f"was not shown to be ahead of 5G's ({gain.low:+.2f} to {gain.high:+.2f} dB)"
+    return ""
 
 
 def _check_bits_to_try(code: Code, list_size: int, limits: Limits) -> list[int]:

@@ -8,8 +8,10 @@ import numpy as np
 from polarlab.channel.patterns import pattern_name, row_weights
 from polarlab.codes.code import Code
 from polarlab.codes.nr import standard_code
+from polarlab.common.types import Stop
 from polarlab.files.names import catalogue_codes
-from polarlab.running.solver import Solver
+from polarlab.running.solver import Solver, solve_best
+from polarlab.running.work import open_pool
 from polarlab.search.problem import DesignProblem, InfeasibleThreshold, problem_of
 from polarlab.tuning.race import Race
 
@@ -35,14 +37,16 @@ def recipe(problem: DesignProblem, ebn0_db: float) -> Iterator[Code]:
 def front(solver: Solver, race: Race, count: int) -> list[Code]:
     """The paper's designs for some values of T_D. The best is near half of log2 L."""
     thresholds = np.unique(np.linspace(0.3, math.log2(race.list_size) + 1.5, count).round(1))
-    return [code.candidates for code in race.map(_front_code, solver, zip(thresholds.tolist()))]
+    jobs = [(threshold, race.stop) for threshold in thresholds.tolist()]
+    return [code.candidates for code in race.map(_front_code, solver, jobs)]
 
 
-def _front_code(solver: Solver, threshold: float) -> Code:
-    try:
-        return solver.solve(threshold, workers=1).code
-    except InfeasibleThreshold as refusal:
-        return solver.solve(refusal.smallest, workers=1).code
+def _front_code(solver: Solver, threshold: float, stop: Stop | None) -> Code:
+    with open_pool(workers=1) as pool:
+        try:
+            return solve_best([solver], threshold, pool, stop).code
+        except InfeasibleThreshold as refusal:
+            return solve_best([solver], refusal.smallest, pool, stop).code
 
 
 class Starts:
@@ -71,10 +75,10 @@ class Starts:
             if not detect and (standard := standard_code(*size)):
                 self._ready_made.append(standard.unchecked)
 
-    def first(self) -> Code:
+    def first(self, stop: Stop) -> Code:
         """The answer if there is no time for a race. It has the CRC, if one is asked for."""
         if self._genetic:
-            return _front_code(self._solvers[0], 1)
+            return _front_code(self._solvers[0], 1, stop)
         if self._ready_made and not self._problem.crc:
             return self._ready_made[0]
         return recipe_code(self._problem, _LIGHTEST[2])

@@ -27,6 +27,7 @@ Rates = dict[str, float]  # The numbers in a row of `detection`.
 _FIRST_ERRORS = 15  # The errors that the first counts aim at. Fewer do not show which way to go.
 _GROWTH = 3  # Of the errors, from one stage to the next.
 _MOST_COUNTS = 20  # About eight are usual. More are spent only where no threshold keeps the limits.
+_ALARM_FRAMES_TO_REPORT = 100_000  # The most that are counted where the checks alone keep the limit.
 _SLOPE_SPAN = 1.5  # In ln FER, between the two points that give a curve's slope.
 
 
@@ -45,6 +46,7 @@ class OperatingPoint(NamedTuple):
     rates: Rates  # At its threshold, `min_confidence`, and at the `ebn0_db` of the last count.
     excess: float  # The upper 95% limits of the rates over their `Limits`; 1 if they are within them.
     needed: Interval | None  # The Eb/N0 for the target. It is None unless the counted FER agrees with that.
+    guess_db: float  # That Eb/N0 by extrapolation, however far off the count is.
     cut_short: bool = False
 
 
@@ -83,13 +85,16 @@ class Calibration:
         count = self._new_count(code, first_level(code, self.fer) + 0.5 if near is None else near)
         count.extend(1, 1, self._pool, Clock())  # The first batch always runs, so that there is an answer.
         stage_errors = min(_FIRST_ERRORS, errors)
-        alarms_matter = False
+        held_by_checks = alarms_of_checks(code, self.list_size) <= limits.max_false_alarms
+        alarms_matter = False  # Whether a longer count of false alarms could allow a lower threshold.
         noisier: DetectionCount | None = None
         found: list[OperatingPoint] = []
         for _ in range(_MOST_COUNTS):
             frames = stage_errors / self.fer
             alarm_frames = max(stage_errors / 8, _FIRST_ERRORS) / limits.max_false_alarms
-            if alarms_matter:  # They fall slowly as the threshold rises, so a wide interval costs much.
+            if held_by_checks:
+                alarm_frames = min(alarm_frames, _ALARM_FRAMES_TO_REPORT)
+            elif alarms_matter:  # They fall slowly as the threshold rises, so a wide interval costs much.
                 alarm_frames = max(4 * alarm_frames, frames / 2)
             count.extend(frames, alarm_frames, self._pool, clock)
             if not (count.frames and count.alarm_frames):
@@ -101,13 +106,13 @@ class Calibration:
                 noisier = noisier or self._noisier(count, slope, clock)
                 slope = self._slope(noisier, rates, slope)
                 needed = self._needed(rates, slope)
-            found.append(OperatingPoint(code, rates, excess, needed))
+            found.append(OperatingPoint(code, rates, excess, needed, self._crossing(rates, slope)))
             if clock.is_set() or (needed and stage_errors >= errors):
                 break
             if needed:  # A longer count has narrower intervals, and so allows a lower threshold.
                 stage_errors = min(_GROWTH * stage_errors, errors)
                 rates, _ = self._safest(table, limits, narrowing=math.sqrt(_GROWTH))
-            alarms_matter |= self._alarms_matter(code, rates, limits)
+            alarms_matter |= rates["false_alarms"] > limits.max_false_alarms / 4
             log_excess = math.log(max(rates["fer"], self.fer / 4) / self.fer)
             if not needed or abs(log_excess) > 1 / math.sqrt(stage_errors):  # Otherwise the count goes on.
                 count = self._new_count(code, rates["ebn0_db"] + log_excess / slope)
@@ -148,11 +153,6 @@ class Calibration:
         numbers = safest.head(1).select_dtypes(["number", "bool"]).drop(columns=["most_alarms", "most_uer"])
         return numbers.dropna(axis=1).to_dict("records")[0], float(excess.min())
 
-    def _alarms_matter(self, code: Code, rates: Rates, limits: Limits) -> bool:
-        """Whether a longer count of false alarms could allow a lower threshold."""
-        held_by_checks = alarms_of_checks(code, self.list_size) <= limits.max_false_alarms
-        return not held_by_checks and rates["false_alarms"] > limits.max_false_alarms / 4
-
     def _noisier(self, count: DetectionCount, slope: float, clock: Clock) -> DetectionCount:
         """A point further up the same curve. Errors are common there, so it is cheap."""
         noisier = self._new_count(count.point.code, count.point.ebn0_db - _SLOPE_SPAN / slope)
@@ -167,9 +167,12 @@ class Calibration:
             return guess  # The two points are too rough or too close to tell.
         return math.log(errors / noisier.frames / rates["fer"]) / span
 
+    def _crossing(self, rates: Rates, slope: float) -> float:
+        """Where the curve through those `rates` crosses the target. A count of 0 stands for half an error."""
+        return rates["ebn0_db"] + math.log(max(rates["errors"], 0.5) / rates["frames"] / self.fer) / slope
+
     def _needed(self, rates: Rates, slope: float) -> Interval:
-        """Where the curve through those `rates` crosses the target."""
-        middle = rates["ebn0_db"] + math.log(rates["fer"] / self.fer) / slope
+        middle = self._crossing(rates, slope)
         margin = max(math.log(rates["fer_high"] / rates["fer"]), math.log(rates["fer"] / rates["fer_low"]))
         return Interval(middle, middle - margin / slope, middle + margin / slope)
 

@@ -19,14 +19,19 @@ from polarlab.common.types import PathLike, Stop, Table
 from polarlab.estimation.floor import Floor, light_floor
 from polarlab.running.work import Clock, open_pool
 from polarlab.simulation.comparison import crossing, joined, sharpest
-from polarlab.tuning.detecting import Request, threshold_for
 from polarlab.tuning.race import usual_slope
 from polarlab.tuning.report import Interval
+from polarlab.tuning.terms import Request, threshold_for
 
 ROUGH, SHIPPED, SHARP = 0.5, 0.15, 0.1  # The half-widths of a curve's intervals, over its FER.
 _QUICK_SLICES = 6  # Of the listing of light words: a fraction of a second.
 _THRESHOLD_SECONDS = 6
 Report = Callable[[str], None]  # It is told what is being done, whenever there is something new to show.
+
+
+def without_threshold(code: Code) -> Code:
+    """The controls say whether a design's threshold applies, so `simulate` need not warn of it."""
+    return code.renamed(code.name, min_confidence=None)
 
 
 class Entry(NamedTuple):
@@ -90,7 +95,9 @@ class Comparison:
         if (key := (code, *question[2:])) not in self._results:
             measure, options = self.call(code, question, SHIPPED)
             with Store(DATA / "estimates.sqlite", create=False) as shipped:
-                table = measure(code, **options, store=shipped, time_budget=0, progress=False)
+                table = measure(
+                    without_threshold(code), **options, store=shipped, time_budget=0, progress=False
+                )
             whole = not question.counted and (table.fer <= question.target_fer).any() and not any(table.note)
             self._results[key] = Result(table, SHIPPED) if whole else Result(table.head(0))
         return self._results[key]
@@ -137,7 +144,7 @@ class Comparison:
 
         advance(result.curve)
         measure, options = self.call(code, question, precision)
-        run = partial(measure, code, scheduler=self.scheduler, progress=False, stop=stop)
+        run = partial(measure, without_threshold(code), scheduler=self.scheduler, progress=False, stop=stop)
         table = run(**options, store=store, callback=advance)
         if stop.is_set():
             return

@@ -18,7 +18,7 @@ from polarlab.codes.nr import standard_code
 from polarlab.common.checks import MAX_DESIGN_LENGTH, MAX_LIST_SIZE, check_integer, check_number, scientific
 from polarlab.common.types import PathLike, Stop, Table
 from polarlab.search.problem import problem_of
-from polarlab.tuning.detecting import LOWEST_FER
+from polarlab.tuning.terms import LOWEST_FER
 from polarlab.widgets.comparison import Comparison, Entry, Question
 from polarlab.widgets.intake import Intake
 from polarlab.widgets.jobs import Job
