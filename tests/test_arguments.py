@@ -1,4 +1,4 @@
-"""Each argument of `simulate` and `estimate` has its effect, or is refused. None is ignored."""
+"""Each argument of `simulate`, `estimate` and `detection` has its effect, or is refused. None is ignored."""
 
 import inspect
 import threading
@@ -16,8 +16,13 @@ from polarlab.running.pool import Pool
 USUAL = {
     pl.simulate: {"codes": "pac:32,16", "ebn0_db": [1, 2], "list_size": 2, "errors": 300},
     pl.estimate: {"codes": "pac:32,16", "ebn0_db": [2, 6], "list_size": 2, "precision": 0.3},
+    pl.detection: {"codes": "pac:32,16", "ebn0_db": 1, "list_size": 2, "errors": 300, "alarm_frames": 50},
 }
-MEASURES = pytest.mark.parametrize("measure", USUAL, ids=lambda measure: measure.__name__)
+
+
+def measures_with(argument):
+    taking = [measure for measure in USUAL if argument in inspect.signature(measure).parameters]
+    return pytest.mark.parametrize("measure", taking, ids=lambda measure: measure.__name__)
 
 
 def already_set():
@@ -35,8 +40,9 @@ CHANGES = {
     "min_confidence": 2,
     "channel": "rayleigh",
     "probability": 0.1,
-    "errors": 1000,
+    "errors": 3000,
     "max_frames": 100,
+    "alarm_frames": 1000,
     "precision": 0.05,
     "guided": True,
     "target_fer": 0.9,
@@ -56,7 +62,8 @@ ARGUMENTS = [
 
 
 def rates(measure, **changes):
-    return measure(**USUAL[measure] | changes).fer.tolist()
+    table = measure(**USUAL[measure] | changes)
+    return table.fer.tolist() + list(table.get("false_alarms", []))
 
 
 usual_rates = cache(rates)
@@ -103,20 +110,20 @@ class CountingPool(Pool):
         return super().submit(*task)
 
 
-@MEASURES
+@measures_with("workers")
 def test_workers_sets_the_threads_and_no_rate(measure, monkeypatch):
     sizes = []
     monkeypatch.setattr("polarlab.running.work.Pool.close", lambda pool: sizes.append(pool.size))
     assert rates(measure, workers=1) == rates(measure, workers=3) and sizes == [1, 3]
 
 
-@MEASURES
+@measures_with("executor")
 def test_executor_gets_the_tasks_and_workers_beside_it_a_warning(measure):
     with closing(CountingPool(2)) as pool, pytest.warns(UserWarning, match="workers is 3"):
         assert rates(measure, executor=pool, workers=3) == usual_rates(measure) and pool.tasks
 
 
-@MEASURES
+@measures_with("scheduler")
 def test_scheduler_is_where_the_tasks_go(measure, monkeypatch):
     pools = {"a mock cluster": CountingPool(2)}
     monkeypatch.setattr("polarlab.running.work.connect", lambda address: closing(pools[address]))
@@ -126,13 +133,13 @@ def test_scheduler_is_where_the_tasks_go(measure, monkeypatch):
     )
 
 
-@MEASURES
+@measures_with("store")
 def test_store_keeps_the_results(measure):
     first = rates(measure, store="kept.sqlite")
     assert rates(measure, store="kept.sqlite", time_budget=0) == first == usual_rates(measure)
 
 
-@MEASURES
+@measures_with("progress")
 def test_progress_shows_a_bar(measure, capsys, monkeypatch):
     monkeypatch.setattr("tqdm.auto.tqdm", lambda **options: tqdm(**options | {"delay": 0}))
     rates(measure, ebn0_db=2, progress=False)
@@ -141,7 +148,7 @@ def test_progress_shows_a_bar(measure, capsys, monkeypatch):
     assert "frames" in capsys.readouterr().err
 
 
-@MEASURES
+@measures_with("callback")
 def test_callback_gets_the_table(measure):
     tables = []
     assert rates(measure, callback=tables.append) == tables[-1].fer.tolist()
@@ -151,7 +158,7 @@ def no_work(*_):
     pytest.fail("the work began before the arguments were checked")
 
 
-@MEASURES
+@measures_with("callback")
 @pytest.mark.parametrize("callback", [3, "print", lambda: None, lambda table, other: None])
 def test_a_bad_callback_is_refused_at_once(measure, callback, monkeypatch):
     monkeypatch.setattr(Pool, "submit", no_work)
@@ -187,7 +194,7 @@ def warnings_of(measure, **changes):
     return [str(warning.message) for warning in caught]
 
 
-@MEASURES
+@measures_with("callback")
 def test_a_designs_threshold_that_is_not_applied_gets_one_line(measure):
     pl.save_code(CODE.renamed("mine", min_confidence=2.5), "mine.json")
     [line] = warnings_of(measure, codes=["mine.json", "pac:16,8"], list_size=[2, 4])
@@ -196,6 +203,6 @@ def test_a_designs_threshold_that_is_not_applied_gets_one_line(measure):
 
 def test_a_threshold_that_is_applied_or_rejects_nothing_gets_no_warning():
     assert not warnings_of(pl.simulate, codes=CODE.renamed("mine", min_confidence=2.5), min_confidence=2.5)
-    for measure in USUAL:
-        codes = [CODE, CODE.renamed("a", min_confidence=-1000), CODE.renamed("b", min_confidence=None)]
+    for measure in pl.simulate, pl.estimate:
+        codes = [CODE, CODE.renamed("a", min_confidence=-4), CODE.renamed("b", min_confidence=None)]
         assert not warnings_of(measure, codes=codes)

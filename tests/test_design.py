@@ -103,3 +103,36 @@ def test_a_pattern_a_crc_and_a_genetic_method_are_kept(no_gains):
     assert code.check_bits == 4 and code.dimension == 20 and code.provenance["pattern"] == "shorten-reversed"
     bred = pl.design(64, 32, method="genalg-tb", **options)
     assert bred == pl.precode(64, bred.info_set) and bred.provenance["method"] == "genalg-tb"
+
+
+def test_a_winner_that_is_behind_5g_gives_way_to_it(monkeypatch):
+    """The only start is a poor one, and there is no time to improve it."""
+    monkeypatch.setattr("polarlab.tuning.starts.Starts.first", lambda *_: pl.Code(64, np.arange(16, 40)))
+    with pytest.warns(UserWarning, match="time budget"), pytest.warns(UserWarning, match="this is 5G's own"):
+        code = pl.design(64, 24, list_size=2, target_fer=0.01, time_budget=0)
+    assert code == pl.nr(64, 24).unchecked and code.provenance["start"]["name"] == "5G NR (64,24)"
+
+
+@pytest.mark.filterwarnings("ignore:the time budget", "ignore:the best code found")
+def test_with_no_time_a_catalogue_code_for_another_list_does_not_displace_5g():
+    code = pl.design(432, 256, list_size=1, time_budget=0)
+    ours, theirs = pl.simulate([code, pl.nr(432, 256).unchecked], 3.5, 1, errors=200).itertuples()
+    assert ours.fer_low < theirs.fer_high or code.provenance["gain_db"]["1e-3"] is None
+
+
+def test_the_guard_brings_a_high_floor_under_the_curve_of_5g(no_gains):
+    start = pl.polar(32, 12)
+    options = {"list_size": 8, "rounds": 0, "errors": 40, "time_budget": 600}
+    free, guarded = pl.refine(start, max_floor=math.inf, **options), pl.refine(start, **options)
+    free, guarded, standard = pl.estimate([free, guarded, "nr:32,12"], 9, 8, precision=0.5).itertuples()
+    assert guarded.fer_low < standard.fer_high < free.fer_low
+
+
+@pytest.mark.parametrize("method", ["trellis", "genalg-tb"])
+def test_a_design_for_a_threshold_reports_its_codes_and_keeps_to_its_time(method):
+    found = []
+    code = pl.design(128, 64, 2, method=method, callback=found.append)
+    with pytest.warns(UserWarning, match="time budget"):
+        hasty = pl.design(128, 64, 2, method=method, time_budget=0)
+    assert found[-1] == code and "cut_short" not in code.provenance
+    assert hasty.provenance["cut_short"] and pl.inspect(hasty)["d_apx"] <= 2

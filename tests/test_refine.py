@@ -201,3 +201,34 @@ def test_a_floor_that_stays_too_high_is_named():
             pl.refine(pl.polar(64, 32), 8, max_floor=bad)
     with pytest.raises(ValueError, match="5G has no"):
         pl.floor_ratio(pl.rm(16, 5))
+
+
+STARTS = {
+    "an offset": lambda: pl.polar(32, 12).framed(offset=np.arange(32) % 3 == 0),
+    "its own rows": lambda: pl.Code.from_generator(pl.polar(32, 12).generator_matrix()[::-1], keep_rows=True),
+    "a mask and interleaved checks": lambda: pl.nr_dci(54, 12, 0x1234),
+    "checks that do not choose": lambda: pl.design(32, 12, 3, crc=3).framed(offset=np.arange(32) % 2),
+}
+
+
+@pytest.mark.filterwarnings("ignore:refine turns checks")
+@pytest.mark.parametrize("start", STARTS.values(), ids=STARTS)
+def test_refine_keeps_the_encoder_of_a_code_that_it_does_not_change(start, no_gains):
+    code = start()
+    messages = np.random.default_rng(0).integers(0, 2, (20, 12))
+    same = pl.refine(code, 2, rounds=0, errors=20, max_floor=math.inf)
+    assert (same.encode(messages) == code.encode(messages)).all()
+
+
+def test_refine_keeps_the_offset_and_the_message_map_of_a_code_that_it_changes(no_gains):
+    order = np.eye(16, dtype=int)[np.random.default_rng(0).permutation(16)]
+    start = pl.precode(32, pl.polar(32, 16).info_set - 1).framed(None, order, np.arange(32) % 3 == 0)
+    code = pl.refine(start, 2, rounds=1, errors=40, max_floor=math.inf)
+    assert code.mother != start.mother and (code.offset == start.offset).all()
+    assert (code.framing.message_map == order).all()
+
+
+def test_refine_says_that_a_threshold_does_not_carry_over(no_gains):
+    with pytest.warns(UserWarning, match="no threshold"):
+        code = pl.refine(pl.rm(16, 5).renamed("a", min_confidence=3), 2, rounds=0)
+    assert "min_confidence" not in code.provenance

@@ -16,7 +16,12 @@ import polarlab as pl
 from polarlab.estimation import curve, floor, runs
 from polarlab.running.solver import solve_best
 from polarlab.running.work import Clock, open_pool
-from polarlab.simulation import counting
+from polarlab.simulation import counting, detection_count
+from polarlab.tuning import detecting, starts
+from polarlab.tuning.job import Job
+from polarlab.tuning.loop import Loop
+from polarlab.tuning.race import Race
+from polarlab.tuning.report import Curves
 
 LIMIT = 30  # Seconds. On an idle machine each job ends within two.
 DECODERS = ["scl", "scl-exact", "sequential"]
@@ -181,3 +186,55 @@ for background in Background(print), Background(print):
 def test_background_work_ends_before_python_does():
     result = subprocess.run([sys.executable, "-c", BUSY_AT_EXIT], capture_output=True, text=True, timeout=120)
     assert (result.returncode, result.stdout.count("ended"), result.stderr) == (0, 2, "")
+
+
+@pytest.mark.parametrize("kind", ["_sums_with_words", "_false_alarms"])
+def test_detection_stops_within_a_batch(kind, monkeypatch):
+    stop = stop_in(monkeypatch, detection_count, kind)
+    size = ("pac:256,128", 16384) if kind == "_sums_with_words" else ("pac:64,32", 1024)
+    with ends_after(stop):
+        table = pl.detection(size[0], "0:3:0.1", size[1], errors=10**6, workers=1, stop=stop)
+    assert kind == "_sums_with_words" or table.frames.min() > 0
+
+
+DESIGN_STAGES = [
+    ({}, Race, "start_near"),
+    ({}, Loop, "improve"),
+    ({"target_fer": None}, Job, "_stay_ahead"),
+    ({}, Curves, "count"),
+    ({"detect": True}, Loop, "start"),
+    ({"detect": True}, detecting, "terms_for"),
+    ({"detect": True}, detecting, "_check_bits_to_try"),
+    ({"detect": True}, Job, "warn_of_the_cap"),
+    ({"method": "genalg-t"}, starts, "_front_code"),
+]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "options, owner, stage",
+    [pytest.param(*each, id=each[2], marks=[pytest.mark.slow] * bool(each[0])) for each in DESIGN_STAGES],
+)
+def test_a_design_stops_at_any_stage_with_a_code(options, owner, stage, monkeypatch):
+    stop = stop_in(monkeypatch, owner, stage, delay=0)
+    monkeypatch.setattr(detecting, "REPORTED_ERRORS", 10**8)  # So the last count never ends by itself.
+    if stage == "terms_for":
+        monkeypatch.setattr("polarlab.tuning.terms.REPORTED_ERRORS", 10**8)
+    with ends_after(stop):
+        code = pl.design(40, 24, list_size=2, **{"target_fer": 0.02} | options, time_budget=1e6, stop=stop)
+    assert (code.length, code.dimension) == (40, 24)
+    assert ("min_confidence" in code.provenance) == ("detect" in options)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("options", [{}, {"detect": True}, {"method": "genalg-t"}, {"refine": None}], ids=str)
+def test_a_long_code_under_a_long_list_stops_too(options):
+    stop = threading.Event()
+    threading.Timer(3, stop.set).start()
+    with ends_after(stop):
+        if "refine" in options:
+            code = pl.refine(pl.polar(1024, 512), 256, 1e6, stop=stop)
+        else:
+            code = pl.design(1024, 512, list_size=256, time_budget=1e6, stop=stop, **options)
+    assert code.provenance["refine"]["cut_short"]
