@@ -1,4 +1,4 @@
-"""Soft output, thresholds, `detection`, and designs that detect errors."""
+"""Soft output, thresholds and `detection`."""
 
 import io
 import math
@@ -15,6 +15,7 @@ from scipy.stats import binomtest
 import polarlab as pl
 from polarlab.decoding.base import mother_llrs
 from polarlab.decoding.plain import plain_list
+from polarlab.simulation.detection_count import is_precoded
 
 
 def plain_confidence(code, llr, list_size):
@@ -141,19 +142,6 @@ def test_bad_input_is_named(call, words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("limits", [{}, {"max_false_alarms": 1e-3, "max_uer": 1e-5, "crc": 2}])
-def test_a_design_keeps_its_limits_on_another_seed(limits):
-    pl.save_code(pl.design(72, 24, list_size=4, target_fer=1e-2, detect=True, **limits), "code.json")
-    facts = pl.load_code("code.json").provenance
-    table = pl.detection("code.json", facts["target"]["ebn0_db"], 4, errors=500, alarm_frames=100_000, seed=7)
-    row = table.set_index("min_confidence").loc[facts["min_confidence"]]
-    assert row.fer == pytest.approx(1e-2, rel=0.25)
-    assert row.false_alarms_low <= limits.get("max_false_alarms", 2**-8)
-    assert row.uer_low <= limits.get("max_uer", 1e-2 * 4 * 2**-11)
-    assert limits or facts["gain_interval_db"]["1e-2"][0] > 0
-
-
-@pytest.mark.slow
 def test_the_commands():
     options = "--ebn0", 2, "--list-size", 4, "--max-frames", 2000
     table = pd.read_csv(
@@ -166,8 +154,6 @@ def test_the_commands():
     )
     assert table.query("min_confidence == 3").errors.item() == row.errors.item() and Path("a.png").exists()
     assert "false alarms" in run("detection", "rm:32,16", *options).stdout
-    said = run("design", 32, 8, "--list-size", 2, "--detect", "--target-fer", 0.02, "-o", "c.json").stdout
-    assert f"confidence under {pl.load_code('c.json').provenance['min_confidence']:g}" in said
 
 
 @pytest.mark.parametrize(("name", "threshold"), [("nr:72,24", -math.inf), ("pac:64,32", 3)])
@@ -194,3 +180,34 @@ def test_the_interval_allows_for_a_long_crc_code_that_is_too_sure():
 def test_a_run_of_sure_frames_does_not_rule_out_an_unsure_one():
     row = pl.detection("rm:16,5", 15, 4, max_frames=500, alarm_frames=16).query("min_confidence == 0").iloc[0]
     assert row.uer < 1e-9 and 0.5 < row.uer_high * row.frames < 4
+
+
+@pytest.mark.parametrize(("name", "ebn0_db", "list_size"), [("rm:128,64", 3, 8), ("polar:256,200", 4.5, 1)])
+def test_a_code_whose_confidence_is_too_sure_gets_an_interval_that_holds(name, ebn0_db, list_size):
+    def row(frames, seed):
+        table = pl.detection(
+            name, ebn0_db, list_size, errors=10**9, alarm_frames=1, max_frames=frames, seed=seed
+        )
+        return table.set_index("min_confidence").loc[4.5]
+
+    messages, llr = noisy(code := pl.load_code(name), ebn0_db, 60_000)
+    found, confidence = pl.SCLDecoder(code, list_size).decode_soft(llr)
+    passed = confidence >= 4.5
+    wrong = ((found != messages).any(axis=1) & passed).sum()
+    assert wrong > 3 * expit(-confidence[passed]).sum()
+    assert all(row(2000, seed).uer_high >= wrong / 60_000 for seed in range(4))
+
+
+@pytest.mark.parametrize("name", ["rm:128,64", "polar:256,200", "nr:432,256", "5g:256,128"])
+def test_only_expressions_make_a_code_precoded(name):
+    code = pl.load_code(name).mother
+    assert not is_precoded(code)
+    assert all(is_precoded(pl.precode(code.length, code.info_set, kind)) for kind in ("pi", "random"))
+
+
+def test_alarm_frames_may_be_more_than_max_frames():
+    few, many = (
+        pl.detection("rm:16,5", 2, 2, max_frames=100, alarm_frames=n).iloc[20] for n in (100, 10_000)
+    )
+    assert few.frames == many.frames == 100 and few.errors == many.errors
+    assert many.false_alarms_high - many.false_alarms_low < (few.false_alarms_high - few.false_alarms_low) / 8
