@@ -1,4 +1,4 @@
-"""The tables of docs/detection.md: `gains` and `robustness`, at L = 8.
+"""Two tables of docs/detection.md, at L = 8: `gains` over a 5G that has a threshold too, and `robustness`.
 
 A design or a count that is not in benchmarks/detection/ is made first. The counts have the seed 0, which
 played no part in the designs or in their thresholds.
@@ -45,10 +45,8 @@ def at_the_target(code: pl.Code, level: float, name: str) -> pd.DataFrame:
     both = (partial(count, level - 0.3, max_frames=lower), partial(count, level, max_frames=frames))
     low, high = (kept(f"{name}-{n}", run).set_index("min_confidence") for n, run in enumerate(both))
     share = np.log(low.fer / FER) / np.log(low.fer / high.fer)
-    noise = np.hypot((1 - share) / low.errors**0.5, share / high.errors**0.5)
     return high.assign(
         needed=low.ebn0_db + 0.3 * share,
-        margin=1.96 * 0.3 * noise / np.log(low.fer / high.fer),
         undetected=(undetected := low.undetected + high.undetected),
         uer=FER * (undetected / (low.errors + high.errors) if code.check_bits else high.uer / high.fer),
     )
@@ -60,16 +58,14 @@ def gains() -> pd.DataFrame:
         code, name = designed(*size), "{}-{}".format(*size)
         ours = at_the_target(code, round(code.provenance["target"]["ebn0_db"], 2), name)
         theirs = at_the_target(pl.nr(*size), level, f"{name}-5g")
-        mine, crc = ours.loc[code.provenance["min_confidence"]], theirs.iloc[0]
-        gain = f"{crc.needed - mine.needed:.2f} ± {np.hypot(crc.margin, mine.margin):.2f}"
-        rates = [f"{mine[rate]:.1e} / {crc[rate]:.1e}" for rate in ("uer", "false_alarms")]
-        rows.append([size, mine.name, round(crc.needed, 2), gain, *rates])
-        for tested in theirs.loc[6], ours.loc[mine.name + 3]:
-            rows[-1].append(f"{tested.uer:.1e} ({tested.undetected}), {crc.needed - tested.needed:+.2f} dB")
-        rows[-1].append(crc.undetected)
-    columns = ["(E, K)", "threshold", "5G needs", "gain", "UER", "false alarms"]
-    columns += ["5G with a threshold of 6", "the design, 3 higher", "5G's undetected frames"]
-    return pd.DataFrame(rows, columns=columns)
+        crc, careful_5g = theirs.iloc[0], theirs.loc[6]
+        careful = ours.loc[code.provenance["min_confidence"] + 3]
+        row = {"(E, K)": size, "5G at 6: UER": f"{careful_5g.uer:.1e}", "its frames": careful_5g.undetected}
+        row["it costs 5G, dB"] = f"{careful_5g.needed - crc.needed:.2f}"
+        row["design, 3 higher: UER"] = f"{careful.uer:.1e}"
+        row["the design's gain over that 5G, dB"] = f"{careful_5g.needed - careful.needed:.2f}"
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
 def receiver(name: str, change: Callable[[np.ndarray], np.ndarray]) -> pl.Channel:
