@@ -19,6 +19,7 @@ FOLDER = Path(__file__).parent / "detection"
 FER = 1e-3
 SECONDS = 120
 SPAN_DB = 0.4  # To a second, noisier point, which gives the slope.
+CLOSE_CALL = 80, 50, 8  # Check bits turn its loss into a small gain, so it gets longer counts.
 SIZES = {
     2: [(48, 24), (60, 45), (100, 15), (128, 96), (160, 56), (240, 204), (300, 150), (480, 72), (700, 420),
         (1024, 256)],
@@ -38,7 +39,8 @@ class Count(NamedTuple):
 def counted(code: pl.Code, list_size: int, level: float, threshold: float, max_false_alarms: float) -> Count:
     """The rates at that level, and the Eb/N0 for the FER from a line through two points."""
     work = code.mother_length * max(list_size, 8)
-    frames = round(min(400_000, max(100_000, 1.3e7 / math.sqrt(work))))
+    frames = round(min(400_000, max(100_000, 1.3e7 / math.sqrt(work))))  # Fewer where they are slow.
+    frames *= 4 if (code.length, code.dimension, list_size) == CLOSE_CALL else 1
 
     def row(ebn0_db: float, frames: int, alarm_frames: int) -> pd.Series:
         table = pl.detection(

@@ -133,9 +133,16 @@ def test_an_operating_point_is_where_the_closed_form_has_it():
 def test_a_design_that_is_not_shown_to_be_ahead_gives_way_to_5g(gain, excess, words, monkeypatch):
     def operating_point(self, code, *_):
         level = 5 if code == pl.nr(32, 12) else gain and 5 - gain
-        rates = {"ebn0_db": level or 5, "min_confidence": 1, "false_alarms": 0, "uer_low": 0, "uer_high": 1}
+        rates = {
+            "ebn0_db": level or 5,
+            "min_confidence": 1,
+            "fer": 1e-3,
+            "false_alarms": 0,
+            "uer_low": 0,
+            "uer_high": 1,
+        }
         needed = level and Interval(level, level - 0.02, level + 0.02)
-        return OperatingPoint(code, rates, 1 if level == 5 else excess, needed, level or 5)
+        return OperatingPoint(code, rates, Limits(0, 0), 1 if level == 5 else excess, level or 5, needed)
 
     monkeypatch.setattr(Calibration, "operating_point", operating_point)
     with (

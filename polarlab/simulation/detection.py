@@ -12,7 +12,7 @@ from polarlab.running.pool import Pool
 from polarlab.running.work import Clock, Codes, Sweep, check_curves, open_pool, open_sweep
 from polarlab.simulation.batches import batch_frames
 from polarlab.simulation.counting import Tally
-from polarlab.simulation.detection_count import DetectionCount, Job
+from polarlab.simulation.detection_count import DetectionCount, Work
 
 _ALARM_FRAMES = 50_000  # They show 5G's false alarms at L = 8 to within 14%.
 
@@ -34,9 +34,9 @@ def _measure(count: DetectionCount, rule: Tally, alarm_frames: int, sweep: Sweep
             while number < last and start < most_frames:
                 size = min(batch_frames(count.point.code.length, number), most_frames - start)
                 if start < rule.max_frames:
-                    jobs.append(Job(rule.batch(number, start), with_words=True))
+                    jobs.append(Work(rule.batch(number, start), with_words=True))
                 if start < alarm_frames:
-                    jobs.append(Job((number, size), with_words=False))
+                    jobs.append(Work((number, size), with_words=False))
                 number += 1
                 start += size
             count.run(jobs, sweep.pool, clock, tick)

@@ -28,7 +28,9 @@ _PRECODED_SHARE = 0.75  # Of the later frozen bits. Plain polar codes have none.
 _FEW_TERMS = 4  # A random expression over fewer information bits is often 0.
 
 
-class Job(NamedTuple):
+class Work(NamedTuple):
+    """What one task decodes."""
+
     batch: Batch
     with_words: bool  # Otherwise no word is sent, and whatever passes is a false alarm.
 
@@ -55,20 +57,20 @@ class DetectionCount:
             while done < wanted:
                 number = self._next_batch[with_words]
                 size = batch_frames(self.point.code.length, number)
-                queue.append((done / wanted, Job((number, size), with_words)))
+                queue.append((done / wanted, Work((number, size), with_words)))
                 self._next_batch[with_words] += 1
                 done += size
         self.run([job for _, job in sorted(queue)], pool, stop)
 
-    def run(self, jobs: list[Job], pool: Pool, stop: Stop, tick: Callable[[], None] = lambda: None) -> None:
+    def run(self, jobs: list[Work], pool: Pool, stop: Stop, tick: Callable[[], None] = lambda: None) -> None:
         """Decode those batches, or as many of them as end before `stop` is set."""
         waiting = iter(jobs)
-        results: dict[Job, Array] = {}
+        results: dict[Work, Array] = {}
 
-        def next_job(under_way: list[Job]) -> Job | None:
+        def next_job(under_way: list[Work]) -> Work | None:
             return next(waiting, None) if len(under_way) < 2 * pool.size else None
 
-        def take(job: Job, sums: Array) -> bool:
+        def take(job: Work, sums: Array) -> bool:
             results[job] = sums
             return len(results) == len(jobs)
 
@@ -79,7 +81,7 @@ class DetectionCount:
             for job in sorted(results):
                 self._add(job, results[job])
 
-    def _add(self, job: Job, sums: Array) -> None:
+    def _add(self, job: Work, sums: Array) -> None:
         if job.with_words:
             self.frames += job.batch[1]
             self._with_words += sums
@@ -115,6 +117,7 @@ class DetectionCount:
         unseen = 2 * special.expit(-np.array(THRESHOLDS))  # Two frames that only just pass.
         low = np.maximum(claimed - margin, 0)
         high = np.minimum(claimed + margin + unseen, self.frames)
+        # If the count is far outside the claim at any threshold, the confidence is not to be trusted at all.
         too_few = special.pdtr(wrong, low) < 1e-3
         too_many = np.nan_to_num(special.pdtr(wrong - 1, high)) > 1 - 1e-3
         true_llrs = self.point.channel.name in CHANNELS
@@ -151,7 +154,7 @@ def _columns(name: str, rate: tuple[float, float, float]) -> Row:
     return dict(zip((name, f"{name}_low", f"{name}_high"), rate, strict=True))
 
 
-def _sums(point: Point, job: Job, stop: Stop) -> Array:
+def _sums(point: Point, job: Work, stop: Stop) -> Array:
     return (_sums_with_words if job.with_words else _false_alarms)(point, job.batch, stop)
 
 

@@ -46,11 +46,12 @@ class _Contender(NamedTuple):
 
     job: Job
     point: OperatingPoint
+    facts: dict[str, object]  # Of the job at that time.
 
     @property
     def cost(self) -> tuple[float, float]:
         """Keeping the limits comes first, and then the Eb/N0."""
-        return self.point.excess, self.point.needed.middle if self.point.needed else math.inf
+        return self.point.excess, self.point.guess_db
 
 
 class DetectingSearch:
@@ -79,14 +80,14 @@ class DetectingSearch:
         job = self._first_design(self._crc, effort)
         job.say("measuring 5G's code")
         terms = terms_for(job.best, request, fresh_seed, self._pool, self._clock)
-        near = terms.near
         if self._checks_may_pay(job, terms):
-            job, chosen = self._best_check_bits(job, terms, effort)
+            job, chosen, search_facts = self._best_check_bits(job, terms, effort)
             code = chosen.code
-            near = chosen.rates["ebn0_db"]
+            near: float | None = chosen.guess_db
         else:
             job.improve(effort, self._clock.part(_IMPROVING_SHARE))
-            code = job.best
+            code, search_facts = job.best, job.facts
+            near = terms.near
         job.warn_of_the_cap()
 
         job.say("finding the threshold")
@@ -97,8 +98,9 @@ class DetectingSearch:
         self.cut_short |= job.cut_short or counts_cut_short or self._clock.stopped
 
         point = self._winner(ours, terms.standard, may_be_standard)
+        _warn_of_broken_promises(point, terms)
         self.start_name = job.start_name if point is ours else point.code.name
-        return point.code.renamed(code.name, **_facts(point, terms, request.fer), refine=job.facts)
+        return point.code.renamed(code.name, **_facts(point, terms, request.fer), refine=search_facts)
 
     def _first_design(self, check_bits: int, effort: Effort) -> Job:
         """The race of the starts and two rounds, which gain most of what a whole search does."""
@@ -107,7 +109,7 @@ class DetectingSearch:
         aim = replace(self._aim, ml_weight=_NEAR_TIES, admits=is_precoded)
         if check_bits != self._crc:  # Its codes are no news until they have beaten the others.
             aim = replace(aim, ml_weight=_NEAR_TIES * _LEFT_BY_A_CHECK**check_bits, callback=None)
-        brief = effort._replace(rounds=2 if effort.rounds is None else 0)
+        brief = effort._replace(rounds=2) if effort.rounds is None else effort  # A genetic method has none.
         job = self._new_job(starts.first(self._clock), aim, brief)
         job.search(starts.gather, self._clock.part(_FIRST_SHARE))
         return job
@@ -124,40 +126,46 @@ class DetectingSearch:
         limits = terms.limits
         best = last = self._contender(job, limits, terms.near)
         for check_bits in _check_bits_to_try(job.best, self._aim.list_size, limits):
-            if self._clock.is_set() or last.point.rates["false_alarms"] < limits.max_false_alarms / 2:
-                break
-            try:
-                self._starts_for(check_bits)
-            except ValueError:  # The user's method, pattern or lambda has no room for them.
+            alarms_bind = last.point.at_most.max_false_alarms > limits.max_false_alarms / 2
+            if not alarms_bind or self._clock.is_set() or not self._has_room_for(check_bits):
                 break
             job.say(f"trying {check_bits} check bits")
             with_checks = self._first_design(check_bits, effort)
-            last = self._contender(with_checks, limits, best.point.rates["ebn0_db"])
+            last = self._contender(with_checks, limits, best.point.guess_db)
             best = self._better(best, last)
         before = best.job.best
         best.job.improve(effort, self._clock.part(_IMPROVING_SHARE))
         if best.job.best == before:
             return best
         # The race only guesses what the checks and the threshold cost, so its winner has to be measured.
-        return self._better(best, self._contender(best.job, limits, best.point.rates["ebn0_db"]))
+        return self._better(best, self._contender(best.job, limits, best.point.guess_db))
+
+    def _has_room_for(self, check_bits: int) -> bool:
+        """The user's method, pattern or lambda may rule them out."""
+        try:
+            self._starts_for(check_bits)
+        except ValueError:
+            return False
+        return True
+
+    def _better(self, holder: _Contender, challenger: _Contender) -> _Contender:
+        """The better of the two. A job with check bits has no callback, so its codes are announced here."""
+        if challenger.cost >= holder.cost:
+            return holder
+        code, rates = challenger.point.code, challenger.point.rates
+        if self._aim.callback is not None and code.check_bits:
+            so_far = {"seconds": self._clock.elapsed, "ebn0_db": rates["ebn0_db"], "fer": rates["fer"]}
+            self._aim.callback(code.renamed(code.name, so_far=so_far))
+        return challenger
 
     def _contender(
         self, job: Job, limits: Limits, near: float | None, errors: int = _CHOOSING_ERRORS
     ) -> _Contender:
-        """Checks that choose among the list did as well as those that test only its best word, or better."""
-        code = job.best.framed(checks_choose=True)
+        """Measure the job's best code."""
+        code = job.best.framed(checks_choose=True)  # Checks that test only the best word were never better.
         point = self._choosing.operating_point(code, limits, errors, self._clock.part(_CHOOSING_SHARE), near)
         self.cut_short |= job.cut_short or point.cut_short
-        return _Contender(job, point)
-
-    def _better(self, holder: _Contender, challenger: _Contender) -> _Contender:
-        if challenger.cost >= holder.cost:
-            return holder
-        if self._aim.callback is not None and challenger.point.code.check_bits:
-            code, rates = challenger.point.code, challenger.point.rates
-            so_far = {"seconds": self._clock.elapsed, "ebn0_db": rates["ebn0_db"], "fer": rates["fer"]}
-            self._aim.callback(code.renamed(code.name, so_far=so_far))
-        return challenger
+        return _Contender(job, point, job.facts)
 
     def _winner(
         self, ours: OperatingPoint, theirs: OperatingPoint | None, may_be_standard: bool
@@ -170,12 +178,22 @@ class DetectingSearch:
             if may_be_standard and theirs.excess <= ours.excess and not looks_ahead:
                 winner = theirs
             warn(f"the best code found {doubt}" + (", so this is 5G's own" if winner is theirs else ""))
-        if winner.excess > 1:
-            warn(f"no threshold was shown to keep the limits; the best is {winner.excess:.3g} times too lax")
-        elif winner.needed is None:
-            level = winner.rates["ebn0_db"]
-            warn(f"the Eb/N0 for the target was not found, so the rates are known only at {level:g} dB")
         return winner
+
+
+def _warn_of_broken_promises(point: OperatingPoint, terms: Terms) -> None:
+    """Say what the last count does not show."""
+    level, fer = point.rates["ebn0_db"], point.rates["fer"]
+    if point.needed is None:
+        warn(f"the target FER was not reached; the rates are for {level:g} dB, where it is {fer:.2g}")
+    if point is terms.standard and not terms.standard_needs_threshold:
+        return  # The limits come from this very code.
+    for name, at_most, limit in zip(("false alarms", "UER"), point.at_most, terms.limits, strict=True):
+        if at_most > limit:
+            warn(
+                f"at {level:g} dB the {name} may be {at_most:.2g}, over the limit of {limit:.2g}; "
+                "it takes more time, a lower rate or a laxer limit"
+            )
 
 
 def _doubt(ours: OperatingPoint, theirs: OperatingPoint) -> str:
@@ -209,6 +227,5 @@ def _facts(point: OperatingPoint, terms: Terms, fer: float) -> dict[str, object]
         gain = Interval(0.0, 0.0, 0.0)
     needed = point.needed and point.needed._replace(middle=point.rates["ebn0_db"])
     limits = terms.limits._asdict() | {"as_strict_as_5g": terms.as_strict_as_5g}
-    measured = {name: rate for name, rate in point.rates.items() if name != "on_target"}
-    facts = {"min_confidence": measured["min_confidence"], "measured": measured, "limits": limits}
+    facts = {"min_confidence": point.rates["min_confidence"], "measured": point.rates, "limits": limits}
     return facts | as_facts({scientific(fer): gain}, fer, needed)

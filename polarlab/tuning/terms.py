@@ -46,7 +46,8 @@ class Terms(NamedTuple):
 
     limits: Limits
     standard: OperatingPoint | None
-    as_strict_as_5g: bool
+    as_strict_as_5g: bool = False  # Neither limit is laxer than 5G's rate.
+    standard_needs_threshold: bool = False  # One of them is stricter.
 
     @property
     def near(self) -> float | None:
@@ -58,7 +59,7 @@ def terms_for(size: Code, request: Request, seed: int, pool: Pool, clock: Clock)
     """Measure 5G's code of that one's size, in a share of the time that is left."""
     standard = standard_code(size.length, size.dimension)
     if standard is None:
-        return Terms(request.limits(Limits(_USUAL_SHARE, _USUAL_SHARE * request.fer)), None, False)
+        return Terms(request.limits(Limits(_USUAL_SHARE, _USUAL_SHARE * request.fer)), None)
     calibration = Calibration(request.list_size, request.fer, seed, pool, lenient=True)
 
     def measured(limits: Limits) -> OperatingPoint:
@@ -68,9 +69,10 @@ def terms_for(size: Code, request: Request, seed: int, pool: Pool, clock: Clock)
     point = measured(Limits(alarms_of_checks(standard, request.list_size), max_uer=1))
     theirs = _rates_of_5g(point, request)
     limits = request.limits(theirs)
-    if not theirs.within(limits):  # Then 5G's code needs a threshold too.
+    needs_threshold = not theirs.within(limits)
+    if needs_threshold:
         point = measured(limits)
-    return Terms(limits, point, as_strict_as_5g=limits.within(theirs))
+    return Terms(limits, point, limits.within(theirs), needs_threshold)
 
 
 def _rates_of_5g(point: OperatingPoint, request: Request) -> Limits:
