@@ -180,3 +180,13 @@ def test_a_plot_against_the_length_takes_probabilities_and_list_sizes():
 def test_a_table_that_cannot_be_drawn_against_the_length_says_why(table, cause):
     with pytest.raises(ValueError, match=cause):
         drawn(pl.plot.against_length, table)
+
+
+def test_each_threshold_of_a_detection_table_is_compared_with_the_rival_that_has_none():
+    table = pl.detection(["pac:32,12", "nr:32,12"], [0, 5], 2, max_frames=1000, alarm_frames=1)
+    table = table[table.min_confidence.isin([-float("inf"), 0, 2])]
+    gains = pl.gain(table, 0.2, over="5G NR")
+    needed = pl.required_ebn0(table, 0.2).ebn0_db
+    assert gains.gain_db.tolist() == pytest.approx((needed[3] - needed[:3]).tolist())
+    with pytest.raises(ValueError, match='decoder="scl-exact"'):
+        pl.gain([table[table.min_confidence == 2].head(2), pl.simulate("nr:32,12", [0, 5], 2)], 0.2, "5G NR")

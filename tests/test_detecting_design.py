@@ -14,7 +14,7 @@ import polarlab as pl
 from polarlab.running.work import Clock, open_pool
 from polarlab.tuning import detecting
 from polarlab.tuning.report import Interval
-from polarlab.tuning.terms import Request, terms_for
+from polarlab.tuning.terms import Request, Terms, terms_for
 from polarlab.tuning.threshold import Calibration, Limits, OperatingPoint
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
@@ -199,3 +199,20 @@ def test_the_command_prints_the_limits_and_how_5g_compares(limit, words):
 def test_a_genetic_method_has_no_room_for_check_bits_and_does_without():
     code = pl.design(32, 12, list_size=2, method="genalg-tb", detect=True, target_fer=0.1)
     assert code.check_bits == 0 and code.provenance["min_confidence"] > 0
+
+
+def test_a_limit_that_no_code_can_keep_is_named(monkeypatch):
+    """With one redundant bit, half of all random symbols are a word."""
+    monkeypatch.setattr("polarlab.tuning.threshold._MOST_COUNTS", 3)
+    with pytest.warns(UserWarning) as caught:
+        pl.design(8, 7, list_size=2, detect=True, target_fer=0.1)
+    assert any("false alarms may be" in str(each.message) for each in caught)
+
+
+def test_a_count_that_misses_the_target_says_which_limit_it_breaks():
+    rates = {"ebn0_db": 2, "fer": 5e-3}
+    point = OperatingPoint(pl.rm(8, 4), rates, Limits(1e-4, 2e-5), excess=1, guess_db=2.3, needed=None)
+    with pytest.warns(UserWarning) as caught:
+        detecting._warn_of_broken_promises(point, Terms(Limits(4e-3, 4e-6), None))
+    missed, broken = (str(each.message) for each in caught)
+    assert "not reached" in missed and "UER may be 2e-05, over the limit of 4e-06" in broken

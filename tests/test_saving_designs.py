@@ -87,3 +87,10 @@ def test_a_lost_cluster_does_not_lose_the_code(command):
 
     said = command("design 40 12 --list-size 2 -o x.json", search)
     assert "was lost" in said and pl.load_code(said.split()[-1]) == FOUND
+
+
+@pytest.mark.filterwarnings("ignore:x.pc cannot hold")
+def test_a_format_that_holds_only_part_of_the_code_gets_a_code_file_beside_it(command):
+    found = pl.design(40, 12, 2)
+    assert not command("design 40 12 --list-size 2 -o x.pc", lambda *_, **__: found)
+    assert [pl.load_code(spare) for spare in Path().glob("x-*.json")] == [found]

@@ -19,10 +19,12 @@ import polarlab as pl
 from polarlab.channel.patterns import PATTERNS
 from polarlab.cli import options
 from polarlab.cli.options import CodeName, Ebn0, EntropyEbn0, Lambda, Running, sharing
+from polarlab.codes.nr import standard_code
 from polarlab.files.loading import as_code
 from polarlab.files.native import write_json
-from polarlab.files.saving import check_can_save
+from polarlab.files.saving import check_can_save, holds_whole
 from polarlab.search.methods import METHODS
+from polarlab.simulation.detection_count import LOWEST_THRESHOLD
 from polarlab.tuning.design import TIME_BUDGET
 
 _TARGET = "Aim at this FER alone. Otherwise 1e-3, staying ahead of 5G to 1e-9."
@@ -48,10 +50,11 @@ class _Search(Running):
             with _stop_on_interrupt() as stop:
                 code = search(stop=stop, callback=found.append, **aim, **self.keywords())
         except KeyboardInterrupt:
+            told = "no code was found yet"
             if found:
                 self._save(found[-1])
                 told = f"the best code so far is saved as {self.output}, with no measurement or threshold"
-                print(f"polarlab: interrupted; {told}", file=sys.stderr)
+            print(f"polarlab: interrupted; {told}", file=sys.stderr)
             raise Exit(130) from None
         except pl.ClusterError as error:
             if not found:
@@ -66,6 +69,10 @@ class _Search(Running):
             pl.save_code(code, self.output)
         except ValueError as error:
             raise ValueError(f"{error}. The code is saved as {_save_elsewhere(code, self.output)}") from error
+        if not holds_whole(self.output, code):
+            print(
+                f"polarlab: the whole code is saved as {_save_elsewhere(code, self.output)}", file=sys.stderr
+            )
 
 
 def _save_elsewhere(code: pl.Code, output: Path) -> Path:
@@ -157,7 +164,10 @@ def _describe(code: pl.Code, bounds: dict[str, object], output: Path) -> None:
     if (target := facts.get("target")) and target["ebn0_db"] is not None:
         line = "it needs {ebn0_db:.2f} dB ({ebn0_low:.2f} to {ebn0_high:.2f}) for an FER of {fer:g}"
         print(line.format(**target))
-    if gains := {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}:
+    is_standard = code == standard_code(code.length, code.dimension)
+    if not is_standard and (
+        gains := {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}
+    ):
         print(f"gain over 5G, which {_how_5g_detects(code)}:")
         for fer, db in gains.items():
             low, high = facts["gain_interval_db"][fer]
@@ -167,14 +177,26 @@ def _describe(code: pl.Code, bounds: dict[str, object], output: Path) -> None:
 
 def _describe_detection(code: pl.Code) -> None:
     rates, limits = code.provenance["measured"], code.provenance["limits"]
-    print(f"it has {code.check_bits} check bits; reject a confidence under {rates['min_confidence']:g}")
+    # 5G's code as it stands is where the limits come from, so they say nothing of it.
+    plain_5g = (
+        code == standard_code(code.length, code.dimension) and rates["min_confidence"] <= LOWEST_THRESHOLD
+    )
+    if plain_5g:
+        print("this is 5G's own code, whose CRC detects errors with no threshold")
+    else:
+        print(f"check bits: {code.check_bits}; reject a confidence under {rates['min_confidence']:g}")
     for name, label in ("uer", "UER"), ("false_alarms", "false alarms"):
         interval = f"{rates[f'{name}_low']:.1e} to {rates[f'{name}_high']:.1e}"
-        print(f"  {label} {rates[name]:.1e} ({interval}); the limit is {limits[f'max_{name}']:.1e}")
+        limit = "" if plain_5g else f"; the limit is {limits[f'max_{name}']:.1e}"
+        print(f"  {label} {rates[name]:.1e} ({interval}){limit}")
 
 
 def _how_5g_detects(code: pl.Code) -> str:
     limits = code.provenance.get("limits")
     if limits is None:
         return "also detects errors"
-    return "is held to the same limits" if limits["as_strict_as_5g"] else "detects errors better than that"
+    return (
+        "is held to the same limits"
+        if limits["as_strict_as_5g"]
+        else "keeps these limits, and in part does better"
+    )

@@ -18,6 +18,7 @@ from polarlab.kernels.bits import bit_reversal, null_space
 
 _WHOLE = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
 _USUAL_KIND = {".alist": "parity-check", ".mat": "generator"}
+_HOLDS = {".pc": "info", ".mpec": "mpec"}
 NEED_A_KIND = (".npy", ".txt", ".csv", ".tsv")
 # Endings that promise no format: none at all, a general one, a kind, or the rest of a name like code_2.5dB.
 _NEUTRAL = re.compile(
@@ -41,9 +42,14 @@ def save_code(
     suffix = _checked_ending(path, kind)
     kind = kind or _USUAL_KIND.get(suffix)
     write_atomically(Path(path).expanduser(), _file_content(code, path, kind, base, bit_reversed))
-    held = {".pc": "info", ".mpec": "mpec"}.get(suffix, kind)
-    if losses := _losses(code, held):
+    if losses := _losses(code, _HOLDS.get(suffix, kind)):
         warn(f"{path} {losses}; .json keeps everything")
+
+
+def holds_whole(path: PathLike, code: Code) -> bool:
+    """Whether `save_code(code, path)` keeps the code's encoder and any threshold."""
+    suffix = Path(path).suffix.lower()
+    return not _losses(code, _HOLDS.get(suffix, _USUAL_KIND.get(suffix)))
 
 
 def check_can_save(path: PathLike, code: Code | None = None) -> None:

@@ -11,6 +11,7 @@ def pairs(curves: Table, over: str) -> tuple[Table, Table, list[str]]:
     curves = curves.assign(family=[family(*code) for code in curves[["code", *SIZE]].to_numpy()])
     references, by_size = _references(curves, over)
     others = curves.drop(references.index)
+    references = _first_thresholds(references)
     between_settings = others.empty
     if between_settings:
         references = references.drop_duplicates(["channel", *SIZE])
@@ -28,7 +29,10 @@ def pairs(curves: Table, over: str) -> tuple[Table, Table, list[str]]:
             f"{'; '.join(_name(curves, row, True) for row in alone)}"
         )
         if len(alone) == len(others):
-            raise ValueError(f"{reason}. Measure them alike, or compare them with required_ebn0")
+            mend = "Measure them alike, or compare them with required_ebn0"
+            if curves.decoder.astype(str).str.contains(AT_LEAST).any():
+                mend += '. The rival of a code with a threshold needs decoder="scl-exact"'
+            raise ValueError(f"{reason}. {mend}")
         warn(f"left out of the gains: {reason}")
     ours = [row for row, found in matches.items() for _ in found]
     theirs = [reference for found in matches.values() for reference in found]
@@ -65,12 +69,22 @@ def _references(curves: Table, over: str) -> tuple[Table, bool]:
     return curves.loc[sorted(chosen)], True
 
 
+def _first_thresholds(references: Table) -> Table:
+    """Of curves that differ only in their threshold, the first. In a table of `detection` it has none."""
+    settings = references.assign(decoder=_without_thresholds(references))
+    return references[~settings.duplicated(["code", "decoder", "list_size", "channel", *SIZE])]
+
+
+def _without_thresholds(curves: Table) -> Table:
+    return curves.decoder.astype(object).replace(f"{AT_LEAST}.*", "", regex=True)
+
+
 def _matching(candidates: Table, curves: Table, columns: list[str]) -> list[int]:
     """The candidates that agree with one of the curves in those columns. What is unknown agrees with all."""
 
     def settings(table: Table) -> Table:
         # Each code may have its own threshold on the confidence.
-        decoders = table.decoder.astype(object).replace(f"{AT_LEAST}.*", "", regex=True)
+        decoders = _without_thresholds(table)
         return table.assign(decoder=decoders.mask(decoders == ""))[columns]
 
     theirs, found = settings(candidates), set()
