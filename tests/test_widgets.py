@@ -137,8 +137,8 @@ def test_a_blocking_workbench_compares_on_any_channel(channel, detect):
     answer = bench.widget.children[0].value
     assert table.final.all()
     if detect:  # This code was not designed for it, and keeping its false alarms down costs all of its lead.
-        assert -0.3 < table.gain_db[0] < 0 and "Best: 5G" in answer
-        assert table.false_alarms.between(1e-4, 1.5 * 2**-8).all()
+        assert table.gain_high[0] < 0 and "Best: 5G" in answer
+        assert table.false_alarms.between(1e-4, 1.5 * 4 * 2**-11).all()  # 5G's, under a list of 4.
     else:
         assert table.gain_low[0] > 0 and "Best: design" in answer
     bench.takeaway.buttons["Python"].click()
