@@ -38,7 +38,7 @@ CHANGES = {
     "target_fer": 1e-6,
     "max_floor": 1e-3,
     "method": "genalg-ts",
-    "ebn0_db": 8,
+    "ebn0_db": 6,
     "reliability_ebn0_db": -5,
     "entropy_ebn0_db": 2,
     "lambda_": 0,
@@ -58,6 +58,8 @@ CHANGES = {
 }
 NEEDS = {("threshold", name): {"length": 100, "method": "trellis"} for name in ("pattern", "crc")}
 NEEDS["threshold", "order"] = {"dimension": 40, "method": "trellis"}
+NEEDS["list", "method"] = {"length": 64}
+NEEDS["list", "detect"] = {"target_fer": 0.1, "list_size": 8}
 LIMITS = {"max_false_alarms", "max_uer"}
 REFUSED = {
     "threshold": {"channel", "list_size", "target_fer", "max_floor", "detect", "refine", *LIMITS},

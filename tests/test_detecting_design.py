@@ -188,10 +188,10 @@ def test_a_stopped_design_has_a_threshold_and_its_rates():
 )
 def test_the_command_prints_the_limits_and_how_5g_compares(limit, words):
     said = run(
-        "design", 48, 20, "--list-size", 1, "--detect", "--target-fer", 0.1, *limit, "-o", "c.json"
+        "design", 48, 20, "--list-size", 2, "--detect", "--target-fer", 0.1, *limit, "-o", "c.json"
     ).stdout
     assert f"confidence under {pl.load_code('c.json').provenance['min_confidence']:g}" in said
-    assert words in said and f"the limit is {0.2 if limit else 2**-11:.1e}" in said
+    assert words in said and f"the limit is {0.2 if limit else 2**-10:.1e}" in said
 
 
 @pytest.mark.slow

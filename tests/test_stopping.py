@@ -138,7 +138,7 @@ def test_a_count_that_estimate_cuts_short_keeps_its_trial_and_says_so(monkeypatc
 @pytest.mark.parametrize("decoder", DECODERS)
 def test_a_decoders_search_is_cancelled(decoder):
     code = pl.pac(256, 128)
-    llr = np.random.default_rng(0).normal(size=(10_000, 256)).astype(np.float32)
+    llr = np.random.default_rng(0).normal(0, 8, (10_000, 256)).astype(np.float32)
     if decoder == "sequential":
         search = pl.SequentialDecoder(code, 4096, 2.0).search
     else:
@@ -206,7 +206,7 @@ DESIGN_STAGES = [
     ({"detect": True}, detecting, "terms_for"),
     ({"detect": True}, detecting, "_check_bits_to_try"),
     ({"detect": True}, Job, "warn_of_the_cap"),
-    ({"method": "genalg-t"}, starts, "_front_code"),
+    ({"method": "genalg-t", "length": 64}, starts, "_front_code"),
 ]
 
 
@@ -220,9 +220,10 @@ def test_a_design_stops_at_any_stage_with_a_code(options, owner, stage, monkeypa
     monkeypatch.setattr(detecting, "REPORTED_ERRORS", 10**8)  # So the last count never ends by itself.
     if stage == "terms_for":
         monkeypatch.setattr("polarlab.tuning.terms.REPORTED_ERRORS", 10**8)
+    options = {"length": 40, "dimension": 24, "list_size": 8, "target_fer": 0.05} | options
     with ends_after(stop):
-        code = pl.design(40, 24, list_size=2, **{"target_fer": 0.02} | options, time_budget=1e6, stop=stop)
-    assert (code.length, code.dimension) == (40, 24)
+        code = pl.design(**options, time_budget=1e6, stop=stop)
+    assert (code.length, code.dimension) == (options["length"], 24)
     assert ("min_confidence" in code.provenance) == ("detect" in options)
 
 
