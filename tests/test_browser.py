@@ -84,7 +84,8 @@ def ask_for_detection(page, panel):
         type_into(page, name, value)
     panel.get_by_label("detect errors").check()
     expect(panel.locator("tr", has_text="5G NR")).to_contain_text(re.compile(r"\de-0\d.*\de-0\d"))
-    expect(panel.locator(".polarlab-answer")).to_contain_text(re.compile("a gain of.*detects errors as well"))
+    # No code here was designed for 5G's false alarms under this list, and its threshold costs it its lead.
+    expect(panel.locator(".polarlab-answer")).to_contain_text("Best: 5G NR (64,32)")
     screenshot(page, "detection")
     panel.get_by_label("detect errors").uncheck()
     panel.get_by_label("channel").select_option("rayleigh")

@@ -146,6 +146,14 @@ def test_a_blocking_workbench_compares_on_any_channel(channel, detect):
     assert again.gain_low.item() == pytest.approx(table.gain_low[0], abs=1e-3)
 
 
+@pytest.mark.slow
+def test_a_longer_code_keeps_its_lead_when_it_has_to_detect_errors():
+    bench = pl.widgets.Workbench(160, 56, 1, 8, target_fer=0.03, blocking=True)
+    bench.detect.value = True
+    bench.wait()
+    assert bench.summary().gain_low[0] > 0 and "detects errors as well" in bench.widget.children[0].value
+
+
 def test_a_row_drives_the_tabs_and_the_save_buttons():
     bench = pl.widgets.Workbench(128, 64, 2.5, 16, target_fer=1e-3)
     assert bench.summary().code[2:].str.startswith("best:128,64,").tolist() == [True, True]
