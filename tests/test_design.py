@@ -76,7 +76,9 @@ def test_with_no_time_a_design_is_still_no_worse_than_5g_and_has_a_gain():
 
 
 @pytest.mark.slow
-def test_a_dear_guard_is_named():
+def test_a_dear_guard_is_named(monkeypatch):
+    # Here the guard costs about 0.05 dB, so with the usual bound the processor's rounding would decide.
+    monkeypatch.setattr("polarlab.tuning.job._DEAR_GUARD", 0.02)
     with pytest.warns(UserWarning, match=r"costs 0\.\d\d dB.*target_fer"):
         guarded = pl.design(256, 128, list_size=8, time_budget=1000)
     free = pl.load_code("best:256,128,8@1e-3")
