@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from polarlab import __version__
-from polarlab.cli import codes, design, notebooks, simulation
+from polarlab.cli import codes, design, notebooks, page, simulation
 
 app = typer.Typer(
     help="Design precoded polar codes, and measure them beside their rivals.",
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(notebooks.lab)
-app.command()(notebooks.app)
+app.command()(page.app)
 app.command()(design.design)
 app.command()(design.refine)
 app.command()(codes.inspect)

@@ -13,20 +13,20 @@ from polarlab.cli.options import Scheduler
 from polarlab.common.checks import check_choice
 from polarlab.common.files import NOTEBOOKS
 
-_USUAL_FOLDER = "polarlab-notebooks"
-_Folder = Annotated[str, Argument(metavar="[FOLDER]", help="Where your work goes.")]
-_JUPYTER = Path(__file__).parent / "jupyter"  # The page's notebook, and the setting that hides the news.
+USUAL_FOLDER = "polarlab-notebooks"
+Folder = Annotated[str, Argument(metavar="[FOLDER]", help="Where your work goes.")]
+JUPYTER = Path(__file__).parent / "jupyter"  # The page's notebook, and the setting that hides the news.
 
 
-def lab(context: Context, place: _Folder = _USUAL_FOLDER) -> None:
+def lab(context: Context, place: Folder = USUAL_FOLDER) -> None:
     """Copy the notebooks into a folder, keeping any that are there, and open JupyterLab.
 
     Options after the folder, such as --no-browser or --port, go to JupyterLab.
     """
     folder, extras = Path(place), context.args
     if place.startswith("-"):
-        folder, extras = Path(_USUAL_FOLDER), [place, *extras]
-    _prepare(folder)
+        folder, extras = Path(USUAL_FOLDER), [place, *extras]
+    prepare(folder)
     for notebook in NOTEBOOKS.glob("*.ipynb"):
         if not os.path.lexists(folder / notebook.name):
             shutil.copyfile(notebook, folder / notebook.name)
@@ -34,28 +34,14 @@ def lab(context: Context, place: _Folder = _USUAL_FOLDER) -> None:
     command += ["--LabApp.default_url=/lab/tree/00_workbench.ipynb", *extras]
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # As in a container, where JupyterLab would refuse.
         command.append("--allow-root")
-    settings = os.environ.get("JUPYTER_CONFIG_PATH"), str(_JUPYTER)
+    settings = os.environ.get("JUPYTER_CONFIG_PATH"), str(JUPYTER)
     os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, settings))
     if os.name == "posix":
         os.execv(sys.executable, command)
     sys.exit(subprocess.call(command))
 
 
-def app(
-    place: _Folder = _USUAL_FOLDER,
-    port: Annotated[int, Option(min=1, max=65535, help="If it is taken, the next free one.")] = 8866,
-    no_browser: Annotated[bool, Option("--no-browser", help="Only print the page's address.")] = False,
-) -> None:
-    """Serve the workbench as a page, to this machine only. What it saves goes into the folder."""
-    from voila.app import main
-
-    _prepare(Path(place))
-    os.environ["POLARLAB_FOLDER"] = str(Path(place).resolve())
-    options = ["--Voila.ip=127.0.0.1", f"--port={port}", *(["--no-browser"] if no_browser else [])]
-    main([str(_JUPYTER / "polarlab.ipynb"), *options])
-
-
-def _prepare(folder: Path) -> None:
+def prepare(folder: Path) -> None:
     """While the server starts and the first page is read, the kernels compile."""
     folder.mkdir(parents=True, exist_ok=True)
     quiet = subprocess.DEVNULL
