@@ -3,6 +3,8 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - anywidget>=0.9
+  - ipykernel!=7.0.0
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - matplotlib>=3.9
