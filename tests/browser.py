@@ -6,10 +6,11 @@ import shutil
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import nbformat
+import psutil
 from helpers import COMMAND
 from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import sync_playwright
@@ -19,36 +20,63 @@ SCREENS = {"width": 1280, "height": 720}, {"width": 1440, "height": 900}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
-@contextmanager
-def served(folder, route="lab"):
-    """Yields a page, the server's address and its token. JupyterLab's server also has Notebook 7."""
+def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    token, home = secrets.token_hex(), Path("jupyter").resolve()
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def server(folder, route, port, token):
+    """Yields the process of `polarlab lab` or `polarlab app`. Enter it again for a restart."""
+    home = Path("jupyter").resolve()
     settings = {f"JUPYTER_{name}_DIR": str(home / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     options = ["--no-browser", f"--port={port}"]
     if route == "lab":  # Nothing may reach for the internet.
         options += ["--ip=127.0.0.1", "--LabApp.extension_manager=readonly", "--LabApp.news_url=None"]
         options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    with open("lab.log", "w") as log:
+    with open("lab.log", "a") as log:
         environment = os.environ | settings | {"JUPYTER_TOKEN": token}
         environment.pop("MPLBACKEND", None)
-        server = subprocess.Popen([*COMMAND, route, folder, *options], env=environment, stderr=log)
+        process = subprocess.Popen([*COMMAND, route, folder, *options], env=environment, stderr=log)
     try:
         for _ in range(600):
             with socket.socket() as probe:
                 if not probe.connect_ex(("127.0.0.1", port)):
                     break
             time.sleep(0.1)
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-            page = browser.new_page(viewport={"width": 1440, "height": 900})
-            page.route(lambda url: "//127.0.0.1" not in url[:20], lambda request: request.abort())
-            page.set_default_timeout(240_000)  # The first run compiles.
-            yield page, f"http://127.0.0.1:{port}", token
+        yield process
     finally:
-        server.terminate()
-        server.wait(60)
+        process.terminate()
+        process.wait(60)
+
+
+@contextmanager
+def chromium():
+    """Yields a page. `page.context.new_page()` opens another tab, with the same cookies."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        context = browser.new_context(viewport={"width": 1440, "height": 900})
+        context.route(lambda url: "//127.0.0.1" not in url[:20], lambda request: request.abort())
+        context.set_default_timeout(240_000)  # The first run compiles.
+        yield context.new_page()
+
+
+@contextmanager
+def served(folder, route="lab"):
+    """Yields a page, the server's address and its token. JupyterLab's server also has Notebook 7."""
+    port, token = free_port(), secrets.token_hex()
+    with server(folder, route, port, token), chromium() as page:
+        yield page, f"http://127.0.0.1:{port}", token
+
+
+def kernels(process=None):
+    """The running kernels of a server's process, or of every server that this test has started."""
+    found = []
+    for child in psutil.Process(process and process.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if "ipykernel_launcher" in child.cmdline():
+                found.append(child)
+    return found
 
 
 def run_all(page):

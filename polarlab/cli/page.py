@@ -14,10 +14,12 @@ def app(
     port: Annotated[int, Option(min=1, max=65535, help="If it is taken, the next free one.")] = 8866,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the page's address.")] = False,
 ) -> None:
-    """Serve the workbench as a page, to this machine only. What it saves goes into the folder."""
-    from voila.app import main
+    """Serve the workbench as a page, to this machine only. Your work is kept in the folder.
+
+    The page asks for the token in the printed address. Set JUPYTER_TOKEN to choose it.
+    """
+    from polarlab.cli.serving.server import serve
 
     prepare(Path(place))
     os.environ["POLARLAB_FOLDER"] = str(Path(place).resolve())
-    options = ["--Voila.ip=127.0.0.1", f"--port={port}", *(["--no-browser"] if no_browser else [])]
-    main([str(JUPYTER / "polarlab.ipynb"), *options])
+    serve(JUPYTER / "polarlab.ipynb", port, open_browser=not no_browser)
