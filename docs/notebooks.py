@@ -33,7 +33,8 @@ def tidy(cell: nbformat.NotebookNode) -> None:
     kept = []
     for output in cell.outputs:
         data = output.get("data", {})
-        is_bar = data.pop(WIDGET, None) and "image/png" not in data
+        data.pop(WIDGET, None)
+        is_bar = "data" in output and not data  # A finished bar leaves an empty output.
         if "image/png" in data:
             data["image/png"] = with_few_colours(data["image/png"])
         if not is_bar and output.get("name") != "stderr":
