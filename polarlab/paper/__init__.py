@@ -2,11 +2,11 @@
 
 from polarlab import legacy
 from polarlab.common.arguments import explain_arguments
-from polarlab.paper import analysis, catalogue_results, checks, figures, public, settings
+from polarlab.paper import analysis, catalogue_results, checks, figures, own, public, settings
 from polarlab.paper.panels import FerPanel, ListSizePanel
 from polarlab.paper.study import Study
 
 __all__ = ["FerPanel", "ListSizePanel", "Study"]
-__all__ += ["analysis", "catalogue_results", "checks", "figures", "public", "settings"]
+__all__ += ["analysis", "catalogue_results", "checks", "figures", "own", "public", "settings"]
 explain_arguments(globals(), __all__)
 legacy.keep_paper_names()

@@ -17,6 +17,7 @@ from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.simulation.insight import list_entropies, trace_list
 
 _TRACED_SIZES, _TRACED_FRAMES = [1 << bits for bits in range(8, 17)], 400
+_S_VALUES = 10, 20, 30, 40, 60, 80, 100, 120, 160, 200, 256
 
 
 @cache
@@ -101,6 +102,16 @@ def structured(study: Study, size: Size, method: str) -> Table:
     masks = list(map(profile_mask, runs.profile))
     measures = {"s_min": rules.s_min, "delta": rules.delta, "satisfies_b": rules.satisfies_b}
     return runs.assign(**{name: list(map(measure, masks)) for name, measure in measures.items()})
+
+
+def cost_of_s(study: Study) -> Table:
+    """The TSB of each of 20 whole GenAlgTS runs, from seed 0, for each S, at (512,256) and T_D = 6."""
+
+    def runs(s: int) -> Table:
+        solver = Solver(DesignProblem(512, 256), "genalg-ts", s=s, restarts=20)
+        return solver.front([6], scheduler=study.where["scheduler"]).assign(s=s)[["s", "run", "tsb"]]
+
+    return study.kept("cost-of-s", lambda: pd.concat(map(runs, _S_VALUES)))
 
 
 def iterations(study: Study) -> Table:

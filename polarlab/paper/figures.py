@@ -15,7 +15,7 @@ from polarlab.paper.settings import FER_FIGURES, FRONT_SYMBOLS, PAPER_ITERATIONS
 from polarlab.paper.study import Study, profile_mask
 from polarlab.plot.curves import rates
 from polarlab.plot.designs import METHOD_LOOKS
-from polarlab.plot.style import grid, series
+from polarlab.plot.style import GREY, grid, series
 from polarlab.search.genetic import GENETIC_METHODS
 from polarlab.search.methods import METHODS, front_codes
 
@@ -95,6 +95,22 @@ def structure(study: Study, constraint: str) -> Figure:
     title = f"The {constraint} structure of {METHOD_LOOKS[method][0]}'s best (512,256) set under $T_D$ = 6"
     figure.suptitle(title, fontsize="medium")
     return study.publish(name, figure)
+
+
+def cost_of_s(study: Study) -> Figure:
+    """Not in the paper: the TSB that GenAlgTS reaches as S narrows. It is drawn, and not saved."""
+    runs = analysis.cost_of_s(study)
+    by_s = runs.groupby("s").tsb
+    figure = plot.new_figure(7.5, 4)
+    ax = figure.add_subplot(xlabel="S", title="GenAlgTS at (512,256), $T_D$ = 6")
+    ax.plot(runs.s, runs.tsb, ".", color=GREY, markersize=3, label="each run")
+    ax.plot(by_s.min(), label="the best run", **series(0))
+    ax.plot(by_s.median(), label="the median run", **series(1))
+    ax.set_ylim(0.9 * runs.tsb.min(), 2.6 * runs.tsb.min())  # The narrowest S is far above.
+    ax.set_ylabel(f"TSB of the ensemble at {DesignProblem(512, 256).ebn0_db:g} dB")
+    ax.legend(fontsize="small")
+    grid(ax)
+    return figure
 
 
 def _tsb_label(ax: Axes, size: Size) -> None:

@@ -64,6 +64,13 @@ def _member(family: str, profile: str) -> Code:
 _named = cache(load_code)
 
 
+def save_pictures(figure: Figure, folder: Path, name: str) -> None:
+    """As PNG and as PDF."""
+    for suffix in "png", "pdf":
+        plot.save(figure, folder / f"{name}.{suffix}")
+        figure.set_layout_engine("none")  # Laying it out again would take longer than drawing it.
+
+
 class Study:
     """A `folder` of figures, with their data under `data`. It starts as a copy of the data that ship.
 
@@ -125,9 +132,7 @@ class Study:
 
     def publish(self, name: str, figure: Figure, counts: Table = None) -> Figure:
         """Save a `figure` under `name` as PNG and PDF, and its `counts` as CSV. Returns it, laid out."""
-        for suffix in "png", "pdf":
-            plot.save(figure, self.folder / f"{name}.{suffix}")
-            figure.set_layout_engine("none")  # Laying it out again would take longer than drawing it.
+        save_pictures(figure, self.folder, name)
         if counts is not None:
             to_csv(counts, self.data / f"{name}.csv")
         return figure
