@@ -11,7 +11,7 @@ lab: .venv/installed
 	$(BIN)/polarlab lab notebooks
 
 test: .venv/installed
-	$(BIN)/python -m polarlab.cli.warm
+	$(BIN)/python -P -m polarlab.cli.warm
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/installed

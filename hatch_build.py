@@ -1,4 +1,4 @@
-"""What a wheel carries besides the code: the project's own notebooks, without outputs, and their data.
+"""What a wheel carries besides the code: the notebooks, without outputs, their data and the manual.
 
 `make lab` works in notebooks/, so a used clone holds results there that are not ours to ship.
 """

@@ -9,17 +9,18 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
+from polarlab.cli.manual import copy_manual
 from polarlab.cli.options import Scheduler
-from polarlab.common.checks import check_choice
+from polarlab.common.checks import check_choice, warn
 from polarlab.common.files import NOTEBOOKS
 
 USUAL_FOLDER = "polarlab-notebooks"
 Folder = Annotated[str, Argument(metavar="[FOLDER]", help="Where your work goes.")]
-JUPYTER = Path(__file__).parent / "jupyter"  # The page's notebook, and the setting that hides the news.
+JUPYTER = Path(__file__).parent / "jupyter"  # The page's notebook, and JupyterLab's settings.
 
 
 def lab(context: Context, place: Folder = USUAL_FOLDER) -> None:
-    """Copy the notebooks into a folder, keeping any that are there, and open JupyterLab.
+    """Copy the notebooks and the manual into a folder, keeping your own files, and open JupyterLab.
 
     Options after the folder, such as --no-browser or --port, go to JupyterLab.
     """
@@ -30,7 +31,11 @@ def lab(context: Context, place: Folder = USUAL_FOLDER) -> None:
     for notebook in NOTEBOOKS.glob("*.ipynb"):
         if not os.path.lexists(folder / notebook.name):
             shutil.copyfile(notebook, folder / notebook.name)
-    command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder.resolve()}"]
+    try:
+        copy_manual(folder)
+    except (OSError, ValueError) as error:  # The notebooks run without it.
+        warn(f"the notebooks' links to the manual may not open: {error}")
+    command = [sys.executable, "-P", "-m", "jupyterlab", f"--ServerApp.root_dir={folder.resolve()}"]
     command += ["--LabApp.default_url=/lab/tree/00_workbench.ipynb", *extras]
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # As in a container, where JupyterLab would refuse.
         command.append("--allow-root")
@@ -45,7 +50,8 @@ def prepare(folder: Path) -> None:
     """While the server starts and the first page is read, the kernels compile."""
     folder.mkdir(parents=True, exist_ok=True)
     quiet = subprocess.DEVNULL
-    subprocess.Popen([sys.executable, "-m", "polarlab.cli.warm"], stdin=quiet, stdout=quiet, stderr=quiet)
+    command = [sys.executable, "-P", "-m", "polarlab.cli.warm"]  # -P: import nothing from the current folder.
+    subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
 
 
 def figures(

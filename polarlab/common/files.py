@@ -9,9 +9,9 @@ from pathlib import Path
 from polarlab.common.types import PathLike
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # A wheel, or a clone.
-NOTEBOOKS = _ROOT / "notebooks"
-DATA = _ROOT / "figures" / "data"
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # A wheel, or a clone.
+NOTEBOOKS = ROOT / "notebooks"
+DATA = ROOT / "figures" / "data"
 
 
 def write_atomically(path: PathLike, content: bytes) -> None:
