@@ -13,7 +13,9 @@ from polarlab import normal_approximation
 from polarlab.bounds.limits import meta_converse, rcu
 from polarlab.common.checks import check_choice
 from polarlab.common.types import Table
+from polarlab.estimation.summary import ROUGHER
 from polarlab.files.tables import KEYS, SIZE
+from polarlab.plot.legends import legend
 from polarlab.plot.style import GREY, Look, axes, grid, literal, series
 from polarlab.simulation.comparison import joined, parameter_of, sharpest
 from polarlab.simulation.identity import name_with_size, setting_text
@@ -49,8 +51,8 @@ def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
     ax.fill_between(level, np.maximum(low, rate / 100), high, color=colour, alpha=_BAND, linewidth=0)
     if len(level) == 1:  # A band needs two points.
         ax.vlines(level, low, high, color=colour, alpha=_BAND, linewidth=6)
-    notes = estimates.reindex(columns=["note"]).note.fillna("").astype(str)
-    sound = notes.str.fullmatch("((stopped early|wider than asked[^;]*)(; )?)*").to_numpy(bool)
+    notes = estimates.reindex(columns=["note"]).note.astype("string").fillna("")
+    sound = notes.str.fullmatch(f"((stopped early|{ROUGHER}[^;]*)(; )?)*").to_numpy(bool)
     x, y = estimates.level.to_numpy(), estimates.fer.to_numpy()
     for part, marker in (sound, "."), (~sound, "x"):
         ax.plot(x[part], y[part], marker, color=colour, markersize=4)
@@ -95,7 +97,7 @@ def fer(
     if shared:
         ax.set_title(literal(setting_text(table.decoder[0], table.list_size[0])), fontsize="medium")
     if len(table):
-        ax.legend(fontsize="small", loc="best")
+        legend(ax)
     grid(ax)
     return ax
 
@@ -138,7 +140,7 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
             ax.annotate(f"{row.min_confidence:g}", place, (4, 3), textcoords="offset points", size="x-small")
     ax.set(xlabel="frame error rate, with the rejected frames", ylabel=label, xscale="log", yscale="log")
     ax.xaxis.set_minor_locator(LogLocator(subs=(3,)))  # The usual ones' labels collide within one decade.
-    ax.legend(fontsize="small")
+    legend(ax)
     grid(ax)
     return ax
 

@@ -13,6 +13,7 @@ from polarlab.bounds.list_size import Profiles
 from polarlab.channel.bit_channels import index_weights
 from polarlab.common.checks import check_choice
 from polarlab.common.types import Array, Table
+from polarlab.plot.legends import legend
 from polarlab.plot.style import BLUE, GREEN, GREY, RED, axes, grid
 from polarlab.search.methods import front_codes
 
@@ -50,7 +51,7 @@ def bounds(profiles: Profiles, ax: Axes | None = None, threshold: float | None =
     if threshold is not None:
         ax.axhline(threshold, color="black", linewidth=0.7, label="$T_D$")
     ax.set(xlabel="bit index $m$", ylabel="$D_m$ (bits)", ylim=(0, None))
-    ax.legend(fontsize="small", loc="upper left")
+    legend(ax, "upper left")
     grid(ax)
     return ax
 
@@ -97,6 +98,6 @@ def front(runs: Table, ax: Axes | None = None, y: str = "tsb", line: bool = True
     if y == "iterations":
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
-    ax.legend(fontsize="small")
+    legend(ax)
     grid(ax)
     return ax

@@ -6,6 +6,7 @@ from polarlab.common.checks import warn
 from polarlab.common.types import Table
 from polarlab.files.tables import SIZE
 from polarlab.plot.curves import axis_label, channel_text
+from polarlab.plot.legends import legend
 from polarlab.plot.style import axes, grid, literal, series
 from polarlab.simulation.identity import family, setting_text
 
@@ -46,7 +47,7 @@ def against_length(table: Table, ax: Axes | None = None) -> Axes:
     else:
         ax.set(ylabel=axis_label(level, drawn.channel.unique().tolist()))
     ax.set(xlabel="bits sent, $E$")
-    ax.legend(fontsize="small")
+    legend(ax)
     grid(ax)
     return ax
 

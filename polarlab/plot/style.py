@@ -1,9 +1,13 @@
 """Colours and markers that survive grey print, and figures as files."""
 
 import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Literal, TypedDict
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import LineStyleType
@@ -15,6 +19,8 @@ RED, BLUE, GREEN, GREY = "#c1272d", "#0072b2", "#009e73", "#666666"
 _COLOURS = [RED, BLUE, GREEN, "#e69f00", "#7b3294", "#56b4e9", "#8c510a", "#cc79a7", "#333333"]
 _MARKERS = "os^Dv<>PXh"
 _LINES: list[LineStyleType] = ["-", "--", "-.", (0, (4, 1, 1, 1, 1, 1))]
+_TRUETYPE = 42  # PostScript's number for it. matplotlib's usual fonts are of Type 3, which IEEE refuses.
+_FONT_SETTINGS = threading.Lock()
 
 
 class Look(TypedDict, total=False):
@@ -63,14 +69,37 @@ class _Figure(Figure):
 def new_figure(
     width: float = 6.4, height: float = 4.6, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
-    """A figure of `width` by `height` inches, with matplotlib's `layout`, that needs no pyplot."""
+    """A figure of `width` by `height` inches, with matplotlib's `layout`, that needs no pyplot.
+
+    `new_figure(3.5, 2.6)` is one column of an IEEE paper. Up to a width of 4 inches, the plots use 8-point
+    type, and put their legend under the axes if no corner is free.
+    """
     return _Figure(figsize=(width, height), layout=layout)
 
 
+@contextmanager
+def _truetype_fonts() -> Iterator[None]:
+    """matplotlib has only a global setting for this, so threads take turns.
+
+    `rc_context` would put back every setting, and so undo what another thread has set meanwhile.
+    """
+    with _FONT_SETTINGS:
+        pdf_before = rcParams["pdf.fonttype"]
+        ps_before = rcParams["ps.fonttype"]
+        rcParams["pdf.fonttype"] = rcParams["ps.fonttype"] = _TRUETYPE
+        try:
+            yield
+        finally:
+            rcParams["pdf.fonttype"] = pdf_before
+            rcParams["ps.fonttype"] = ps_before
+
+
 def render(figure: Figure, kind: str, dpi: int) -> bytes:
+    """The contents of a picture file of this `kind`, such as "png" or "pdf"."""
     buffer = io.BytesIO()
     undated = {"CreationDate": None} if kind == "pdf" else None
-    figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
+    with _truetype_fonts() if kind in ("pdf", "eps") else nullcontext():
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
     return buffer.getvalue()
 
 
@@ -83,5 +112,5 @@ def check_format(path: PathLike) -> str:
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    """Write the `figure` to `path`, in the format that its ending names."""
+    """Write the `figure` to `path`, in the format that its ending names. PDF and EPS get TrueType fonts."""
     write_atomically(path, render(figure, check_format(path), 150))
