@@ -1,5 +1,9 @@
 """The site that `make docs` builds from the pages, the notebooks and the docstrings."""
 
+import unicodedata
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
@@ -21,10 +25,70 @@ default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 
+_MATHML = "http://www.w3.org/1998/Math/MathML"
+
+
+def _styled(character: str, variant: str) -> str:
+    """Unicode's own character for, say, a script F, or the plain one if there is none."""
+    style = variant.upper().replace("BOLD-", "BOLD ")
+    name = unicodedata.name(character, "")
+    for word in "LATIN ", "GREEK ", "LETTER ":
+        name = name.replace(word, "")
+    for full_name in f"MATHEMATICAL {style} {name}", f"{style} {name}":  # Some, such as ℱ, are older.
+        try:
+            return unicodedata.lookup(full_name)
+        except KeyError:
+            continue
+    return character
+
+
+def _mathml(latex: str, display: str) -> Element:
+    """A <math> element. Chromium ignores `mathvariant`, so the characters themselves get the style."""
+    math = ElementTree.fromstring(convert(latex, display=display).replace(f' xmlns="{_MATHML}"', ""))
+    for element in math.iter():
+        variant = element.get("mathvariant", "normal")
+        if variant != "normal" and element.text:
+            element.text = "".join(_styled(character, variant) for character in element.text)
+            del element.attrib["mathvariant"]
+    return math
+
+
+def _new_piece(statement: Element) -> Element:
+    math = ElementTree.SubElement(statement, "math", displaystyle="true")
+    return ElementTree.SubElement(math, "mrow")  # Without it, Firefox does not stretch brackets.
+
+
+def _breakable(math: Element) -> Element:
+    """A displayed formula in pieces, because browsers break no line within a <math> element.
+
+    A \\qquad ends a statement. Outside brackets, each = and + starts a new piece of the statement.
+    """
+    formula = Element("div", {"class": "formula"})
+    statement = ElementTree.SubElement(formula, "div")
+    piece = _new_piece(statement)
+    depth = 0
+    for part in math[0]:
+        if part.text in ("(", "[", "{"):
+            depth += 1
+        elif part.text in (")", "]", "}"):
+            depth -= 1
+        if depth == 0 and part.tag == "mspace" and part.get("width") == "2em":
+            statement = ElementTree.SubElement(formula, "div")
+            piece = _new_piece(statement)
+            continue
+        if depth == 0 and part.text in ("=", "+"):
+            piece = _new_piece(statement)
+            part.set("form", "infix")  # Keeps the space around it.
+        piece.append(part)
+    return formula
+
 
 def _formula(writer: HTML5Translator, node: nodes.Element) -> None:
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(convert(node.astext(), display=display))
+    if isinstance(node, nodes.math_block):
+        element = _breakable(_mathml(node.astext(), "block"))
+    else:
+        element = _mathml(node.astext(), "inline")
+    writer.body.append(ElementTree.tostring(element, encoding="unicode", method="html"))
     raise nodes.SkipNode
 
 
