@@ -2,12 +2,12 @@ name: polarlab
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.11
   - anywidget>=0.9
   - ipykernel!=7.0.0
   - ipywidgets>=8.1
   - jupyterlab>=4.2
-  - matplotlib>=3.9
+  - matplotlib-base>=3.9
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2.2

@@ -93,7 +93,9 @@ def test_a_mistake_gives_one_line_and_no_file(command, line, cause):
 def test_the_conda_environment_is_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert listed[:-2] == ["python" + project["requires-python"], *project["dependencies"]]
+    tested_python = "python" + project["requires-python"].replace(">=", "=")
+    without_qt = [name.replace("matplotlib", "matplotlib-base") for name in project["dependencies"]]
+    assert listed[:-2] == [tested_python, *without_qt]
     assert project["version"] == pl.__version__
 
 
