@@ -5,7 +5,9 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import cast
 
 import numpy as np
@@ -16,6 +18,7 @@ MAX_DESIGN_LENGTH = 4096
 MAX_LENGTH = 32768
 MAX_SENT = 65536  # Bits of one word, with those that are repeated.
 MAX_LIST_SIZE = 65536
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 def brief(value: object) -> str:
@@ -32,10 +35,24 @@ def scientific(rate: float) -> str:
 
 def warn(message: str) -> None:
     """A warning that points at the user's own line."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+        return
     level, frame = 2, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("polarlab."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """A list that takes this thread's warnings. `warnings.catch_warnings` would take every thread's."""
+    collected: list[str] = []
+    before = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(before)
 
 
 def check_integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
