@@ -12,6 +12,7 @@ from polarlab.common.types import Table
 from polarlab.paper.figures import draw_choice
 from polarlab.paper.settings import FER_FIGURES, FIGURE_9_LIST_SIZES
 from polarlab.paper.study import Study, from_profile
+from polarlab.plot.plain_text import without_mathtext
 from polarlab.widgets.jobs import Job
 from polarlab.widgets.panel import CodePanel, Panel, row, saver
 
@@ -82,6 +83,7 @@ class FerPanel(Panel):
         ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         ax.text(0.5, 1.02, f"{setting}; {every[0].name}", ha="center", transform=ax.transAxes)
         ax.set(title="", ylim=(1e-7, 1))
+        without_mathtext(ax)  # "Run more frames" redraws it from a thread.
         best = required_ebn0(self.table, 1e-3).dropna().nsmallest(1, "ebn0_db")
         line = " {0.code} reaches an FER of 1e-3 first, at {0.ebn0_db:.2f} dB."
         first = "".join(map(line.format, best.itertuples()))
