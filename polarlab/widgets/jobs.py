@@ -51,16 +51,22 @@ class Background:
     def __init__(self, on_error: Callable[[Exception], None]) -> None:
         self.stop, self._thread, self._on_error = threading.Event(), threading.Thread(), on_error
         self._error: Exception | None = None
+        self._starting = threading.Lock()  # Any thread may start work.
+
+    @property
+    def busy(self) -> bool:
+        return self._thread.is_alive()
 
     def start(self, work: Work, blocking: bool = False) -> None:
         """Abandon any earlier work, and start this. Some front ends show only what `blocking` work does."""
-        self.stop.set()
-        self.stop, self._error = threading.Event(), None
-        self._thread = threading.Thread(target=self._run, args=[work, self.stop], daemon=True)
+        with self._starting:
+            self.stop.set()
+            self.stop, self._error = threading.Event(), None
+            self._thread = thread = threading.Thread(target=self._run, args=[work, self.stop], daemon=True)
+            if not blocking:
+                _THREADS.start(thread, self.stop)
         if blocking:
-            self._thread.run()
-        else:
-            _THREADS.start(self._thread, self.stop)
+            thread.run()
 
     def _run(self, work: Work, stop: threading.Event) -> None:
         try:
