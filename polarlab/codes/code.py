@@ -31,7 +31,9 @@ class Provenance(TypedDict, total=False):
     """The facts that polarlab itself reads back. docs/search.md explains them."""
 
     threshold: float
+    lambda_: int
     pattern: str | None
+    cut_short: bool
     min_confidence: float
     limits: dict[str, float]
     so_far: dict[str, float]

@@ -31,7 +31,7 @@ from polarlab.tuning.terms import Request
 
 TIME_BUDGET = 110.0
 _SEARCH_SHARE = 0.8  # Of the time. The rest is for measuring the winner.
-_OUT_OF_TIME = "the time budget ended the search early; more time may find a better code"
+OUT_OF_TIME = "the time budget ended the search early; more time may find a better code"
 _PATTERNS = 3  # Of those that are best under SC decoding.
 
 
@@ -149,7 +149,7 @@ def design(
             code = job.result(may_be_standard)
             cut_short, start = job.cut_short, job.start_name
     if cut_short and not is_set(stop):
-        warn(_OUT_OF_TIME)
+        warn(OUT_OF_TIME)
     facts = starts.settings_of(code) | {"seed": aim.seed, "cut_short": cut_short}
     return code.renamed(code.name, **facts, start=facts | {"name": start})
 
@@ -174,7 +174,7 @@ def _for_threshold(
     if not clock.is_set():
         return code
     if not clock.stopped:
-        warn(_OUT_OF_TIME)
+        warn(OUT_OF_TIME)
     return code.renamed(code.name, cut_short=True)
 
 

@@ -1,0 +1,265 @@
+"""The workbench's state: the settings, the rows that follow from them, and what the user does to those.
+
+Changing the settings is quick. The slow steps are `scene`, which designs the sliders' code, `measure` and
+`find`. A page runs them on threads, and meanwhile shows whatever the model knows.
+"""
+
+import threading
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from polarlab import Code, DesignProblem, InfeasibleThreshold
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_integer, check_length
+from polarlab.common.types import PathLike, Stop, check_stop
+from polarlab.tuning.terms import LOWEST_FER
+from polarlab.workbench.comparison import FAIR, ROUGH, SHARP, Comparison
+from polarlab.workbench.rows import (
+    CATALOGUE,
+    RIVAL,
+    SLIDERS,
+    Row,
+    free_colour,
+    in_page_order,
+    other_rows,
+    sliders_problem,
+    sliders_row,
+)
+from polarlab.workbench.saved import ADDED, KEPT, KINDS, SEARCHED, SavedCode, SavedWork, new_key
+from polarlab.workbench.search import Search
+from polarlab.workbench.settings import Settings, Size
+from polarlab.workbench.standings import Standings, standings_of
+
+
+class Scene(NamedTuple):
+    """The rows for some settings: the sliders' design if there is one, the rival, and the others."""
+
+    settings: Settings
+    problem: DesignProblem  # Of the sliders' design.
+    rows: list[Row]
+    no_design: str  # Why the sliders give no design, if they give none.
+
+    @property
+    def design(self) -> Row | None:
+        return None if self.no_design else self.rows[0]
+
+    @property
+    def rival(self) -> Row:
+        return next(row for row in self.rows if row.kind == RIVAL)
+
+
+class Added(NamedTuple):
+    row: Row
+    is_new: bool  # Otherwise that row had the same code already.
+
+
+class Model:
+    """It begins with the settings `start`. Counts go into `store`, and the user's work beside it."""
+
+    def __init__(self, start: Settings, store: PathLike | None = None, scheduler: str | None = None) -> None:
+        path = Path(store).expanduser().absolute() if store else None
+        self.start = self.settings = start.checked()
+        self.comparison = Comparison(path, scheduler)
+        self.saved = SavedWork(path.with_name(f"{path.stem}-workbench") if path else None)
+        self.last_scene: Scene | None = None  # It is behind the settings while a design is being made.
+        self.last_design: Code | None = None
+        self.search: Search | None = None  # The latest.
+        self.doing = ""  # What `measure` is busy with.
+        self.wants_losses = False  # Whether `measure` is to locate the chosen code's list losses.
+        self._chosen_key: str | None = None
+        self._hidden: set[str] = set()  # The keys of the catalogue's rows that the user has removed.
+        self._designing: defaultdict[Size, threading.Lock] = defaultdict(threading.Lock)
+
+    def change(self, **changes: object) -> None:
+        """Set some of the settings. A new size takes its usual lambda, unless that is given too."""
+        old = self.settings
+        new = replace(old, **changes)  # type: ignore[arg-type]
+        if new.question.counted:
+            new = replace(new, target_fer=max(new.target_fer, LOWEST_FER))
+        if new.size != old.size:
+            new = new if "lambda_" in changes else replace(new, lambda_=None)
+            self._chosen_key = None
+        elif (new.threshold, new.lambda_) != (old.threshold, old.lambda_):
+            self._chosen_key = SLIDERS
+        self.settings = new
+
+    def resume(self, settings: Settings | None = None) -> None:
+        """Go back to those settings, or else to the last that were saved after the same start."""
+        if settings := settings or self.saved.last_settings(self.start):
+            self.change(**vars(settings))
+            self._chosen_key = None
+
+    def save_settings(self) -> None:
+        if not (settings := self.settings).fault:
+            self.saved.put_settings(self.start, settings)
+
+    def scene(self) -> Scene:
+        """The scene of the present settings. Raises ValueError if a number in them is out of range."""
+        size = self.settings.size
+        with self._designing[size]:  # Threads that queue here all find the newest settings.
+            settings = self.settings
+            if settings.size == size:
+                scene = self._make_scene(settings)
+                if self.settings.size == size:
+                    self.last_scene = scene
+                    self.last_design = scene.design.code if scene.design else self.last_design
+                return scene
+        return self.scene()
+
+    def latest_scene(self) -> Scene:
+        """The scene of the present settings, or the last one while a number is out of range."""
+        return self.last_scene if self.settings.fault and self.last_scene else self.scene()
+
+    def _make_scene(self, settings: Settings) -> Scene:
+        if settings.fault:
+            raise ValueError(settings.fault)
+        problem = sliders_problem(settings.size, settings.lambda_)
+        try:
+            design = sliders_row(problem, settings.threshold)
+        except InfeasibleThreshold as error:
+            return Scene(settings, problem, self._other_rows(settings), str(error))
+        return Scene(settings, problem, [design, *self._other_rows(settings)], "")
+
+    def _other_rows(self, settings: Settings) -> list[Row]:
+        rows = other_rows(settings, self.saved.codes(settings.size))
+        return [row for row in rows if row.key not in self._hidden]
+
+    def has_news(self) -> bool:
+        """Whether another page has saved or removed a code since the last scene was made."""
+        if (scene := self.last_scene) is None or scene.settings != self.settings:
+            return False
+        return [row for row in scene.rows if row.kind != SLIDERS] != self._other_rows(scene.settings)
+
+    def choose(self, key: str) -> None:
+        self._chosen_key = key
+
+    def chosen(self, scene: Scene) -> Row:
+        """The row that the side pictures and the download are about. At first it is the top one."""
+        return next((row for row in scene.rows if row.key == self._chosen_key), in_page_order(scene.rows)[0])
+
+    def standings(self, scene: Scene) -> Standings:
+        return standings_of(scene.rows, scene.settings.question, self.comparison)
+
+    def add(self, code: Code, instead_of: str | None = None) -> Added:
+        """Give a code a row, and turn to its size. It corrects the row whose key is `instead_of`."""
+        check_integer("its length", code.length, 1, MAX_DESIGN_LENGTH)
+        check_length(code.mother_length, MAX_DESIGN_LENGTH)
+        check_integer("its dimension", code.dimension, 1, code.length)
+        self.change(length=code.length, dimension=code.dimension)
+        if self.settings.fault:
+            raise ValueError(self.settings.fault)
+        twin = next((row for row in self._other_rows(self.settings) if row.code == code), None)
+        if instead_of is not None and (twin is None or twin.key != instead_of):
+            self.saved.remove(instead_of)
+        if twin is not None:
+            self.choose(twin.key)
+            return Added(twin, is_new=False)
+        return Added(self._save(code, ADDED), is_new=True)
+
+    def keep(self) -> Added:
+        """Give the sliders' design a row of its own."""
+        scene = self.scene()
+        if scene.design is None:
+            raise ValueError(scene.no_design)
+        code = scene.design.code
+        for row in scene.rows:
+            if row.kind == KEPT and row.code == code:
+                return Added(row, is_new=False)
+        name = f"kept T_D={scene.settings.threshold:g}, λ={scene.problem.lambda_}"
+        return Added(self._save(code.renamed(name), KEPT), is_new=True)
+
+    def _save(self, code: Code, kind: str) -> Row:
+        key = new_key(code)
+        self.saved.put(SavedCode(key, code, kind, free_colour(kind, self.saved.codes(self.settings.size))))
+        self.choose(key)
+        return next(row for row in self._other_rows(self.settings) if row.key == key)
+
+    def remove(self, row: Row) -> None:
+        if row.kind in KINDS:
+            self.saved.remove(row.key)
+        elif row.kind == CATALOGUE:
+            self._hidden.add(row.key)
+        else:
+            raise ValueError("the sliders' design and the rival always stay")
+
+    @property
+    def searching(self) -> bool:
+        return self.search is not None and not self.search.ending
+
+    def find(self, seconds: float, stop: Stop, on_news: Callable[[], None] = lambda: None) -> None:
+        """Search for the best code, which needs no sliders. Each better code is saved as it comes."""
+        settings, key = self.settings, None
+        if settings.fault:
+            raise ValueError(settings.fault)
+
+        def offer(code: Code | None, remark: str) -> str | None:
+            nonlocal key
+            twin = next((r for r in self._other_rows(settings) if r.code == code and r.key != key), None)
+            if code is not None and twin is None:
+                if key is None:
+                    self.choose(key := new_key(code))
+                self.saved.put(SavedCode(key, code, SEARCHED, colour, settings.question.aim, remark))
+            elif key is not None:  # The code that it had is beaten by one that has a row already.
+                self.saved.remove(key)
+            on_news()
+            return twin.name if twin else None
+
+        colour = free_colour(SEARCHED, self.saved.codes(settings.size))
+        self.search = Search(settings, seconds, self.comparison.scheduler)
+        on_news()
+        self.search.run(stop, offer)
+
+    def take_shipped(self, scene: Scene) -> None:
+        """The curves that need no measuring."""
+        for row in scene.rows:
+            self.comparison.take_shipped(row.code, scene.settings.question)
+
+    def is_sharp(self, scene: Scene) -> bool:
+        question = scene.settings.question
+        return all(self.comparison.result(row.code, question).precision <= SHARP for row in scene.rows)
+
+    def measure(self, scene: Scene, stop: Stop, on_step: Callable[[], None] = lambda: None) -> None:
+        """Ever sharper curves of every row, until they are sharp or `stop` is set."""
+
+        def begin(doing: str) -> None:
+            check_stop(stop)
+            self.doing = doing
+            on_step()
+
+        with suppress(CancelledError):
+            self._measure(scene, stop, begin)
+            begin("")
+
+    def _measure(self, scene: Scene, stop: Stop, begin: Callable[[str], None]) -> None:
+        comparison, question, chosen = self.comparison, scene.settings.question, self.chosen(scene)
+        rows = [scene.rival, chosen]
+        searching = self.searching  # Then the search should have the cores.
+        if not searching:
+            rows += scene.rows
+
+        def sharpen_all(precision: float) -> None:
+            for row in rows:
+                if question.detect and (row.code, question.aim) not in comparison.thresholds:
+                    begin(f"Finding the threshold of “{row.name}”…")
+                    comparison.find_threshold(row.code, question.aim, stop)
+                if comparison.result(row.code, question).precision > precision:
+                    begin(f"Measuring “{row.name}” to ±{precision:.0%}…")
+                    comparison.sharpen(row.code, question, precision, stop)
+
+        if self.wants_losses:
+            begin("Locating the list losses…")
+            comparison.locate_losses(chosen.code, question.list_size, stop)
+        sharpen_all(ROUGH)
+        begin("Listing the lightest words…")
+        for row in rows:
+            comparison.list_light_words(row.code, stop)
+        if searching:
+            return
+        sharpen_all(FAIR)
+        for row in rows:
+            comparison.list_light_words(row.code, stop, thoroughly=True)
+        sharpen_all(SHARP)

@@ -1,0 +1,125 @@
+"""What the workbench's controls are set to."""
+
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from polarlab import Code, noise_deviation
+from polarlab.bounds.limits import first_level
+from polarlab.channel.channels import CHANNELS
+from polarlab.common.checks import (
+    MAX_DESIGN_LENGTH,
+    MAX_LIST_SIZE,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+)
+from polarlab.files.native import parse_json
+
+Size = tuple[int, int]  # The length and the dimension.
+
+
+class Aim(NamedTuple):
+    """What a search or a threshold is for. Both are made for AWGN."""
+
+    list_size: int
+    target_fer: float
+    detect: bool
+
+
+class Question(NamedTuple):
+    """How the codes are compared."""
+
+    list_size: int
+    target_fer: float
+    detect: bool
+    channel: str
+
+    @property
+    def aim(self) -> Aim:
+        return Aim(self.list_size, self.target_fer, self.detect)
+
+    @property
+    def counted(self) -> bool:
+        """Whether errors have to be counted, because `estimate` knows only AWGN and no thresholds."""
+        return self.detect or self.channel != "awgn"
+
+    @property
+    def parameter(self) -> str:
+        """What a curve's levels are: "ebn0_db" or "probability"."""
+        return CHANNELS[self.channel].parameter
+
+    @property
+    def in_db(self) -> bool:
+        return self.parameter == "ebn0_db"
+
+    def levels(self, code: Code) -> list[float]:
+        """Of a counted curve. A probability is that of a channel about as good as AWGN at such an Eb/N0."""
+        stride = 0.25 if self.channel == "awgn" else 0.5
+        levels = first_level(code, 0.2) + stride * np.arange(40)
+        snr = np.array([noise_deviation(level, code.rate) ** -2 for level in levels[:20]])
+        probabilities = {"bsc": ndtr(-np.sqrt(snr)), "bec": np.exp(-snr / 2)}
+        return probabilities.get(self.channel, levels).round(4).tolist()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`threshold` is T_D. A `lambda_` of None is the usual one for the size."""
+
+    length: int
+    dimension: int
+    list_size: int
+    target_fer: float
+    threshold: float
+    lambda_: int | None = None
+    channel: str = "awgn"
+    detect: bool = False
+
+    @property
+    def size(self) -> Size:
+        return self.length, self.dimension
+
+    @property
+    def question(self) -> Question:
+        return Question(self.list_size, self.target_fer, self.detect, self.channel)
+
+    def checked(self) -> "Settings":
+        """These settings in plain Python types, or a ValueError that names the bad one."""
+        length = check_integer("length", self.length, 1, MAX_DESIGN_LENGTH)
+        lambda_ = self.lambda_
+        return Settings(
+            length=length,
+            dimension=check_integer("dimension", self.dimension, 1, length),
+            list_size=check_integer("list_size", self.list_size, 1, MAX_LIST_SIZE),
+            target_fer=check_number("target_fer", self.target_fer, 1e-12, 0.1),
+            threshold=check_number("threshold", self.threshold, 0, MAX_DESIGN_LENGTH),
+            lambda_=None if lambda_ is None else check_integer("lambda", lambda_, 0, MAX_DESIGN_LENGTH),
+            channel=check_choice("channel", self.channel, CHANNELS),
+            detect=check_flag("detect", self.detect),
+        )
+
+    @property
+    def fault(self) -> str:
+        """What is wrong with a number that the user typed, in the page's words; empty if nothing is."""
+        try:
+            check_integer("N", self.length, 1, MAX_DESIGN_LENGTH)
+            check_integer("K", self.dimension, 1, self.length)
+            check_integer("L", self.list_size, 1, MAX_LIST_SIZE)
+        except ValueError as error:
+            return str(error)
+        return ""
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Settings":
+        given = parse_json(text)
+        names = [field.name for field in fields(cls)]
+        if not isinstance(given, dict) or not set(names) <= set(given):
+            raise ValueError(f"it does not hold the settings {', '.join(names)}")
+        return cls(**{name: given[name] for name in names}).checked()  # type: ignore[arg-type]
