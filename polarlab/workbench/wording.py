@@ -1,0 +1,193 @@
+"""The workbench's answer in plain words, each of which follows from a measured interval."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from polarlab import Code, DesignProblem
+from polarlab.common.checks import scientific
+from polarlab.plot.curves import channel_text
+from polarlab.tuning.report import Interval
+from polarlab.workbench.rows import CATALOGUE, RIVAL, SLIDERS
+from polarlab.workbench.saved import ADDED, KEPT
+from polarlab.workbench.settings import Question
+from polarlab.workbench.standings import Distance, Standing, Standings, lead
+
+
+class Remark(NamedTuple):
+    text: str
+    is_warning: bool = True
+
+
+class Answer(NamedTuple):
+    figure: str  # The best gain over the rival,
+    caption: str  # and its interval.
+    verdict: str
+    sentence: str
+    remarks: list[Remark]
+
+
+def answer(standings: Standings) -> Answer:
+    """Which code is best, what it needs and gains, and whether that is like for like."""
+    question, rival = standings.question, standings.rival
+    target = f"an FER of {scientific(question.target_fer)}"
+    if not standings.challengers:
+        return _no_answer(standings, target)
+    ours, *others = standings.challengers
+    others = [other for other in others if other.row.code != ours.row.code]
+    if ours.gain.middle < 0:
+        best, second = rival, ours
+    else:
+        best, second = ours, others[0] if others and others[0].gain.middle > 0 else rival
+    margin = lead(best.needed, second.needed, question)
+    if margin.low > 0 and standings.final:
+        verdict = f"{_subject(best)} is best."
+    elif standings.final:
+        verdict = f"{_subject(best)} is level with {_subject(second, opening=False)}."
+    else:
+        verdict = f"{_subject(best)} is best so far."
+    other = ours if best is rival else rival
+    other_name = _subject(other, opening=False) if best is rival else rival_name(standings)
+    verb = "needs" if question.in_db else "takes"
+    sentence = (
+        f"It {verb} {level_text(best.needed.middle, question)} for {target}, "
+        f"where {other_name} {verb} {level_text(other.needed.middle, question)}."
+    )
+    remarks = [] if best is rival else _detection_remarks(best, standings)
+    if question.channel != "awgn":
+        made = "Designs and thresholds" if question.detect else "Designs"
+        remarks.append(Remark(f"{made} are made for AWGN, not for {channel_text(question.channel)}.", False))
+    caption = f"over {rival_name(standings)}, {_gain_range(ours.gain, question)}"
+    return Answer(gain_figure(ours, question), caption, verdict, sentence, remarks)
+
+
+def _no_answer(standings: Standings, target: str) -> Answer:
+    if not standings.final:
+        return Answer("…", "", "Measuring", f"which code is best for {target}.", [])
+    if len(standings.all) == 1:
+        return Answer("–", "", "There is nothing to compare.", "Raise T_D, or find the best code.", [])
+    return Answer("–", "", "There is no gain to give.", f"Too few of the curves cross {target}.", [])
+
+
+def _detection_remarks(best: Standing, standings: Standings) -> list[Remark]:
+    if not standings.question.detect:
+        if not standings.rival_is_5g:
+            return []
+        if best.row.code.check_bits:
+            return [Remark("How well each detects errors is not compared; tick Detect errors.")]
+        return [Remark("5G's code also detects errors, and this one does not.")]
+    if not standings.rival_is_5g:
+        return [Remark("5G has no code of this size to compare the error detection with.", False)]
+    return [detection_remark(best, standings.rival)]
+
+
+def detection_remark(ours: Standing, theirs: Standing) -> Remark:
+    """One rate is called higher than another only if their 95% intervals do not meet."""
+    rates = {
+        "undetected errors": (ours.result.uer, theirs.result.uer),
+        "false alarms": (ours.result.false_alarms, theirs.result.false_alarms),
+    }
+    if any(math.isnan(interval.middle) for pair in rates.values() for interval in pair):
+        return Remark("Its undetected errors and false alarms are not known yet.")
+    higher = [
+        f"{name} {_against(own, other)}" for name, (own, other) in rates.items() if own.low > other.high
+    ]
+    if higher:
+        return Remark(f"It detects errors less well than 5G's code: {', and '.join(higher)}.")
+    lower = [name for name, (own, other) in rates.items() if own.high < other.low]
+    level = [name for name in rates if name not in lower]
+    sentences = []
+    if lower:
+        sentences.append(f"It has fewer {' and '.join(lower)} than 5G's code.")
+    if level:
+        sentences.append(f"The counts cannot tell its {' and '.join(level)} from 5G's.")
+    return Remark(" ".join(sentences), is_warning=False)
+
+
+def _against(ours: Interval, theirs: Interval) -> str:
+    return f"{rate(ours.middle)} against " + (
+        rate(theirs.middle) if theirs.middle else f"under {rate(theirs.high)}"
+    )
+
+
+def advice(standing: Standing, question: Question) -> str:
+    """What limits a code, by the last point of its curve."""
+    curve = standing.result.curve
+    if question.counted or curve is None or math.isnan(standing.result.needed.middle):
+        return ""
+    share = curve.loss_fer.iloc[-1] / curve.fer.iloc[-1]
+    if math.isnan(share):
+        return ""
+    remedy, threshold = ("a longer list", "lower") if share > 0.5 else ("a stronger code", "higher")
+    if standing.row.kind in (SLIDERS, KEPT):
+        remedy += f" or a {threshold} T_D" if share > 0.5 else f", from a {threshold} T_D,"
+    return f"{share:.0%} of its errors are list losses, so {remedy} would help most."
+
+
+@lru_cache(maxsize=4)
+def bounds(code: Code, problem: DesignProblem) -> str:
+    facts = problem.assess(code.info_mask)
+    return f"D_apx {facts['d_apx']:.2f}, TSB {rate(facts['tsb'])} at {problem.ebn0_db:g} dB"
+
+
+def _subject(standing: Standing, opening: bool = True) -> str:
+    """A row's name as a part of a sentence, at its `opening` or later."""
+    row = standing.row
+    if row.kind == RIVAL and row.code.check_bits:
+        return "5G's code"
+    if row.kind == ADDED or row.name.startswith("Searched for"):
+        return f"“{row.name}”"
+    name = "paper's design" if row.kind == SLIDERS else row.name[0].lower() + row.name[1:]
+    if row.kind not in (CATALOGUE, SLIDERS):
+        name = name.replace(", T_D", " with T_D").replace(", λ", " and λ")
+    return f"{'The' if opening else 'the'} {name}"
+
+
+def rival_name(standings: Standings) -> str:
+    return "5G" if standings.rival_is_5g else "plain polar"
+
+
+def gain_figure(standing: Standing, question: Question) -> str:
+    return signed(standing.gain.middle, question) + (" dB" if question.in_db else "")
+
+
+def _gain_range(gain: Interval, question: Question) -> str:
+    if math.isnan(gain.low):
+        return "by the search's guess"
+    return f"{signed(gain.low, question)} to {signed(gain.high, question)}".replace("+", "")
+
+
+def signed(number: float, question: Question) -> str:
+    return f"{number:+z.{digits(question)}f}".replace("-", "−")
+
+
+def digits(question: Question) -> int:
+    """After the point, of a level or a gain."""
+    return 2 if question.in_db else 4 if question.channel == "bsc" else 3
+
+
+def level_text(level: float, question: Question) -> str:
+    number = f"{level:z.{digits(question)}f}".replace("-", "−")
+    return f"{number} dB" if question.in_db else f"p = {number}"
+
+
+def level_title(question: Question) -> str:
+    if question.in_db:
+        return "Eb/N0 (dB)" + ("" if question.channel == "awgn" else f", {channel_text(question.channel)}")
+    return "crossover probability p" if question.channel == "bsc" else "erasure probability p"
+
+
+def rate(value: float, figures: int = 2) -> str:
+    """Such as 3.1e-4."""
+    mantissa, _, power = f"{value:.{figures - 1}e}".partition("e")
+    return f"{mantissa}e{int(power)}" if value else "0"
+
+
+def distance(found: Distance) -> str:
+    return f"{found.weight}" if found.exact else f"at least {found.weight}"
+
+
+def sentence(message: object) -> str:
+    """An error's message with a capital and a full stop."""
+    text = str(message).rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}."
