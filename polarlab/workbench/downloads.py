@@ -1,0 +1,175 @@
+"""What the user takes away: a code, the figure, the table, and the Python that computes them again."""
+
+import json
+import re
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from polarlab import Code, plot, save_code
+from polarlab.common.checks import collected_warnings
+from polarlab.common.types import Stop
+from polarlab.files.native import write_json
+from polarlab.files.tables import to_csv
+from polarlab.plot.curves import curve, limits
+from polarlab.plot.plain_text import without_mathtext
+from polarlab.plot.style import Look, grid, render, series
+from polarlab.simulation.comparison import joined
+from polarlab.workbench import wording
+from polarlab.workbench.comparison import SHARP, own_threshold
+from polarlab.workbench.model import Model, Scene
+from polarlab.workbench.rows import Row, in_page_order
+from polarlab.workbench.standings import Standings
+
+
+class Format(NamedTuple):
+    ending: str
+    kind: str | None = None  # See `save_code`.
+
+
+FORMATS = {
+    "code file": Format(".json"),
+    "frozen set": Format(".txt", "frozen"),
+    "information set": Format(".txt", "info"),
+    "generator": Format(".txt", "generator"),
+    "generator (.mat)": Format(".mat", "generator"),
+    "precoder": Format(".txt", "precoder"),
+    "constraints on u": Format(".txt", "constraints"),
+    "parity checks (.alist)": Format(".alist", "parity-check"),
+    "Trifonov's (.mpec)": Format(".mpec"),
+    "AFF3CT's (.pc)": Format(".pc"),
+}
+
+
+class Download(NamedTuple):
+    name: str
+    content: bytes
+    warning: str = ""
+
+
+def code_file(model: Model, scene: Scene, row: Row, form: Format, stop: Stop) -> Download:
+    """With detection, the code carries the threshold that the table shows."""
+    code, aim = row.code, scene.settings.question.aim
+    if aim.detect and own_threshold(code, aim) is None:
+        model.comparison.find_threshold(code, aim, stop)
+        if (threshold := model.comparison.thresholds[code, aim]) is not None:
+            setting = {"measured": {"list_size": aim.list_size}, "target": {"fer": aim.target_fer}}
+            code = code.renamed(code.name, min_confidence=threshold, **setting)
+    name = _file_name(f"{row.name} {form.kind or ''}", scene, form.ending)
+    with tempfile.TemporaryDirectory() as folder, collected_warnings() as warnings:
+        path = Path(folder) / name
+        try:
+            save_code(code, path, kind=form.kind)
+        except ValueError as error:
+            raise ValueError(str(error).replace(str(path), name)) from error
+        return Download(name, path.read_bytes(), " ".join(warnings).replace(str(path), "it"))
+
+
+def table_file(model: Model, scene: Scene) -> Download:
+    standings = model.standings(scene)
+    table = standings.table()
+    table["code"] = table.pop("name")
+    content = to_csv(table).encode()
+    return Download(_file_name("comparison", scene, ".csv"), content, _if_rough(standings))
+
+
+def figure_file(model: Model, scene: Scene) -> Download:
+    standings = model.standings(scene)
+    content = render(curves_figure(standings), "pdf", 150)
+    return Download(_file_name("comparison", scene, ".pdf"), content, _if_rough(standings))
+
+
+def _if_rough(standings: Standings) -> str:
+    return "" if standings.final else "its curves are still being measured"
+
+
+def curves_figure(standings: Standings) -> Figure:
+    """The page's curves for print, with markers that survive grey, and on AWGN the limits."""
+    question, code = standings.question, standings.rival.row.code
+    figure = plot.new_figure()
+    ax = figure.add_subplot(yscale="log")
+    for number, row in enumerate(in_page_order([standing.row for standing in standings.all])):
+        if (points := standings.of(row).result.curve) is not None:
+            curve(ax, joined(points), row.name, series(number) | Look(color=row.colour))
+    if question.channel == "awgn" and ax.lines:
+        limits(ax, code.length, code.dimension, shade=True)
+    if standings.challengers:
+        best, target = standings.challengers[0], question.target_fer
+        ours, theirs = best.needed.middle, standings.rival.needed.middle
+        arrow = {"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (ours, target), (theirs, target), arrowprops=arrow)
+        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
+        gain = wording.gain_figure(best, question)
+        ax.text((ours + theirs) / 2, target / 1.3, gain, ha="center", va="top", size="small", bbox=backing)
+    ax.set(
+        xlabel=wording.level_title(question), ylabel="frame error rate", ylim=(question.target_fer / 30, 1)
+    )
+    ax.set_title(f"N = {code.length}, K = {code.dimension}, L = {question.list_size}", fontsize="medium")
+    if ax.lines:
+        ax.legend(fontsize="small", loc="best")
+    grid(ax)
+    without_mathtext(ax)
+    return figure
+
+
+def script_file(model: Model, scene: Scene, stop: Stop) -> Download:
+    """It needs no other file: a code that no call can make is written into it."""
+    question = scene.settings.question
+    codes, calls = [], []
+    for number, row in enumerate(scene.rows, 1):
+        if question.detect:
+            model.comparison.find_threshold(row.code, question.aim, stop)
+        source = row.source or f"read_code({_one_line(row.code)!r})"
+        codes.append(f"code_{number} = {source}.renamed({row.name!r})")
+        measure, options = model.comparison.call(row.code, question, SHARP)
+        arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        calls.append(f"    pl.{measure.__name__}(code_{number}, {arguments}),")
+    name = _file_name("comparison", scene, ".py")
+    lines = [_OPENING if all(row.source for row in scene.rows) else _OPENING_WITH_READER, *codes]
+    lines += [
+        "",
+        "table = [",
+        *calls,
+        "]",
+        f"print(pl.required_ebn0(table, {question.target_fer:g}).to_string())",
+    ]
+    if len(scene.rows) > 1:
+        lines.append(f"print(pl.gain(table, {question.target_fer:g}, over={scene.rival.name!r}).to_string())")
+    lines.append(_CLOSING.format(figure=name.replace(".py", "-again.pdf")))
+    return Download(name, "\n".join(lines).encode())
+
+
+def _one_line(code: Code) -> str:
+    return json.dumps(json.loads(write_json(code)), separators=(",", ":"))
+
+
+def _file_name(title: str, scene: Scene, ending: str) -> str:
+    """Its hyphens also keep any import from finding a script by this name."""
+    words = re.findall(
+        r"[a-z0-9]+", title.lower().replace("'", "").replace("t_d", "td").replace("λ", "lambda")
+    )
+    return "-".join([*words[:12], *map(str, scene.settings.size)])[-120:] + ending
+
+
+_OPENING = "import polarlab as pl\n"
+_OPENING_WITH_READER = '''import tempfile
+from pathlib import Path
+
+import polarlab as pl
+
+
+def read_code(text):
+    """The code of a code file's text."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "code.json"
+        path.write_text(text)
+        return pl.load_code(path)
+
+'''
+_CLOSING = """
+figure = pl.plot.new_figure()
+pl.plot.fer(table, figure.add_subplot())
+pl.plot.save(figure, {figure!r})
+"""
