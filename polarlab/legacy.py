@@ -2,7 +2,6 @@
 # ruff: noqa: B010 - setattr keeps the old names from type checkers.
 
 import sys
-from functools import cached_property
 
 from polarlab.codes.code import Code
 from polarlab.tuning import lengths
@@ -12,18 +11,6 @@ def keep_names() -> None:
     setattr(Code, "steered", vars(Code)["unchecked"])
     setattr(Code, "rivals", vars(Code)["candidates"])
     sys.modules["polarlab.catalogue.lengths"] = lengths
-
-
-def keep_widget_names() -> None:
-    from polarlab.widgets import Workbench
-    from polarlab.widgets.jobs import Job
-
-    def job(self: Workbench) -> Job:
-        """Runs `simulate` in the background."""
-        return Job("Count errors", self.simulate)
-
-    setattr(Workbench, "job", kept := cached_property(job))
-    kept.__set_name__(Workbench, "job")
 
 
 def keep_paper_names() -> None:

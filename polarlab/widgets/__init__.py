@@ -1,10 +1,8 @@
 """Panels made of sliders and plots."""
 
-from polarlab import legacy
 from polarlab.common.arguments import explain_arguments
 from polarlab.widgets.explorers import BoundsPanel, FrontPanel, SpectrumPanel, StructurePanel
 from polarlab.widgets.workbench import Workbench
 
 __all__ = ["BoundsPanel", "FrontPanel", "SpectrumPanel", "StructurePanel", "Workbench"]
 explain_arguments(globals(), __all__)
-legacy.keep_widget_names()

@@ -1,29 +1,45 @@
 """Controls that bring in a code by its name or from a file, and ask what the file leaves open."""
 
 import tempfile
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import ipywidgets as ui
 
-from polarlab.files.loading import OpenQuestion, load_code
+from polarlab import Code
+from polarlab.common.checks import collected_warnings
+from polarlab.files.loading import OpenQuestion, describes_itself, load_code
 from polarlab.files.meaning import ENDS, KINDS, LAYOUTS
-from polarlab.widgets.comparison import Entry
-from polarlab.widgets.panel import button, row, say
+from polarlab.widgets.panel import button, row
+from polarlab.workbench import cards
+from polarlab.workbench.model import Added
+from polarlab.workbench.wording import sentence
+
+_HINT = (
+    "Type a name such as pac:128,64, rm:128,64 or nr-dci:108,40, or upload a file. "
+    "Jupyter drops an upload of over 10 MB, so type the path of such a file."
+)
+
+
+def _text_box(**look: str) -> ui.Text:
+    """It sends its text once. If it sent each letter, the last ones could arrive after a click on Add."""
+    return ui.Text(continuous_update=False, **look)
 
 
 def _questions() -> dict[str, ui.Widget]:
     """A control for each flag of `polarlab convert`."""
-    choices = {"as": KINDS, "base": (0, 1), "layout": LAYOUTS, "most-reliable": ENDS}
-    labels = {"as": "it holds", "base": "first index", "most-reliable": "best is"}
-    look = {"layout": {"width": "200px", "display": "none"}}
-    menus = {
-        flag: ui.Dropdown(options=options, value=None, description=labels.get(flag, flag), **look)
-        for flag, options in choices.items()
+    return {
+        "as": ui.Dropdown(options=KINDS, value=None, description="It holds"),
+        "base": ui.Dropdown(options=(0, 1), value=None, description="First index"),
+        "layout": ui.Dropdown(options=LAYOUTS, value=None, description="Layout"),
+        "most-reliable": ui.Dropdown(options=ENDS, value=None, description="Most reliable"),
+        "length": _text_box(description="Length"),
+        "dimension": _text_box(description="Dimension"),
+        "row": _text_box(description="Row"),
+        "variable": _text_box(description="Variable"),
+        "bit-reversed": ui.Checkbox(description="Bit-reversed", indent=False),
+        "right-to-left": ui.Checkbox(description="Index 0 comes last", indent=False),
     }
-    typed = "length", "dimension", "row", "variable"
-    return menus | {flag: ui.Text(description=flag, **look) for flag in typed}
 
 
 def _answer(control: ui.Widget) -> str | int | None:
@@ -34,64 +50,82 @@ def _answer(control: ui.Widget) -> str | int | None:
 
 
 class Intake:
-    def __init__(self, add: Callable[[Entry], None]) -> None:
-        self._add, self._file = add, ("", b"")
-        self.name = ui.Text(placeholder="such as pac:128,64", description="name", layout={"width": "260px"})
-        self.add_name = button("Add", lambda: self._try(self._by_name))
-        self.read = button("Read the file", lambda: self._try(self._from_file))
-        self.upload = ui.FileUpload(description="Upload a file")
-        self.note = ui.HTML("Jupyter drops an upload of over 10 MB. Give such a file's path as the name.")
-        self.questions, self.reversed = _questions(), ui.Checkbox(description="bit-reversed", indent=False)
-        self.right_to_left = ui.Checkbox(description="right-to-left", indent=False)
-        name_row = row(self.name, self.add_name)
-        file_row = row(self.upload, self.read, self.reversed, self.right_to_left)
-        self.widget = ui.VBox([name_row, file_row, row(*self.questions.values()), self.note])
+    """The box says what is read: a name, a path, or the name of the file that was uploaded last.
+
+    To read the same source again, with other answers, corrects its row. `add` is that of the `Model`.
+    """
+
+    def __init__(self, add: Callable[[Code, str | None], Added]) -> None:
+        self._add = add
+        self._upload: tuple[str, bytes] | None = None
+        self._row_key: str | None = None  # Of the row that the present source gave.
+        self.name = _text_box(description="Name or path", placeholder="such as pac:128,64")
+        self.upload = ui.FileUpload(description="Upload a file", icon="")
+        self.read = self.add_name = button("Add", self._read, button_style="primary")
+        self.questions = _questions()
+        self.note = ui.HTML(cards.note(_HINT))
+        source = row(self.name.add_class("pl-wide"), self.read, self.upload)
+        self.widget = ui.VBox([source, row(*self.questions.values()), self.note]).add_class("pl-intake")
+        self._start_anew()
+        self.name.observe(lambda _: self._start_anew(), "value")
         self.upload.observe(self._uploaded, "value")
+
+    def _start_anew(self) -> None:
+        self._upload = None
+        self._row_key = None
+        for control in self.questions.values():
+            control.layout.display = "none"
+            control.value = {ui.Text: "", ui.Checkbox: False}.get(type(control))
 
     def _uploaded(self, _: object) -> None:
         if self.upload.value:
-            self.take(self.upload.value[0]["name"], bytes(self.upload.value[0]["content"]))
+            [file] = self.upload.value
+            self.upload.value = ()  # So the same file can be uploaded again.
+            self.take(file["name"], bytes(file["content"]))
 
     def take(self, name: str, content: bytes) -> None:
-        self._file = Path(name).name, content
-        for control in self.questions.values():
-            control.layout.display, control.value = "none", "" if isinstance(control, ui.Text) else None
-        self._try(self._from_file)
+        """Read an uploaded file."""
+        self.name.value = Path(name).name
+        self._start_anew()
+        self._upload = self.name.value, content
+        self._read()
 
-    def _by_name(self) -> Entry:
-        name = self.name.value.strip()
-        if not name:
-            raise ValueError("type the name of a code, such as pac:128,64, or the path of a code file")
-        return Entry(load_code(name), f"pl.load_code({name!r})")
-
-    def _from_file(self) -> Entry:
-        name, content = self._file
-        if not name:
-            raise ValueError("upload a file first")
-        answers = {
-            "kind" if flag == "as" else flag.replace("-", "_"): _answer(control)
-            for flag, control in self.questions.items()
-        }
-        answers |= {"bit_reversed": self.reversed.value, "right_to_left": self.right_to_left.value}
+    def _read(self) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder) / name).write_bytes(content)
-            return Entry(load_code(path, **answers), None)  # type: ignore[arg-type]
+            try:
+                text, is_warning = self._add_from(self._source(Path(folder)))
+            except OpenQuestion as error:
+                self.questions[error.flag].layout.display = None
+                text, is_warning = f"{error.question.split(';')[0]}. Answer above, and press Add.", True
+            except (ValueError, OSError) as error:
+                text, is_warning = f"{str(error).rstrip('.')}.", True
+        self.note.value = cards.note(text.replace(str(Path(folder) / "_")[:-1], ""), is_warning)
 
-    def _try(self, make: Callable[[], Entry]) -> None:
-        try:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                entry = make()
-            self._add(entry)
-            said = " ".join(f"Warning: {self._plain(warning.message)}." for warning in caught or [])
-            say(self.note, f"Added {entry.code.name}. {said}", problem=bool(said))
-        except OpenQuestion as error:
-            self.questions[error.flag].layout.display = None
-            question = self._plain(error.question).split(";")[0]
-            say(self.note, f"{question}. Answer above, and press Read the file.", problem=True)
-        except (ValueError, OSError) as error:
-            say(self.note, self._plain(error), problem=True)
+    def _source(self, folder: Path) -> str:
+        if self._upload:
+            name, content = self._upload
+            (folder / name).write_bytes(content)
+            return str(folder / name)
+        if not (typed := self.name.value.strip()):
+            raise ValueError("Type a name or a path, or upload a file")
+        return str(Path(typed).expanduser()) if typed.startswith("~/") else typed
 
-    def _plain(self, message: object) -> str:
-        """Without the folder that the upload lay in."""
-        text, name = str(message), self._file[0]
-        return text[text.index(f"{name}: ") :] if name and f"{name}: " in text else text
+    def _add_from(self, source: str) -> tuple[str, bool]:
+        """What to tell the user, and whether it is a warning."""
+        answers = {flag.replace("-", "_"): _answer(control) for flag, control in self.questions.items()}
+        answers["kind"] = answers.pop("as")
+        with collected_warnings() as warnings:
+            code = load_code(source, **answers)  # type: ignore[arg-type]
+        corrects = self._row_key is not None
+        added = self._add(code, self._row_key)
+        if added.is_new or added.row.key != self._row_key:
+            self._row_key = added.row.key if added.is_new else None
+        for flag, control in self.questions.items():  # What a warning suggests can be tried at once.
+            may_apply = isinstance(control, ui.Checkbox) or any(f"--{flag}" in text for text in warnings)
+            if may_apply and not describes_itself(source):
+                control.layout.display = None
+        if not added.is_new:
+            done = f"That is the same code as “{added.row.name}”."
+        else:
+            done = f"{'Corrected' if corrects else 'Added'} “{added.row.name}”."
+        return " ".join([done, *(sentence(f"warning: {text}") for text in warnings)]), bool(warnings)

@@ -1,74 +1,51 @@
-"""The workbench's answer, curves, table and side pictures, kept up to date by a thread."""
-
-import threading
-import time
-from functools import partial
+"""The workbench's right side: the answer, the charts and the table, which show what the model knows."""
 
 import ipywidgets as ui
 
-from polarlab.common.types import is_set
-from polarlab.simulation.insight import loss_positions
-from polarlab.widgets import wording
-from polarlab.widgets.comparison import SHARP, Comparison, Question
-from polarlab.widgets.jobs import Background
-from polarlab.widgets.panel import DRAWING, say, show
-from polarlab.widgets.pictures import curves_figure, losses_figure, words_figure
+from polarlab.widgets.browser import ChoiceTable
+from polarlab.workbench import cards, pictures, wording
+from polarlab.workbench.model import Model, Scene
+from polarlab.workbench.standings import Standings
 
-_REST = 0.35  # Seconds after a control's last move at which work starts.
-WORDS, LOSSES = 1, 2  # The tabs whose pictures are made here.
+TABS = LIST_SIZE, FROZEN_SET, WEIGHTS, LOSSES = "List size", "Frozen set", "Weights", "List losses"
 
 
 class Results:
-    def __init__(self, comparison: Comparison) -> None:
-        self.comparison, self.tab = comparison, 0
-        self.curves, self.words, self.losses = (ui.Image(format="png") for _ in range(3))
-        self.answer, self.status, self.table, self.advice = (ui.HTML() for _ in range(4))
-        self._fading = self.answer, self.curves, self.words, self.table, self.advice
-        self.work = Background(partial(say, self.status, problem=True, lines=1))
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.answer = ui.HTML().add_class("pl-answer")
+        self.curves = ui.HTML().add_class("pl-picture")
+        self.tabs = ui.Tab([ui.HTML().add_class("pl-picture") for _ in TABS], titles=TABS)
+        self.table = ChoiceTable().add_class("pl-table")
+        self.row_keys: list[str] = []  # Of the table's radio buttons.
+        self.shown_index = 0  # Any other index of the table is the user's choice.
 
-    def cancel(self) -> None:
-        """End the work, and fade what is shown until it is current again."""
-        self.work.stop.set()
-        say(self.status, "", lines=1)
-        for shown in *self._fading, self.losses:
-            shown.add_class("polarlab-stale")
+    @property
+    def tab(self) -> str:
+        return TABS[self.tabs.selected_index or 0]
 
-    def ask(self, question: Question, roughly: bool = False, blocking: bool = False) -> None:
-        self.work.start(partial(self._run, question, roughly), blocking)
+    def show(self, scene: Scene) -> str:
+        """Draw everything, and return a remark on the chosen row. Only changes go to the browser."""
+        model = self._model
+        chosen, standings = model.chosen(scene), model.standings(scene)
+        self.tabs.children[TABS.index(self.tab)].value = self._side_picture(scene, standings)
+        self.answer.value = cards.answer(wording.answer(standings))
+        self.curves.value = pictures.error_rates(standings, chosen, model.comparison.floors.get(chosen.code))
+        self.row_keys = [row.key for row in scene.rows]
+        self.shown_index = self.row_keys.index(chosen.key)
+        with self.table.hold_sync():
+            self.table.html = cards.table(standings)
+            self.table.index = self.shown_index
+        return chosen.remark or wording.advice(standings.of(chosen), standings.question)
 
-    def _run(self, question: Question, roughly: bool, stop: threading.Event) -> None:
-        drawn, last_doing = 0.0, ""
-
-        def report(doing: str) -> None:
-            nonlocal drawn, last_doing
-            if (doing != last_doing or time.monotonic() - drawn > 1) and not stop.is_set():
-                self.draw(question, stop)
-                say(self.status, doing, lines=1)
-                drawn, last_doing = time.monotonic(), doing
-
-        if stop.wait(_REST):
-            return
-        report("Examining the codes…")
-        if self.tab == LOSSES:
-            ebn0_db, positions = loss_positions(question.chosen, question.list_size, stop)
-            with DRAWING:
-                show(self.losses, losses_figure(positions, question.chosen, ebn0_db))
-            self.losses.remove_class("polarlab-stale")
-        self.comparison.answer(question, stop, report, roughly)
-        report(" " if roughly else f"Every curve is within about ±{SHARP:.0%}.")
-
-    def draw(self, question: Question, stop: threading.Event | None = None) -> None:
-        comparison = self.comparison
-        with DRAWING:
-            summary = comparison.summary(question)
-            if is_set(stop):
-                return
-            say(self.answer, wording.answer(summary, question))
-            self.table.value = wording.as_html(summary, question)
-            curve = comparison.result(question.chosen, question).curve
-            say(self.advice, wording.advice(curve, question), lines=1)
-            show(self.curves, curves_figure(comparison, question))
-            if self.tab == WORDS:
-                show(self.words, words_figure(comparison, question))
-            for shown in self._fading if not is_set(stop) else ():
-                shown.remove_class("polarlab-stale")
+    def _side_picture(self, scene: Scene, standings: Standings) -> str:
+        chosen, comparison = self._model.chosen(scene), self._model.comparison
+        if self.tab == LIST_SIZE:
+            return pictures.list_size(
+                chosen, pictures.problem_of_row(chosen, scene), scene.settings.list_size
+            )
+        if self.tab == FROZEN_SET:
+            return pictures.frozen_set(chosen)
+        if self.tab == WEIGHTS:
+            return pictures.weights(standings, chosen, comparison.floors)
+        return pictures.list_losses(chosen, comparison.losses.get((chosen.code, scene.settings.list_size)))

@@ -1,0 +1,110 @@
+"""What a `Workbench` has only for programs written for earlier releases. The page uses none of it."""
+
+import sys
+import threading
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import ipywidgets as ui
+from matplotlib.figure import Figure
+
+from polarlab import Code, plot, save_code
+from polarlab.common.files import write_atomically
+from polarlab.widgets.jobs import Job
+from polarlab.widgets.panel import button, new_path, say
+from polarlab.workbench.downloads import curves_figure
+from polarlab.workbench.pictures import problem_of_row
+
+if TYPE_CHECKING:
+    from polarlab.widgets.workbench import Workbench
+
+
+class Entry(NamedTuple):
+    """What `Workbench.add` took."""
+
+    code: Code
+    source: str | None
+
+
+sys.modules["polarlab.widgets.comparison"] = sys.modules[__name__]  # Where `Entry` was.
+
+
+class _FileSaver:
+    """Buttons that write the workbench's files beside the notebook, under the name in `file`."""
+
+    def __init__(self, bench: "Workbench") -> None:
+        self._bench = bench
+        self.file = ui.Text("code.json")
+        self.kind = ui.Text()
+        self.note = ui.HTML()
+        self.buttons = {what: button(what, partial(self._save, what)) for what in bench.downloads.buttons}
+
+    def _save(self, what: str) -> None:
+        path, model = Path(self.file.value.strip()).expanduser(), self._bench.model
+        try:
+            if what == "Save code":
+                save_code(model.chosen(model.scene()).code, new_path(path), kind=self.kind.value or None)
+            else:
+                ending = {"PDF": ".pdf", "CSV": ".csv", "Python": "-comparison.py"}[what]
+                path = new_path(path.with_name(path.stem + ending))
+                write_atomically(path, self._bench.downloads.make(what, threading.Event()).content)
+            say(self.note, f"Saved {path}.")
+        except ValueError as error:
+            say(self.note, error, problem=True)
+
+
+class EarlierNames:
+    @property
+    def _bench(self) -> "Workbench":
+        return cast("Workbench", self)
+
+    @cached_property
+    def job(self) -> Job:
+        """Runs `simulate` in the background."""
+        return Job("Count errors", self._bench.simulate)
+
+    @cached_property
+    def takeaway(self) -> _FileSaver:
+        """Saves files without a browser."""
+        return _FileSaver(self._bench)
+
+    @property
+    def valid(self) -> bool:
+        """Whether the settings give a design."""
+        model = self._bench.model
+        return not model.settings.fault and model.scene().design is not None
+
+    def refresh(self) -> None:
+        """Redraw now."""
+        self._bench._show()
+
+    def draw(self) -> tuple[Figure, str]:
+        """The chosen code's frozen set over its bounds on D_m, and the line under the sliders."""
+        self._bench.current_code()
+        self.refresh()
+        return self.figure, self._bench.text.value
+
+    @property
+    def figure(self) -> Figure:
+        """The figure of `draw`."""
+        scene = self._bench.model.latest_scene()
+        row = self._bench.model.chosen(scene)
+        figure = plot.new_figure()
+        above, below = figure.subplots(2, sharex=True)
+        plot.frozen_set(row.code, above)
+        plot.bounds(problem_of_row(row, scene).profiles(row.code.info_mask), below, scene.settings.threshold)
+        return figure
+
+    @property
+    def picture(self) -> ui.Image:
+        """The figure of `draw`, as it is now."""
+        return ui.Image(value=plot.style.render(self.figure, "png", 90))
+
+    @property
+    def curves(self) -> ui.Image:
+        """The curves, as they are now."""
+        model = self._bench.model
+        return ui.Image(
+            value=plot.style.render(curves_figure(model.standings(model.latest_scene())), "png", 90)
+        )

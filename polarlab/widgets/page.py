@@ -1,0 +1,167 @@
+"""The workbench's page: its widgets, where they lie, and what they show of the model."""
+
+import threading
+from pathlib import Path
+
+import ipywidgets as ui
+
+from polarlab.running.compile_time import is_compiling
+from polarlab.widgets.controls import Controls
+from polarlab.widgets.panel import button
+from polarlab.widgets.results import Results
+from polarlab.workbench import cards, wording
+from polarlab.workbench.comparison import SHARP
+from polarlab.workbench.model import Model, Scene
+from polarlab.workbench.rows import RIVAL, SLIDERS
+from polarlab.workbench.wording import Answer
+
+_COMPILING = "It happens only at the first start, and takes about a minute."
+
+
+def _box(look: str, *children: ui.Widget) -> ui.Widget:
+    box = ui.Box(children)
+    for name in look.split():
+        box.add_class(name)
+    return box
+
+
+def _heading(text: str) -> ui.Widget:
+    return ui.HTML(f"<h2>{text}</h2>")
+
+
+class Sheet:
+    """A card that lies over the charts while it is open. Escape closes it."""
+
+    def __init__(self, opener: str, title: str, content: ui.Widget, first: ui.Widget | None = None) -> None:
+        self.opener = button(opener, self.toggle)
+        self._closer = button("Close", self.toggle).add_class("pl-close")
+        self._first = first or self._closer  # It gets the keyboard's focus.
+        self._is_open = False
+        self.widget = _box("pl-card pl-sheet", _box("pl-card-top", _heading(title), self._closer), content)
+
+    def toggle(self) -> None:
+        self._is_open = not self._is_open
+        if self._is_open:
+            self.widget.add_class("pl-open")
+            self._first.focus()
+        else:
+            self.widget.remove_class("pl-open")
+            self.opener.focus()
+
+
+class Page:
+    """Any thread may call `paint`, which always shows the model as it is then."""
+
+    def __init__(self, model: Model, controls: Controls) -> None:
+        self._model = model
+        self._controls = controls
+        self._painting = threading.RLock()
+        self.results = Results(model)
+        self.failure = ""  # Of the work in the background.
+        self.message = "", False  # On the user's last action, and whether it is a warning.
+        self.design_note = ui.HTML().add_class("pl-design-note")
+        self.sizes = ui.Dropdown(description="Saved at")
+        self.keep = ui.Button(
+            description="Keep this design", tooltip="Give it a row, to compare it with the next."
+        )
+        self.remove = ui.Button(description="Remove", tooltip="Take the chosen row out of the table.")
+        self._fault = ui.HTML()
+        self._progress = ui.HTML().add_class("pl-progress")
+        self._status = ui.HTML().add_class("pl-status")
+        self._footnote = ui.HTML().add_class("pl-footnote")
+        self._main = _box("pl-main")
+
+    def lay_out(
+        self, actions: list[ui.Widget], intake: Sheet, takeaway: ui.Widget, link: ui.Widget
+    ) -> ui.Widget:
+        controls, results = self._controls, self.results
+        terms = Sheet("Terms", "Terms", ui.HTML(cards.glossary()).add_class("pl-terms"))
+        title = ui.HTML("<h1>polarlab</h1><span>Which polar code is best for your link?</span>")
+        your_link = _box(
+            "pl-group",
+            _heading("Your link"),
+            *(controls.length, controls.dimension, controls.list_size),
+            *(controls.target_fer, controls.channel, controls.detect),
+            self._fault,
+            _box("pl-actions", *actions),
+            self._progress,
+        )
+        sliders = controls.threshold, controls.lambda_
+        design = _box("pl-group", _heading("The paper's design"), *sliders, self.design_note, self.keep)
+        own_codes = _box("pl-group", _heading("Your own codes"), intake.opener, self.sizes)
+        question = _box("pl-question", your_link, design, own_codes)
+        curves = _box(
+            "pl-card pl-curves", _box("pl-card-top", _heading("Error rate"), self._status), results.curves
+        )
+        footer = _box("pl-footer", self._footnote, self.remove, takeaway)
+        self._main.children = (
+            _box("pl-card", results.answer),
+            _box("pl-charts", curves, _box("pl-card pl-side", results.tabs), intake.widget, terms.widget),
+            _box("pl-card pl-codes", results.table, footer),
+        )
+        style = ui.HTML(f"<style>{Path(__file__).with_name('page.css').read_text('utf-8')}</style>")
+        header = _box("pl-header", title, terms.opener)
+        body = _box("pl-body", question, self._main)
+        return _box("polarlab", style.add_class("pl-unseen"), header, link.add_class("pl-notice"), body)
+
+    def paint(self) -> Scene | None:
+        """Returns the scene that is shown, if it is that of the present settings."""
+        with self._painting:
+            model = self._model
+            settings, scene = model.settings, model.last_scene
+            is_current = scene is not None and scene.settings == settings
+            remark = self.results.show(scene) if scene else ""
+            if scene and scene.settings.size == settings.size:
+                self._main.remove_class("pl-stale")
+            else:
+                self._main.add_class("pl-stale")
+            if scene and is_current:
+                self._show_design(scene)
+            self.keep.disabled = not (scene and scene.design and scene.settings.size == settings.size)
+            self._fault.value = cards.note(settings.fault and wording.sentence(settings.fault), True)
+            self._progress.value = cards.progress(model.search, settings.size)
+            self._show_status(scene, is_current)
+            self._show_footnote(remark)
+            self._show_sizes()
+            return scene if is_current else None
+
+    def _show_design(self, scene: Scene) -> None:
+        problem = scene.problem
+        if scene.settings.lambda_ is None or self._controls.lambda_.max != problem.mother_length:
+            self._controls.show_lambda(problem.lambda_, problem.mother_length)
+        self.remove.disabled = self._model.chosen(scene).kind in (SLIDERS, RIVAL)
+        if scene.design is None:
+            self.design_note.value = cards.note(wording.sentence(scene.no_design), True)
+        else:
+            self.design_note.value = cards.note(wording.bounds(scene.design.code, problem))
+
+    def _show_status(self, scene: Scene | None, is_current: bool) -> None:
+        model, compiling = self._model, is_compiling()
+        if self.failure:
+            status = ""
+        elif compiling:
+            status = "Compiling, for about a minute at the first start…"
+        elif not is_current:
+            status = "" if model.settings.fault else "Designing…"
+        elif model.doing or model.searching:
+            status = model.doing or "The curves sharpen after the search."
+        else:
+            status = f"Every curve is within about ±{SHARP:.0%}." if scene and model.is_sharp(scene) else ""
+        self._status.value = cards.note(status)
+        if scene is None or (compiling and not model.standings(scene).challengers):
+            verdict, why = ("Compiling the decoders.", _COMPILING) if compiling else ("Starting…", "")
+            self.results.answer.value = cards.answer(Answer("…", "", verdict, why, []))
+
+    def _show_footnote(self, remark: str) -> None:
+        faults = " ".join(filter(None, [self.failure, *self._model.saved.faults]))
+        text, is_warning = self.message
+        self._footnote.value = cards.note(faults, True) + cards.note(text or remark, is_warning)
+
+    def _show_sizes(self) -> None:
+        """A way back to the other sizes at which the user has codes."""
+        others = [size for size in self._model.saved.sizes() if size != self._model.settings.size]
+        options = (("other sizes…", None), *((f"N = {n}, K = {k}", (n, k)) for n, k in others))
+        if self.sizes.options != options:
+            self.sizes.options = options
+            self.sizes.index = 0
+        self.sizes.layout.display = None if others else "none"
