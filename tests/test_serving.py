@@ -73,7 +73,7 @@ def started(command, **variables):
 
 
 def small_server(folder=Path(), source=COUNTER, port=None, reconnect_seconds=600, **variables):
-    """With the usual `reconnect_seconds`, a kernel that ends in a test has ended at once."""
+    """Unless `reconnect_seconds` is given, a kernel that ends in a test has ended at once."""
     notebook = folder.resolve() / "small.ipynb"
     nbformat.write(new_notebook(cells=[new_code_cell(source)]), notebook)
     arguments = notebook, port or free_port(), reconnect_seconds
@@ -87,10 +87,13 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture
-def page():
+def page(server):
     with chromium() as page:
         page.context.set_default_timeout(30_000)
         yield page
+        for tab in page.context.pages:
+            tab.close()
+        assert eventually(lambda: not kernels(server.process))  # The next test counts them.
 
 
 def ask(server, path, method="GET", **headers):
