@@ -216,9 +216,9 @@ def test_work_outlives_reloads_tabs_and_the_server():
 
         with server("work", "app", port, token):
             third = opened(first.context.new_page(), first.url)
+            expect(row(third, "TD = 1.5")).to_have_count(2)
+            third.get_by_label("Saved at").select_option("N = 32, K = 16")
             expect(row(third, "PAC-RM")).to_be_visible()
-            third.get_by_label("Saved at").select_option("N = 200, K = 100")
-            expect(row(third, "Kept design")).to_be_visible()
 
 
 def test_jupyterlab():
@@ -255,6 +255,8 @@ def test_notebook_7_and_the_other_panels():
     with served("work") as (page, address, token):
         page.goto(f"{address}/notebooks/00_workbench.ipynb?token={token}")
         run_all(page)
+        expect(page.get_by_text("[2]:").first).to_be_attached()  # Until the run ends, it may take the focus.
+        expect(page.locator('.jp-Notebook-ExecutionIndicator[data-status="idle"]')).to_be_visible()
         slide(opened(page), "List-size limit", 1)  # Its curve is not stored, so a thread has to bring it.
         expect(row(page, "TD = 1.1")).to_contain_text(GAIN)
         type_into(page, "Bits sent", 5000)  # That ends its work.

@@ -104,6 +104,14 @@ class Page:
         body = _box("pl-body", question, self._main)
         return _box("polarlab", style.add_class("pl-unseen"), header, link.add_class("pl-notice"), body)
 
+    def send_again(self, widget: ui.Widget) -> None:
+        """A browser misses what is painted while it builds the page."""
+        with self._painting:
+            widget.send_state()
+            widget.layout.send_state()
+        for child in getattr(widget, "children", ()):
+            self.send_again(child)
+
     def paint(self) -> Scene | None:
         """Returns the scene that is shown, if it is that of the present settings."""
         with self._painting:

@@ -165,6 +165,7 @@ class Workbench(EarlierNames):
 
     def _shown(self, memory: str) -> None:
         """A tab's own settings come before those that another tab saved later."""
+        self._page.send_again(self.widget)
         if self._resumes and not self._was_shown:
             self._was_shown = self._saves_settings = True
             with suppress(ValueError):
