@@ -307,3 +307,17 @@ def test_a_page_that_cannot_start_says_why():
         text = ask(server, f"/?token={TOKEN}")[1]
         assert "could not start" in text and "the disk is &lt;full&gt;" in text
         assert eventually(lambda: not kernels(server.process))
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_a_page_starts_is_quiet(capfd):
+    source = f"open('busy', 'w').close(); {NEVER_READY}"
+    with small_server(source=source) as server:
+        with closing(http.client.HTTPConnection("127.0.0.1", server.port)) as connection:
+            connection.request("GET", f"/?token={TOKEN}")
+            assert eventually(Path("busy").exists)
+            [kernel] = kernels(server.process)
+            server.process.send_signal(signal.SIGINT)
+            assert server.process.wait(20) == 0
+        assert not kernel.is_running()
+    assert "Traceback" not in capfd.readouterr().err

@@ -14,7 +14,6 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from tornado.iostream import StreamClosedError
 from tornado.web import HTTPError
-from tornado.iostream import StreamClosedError
 from tornado.websocket import WebSocketHandler
 
 from polarlab.cli.serving.kernels import Kernels

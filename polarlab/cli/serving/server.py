@@ -56,6 +56,7 @@ def serve(notebook: Path, port: int, open_browser: bool) -> None:
                 _open_browser(address, private)
             await stopped.wait()
             server.stop()
+            await server.close_all_connections()  # Pages that are still starting then give up.
             await application.settings["kernels"].end_all()
 
         asyncio.run(run())
