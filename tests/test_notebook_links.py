@@ -115,7 +115,7 @@ def first_words(path):
     """The first line of a page or a notebook, as it reads when it is rendered."""
     text = path.read_text()
     if path.suffix == ".ipynb":
-        text = nbformat.reads(text, 4).cells[0].source
+        text = next(cell.source for cell in nbformat.reads(text, 4).cells if cell.cell_type == "markdown")
     return re.split(r"[$?`\[*\n]", text.lstrip("#* "))[0].strip()
 
 

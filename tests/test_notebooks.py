@@ -3,15 +3,21 @@
 import inspect
 import re
 import runpy
+import shlex
+import shutil
 import subprocess
+import symtable
+import sys
+from pathlib import Path
 
 import nbformat
 import papermill
 import pytest
 
 import polarlab as pl
+from polarlab.cli.manual import manual_files
 from polarlab.common.files import NOTEBOOKS
-from polarlab.paper import checks
+from polarlab.paper import checks, own
 from polarlab.paper.settings import FER_FIGURES, THRESHOLDS, target_fer
 
 
@@ -37,6 +43,68 @@ def test_a_notebook_of_results_has_a_budget_a_formula_and_a_finding(path):
 def test_the_papers_notebooks_run_at_a_size_that_the_paper_lacks(path):
     defaults = papermill.inspect_notebook(str(path))
     assert tuple(int(defaults[name]["default"]) for name in ("length", "dimension")) not in THRESHOLDS
+
+
+def code_cells(path):
+    return [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+
+
+def names_in(source):
+    """The global names that a cell sets, and those that it takes from earlier cells."""
+    tables = [symtable.symtable(source, "cell", "exec")]
+    bound = {each.get_name() for each in tables[0].get_symbols() if each.is_assigned() or each.is_imported()}
+    used = set()
+    for table in tables:
+        tables += table.get_children()
+        used |= {each.get_name() for each in table.get_symbols() if each.is_referenced() and each.is_global()}
+    return bound, used - bound
+
+
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_cell_can_be_run_again(path):
+    """No cell draws on another's figure, and no later cell changes a name that it needs."""
+    cells = [names_in(source) for source in code_cells(path)]
+    for number, (_, taken) in enumerate(cells):
+        assert not taken & {"figure", "ax", "left", "right"}
+        assert [name for bound, _ in cells[number + 1 :] for name in bound & taken] == []
+
+
+@pytest.mark.parametrize(
+    "path", sorted(NOTEBOOKS.glob("0[1-7]*")) + [NOTEBOOKS / "12_detection.ipynb"], ids=lambda path: path.stem
+)
+def test_each_figure_at_the_readers_size_is_saved_under_that_size(path):
+    text = "\n".join(cell.source for cell in nbformat.read(path, 4).cells)
+    section = text.split("## At your own size")[1].split("## Checks")[0]
+    saved = re.findall(r'own\.save\(study, f"\w+_\{length\}_\{dimension\}', section)
+    assert len(saved) == section.count("new_figure(") > 0
+
+
+@pytest.mark.slow
+def test_the_manuals_papermill_run_saves_the_readers_figure(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    lines = (NOTEBOOKS.parent / "docs/notebooks.md").read_text().splitlines()
+    [command] = [shlex.split(line) for line in lines if line.startswith("papermill ")]
+    Path("notebooks").mkdir()
+    shutil.copy(NOTEBOOKS.parent / command[1], "notebooks")
+    result = subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    pdf, png, csv = (Path(line) for line in lines if line.startswith("results/own/"))
+    assert set(Path("results/own").iterdir()) == {pdf, png, csv}
+    assert pdf.read_bytes().startswith(b"%PDF") and png.read_bytes().startswith(b"\x89PNG")
+    points = pl.load_curve(csv)
+    assert set(zip(points.length, points.dimension, points.list_size, strict=True)) == {(64, 32, 8)}
+    assert points.code.nunique() == 3 and (points.groupby("code").fer.min() <= 1e-5).all()
+
+
+def test_a_rival_without_a_code_of_the_readers_size_is_left_out(capsys):
+    assert own.rivals(40, 32, ["nr", "pac"]) == [pl.pac(40, 32)]
+    assert "Left out nr:40,32: length is 40" in capsys.readouterr().out
+
+
+def test_a_panel_opens_on_the_papers_list_size_that_is_nearest():
+    assert [own.nearest_list_size(size, [13, 14]) for size in (8, 64, 600)] == [32, 64, 1024]
+    with pytest.raises(ValueError, match="list_size is 0"):
+        own.nearest_list_size(0, [9])
 
 
 def test_the_workbench_takes_its_parameters(monkeypatch):
@@ -93,11 +161,10 @@ def test_the_reference_names_every_public_name():
     assert all(inspect.getdoc(getattr(pl, name)) for name in pl.__all__)
 
 
-def test_a_wheel_lists_every_notebook_and_their_data():
+def test_a_wheel_lists_every_notebook_their_data_and_the_manual():
     root = NOTEBOOKS.parent
-    tracked = subprocess.run(
-        ["git", "ls-files", "notebooks", "figures/data"], cwd=root, capture_output=True, text=True
-    )
+    command = ["git", "ls-files", "notebooks", "figures/data", *manual_files()]
+    tracked = subprocess.run(command, cwd=root, capture_output=True, text=True)
     if not tracked.stdout:
         pytest.skip("this is no clone")
     assert sorted((root / "bundled.txt").read_text().split()) == sorted(tracked.stdout.split())
