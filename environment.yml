@@ -15,7 +15,7 @@ dependencies:
   - scipy>=1.14
   - tqdm>=4.66
   - typer>=0.20
-  - voila>=0.5.8
+  - voila>=0.5.11,<0.6
   - pip
   - pip:
       - --editable .
