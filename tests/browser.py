@@ -16,7 +16,6 @@ from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-SCREENS = {"width": 1280, "height": 720}, {"width": 1440, "height": 900}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -85,38 +84,6 @@ def run_all(page):
     page.locator('.jp-Notebook-ExecutionIndicator[data-status="idle"]').last.wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
-
-
-def slider(page, name):
-    return page.locator(".widget-slider", has=page.get_by_text(name, exact=True))
-
-
-def drag(page, name, share):
-    """Pull a slider's handle to a share of its range, in many small moves."""
-    slider(page, name).locator(".noUi-handle").hover()
-    track = slider(page, name).locator(".noUi-base").bounding_box()
-    page.mouse.down()
-    page.mouse.move(track["x"] + share * track["width"], track["y"], steps=20)
-    page.mouse.up()
-    return slider(page, name).locator(".widget-readout").inner_text()
-
-
-def type_into(page, name, value):
-    """Type a number into a box, or into a slider's readout."""
-    box = page.locator(".widget-slider, .widget-text", has=page.get_by_text(name, exact=True)).first
-    box.locator(".widget-readout, input").click()
-    page.keyboard.press("Control+A")
-    page.keyboard.type(f"{value}\n")
-
-
-def screenshot(page, name):
-    """At both sizes, into the folder that POLARLAB_SCREENSHOTS names, if any."""
-    if folder := os.environ.get("POLARLAB_SCREENSHOTS"):
-        route = page.url.split("/")[3].split("?")[0] or "app"
-        for size in SCREENS:
-            page.set_viewport_size(size)
-            page.wait_for_timeout(400)
-            page.screenshot(path=Path(folder) / f"{route}-{size['width']}-{name}.png")
 
 
 # Each of the other panels, one of its controls, and some values for that.

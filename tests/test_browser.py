@@ -255,9 +255,9 @@ def test_notebook_7_and_the_other_panels():
     with served("work") as (page, address, token):
         page.goto(f"{address}/notebooks/00_workbench.ipynb?token={token}")
         run_all(page)
-        expect(page.get_by_text("[2]:").first).to_be_attached()  # Until the run ends, it may take the focus.
-        expect(page.locator('.jp-Notebook-ExecutionIndicator[data-status="idle"]')).to_be_visible()
-        slide(opened(page), "List-size limit", 1)  # Its curve is not stored, so a thread has to bring it.
+        expect(opened(page).get_by_text("ok: the design")).to_be_attached()
+        page.wait_for_timeout(1000)  # The end of the run takes the focus.
+        slide(page, "List-size limit", 1)  # Its curve is not stored, so a thread has to bring it.
         expect(row(page, "TD = 1.1")).to_contain_text(GAIN)
         type_into(page, "Bits sent", 5000)  # That ends its work.
         panels = open_panels(page, address, token, "work", PANELS)
