@@ -168,7 +168,7 @@ class Page:
     def _show_sizes(self) -> None:
         """A way back to the other sizes at which the user has codes."""
         others = [size for size in self._model.saved.sizes() if size != self._model.settings.size]
-        options = (("other sizes…", None), *((f"N = {n}, K = {k}", (n, k)) for n, k in others))
+        options = (("size…", None), *((f"N = {n}, K = {k}", (n, k)) for n, k in others))
         if self.sizes.options != options:
             self.sizes.options = options
             self.sizes.index = 0
