@@ -218,7 +218,9 @@ def test_a_higher_probability_is_the_better():
     ],
 )
 def test_the_sentence_on_detection_follows_the_intervals(uer, alarms, said, warns):
-    [remark] = answer_for(2.5, rates=(Interval(*uer), Interval(*alarms)), detect=True).remarks
+    answer = answer_for(2.5, rates=(Interval(*uer), Interval(*alarms)), detect=True)
+    [remark] = answer.remarks
+    assert ("not on equal terms" in answer.verdict) == ("less well" in said)
     assert re.search(said, remark.text) and remark.is_warning == warns
 
 

@@ -125,6 +125,8 @@ def _threshold(threshold: float | None) -> str:
 def _rate(rate: Interval) -> str:
     if math.isnan(rate.middle):
         return ""
+    if rate.middle < rate.high / 100:  # Then only the upper limit says anything.
+        return f"under {wording.rate(rate.high)}"
     return (
         f"{wording.rate(rate.middle)} <small>({wording.rate(rate.low)} to {wording.rate(rate.high)})</small>"
     )

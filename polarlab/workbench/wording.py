@@ -40,7 +40,10 @@ def answer(standings: Standings) -> Answer:
     else:
         best, second = ours, others[0] if others and others[0].gain.middle > 0 else rival
     margin = lead(best.needed, second.needed, question)
-    if margin.low > 0 and standings.final:
+    remarks = [] if best is rival else _detection_remarks(best, standings)
+    if question.detect and standings.rival_is_5g and _higher_rates(best, rival):
+        verdict = f"{_subject(best)} is ahead, but not on equal terms."
+    elif margin.low > 0 and standings.final:
         verdict = f"{_subject(best)} is best."
     elif standings.final:
         verdict = f"{_subject(best)} is level with {_subject(second, opening=False)}."
@@ -53,7 +56,6 @@ def answer(standings: Standings) -> Answer:
         f"It {verb} {level_text(best.needed.middle, question)} for {target}, "
         f"where {other_name} {verb} {level_text(other.needed.middle, question)}."
     )
-    remarks = [] if best is rival else _detection_remarks(best, standings)
     if question.channel != "awgn":
         made = "Designs and thresholds" if question.detect else "Designs"
         remarks.append(Remark(f"{made} are made for AWGN, not for {channel_text(question.channel)}.", False))
@@ -81,17 +83,24 @@ def _detection_remarks(best: Standing, standings: Standings) -> list[Remark]:
     return [detection_remark(best, standings.rival)]
 
 
-def detection_remark(ours: Standing, theirs: Standing) -> Remark:
-    """One rate is called higher than another only if their 95% intervals do not meet."""
-    rates = {
+def _rates(ours: Standing, theirs: Standing) -> dict[str, tuple[Interval, Interval]]:
+    return {
         "undetected errors": (ours.result.uer, theirs.result.uer),
         "false alarms": (ours.result.false_alarms, theirs.result.false_alarms),
     }
+
+
+def _higher_rates(ours: Standing, theirs: Standing) -> list[str]:
+    """One rate is called higher than another only if their 95% intervals do not meet."""
+    return [name for name, (own, other) in _rates(ours, theirs).items() if own.low > other.high]
+
+
+def detection_remark(ours: Standing, theirs: Standing) -> Remark:
+    """How a code's two rates compare with 5G's."""
+    rates = _rates(ours, theirs)
     if any(math.isnan(interval.middle) for pair in rates.values() for interval in pair):
         return Remark("Its undetected errors and false alarms are not known yet.")
-    higher = [
-        f"{name} {_against(own, other)}" for name, (own, other) in rates.items() if own.low > other.high
-    ]
+    higher = [f"{name} {_against(*rates[name])}" for name in _higher_rates(ours, theirs)]
     if higher:
         return Remark(f"It detects errors less well than 5G's code: {', and '.join(higher)}.")
     lower = [name for name, (own, other) in rates.items() if own.high < other.low]
