@@ -248,13 +248,16 @@ def test_a_longer_code_keeps_its_lead_when_it_has_to_detect_errors():
     assert standings.all[0].gain.low > 0 and not wording.answer(standings).remarks[0].is_warning
 
 
-def test_a_downloaded_threshold_is_the_one_that_the_page_shows_when_the_file_comes_back():
+def test_a_downloaded_threshold_is_the_one_that_the_page_shows_also_after_a_restart(monkeypatch):
     model = model_of(detect=True, target_fer=0.1, list_size=2)
     scene = model.scene()
     file = downloads.code_file(model, scene, scene.design, downloads.FORMATS["code file"], GO_ON)
     threshold = model.standings(scene).all[0].threshold
     assert json.loads(file.content)["provenance"]["min_confidence"] == threshold > -math.inf
     assert f"<td>{threshold:g}</td>" in cards.table(model.standings(scene))
+    monkeypatch.delattr("polarlab.workbench.comparison.threshold_for")
+    again = model_of(detect=True, target_fer=0.1, list_size=2)
+    assert downloads.code_file(again, scene, scene.design, downloads.FORMATS["code file"], GO_ON) == file
 
 
 @pytest.mark.parametrize("form", downloads.FORMATS.values(), ids=downloads.FORMATS)

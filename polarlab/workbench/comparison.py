@@ -17,6 +17,7 @@ from polarlab.simulation.comparison import crossing, joined, sharpest
 from polarlab.simulation.insight import loss_positions
 from polarlab.tuning.report import Interval
 from polarlab.tuning.terms import Request, threshold_for
+from polarlab.workbench.saved import SavedWork
 from polarlab.workbench.settings import Aim, Question
 
 # The half-widths of a curve's intervals, over its FER. The curves that ship with polarlab have SHIPPED.
@@ -69,9 +70,10 @@ def without_threshold(code: Code) -> Code:
 class Comparison:
     """Each method that takes a `stop` does some work, and raises CancelledError if it is stopped."""
 
-    def __init__(self, store: PathLike | None, scheduler: str | None) -> None:
+    def __init__(self, store: PathLike | None, scheduler: str | None, saved: SavedWork) -> None:
         self.store = store
         self.scheduler = scheduler
+        self._saved = saved
         self.floors: dict[Code, Floor] = {}
         self.losses: dict[tuple[Code, int], Losses] = {}  # By the code and the list size.
         self.thresholds: dict[tuple[Code, Aim], float | None] = {}  # 5G's code has None: its CRC is enough.
@@ -166,10 +168,13 @@ class Comparison:
             return None
         if (own := own_threshold(code, aim)) is not None:
             return own
+        if (earlier := self._saved.threshold(code, aim)) is not None:
+            return earlier
         request = Request(aim.list_size, aim.target_fer)
         with open_pool(scheduler=self.scheduler) as pool, collected_warnings():  # The rates will tell.
             threshold = threshold_for(code, request, pool, Clock(_THRESHOLD_SECONDS, stop))
         check_stop(stop)
+        self._saved.put_threshold(code, aim, threshold)  # It depends on the clock, so it is not found twice.
         return threshold
 
     def list_light_words(self, code: Code, stop: Stop, thoroughly: bool = False) -> None:

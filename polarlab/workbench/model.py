@@ -63,8 +63,8 @@ class Model:
     def __init__(self, start: Settings, store: PathLike | None = None, scheduler: str | None = None) -> None:
         path = Path(store).expanduser().absolute() if store else None
         self.start = self.settings = start.checked()
-        self.comparison = Comparison(path, scheduler)
         self.saved = SavedWork(path.with_name(f"{path.stem}-workbench") if path else None)
+        self.comparison = Comparison(path, scheduler, self.saved)
         self.last_scene: Scene | None = None  # It is behind the settings while a design is being made.
         self.last_design: Code | None = None
         self.search: Search | None = None  # The latest.

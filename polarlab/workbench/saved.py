@@ -9,6 +9,7 @@ import re
 import secrets
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,6 +107,18 @@ class SavedWork:
         with self._lock:
             self._write(_settings_name(start), now.to_json())
 
+    def threshold(self, code: Code, aim: Aim) -> float | None:
+        """The threshold on the confidence that was found for a code, unless its file cannot be read."""
+        if self.folder:
+            with suppress(ValueError, OSError):
+                text = (self.folder / _threshold_name(code, aim)).read_text("utf-8")
+                return check_number("threshold", float(text), -100, 100)
+        return None
+
+    def put_threshold(self, code: Code, aim: Aim, threshold: float) -> None:
+        with self._lock:
+            self._write(_threshold_name(code, aim), str(threshold))
+
     def _keys(self) -> list[str]:
         on_disk = [path.stem for path in self.folder.glob("*.json")] if self.folder else []
         with self._lock:
@@ -120,6 +133,7 @@ class SavedWork:
         path = self.folder / name
         try:
             self.folder.mkdir(exist_ok=True)
+            path.parent.mkdir(exist_ok=True)
             write_atomically(path, text.encode())
         except (ValueError, OSError):
             self._faults[path] = f"Nothing can be saved in {self.folder}, so download what you want to keep."
@@ -146,6 +160,10 @@ class SavedWork:
 
 def _settings_name(start: Settings) -> str:
     return f"settings-{hashlib.sha256(start.to_json().encode()).hexdigest()[:8]}.json"
+
+
+def _threshold_name(code: Code, aim: Aim) -> str:
+    return f"thresholds/{code.fingerprint[:16]}-L{aim.list_size}-{aim.target_fer:g}.txt"
 
 
 def _saved_code(key: str, content: bytes, size: Size) -> SavedCode:
