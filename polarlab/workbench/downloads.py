@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from polarlab import Code, plot, save_code
@@ -96,22 +97,30 @@ def curves_figure(standings: Standings) -> Figure:
     if question.channel == "awgn" and ax.lines:
         limits(ax, code.length, code.dimension, shade=True)
     if standings.challengers:
-        best, target = standings.challengers[0], question.target_fer
-        ours, theirs = best.needed.middle, standings.rival.needed.middle
-        arrow = {"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", (ours, target), (theirs, target), arrowprops=arrow)
-        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
-        gain = wording.gain_figure(best, question)
-        ax.text((ours + theirs) / 2, target / 1.3, gain, ha="center", va="top", size="small", bbox=backing)
+        _draw_the_gain(ax, standings)
     ax.set(
         xlabel=wording.level_title(question), ylabel="frame error rate", ylim=(question.target_fer / 30, 1)
     )
-    ax.set_title(f"N = {code.length}, K = {code.dimension}, L = {question.list_size}", fontsize="medium")
+    title = f"N = {code.length}, K = {code.dimension}, L = {question.list_size}"
+    ax.set_title(title + (", with error detection" if question.detect else ""), fontsize="medium")
     if ax.lines:
         ax.legend(fontsize="small", loc="best")
     grid(ax)
     without_mathtext(ax)
     return figure
+
+
+def _draw_the_gain(ax: Axes, standings: Standings) -> None:
+    """An arrow at the target, with its figure on the side where no curve lies."""
+    question, best = standings.question, standings.challengers[0]
+    target = question.target_fer
+    left, right = sorted([best.needed.middle, standings.rival.needed.middle])
+    ax.annotate(
+        "", (left, target), (right, target), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0}
+    )
+    end, points_away, side = (left, -4, "right") if question.in_db else (right, 4, "left")
+    gain = wording.gain_figure(best, question)
+    ax.annotate(gain, (end, target), (points_away, -3), textcoords="offset points", ha=side, va="top")
 
 
 def script_file(model: Model, scene: Scene, stop: Stop) -> Download:
