@@ -22,7 +22,7 @@ from polarlab.common.checks import collected_warnings, warn
 from polarlab.tuning.report import Interval
 from polarlab.workbench import cards, downloads, pictures, wording
 from polarlab.workbench.chart import Axis
-from polarlab.workbench.comparison import SHARP, UNKNOWN, Result
+from polarlab.workbench.comparison import SHARP, UNKNOWN, Result, with_threshold
 from polarlab.workbench.model import Model
 from polarlab.workbench.settings import Settings
 
@@ -181,7 +181,7 @@ def answer_for(ours, theirs=None, rates=(UNKNOWN, UNKNOWN), precision=SHARP, **c
     for row, needed, (uer, alarms) in zip(scene.rows, (ours, theirs or 3), (rates, of_5g), strict=True):
         interval = Interval(needed, needed - 0.02, needed + 0.02)
         result = Result(needed=interval, precision=precision, uer=uer, false_alarms=alarms)
-        model.comparison._results[row.code, scene.settings.question] = result
+        model.comparison._results[row.code, scene.settings.question, None] = result
     return wording.answer(model.standings(scene))
 
 
@@ -312,3 +312,17 @@ def test_collected_warnings_are_only_this_threads():
         other.start(), other.join()
         warn("ours")
     assert collected == ["ours"] and [str(each.message) for each in escaped] == ["theirs"]
+
+
+def test_a_code_that_comes_with_a_threshold_keeps_it_beside_an_equal_code():
+    model = model_of(detect=True, target_fer=0.1, list_size=2)
+    aim, design = model.settings.question.aim, model.scene().design
+    row = model.add(with_threshold(design.code, aim, 0.5)).row
+    scene = model.scene()
+    for each in design, row:
+        model.comparison.find_threshold(each.code, aim, GO_ON)
+        model.comparison.sharpen(each.code, scene.settings.question, 0.5, GO_ON)
+    found, own = (model.standings(scene).of(each) for each in (design, row))
+    assert own.threshold == 0.5 < found.threshold and own.needed.middle < found.needed.middle
+    file = downloads.code_file(model, scene, row, downloads.FORMATS["code file"], GO_ON)
+    assert json.loads(file.content)["provenance"]["min_confidence"] == 0.5

@@ -25,7 +25,7 @@ ROUGH, FAIR, SHIPPED, SHARP = 0.5, 0.2, 0.15, 0.1
 UNKNOWN = Interval(math.nan, math.nan, math.nan)
 _QUICK_SLICES = 6  # Of the listing of light words: a fraction of a second.
 _THRESHOLD_SECONDS = 6
-_ALARMS = 500  # Over the precision squared, the frames that show 5G's false alarms at L = 8 about that well.
+_FRAMES_PER_ALARM = 250  # 5G's CRC-11 gives about one false alarm in so many frames, under a list of 8.
 
 
 class CurvePoint(NamedTuple):
@@ -68,7 +68,10 @@ def without_threshold(code: Code) -> Code:
 
 
 class Comparison:
-    """Each method that takes a `stop` does some work, and raises CancelledError if it is stopped."""
+    """Each method that takes a `stop` does some work, and raises CancelledError if it is stopped.
+
+    A threshold is here always the one on the decoder's confidence, and never T_D.
+    """
 
     def __init__(self, store: PathLike | None, scheduler: str | None, saved: SavedWork) -> None:
         self.store = store
@@ -76,13 +79,23 @@ class Comparison:
         self._saved = saved
         self.floors: dict[Code, Floor] = {}
         self.losses: dict[tuple[Code, int], Losses] = {}  # By the code and the list size.
-        self.thresholds: dict[tuple[Code, Aim], float | None] = {}  # 5G's code has None: its CRC is enough.
-        self._results: dict[tuple[Code, Question], Result] = {}
+        self._found_thresholds: dict[tuple[Code, Aim], float] = {}
+        self._results: dict[tuple[Code, Question, float | None], Result] = {}
         self._listed_thoroughly: set[Code] = set()
         self._finding_a_threshold = threading.Lock()
 
     def result(self, code: Code, question: Question) -> Result:
-        return self._results.get((code, question), Result())
+        return self._results.get(_key(code, question), Result())
+
+    def threshold(self, code: Code, aim: Aim) -> float | None:
+        """None for 5G's code, whose CRC is enough. NaN for a code whose threshold has yet to be found."""
+        if code == standard_code(code.length, code.dimension):
+            return None
+        own = own_threshold(code, aim)
+        return self._found_thresholds.get((code, aim), math.nan) if own is None else own
+
+    def lacks_threshold(self, code: Code, aim: Aim) -> bool:
+        return aim.detect and (threshold := self.threshold(code, aim)) is not None and math.isnan(threshold)
 
     def call(
         self, code: Code, question: Question, precision: float
@@ -95,13 +108,13 @@ class Comparison:
         options["errors"] = round(4 / precision**2)
         if question.detect:
             options["decoder"] = "scl-exact"
-            if (threshold := self.thresholds[code, question.aim]) is not None:
+            if (threshold := self.threshold(code, question.aim)) is not None:
                 options["min_confidence"] = threshold
         return simulate, options | {question.parameter: question.levels(code)}
 
     def take_shipped(self, code: Code, question: Question) -> None:
         """Use the curve that ships with polarlab, if there is a whole one."""
-        if question.counted or (code, question) in self._results:
+        if question.counted or _key(code, question) in self._results:
             return
         measure, options = self.call(code, question, SHIPPED)
         with Store(DATA / "estimates.sqlite", create=False) as shipped:
@@ -109,15 +122,15 @@ class Comparison:
         result = Result()
         if (curve.fer <= question.target_fer).any() and not any(curve.note):
             result = Result(precision=SHIPPED).with_curve(curve, question.target_fer)
-        self._results.setdefault((code, question), result)
+        self._results.setdefault(_key(code, question), result)
 
     def sharpen(self, code: Code, question: Question, precision: float, stop: Stop) -> None:
         """Measure a curve to that precision, and with detection the rates where it meets the target."""
-        key = code, question
+        key = _key(code, question)
 
         def show_rough(curve: Table) -> None:
             """A first curve grows on the page. A later one appears when it is whole."""
-            shown = self.result(*key)
+            shown = self.result(code, question)
             if shown.precision > ROUGH and len(curve) >= len(shown.points) and not stop.is_set():
                 self._results[key] = shown.with_curve(curve, question.target_fer)
 
@@ -135,7 +148,7 @@ class Comparison:
     def _detection_rates(
         self, code: Code, question: Question, result: Result, stop: Stop
     ) -> tuple[Interval, Interval]:
-        alarm_frames = round(_ALARMS / result.precision**2)
+        alarm_frames = round(2 * _FRAMES_PER_ALARM / result.precision**2)
         frames_for_the_fer = round(1 / (result.precision**2 * question.target_fer))
         level = result.needed.middle
         table = detection(
@@ -151,7 +164,7 @@ class Comparison:
             stop=stop,
         )
         check_stop(stop)
-        threshold = self.thresholds[code, question.aim]
+        threshold = self.threshold(code, question.aim)
         # Of the table's thresholds, the highest that is no stricter than ours.
         row = table[table.min_confidence <= (-math.inf if threshold is None else threshold)].iloc[-1]
         uer = Interval(row.uer, row.uer_low, row.uer_high)
@@ -160,14 +173,10 @@ class Comparison:
     def find_threshold(self, code: Code, aim: Aim, stop: Stop) -> None:
         """Once for each code and aim, so that the page and the files that it saves agree."""
         with self._finding_a_threshold:
-            if (code, aim) not in self.thresholds:
-                self.thresholds[code, aim] = self._threshold(code, aim, stop)
+            if self.lacks_threshold(code, aim):
+                self._found_thresholds[code, aim] = self._new_threshold(code, aim, stop)
 
-    def _threshold(self, code: Code, aim: Aim, stop: Stop) -> float | None:
-        if code == standard_code(code.length, code.dimension):
-            return None
-        if (own := own_threshold(code, aim)) is not None:
-            return own
+    def _new_threshold(self, code: Code, aim: Aim, stop: Stop) -> float:
         if (earlier := self._saved.threshold(code, aim)) is not None:
             return earlier
         request = Request(aim.list_size, aim.target_fer)
@@ -195,11 +204,27 @@ class Comparison:
             self.losses[code, list_size] = losses
 
 
+def _key(code: Code, question: Question) -> tuple[Code, Question, float | None]:
+    """Two equal codes can come with different thresholds."""
+    return code, question, own_threshold(code, question.aim) if question.detect else None
+
+
+def with_threshold(code: Code, aim: Aim, threshold: float) -> Code:
+    """The code with a threshold that `own_threshold` will know."""
+    return code.renamed(
+        code.name, min_confidence=threshold, min_confidence_for=[aim.list_size, aim.target_fer]
+    )
+
+
 def own_threshold(code: Code, aim: Aim) -> float | None:
     """The threshold that a code came with, if that is for this list size and target."""
     facts = code.provenance
-    measured, target, threshold = facts.get("measured"), facts.get("target"), facts.get("min_confidence")
-    if not (isinstance(measured, dict) and isinstance(target, dict) and isinstance(threshold, int | float)):
-        return None
-    is_for_this_aim = measured.get("list_size") == aim.list_size and target.get("fer") == aim.target_fer
-    return threshold if is_for_this_aim else None
+    made_for = facts.get("min_confidence_for")
+    measured, target = facts.get("measured"), facts.get("target")
+    if (
+        made_for is None and isinstance(measured, dict) and isinstance(target, dict)
+    ):  # As `design` records it.
+        made_for = [measured.get("list_size"), target.get("fer")]
+    threshold = facts.get("min_confidence")
+    is_a_number = isinstance(threshold, int | float) and math.isfinite(threshold)
+    return threshold if is_a_number and made_for == [aim.list_size, aim.target_fer] else None

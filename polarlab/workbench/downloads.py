@@ -19,7 +19,7 @@ from polarlab.plot.plain_text import without_mathtext
 from polarlab.plot.style import Look, grid, render, series
 from polarlab.simulation.comparison import joined
 from polarlab.workbench import wording
-from polarlab.workbench.comparison import SHARP, own_threshold
+from polarlab.workbench.comparison import SHARP, with_threshold
 from polarlab.workbench.model import Model, Scene
 from polarlab.workbench.rows import Row, in_page_order
 from polarlab.workbench.standings import Standings
@@ -53,11 +53,10 @@ class Download(NamedTuple):
 def code_file(model: Model, scene: Scene, row: Row, form: Format, stop: Stop) -> Download:
     """With detection, the code carries the threshold that the table shows."""
     code, aim = row.code, scene.settings.question.aim
-    if aim.detect and own_threshold(code, aim) is None:
+    if aim.detect:
         model.comparison.find_threshold(code, aim, stop)
-        if (threshold := model.comparison.thresholds[code, aim]) is not None:
-            setting = {"measured": {"list_size": aim.list_size}, "target": {"fer": aim.target_fer}}
-            code = code.renamed(code.name, min_confidence=threshold, **setting)
+        if (threshold := model.comparison.threshold(code, aim)) is not None:
+            code = with_threshold(code, aim, threshold)
     name = _file_name(f"{row.name} {form.kind or ''}", scene, form.ending)
     with tempfile.TemporaryDirectory() as folder, collected_warnings() as warnings:
         path = Path(folder) / name
@@ -128,8 +127,7 @@ def script_file(model: Model, scene: Scene, stop: Stop) -> Download:
     question = scene.settings.question
     codes, calls = [], []
     for number, row in enumerate(scene.rows, 1):
-        if question.detect:
-            model.comparison.find_threshold(row.code, question.aim, stop)
+        model.comparison.find_threshold(row.code, question.aim, stop)
         source = row.source or f"read_code({_one_line(row.code)!r})"
         codes.append(f"code_{number} = {source}.renamed({row.name!r})")
         measure, options = model.comparison.call(row.code, question, SHARP)

@@ -243,7 +243,7 @@ class Model:
 
         def sharpen_all(precision: float) -> None:
             for row in rows:
-                if question.detect and (row.code, question.aim) not in comparison.thresholds:
+                if comparison.lacks_threshold(row.code, question.aim):
                     begin(f"Finding the threshold of “{row.name}”…")
                     comparison.find_threshold(row.code, question.aim, stop)
                 if comparison.result(row.code, question).precision > precision:

@@ -97,7 +97,7 @@ def standings_of(rows: list[Row], question: Question, comparison: Comparison) ->
         needed = _guess(row, question) if math.isnan(result.needed.middle) else result.needed
         gain = UNKNOWN if row is rival else lead(needed, theirs, question)
         distance = _distance(row.code, comparison.floors.get(row.code))
-        threshold = comparison.thresholds.get((row.code, question.aim), math.nan)
+        threshold = comparison.threshold(row.code, question.aim)
         standings.append(Standing(row, result, needed, gain, needed.middle - limit_db, distance, threshold))
     return Standings(question, standings)
 
