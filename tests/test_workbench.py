@@ -326,3 +326,9 @@ def test_a_code_that_comes_with_a_threshold_keeps_it_beside_an_equal_code():
     assert own.threshold == 0.5 < found.threshold and own.needed.middle < found.needed.middle
     file = downloads.code_file(model, scene, row, downloads.FORMATS["code file"], GO_ON)
     assert json.loads(file.content)["provenance"]["min_confidence"] == 0.5
+
+
+def test_where_5g_has_no_code_a_missed_limit_is_named():
+    rates = Interval(1e-6, 0, 1e-5), Interval(5e-2, 4e-2, 6e-2)
+    [remark] = answer_for(2.5, rates=rates, dimension=8, detect=True).remarks
+    assert remark.is_warning and remark.text.endswith("false alarms 5.0e-2 against 3.9e-3.")

@@ -123,7 +123,7 @@ def _lost(code: Code, kind: str | None) -> list[str]:
     parts = {
         "the frozen-bit expressions": a_set and bool(code.frozen_expressions),
         "which bits are sent": (a_set or kind in ("precoder", "constraints")) and framing.sent is not None,
-        "the pattern, without which a list decoder does poorly": a_matrix and not as_shortened,
+        "the pattern (without which a list decoder does poorly)": a_matrix and not as_shortened,
         "the message map": kind not in (None, "generator") and has_map,
         "the checks as checks": kind is not None and code.check_bits > 0,
         "the offset": kind is not None and framing.offset is not None,

@@ -147,6 +147,10 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
 
 def channel_text(name: str) -> str:
     known = {"awgn": "AWGN", "rayleigh": "Rayleigh fading", "qam16": "16-QAM", "qam64": "64-QAM"}
+    known |= {
+        "rayleigh-qam16": "16-QAM with Rayleigh fading",
+        "rayleigh-qam64": "64-QAM with Rayleigh fading",
+    }
     return (known | {"bsc": "BSC", "bec": "BEC"}).get(name, name)
 
 

@@ -13,7 +13,7 @@ from polarlab.tuning.threshold import Calibration, Limits, OperatingPoint, alarm
 
 LOWEST_FER = 1e-4  # Rejections have to be counted.
 REPORTED_ERRORS = 400  # They give an FER to 10%, and so an Eb/N0 to about 0.02 dB.
-_USUAL_SHARE = 2.0**-8  # Where 5G has no code, both limits take that of its CRC-11 under a list of 8.
+USUAL_SHARE = 2.0**-8  # Where 5G has no code, both limits take that of its CRC-11 under a list of 8.
 # A CRC catches every light error, and a short list makes many. At L = 1 and 2, 5G's counted undetected errors
 # were from 0.67 to 1.2 times those that chance gives.
 _SHORT_LIST_SHARE = 2 / 3
@@ -59,7 +59,7 @@ def terms_for(size: Code, request: Request, seed: int, pool: Pool, clock: Clock)
     """Measure 5G's code of that one's size, in a share of the time that is left."""
     standard = standard_code(size.length, size.dimension)
     if standard is None:
-        return Terms(request.limits(Limits(_USUAL_SHARE, _USUAL_SHARE * request.fer)), None)
+        return Terms(request.limits(Limits(USUAL_SHARE, USUAL_SHARE * request.fer)), None)
     calibration = Calibration(request.list_size, request.fer, seed, pool, lenient=True)
 
     def measured(limits: Limits) -> OperatingPoint:

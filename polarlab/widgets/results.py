@@ -36,7 +36,7 @@ class Results:
         with self.table.hold_sync():
             self.table.html = cards.table(standings)
             self.table.index = self.shown_index
-        return chosen.remark or wording.advice(standings.of(chosen), standings.question)
+        return f"{chosen.remark} {wording.advice(standings.of(chosen), standings.question)}".strip()
 
     def _side_picture(self, scene: Scene, standings: Standings) -> str:
         chosen, comparison = self._model.chosen(scene), self._model.comparison

@@ -21,11 +21,14 @@ TERMS = {
     "Channel": "Where the codes are compared. They are always designed for AWGN.",
     "Detect errors": "Reject unsure answers, aiming at the undetected errors and false alarms of 5G's CRC.",
     "D_apx": "An estimate of log₂ of the list size that a code needs.",
+    "D_m": "The doubt after bit m, in bits. D_low and D_tight are lower bounds on it, and D_apx estimates it.",
     "T_D": "The limit on D_apx. A higher one gives a stronger code, which needs a longer list.",
     "λ": "Frozen bits before this index are not trusted to shorten the list.",
     "TSB": "The tangential-sphere bound: an upper bound on the FER with an endless list.",
     "Gain": "How much less signal a code needs than the rival, with its 95% interval.",
     "Gap to the limit": "How far a code is from the meta-converse, which no code of its size can pass.",
+    "Floor": "The errors that a code's lightest words make, whatever the list.",
+    "Ensemble": "All codes with this information set and random frozen-bit expressions.",
     "List loss": "An error in which the sent word fell out of the list. A longer list makes fewer.",
     "Threshold": "The least confidence, as ln of the odds, at which the decoder's answer is accepted.",
     "Undetected errors": "The share of frames in which a wrong answer is accepted.",
@@ -51,7 +54,7 @@ def answer(said: Answer) -> str:
         for remark in said.remarks
     )
     return (
-        f'<div class="pl-figure"><strong>{markup(said.figure)}</strong>'
+        f'<div class="pl-figure{" pl-loss" if said.figure.startswith("−") else ""}"><strong>{markup(said.figure)}</strong>'
         f"<small>{markup(said.caption)}</small></div>"
         f"<div><p><b>{markup(said.verdict)}</b> {markup(said.sentence)}</p><p>{''.join(remarks)}</p></div>"
     )
@@ -100,7 +103,7 @@ def _cells(standing: Standing, standings: Standings) -> dict[str, str]:
             "False alarms": _rate(result.false_alarms) or missing,
         }
     if question.channel == "awgn":
-        cells["Gap to the limit"] = missing if math.isnan(gap_db) else f"{gap_db:.2f} dB"
+        cells["Gap to the limit"] = missing if math.isnan(gap_db) else f"{gap_db:z.2f} dB"
     return cells | {"Min. distance": wording.distance(standing.distance)}
 
 

@@ -157,7 +157,8 @@ def _file_name(title: str, scene: Scene, ending: str) -> str:
     words = re.findall(
         r"[a-z0-9]+", title.lower().replace("'", "").replace("t_d", "td").replace("λ", "lambda")
     )
-    return "-".join([*words[:12], *map(str, scene.settings.size)])[-120:] + ending
+    stem, size = "-".join(words[:12])[:100], "{}-{}".format(*scene.settings.size)
+    return (stem if size in stem else f"{stem}-{size}".lstrip("-")) + ending
 
 
 _OPENING = "import polarlab as pl\n"

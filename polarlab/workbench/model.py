@@ -121,7 +121,8 @@ class Model:
         try:
             design = sliders_row(problem, settings.threshold)
         except InfeasibleThreshold as error:
-            return Scene(settings, problem, self._other_rows(settings), str(error))
+            why = f"T_D is too low for any design; the smallest that works is {error.smallest:g}"
+            return Scene(settings, problem, self._other_rows(settings), why)
         return Scene(settings, problem, [design, *self._other_rows(settings)], "")
 
     def _other_rows(self, settings: Settings) -> list[Row]:

@@ -17,7 +17,7 @@ SLIDERS, RIVAL, CATALOGUE = "sliders", "rival", "catalogue"  # The kinds of rows
 # All of these can be read on white and on near black.
 BLUE, ORANGE, GREY = "#1a7fc9", "#dd6410", "#7c8693"
 _GREENS = "#0f9d76", "#7d9f1f"
-_PALETTE = BLUE, "#a05cc8", "#22a7bd", "#d1568f", "#b8900a", "#9c6b45", "#e0464b", "#6a6fe0"
+_PALETTE = BLUE, "#a05cc8", "#b8900a", "#d1568f", "#22a7bd", "#9c6b45", "#e0464b", "#6a6fe0"
 _TYPICAL_THRESHOLD = 1.5
 
 

@@ -8,8 +8,9 @@ from polarlab import Code, DesignProblem
 from polarlab.common.checks import scientific
 from polarlab.plot.curves import channel_text
 from polarlab.tuning.report import Interval
+from polarlab.tuning.terms import USUAL_SHARE
 from polarlab.workbench.rows import CATALOGUE, RIVAL, SLIDERS
-from polarlab.workbench.saved import ADDED, KEPT
+from polarlab.workbench.saved import ADDED
 from polarlab.workbench.settings import Question
 from polarlab.workbench.standings import Distance, Standing, Standings, lead
 
@@ -40,7 +41,7 @@ def answer(standings: Standings) -> Answer:
     else:
         best, second = ours, others[0] if others and others[0].gain.middle > 0 else rival
     margin = lead(best.needed, second.needed, question)
-    remarks = [] if best is rival else _detection_remarks(best, standings)
+    remarks = _detection_remarks(best, standings)
     if question.detect and standings.rival_is_5g and _higher_rates(best, rival):
         verdict = f"{_subject(best)} is ahead, but not on equal terms."
     elif margin.low > 0 and standings.final:
@@ -59,7 +60,9 @@ def answer(standings: Standings) -> Answer:
     if question.channel != "awgn":
         made = "Designs and thresholds" if question.detect else "Designs"
         remarks.append(Remark(f"{made} are made for AWGN, not for {channel_text(question.channel)}.", False))
-    caption = f"over {rival_name(standings)}, {_gain_range(ours.gain, question)}"
+    caption = (
+        f"{'' if question.in_db else 'in p '}over {rival_name(standings)}, {_gain_range(ours.gain, question)}"
+    )
     return Answer(gain_figure(ours, question), caption, verdict, sentence, remarks)
 
 
@@ -72,15 +75,32 @@ def _no_answer(standings: Standings, target: str) -> Answer:
 
 
 def _detection_remarks(best: Standing, standings: Standings) -> list[Remark]:
-    if not standings.question.detect:
-        if not standings.rival_is_5g:
-            return []
-        if best.row.code.check_bits:
-            return [Remark("How well each detects errors is not compared; tick Detect errors.")]
-        return [Remark("5G's code also detects errors, and this one does not.")]
+    question = standings.question
     if not standings.rival_is_5g:
-        return [Remark("5G has no code of this size to compare the error detection with.", False)]
-    return [detection_remark(best, standings.rival)]
+        return [_against_the_usual_limits(best, question)] if question.detect else []
+    if best is standings.rival:
+        return []
+    if question.detect:
+        return [detection_remark(best, standings.rival)]
+    if best.row.code.check_bits:
+        return [Remark("How well each detects errors is not compared; tick Detect errors.")]
+    return [Remark("5G's code also detects errors, and this one does not.")]
+
+
+def _against_the_usual_limits(best: Standing, question: Question) -> Remark:
+    """Where 5G has no code, a threshold aims at the rates of its CRC-11 under a list of 8."""
+    rates = {
+        "undetected errors": (best.result.uer, USUAL_SHARE * question.target_fer),
+        "false alarms": (best.result.false_alarms, USUAL_SHARE),
+    }
+    over = [
+        f"{name} {rate(own.middle)} against {rate(limit)}"
+        for name, (own, limit) in rates.items()
+        if own.low > limit
+    ]
+    if over:
+        return Remark(f"It misses the limits that its threshold aims at: {', and '.join(over)}.")
+    return Remark("5G has no code of this size to compare the error detection with.", is_warning=False)
 
 
 def _rates(ours: Standing, theirs: Standing) -> dict[str, tuple[Interval, Interval]]:
@@ -127,10 +147,8 @@ def advice(standing: Standing, question: Question) -> str:
     share = curve.loss_fer.iloc[-1] / curve.fer.iloc[-1]
     if math.isnan(share):
         return ""
-    remedy, threshold = ("a longer list", "lower") if share > 0.5 else ("a stronger code", "higher")
-    if standing.row.kind in (SLIDERS, KEPT):
-        remedy += f" or a {threshold} T_D" if share > 0.5 else f", from a {threshold} T_D,"
-    return f"{share:.0%} of its errors are list losses, so {remedy} would help most."
+    how_much = "could remove most of them" if share > 0.5 else "would help less than a stronger code"
+    return f"{share:.0%} of its errors are list losses, so a longer list {how_much}."
 
 
 @lru_cache(maxsize=4)
