@@ -170,7 +170,7 @@ def test_a_search_that_is_cut_off_says_so(seconds, stopped, verb, no_gains):
 def test_5gs_own_code_is_not_offered_as_found():
     model = model_of(length=432, dimension=256, list_size=1)
     model.find(0, GO_ON)
-    assert "no code that is better than 5G's" in model.search.ending and not own_codes(model)
+    assert "had not got past 5G's own code" in model.search.ending and not own_codes(model)
 
 
 def answer_for(ours, theirs=None, rates=(UNKNOWN, UNKNOWN), precision=SHARP, **changes):

@@ -127,7 +127,7 @@ class Page:
                 self._show_design(scene)
             self.keep.disabled = not (scene and scene.design and scene.settings.size == settings.size)
             self._fault.value = cards.note(settings.fault and wording.sentence(settings.fault), True)
-            self._progress.value = cards.progress(model.search, settings.size)
+            self._progress.value = cards.progress(model.search, settings)
             self._show_status(scene, is_current)
             self._show_footnote(remark)
             self._show_sizes()

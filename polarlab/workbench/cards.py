@@ -9,7 +9,7 @@ from polarlab.workbench import wording
 from polarlab.workbench.chart import markup, swatch
 from polarlab.workbench.rows import RIVAL, in_page_order
 from polarlab.workbench.search import Search
-from polarlab.workbench.settings import Size
+from polarlab.workbench.settings import Settings
 from polarlab.workbench.standings import Standing, Standings
 from polarlab.workbench.wording import Answer
 
@@ -60,12 +60,14 @@ def answer(said: Answer) -> str:
     )
 
 
-def progress(search: Search | None, size: Size) -> str:
-    """A search goes on while the user looks at another `size`."""
+def progress(search: Search | None, settings: Settings) -> str:
+    """A search goes on while the user changes the `settings`, and then says what it is for."""
     if search is None:
         return note("It searches by decoding, for this list size and target.")
     bar = f'<progress aria-label="The search" value="{search.share_done:.3f}"></progress>'
-    where = "" if search.size == size else "N = {}, K = {}. ".format(*search.size)
+    where = ""
+    if (search.size, search.aim) != (settings.size, settings.question.aim):
+        where = "For ({},{}), {}: ".format(*search.size, search.aim.text)
     return bar + note(where + search.status, search.failed)
 
 

@@ -103,10 +103,7 @@ def _name_of(saved: SavedCode, aim: Aim) -> str:
         return "Kept design, T_D = {threshold:g}, λ = {lambda_}".format(**saved.code.provenance)
     if saved.aim is None:
         return saved.code.name
-    if saved.aim == aim:
-        return "Searched code"
-    list_size, fer, detect = saved.aim
-    return f"Searched for L = {list_size} and {scientific(fer)}" + (", detecting" if detect else "")
+    return "Searched code" if saved.aim == aim else f"Searched for {saved.aim.text}"
 
 
 def free_colour(kind: str, saved_codes: list[SavedCode]) -> int:

@@ -13,14 +13,14 @@ from polarlab.workbench.settings import Settings
 # It is given a code and a remark on it. None stands for 5G's own code, which has a row already.
 # It returns the name of any other row that has the same code.
 Offer = Callable[[Code | None, str], str | None]
-_UNFINISHED = "Its search has not finished."
+_UNFINISHED = "This is the best so far of a search that had not ended."
 
 
 class Search:
     def __init__(self, settings: Settings, seconds: float, scheduler: str | None) -> None:
         self.size = settings.size
         self.aim = settings.question.aim
-        self.ending = ""  # Empty while it runs.
+        self.ending = ""  # How it ended; empty until it has.
         self.failed = False
         self._scheduler = scheduler
         self._clock = Clock(seconds)
@@ -86,11 +86,13 @@ class Search:
         own = self._own(found)
         twin = offer(own, " ".join([f"{how}." if ended_early else "", *doubts]).strip())
         if own is None:
-            outcome = "It has no code that is better than 5G's own."
+            outcome = "It had not got past 5G's own code." if ended_early else "Its best code is 5G's own."
         elif twin:
             outcome = f"Its best code is the same as “{twin}”."
+        elif stopped:
+            outcome = "A whole search may find a better code."
         elif ended_early:
-            outcome = "More time may find a better code."
+            outcome = "“polarlab design” can search for longer."
         else:
             outcome = "Its last rounds found nothing better."
         self.ending = f"{how}. {outcome}"

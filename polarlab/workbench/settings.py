@@ -17,6 +17,7 @@ from polarlab.common.checks import (
     check_flag,
     check_integer,
     check_number,
+    scientific,
 )
 from polarlab.files.native import parse_json
 
@@ -29,6 +30,12 @@ class Aim(NamedTuple):
     list_size: int
     target_fer: float
     detect: bool
+
+    @property
+    def text(self) -> str:
+        return f"L = {self.list_size} and {scientific(self.target_fer)}" + (
+            ", detecting" if self.detect else ""
+        )
 
 
 class Question(NamedTuple):
