@@ -172,6 +172,7 @@ def bring_a_code(page):
     expect(sheet).to_be_hidden()
     press(page, "Remove")
     expect(row(page, re.compile("^set"))).to_have_count(0)
+    expect(page.get_by_role("button", name="Undo")).to_be_focused()
 
 
 def ask_for_detection(page):
@@ -217,7 +218,7 @@ def test_work_outlives_reloads_tabs_and_the_server():
         with server("work", "app", port, token):
             third = opened(first.context.new_page(), first.url)
             expect(row(third, "TD = 1.5")).to_have_count(2)
-            third.get_by_label("Saved at").select_option("N = 32, K = 16")
+            third.get_by_label("Saved at").select_option("(32,16)")
             expect(row(third, "PAC-RM")).to_be_visible()
 
 

@@ -222,3 +222,24 @@ def test_a_blocking_workbench_compares_on_any_channel(channel, detect, capsys):
     assert again.gain_low.item() == pytest.approx(table.gain_low[0], abs=1e-3)
     printed = capsys.readouterr().out
     assert "gain_low" in printed and "..." not in printed
+
+
+def test_a_second_click_on_remove_takes_nothing_and_undo_brings_a_row_back():
+    bench = bench_of(64, 32, 2, 8, target_fer=1e-3)
+    bench.keep.click()
+    bench.add("rps:64,32")
+    every = bench.summary().name.tolist()
+    for bench.row.index in 2, len(every) - 1:  # The catalogue's code, and the user's.
+        gone = every[bench.row.index]
+        bench.remove.click(), bench.remove.click()
+        assert bench.summary().name.tolist() == [name for name in every if name != gone]
+        bench._page.undo.click()
+        assert bench.summary().name.tolist() == every
+
+
+def test_a_refused_code_leaves_the_size_as_it_was():
+    bench = bench_of(16, 8, 2, 2)
+    bench.list_size.value = 0
+    with pytest.raises(ValueError, match="L is 0"):
+        bench.add("pac:32,16")
+    assert bench.model.settings.size == (16, 8)

@@ -29,13 +29,21 @@ function openToTheKeyboard(page) {
   }
 }
 
+// A button that turns grey drops the focus. Its neighbour takes it: Stop after Find, and Undo after Remove.
+function passOnTheFocus(button) {
+  if (button?.disabled && [button, document.body].includes(document.activeElement)) {
+    button.parentElement.querySelector("button:enabled")?.focus({ preventScroll: true });
+  }
+}
+
 function render({ model, el }) {
   const ownPage = "voila" in document.body.dataset;
   const advice = ownPage ? "Start polarlab app if it has stopped, and reload." : "Run its cell again.";
   const memoryKey = model.get("memory_key");
   let page = null;
   let askedAt = null; // When the oldest question that has no answer was sent.
-  let wantsAFile = false; // Another tab may show the same widget, and should not get this one's files.
+  let lastFocused = null;
+  let filesWanted = 0; // Another tab may show the same widget, and should not get this one's files.
 
   function send(message) {
     askedAt ??= Date.now();
@@ -58,7 +66,8 @@ function render({ model, el }) {
   function attach() {
     page.addEventListener("pointerdown", ping);
     page.addEventListener("focusin", ping);
-    page.addEventListener("click", (event) => (wantsAFile ||= !!event.target.closest(".pl-download")));
+    page.addEventListener("focusin", (event) => (lastFocused = event.target));
+    page.addEventListener("click", (event) => (filesWanted += event.target.closest(".pl-download") ? 1 : 0));
     page.addEventListener("keydown", onKey, { capture: true }); // A text box keeps its keys from bubbling.
     const { top } = page.getBoundingClientRect();
     if (top > 0 && top < innerHeight / 2) page.scrollIntoView({ block: "nearest" }); // It is about a window high.
@@ -71,6 +80,7 @@ function render({ model, el }) {
       attach();
     }
     openToTheKeyboard(page);
+    passOnTheFocus(lastFocused);
     const lost = askedAt !== null && Date.now() - askedAt > PATIENCE_MS;
     if (lost !== page.classList.contains("pl-lost")) el.textContent = lost ? LOST + advice : "";
     page.classList.toggle("pl-lost", lost);
@@ -82,7 +92,10 @@ function render({ model, el }) {
 
   model.on("msg:custom", (message, buffers) => {
     askedAt = null;
-    if (message.kind === "file" && wantsAFile) download(message.name, buffers[0]);
+    if (message.kind === "file" && filesWanted > 0) {
+      filesWanted -= 1;
+      download(message.name, buffers[0]);
+    }
   });
   model.on("change:memory", remember);
   el.setAttribute("role", "alert");

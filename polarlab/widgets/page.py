@@ -12,7 +12,7 @@ from polarlab.widgets.results import Results
 from polarlab.workbench import cards, wording
 from polarlab.workbench.comparison import SHARP
 from polarlab.workbench.model import Model, Scene
-from polarlab.workbench.rows import RIVAL, SLIDERS
+from polarlab.workbench.settings import Size
 from polarlab.workbench.wording import Answer
 
 _COMPILING = "It happens only at the first start, and takes about a minute."
@@ -60,11 +60,13 @@ class Page:
         self.failure = ""  # Of the work in the background.
         self.message = "", False  # On the user's last action, and whether it is a warning.
         self.design_note = ui.HTML().add_class("pl-design-note")
-        self.sizes = ui.Dropdown(description="Saved at")
+        self.sizes = ui.Dropdown(description="Saved at", layout={"display": "none"})
         self.keep = ui.Button(
             description="Keep this design", tooltip="Give it a row, to compare it with the next."
         )
         self.remove = ui.Button(description="Remove", tooltip="Take the chosen row out of the table.")
+        self.undo = ui.Button(description="Undo", tooltip="Bring the removed row back.", disabled=True)
+        self.shown_size: Size | None = None  # Any other value of `sizes` is the user's choice.
         self._fault = ui.HTML()
         self._progress = ui.HTML().add_class("pl-progress")
         self._status = ui.HTML().add_class("pl-status")
@@ -93,7 +95,7 @@ class Page:
         curves = _box(
             "pl-card pl-curves", _box("pl-card-top", _heading("Error rate"), self._status), results.curves
         )
-        footer = _box("pl-footer", self._footnote, self.remove, takeaway)
+        footer = _box("pl-footer", self._footnote, self.undo, self.remove, takeaway)
         self._main.children = (
             _box("pl-card", results.answer),
             _box("pl-charts", curves, _box("pl-card pl-side", results.tabs), intake.widget, terms.widget),
@@ -125,19 +127,19 @@ class Page:
                 self._main.add_class("pl-stale")
             if scene and is_current:
                 self._show_design(scene)
+                self._show_sizes(scene)
             self.keep.disabled = not (scene and scene.design and scene.settings.size == settings.size)
             self._fault.value = cards.note(settings.fault and wording.sentence(settings.fault), True)
             self._progress.value = cards.progress(model.search, settings)
             self._show_status(scene, is_current)
             self._show_footnote(remark)
-            self._show_sizes()
             return scene if is_current else None
 
     def _show_design(self, scene: Scene) -> None:
         problem = scene.problem
         if scene.settings.lambda_ is None or self._controls.lambda_.max != problem.mother_length:
             self._controls.show_lambda(problem.lambda_, problem.mother_length)
-        self.remove.disabled = self._model.chosen(scene).kind in (SLIDERS, RIVAL)
+        self.remove.disabled = not self._model.can_remove(self._model.chosen(scene))
         if scene.design is None:
             self.design_note.value = cards.note(wording.sentence(scene.no_design), True)
         else:
@@ -165,11 +167,12 @@ class Page:
         text, is_warning = self.message
         self._footnote.value = cards.note(faults, True) + cards.note(text or remark, is_warning)
 
-    def _show_sizes(self) -> None:
+    def _show_sizes(self, scene: Scene) -> None:
         """A way back to the other sizes at which the user has codes."""
-        others = [size for size in self._model.saved.sizes() if size != self._model.settings.size]
-        options = (("size…", None), *((f"N = {n}, K = {k}", (n, k)) for n, k in others))
+        size, saved = scene.settings.size, scene.saved_sizes
+        options = (("size…", None), *((f"({n},{k})", (n, k)) for n, k in saved))
+        self.shown_size = size if size in saved else None
         if self.sizes.options != options:
             self.sizes.options = options
-            self.sizes.index = 0
-        self.sizes.layout.display = None if others else "none"
+        self.sizes.index = saved.index(size) + 1 if size in saved else 0
+        self.sizes.layout.display = None if set(saved) - {size} else "none"

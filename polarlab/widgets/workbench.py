@@ -66,7 +66,8 @@ class Workbench(EarlierNames):
         self._blocking = "google.colab" in sys.modules if blocking is None else blocking
         self._live = in_a_notebook and not self._blocking  # Otherwise nothing is measured before `wait`.
         self._resumes = in_a_notebook if resume is None else check_flag("resume", resume)
-        self._saves_settings = resume is True  # Otherwise not before a browser shows it, as under papermill.
+        # By default only a browser's user saves settings, so that a run under papermill leaves none.
+        self._saves_settings = resume is True
         self._was_shown = False
         self.table: Table | None = None
 
@@ -92,16 +93,18 @@ class Workbench(EarlierNames):
         self.threshold, self.lambda_ = controls.threshold, controls.lambda_
 
         self._page = page = Page(model, controls)
+        # Programs know these widgets by these names. `row.index` is the chosen row of the table.
         self.keep, self.remove, self.text = page.keep, page.remove, page.design_note
         self.row, self.tabs = page.results.table, page.results.tabs
-        self.keep.on_click(lambda _: self._keep())
+        self.keep.on_click(lambda _: Background(self._failed).start(self._keep, blocking=not self._live))
+        page.undo.on_click(lambda _: self._undo())
         self.remove.on_click(lambda _: self._remove())
         self.row.observe(lambda change: self._choose(change.new), "index")
         self.tabs.observe(lambda _: self._update(), "selected_index")
         page.sizes.observe(lambda change: self._go_to(change.new), "value")
 
         self._link = BrowserLink(
-            f"polarlab {model.saved.folder} {model.start.to_json()}", self._shown, self._pinged
+            f"polarlab {model.saved.folder} {model.start.to_json()}", self._on_shown, self._on_ping
         )
         self.search = Job("Find the best code", self._search, self._blocking)
         self.intake = Intake(self._add)
@@ -119,7 +122,7 @@ class Workbench(EarlierNames):
         self._after_an_action(_COUNTED if target_was_raised else "")
 
     def _go_to(self, size: Size | None) -> None:
-        if size is not None:
+        if size is not None and size != self._page.shown_size:
             self._change({"length": size[0], "dimension": size[1]})
 
     def _choose(self, index: int) -> None:
@@ -128,14 +131,15 @@ class Workbench(EarlierNames):
             self.model.choose(results.row_keys[index])
             self._after_an_action()
 
-    def _keep(self) -> None:
+    def _keep(self, _: Stop) -> None:
+        """It may have to wait for the design, so it has a thread."""
         with suppress(ValueError):  # The page already says that there is no design.
             kept = self.model.keep()
             self._after_an_action("" if kept.is_new else f"That is the same code as “{kept.row.name}”.")
 
     def _remove(self) -> None:
         try:
-            chosen = self.model.chosen(self.model.latest_scene())
+            chosen = self.model.chosen(self.model.last_scene or self.model.scene())
             self.model.remove(chosen)
         except ValueError as error:
             self._say(sentence(error), True)
@@ -143,6 +147,11 @@ class Workbench(EarlierNames):
         folder = self.model.saved.folder
         where = f" Its file is now in {folder.name}/removed." if folder and chosen.kind in KINDS else ""
         self._after_an_action(f"Removed “{chosen.name}”.{where}")
+        self._page.undo.disabled = False
+
+    def _undo(self) -> None:
+        self.model.undo_removal()
+        self._after_an_action()
 
     def _add(self, code: Code, instead_of: str | None) -> Added:
         added = self.model.add(code, instead_of)
@@ -163,7 +172,7 @@ class Workbench(EarlierNames):
         if self._blocking:
             self.wait()
 
-    def _shown(self, memory: str) -> None:
+    def _on_shown(self, memory: str) -> None:
         """A tab's own settings come before those that another tab saved later."""
         self._page.send_again(self.widget)
         if self._resumes and not self._was_shown:
@@ -174,7 +183,7 @@ class Workbench(EarlierNames):
                     self._after_an_action()
             self._link.memory = self.model.settings.to_json()
 
-    def _pinged(self) -> None:
+    def _on_ping(self) -> None:
         if self.model.has_news():
             self._update()
 
@@ -183,6 +192,7 @@ class Workbench(EarlierNames):
     def _after_an_action(self, message: str = "") -> None:
         settings = self.model.settings
         self._page.message = message, False
+        self._page.undo.disabled = True
         self._controls.show(settings)
         if self._was_shown and not settings.fault:
             self._link.memory = settings.to_json()

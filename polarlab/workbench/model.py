@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from polarlab import Code, DesignProblem, InfeasibleThreshold
-from polarlab.common.checks import MAX_DESIGN_LENGTH, check_integer, check_length
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_length
 from polarlab.common.types import PathLike, Stop, check_stop
 from polarlab.tuning.terms import LOWEST_FER
 from polarlab.workbench.comparison import FAIR, ROUGH, SHARP, Comparison
@@ -29,7 +29,7 @@ from polarlab.workbench.rows import (
     sliders_problem,
     sliders_row,
 )
-from polarlab.workbench.saved import ADDED, KEPT, KINDS, SEARCHED, SavedCode, SavedWork, new_key
+from polarlab.workbench.saved import ADDED, KEPT, SEARCHED, SavedCode, SavedWork, new_key
 from polarlab.workbench.search import Search
 from polarlab.workbench.settings import Settings, Size
 from polarlab.workbench.standings import Standings, standings_of
@@ -42,10 +42,11 @@ class Scene(NamedTuple):
     problem: DesignProblem  # Of the sliders' design.
     rows: list[Row]
     no_design: str  # Why the sliders give no design, if they give none.
+    saved_sizes: list[Size]  # Those at which the user has codes.
 
     @property
     def design(self) -> Row | None:
-        return None if self.no_design else self.rows[0]
+        return next((row for row in self.rows if row.kind == SLIDERS), None)
 
     @property
     def rival(self) -> Row:
@@ -72,6 +73,8 @@ class Model:
         self.wants_losses = False  # Whether `measure` is to locate the chosen code's list losses.
         self._chosen_key: str | None = None
         self._hidden: set[str] = set()  # The keys of the catalogue's rows that the user has removed.
+        self._removed: tuple[str, SavedCode | None] = RIVAL, None  # The key of the last, and its code.
+        self._search_key: str | None = None  # Of the latest search's row.
         self._designing: defaultdict[Size, threading.Lock] = defaultdict(threading.Lock)
 
     def change(self, **changes: object) -> None:
@@ -122,8 +125,8 @@ class Model:
             design = sliders_row(problem, settings.threshold)
         except InfeasibleThreshold as error:
             why = f"T_D is too low for any design; the smallest that works is {error.smallest:g}"
-            return Scene(settings, problem, self._other_rows(settings), why)
-        return Scene(settings, problem, [design, *self._other_rows(settings)], "")
+            return Scene(settings, problem, self._other_rows(settings), why, self.saved.sizes())
+        return Scene(settings, problem, [design, *self._other_rows(settings)], "", self.saved.sizes())
 
     def _other_rows(self, settings: Settings) -> list[Row]:
         rows = other_rows(settings, self.saved.codes(settings.size))
@@ -133,7 +136,8 @@ class Model:
         """Whether another page has saved or removed a code since the last scene was made."""
         if (scene := self.last_scene) is None or scene.settings != self.settings:
             return False
-        return [row for row in scene.rows if row.kind != SLIDERS] != self._other_rows(scene.settings)
+        shown = [row for row in scene.rows if row.kind != SLIDERS]
+        return shown != self._other_rows(scene.settings) or scene.saved_sizes != self.saved.sizes()
 
     def choose(self, key: str) -> None:
         self._chosen_key = key
@@ -147,12 +151,10 @@ class Model:
 
     def add(self, code: Code, instead_of: str | None = None) -> Added:
         """Give a code a row, and turn to its size. It corrects the row whose key is `instead_of`."""
-        check_integer("its length", code.length, 1, MAX_DESIGN_LENGTH)
+        if fault := replace(self.settings, length=code.length, dimension=code.dimension).fault:
+            raise ValueError(fault)
         check_length(code.mother_length, MAX_DESIGN_LENGTH)
-        check_integer("its dimension", code.dimension, 1, code.length)
         self.change(length=code.length, dimension=code.dimension)
-        if self.settings.fault:
-            raise ValueError(self.settings.fault)
         twin = next((row for row in self._other_rows(self.settings) if row.code == code), None)
         if instead_of is not None and (twin is None or twin.key != instead_of):
             self.saved.remove(instead_of)
@@ -179,13 +181,28 @@ class Model:
         self.choose(key)
         return next(row for row in self._other_rows(self.settings) if row.key == key)
 
+    def can_remove(self, row: Row) -> bool:
+        """The sliders' design and the rival always stay, and a search would bring its row back."""
+        return row.kind not in (SLIDERS, RIVAL) and not (self.searching and row.key == self._search_key)
+
     def remove(self, row: Row) -> None:
-        if row.kind in KINDS:
-            self.saved.remove(row.key)
-        elif row.kind == CATALOGUE:
+        """Then a row that stays is chosen, so that a double click removes no second code."""
+        if not self.can_remove(row):
+            raise ValueError(f"“{row.name}” cannot be removed")
+        size = row.code.length, row.code.dimension
+        saved = next((saved for saved in self.saved.codes(size) if saved.key == row.key), None)
+        if row.kind == CATALOGUE:
             self._hidden.add(row.key)
-        else:
-            raise ValueError("the sliders' design and the rival always stay")
+        self.saved.remove(row.key)
+        self._removed = row.key, saved
+        self.choose(RIVAL)
+
+    def undo_removal(self) -> None:
+        key, saved = self._removed
+        self._hidden.discard(key)
+        if saved:
+            self.saved.put(saved)
+        self.choose(key)
 
     @property
     def searching(self) -> bool:
@@ -202,13 +219,15 @@ class Model:
             twin = next((r for r in self._other_rows(settings) if r.code == code and r.key != key), None)
             if code is not None and twin is None:
                 if key is None:
-                    self.choose(key := new_key(code))
+                    key = self._search_key = new_key(code)
+                    self.choose(key)
                 self.saved.put(SavedCode(key, code, SEARCHED, colour, settings.question.aim, remark))
             elif key is not None:  # The code that it had is beaten by one that has a row already.
                 self.saved.remove(key)
             on_news()
             return twin.name if twin else None
 
+        self._search_key = None
         colour = free_colour(SEARCHED, self.saved.codes(settings.size))
         self.search = Search(settings, seconds, self.comparison.scheduler)
         on_news()
