@@ -94,14 +94,14 @@ def test_settings_resume_only_after_the_same_start():
 
 def test_a_row_drives_the_tabs_and_names_the_download():
     bench = bench_of(128, 64, 2.5, 16, target_fer=1e-3)
-    table, button = bench.summary(), bench.downloads.buttons["Save code"]
+    table, button = bench.summary(), bench.downloads.buttons["code"]
     assert table.code[2:].str.startswith("best:128,64,").tolist() == [True, True]
     bench.row.index = 3
     assert button.description == f"↓ {table.name[3]}" and table.name[3] in shown(bench.tabs)
-    assert pl.load_code(downloaded(bench, "Save code")) == pl.load_code(table.code[3])
+    assert pl.load_code(downloaded(bench, "code")) == pl.load_code(table.code[3])
     bench.threshold.value = 3
     assert bench.row.index == 0 and button.description == "↓ The paper's design, T_D = 3"
-    assert pl.load_code(downloaded(bench, "Save code")) == pl.design(128, 64, 3)
+    assert pl.load_code(downloaded(bench, "code")) == pl.design(128, 64, 3)
 
 
 def test_a_file_is_added_by_its_path_even_after_an_upload():
@@ -126,6 +126,7 @@ def test_a_corrected_answer_corrects_the_row_and_a_twin_is_named():
     intake.read.click()
     assert bench.model.scene().rows[-1].code != code and "Warning" in intake.note.value
     assert intake.questions["right-to-left"].layout.display is None
+    assert "“Index 0 comes last”" in intake.note.value and "--" not in intake.note.value
     intake.questions["right-to-left"].value = True
     intake.read.click()
     assert [row.code for row in bench.model.scene().rows[2:]] == [code] and "Corrected" in intake.note.value
@@ -142,9 +143,9 @@ def test_a_users_text_stays_text():
     bench.wait()
     for bench.tabs.selected_index in range(4):
         assert "<i>" not in shown(bench.widget) and "=&lt;i&gt;" in shown(bench.widget)
-    assert pd.read_csv(downloaded(bench, "CSV")).code[2] == f"'{name}"
-    assert Path(downloaded(bench, "PDF")).read_bytes().startswith(b"%PDF")
-    assert downloaded(bench, "Save code") == "i-x-32-16.json"
+    assert pd.read_csv(downloaded(bench, "table")).code[2] == f"'{name}"
+    assert Path(downloaded(bench, "figure")).read_bytes().startswith(b"%PDF")
+    assert downloaded(bench, "code") == "i-x-32-16.json"
 
 
 def test_nothing_that_a_thread_draws_needs_mathtext(monkeypatch):
@@ -152,7 +153,7 @@ def test_nothing_that_a_thread_draws_needs_mathtext(monkeypatch):
     monkeypatch.setattr(MathTextParser, "parse", lambda *_, **__: pytest.fail("it used mathtext"))
     bench = bench_of(16, 8, 2, 2, target_fer=0.05)
     bench.wait()
-    assert bench.downloads.make("PDF", threading.Event()).content.startswith(b"%PDF")
+    assert bench.downloads.make("figure", threading.Event()).content.startswith(b"%PDF")
     assert pl.paper.FerPanel(pl.paper.Study(), [13]).picture.value
 
 
@@ -186,7 +187,7 @@ def test_the_table_and_its_script_agree_in_another_folder(monkeypatch):
     table = bench.summary()
     assert table.code[2:].tolist() == [f"kept T_D=1, λ={bench.lambda_.value}", "<i>"] and table.final.all()
     assert table.minimum_distance[3] == 2 and table.gain_db[3] < -1
-    saved, script = pd.read_csv(downloaded(bench, "CSV")), Path(downloaded(bench, "Python")).resolve()
+    saved, script = pd.read_csv(downloaded(bench, "table")), Path(downloaded(bench, "script")).resolve()
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
     needed = pl.required_ebn0(runpy.run_path(script)["table"], 2e-3).set_index("code").ebn0_db[table.name]
@@ -205,17 +206,14 @@ def test_the_table_and_its_script_agree_in_another_folder(monkeypatch):
 def test_a_blocking_workbench_compares_on_any_channel(channel, detect, capsys):
     bench = bench_of(48, 20, 2, 4, target_fer=0.03)
     bench.channel.value, bench.detect.value = channel, detect
-    script = downloaded(bench, "Python")  # Before anything is measured.
+    script = downloaded(bench, "script")  # Before anything is measured.
     bench.wait()
     table, answer = bench.summary(), shown(bench.widget)
     assert table.final.all()
     if detect:  # This code was not designed for it, and keeping its false alarms down costs all of its lead.
         assert table.gain_high[0] < 0 and "5G&#x27;s code is best." in answer
         assert table.false_alarms.between(1e-4, 1.5 * 4 * 2**-11).all()  # 5G's, under a list of 4.
-        assert (
-            pl.load_code(downloaded(bench, "Save code")).provenance["min_confidence"]
-            == table.min_confidence[0]
-        )
+        assert pl.load_code(downloaded(bench, "code")).provenance["min_confidence"] == table.min_confidence[0]
     else:
         assert table.gain_low[0] > 0 and "The paper&#x27;s design is best." in answer
     again = pl.gain(runpy.run_path(script)["table"], 0.03, over="5G NR uplink")

@@ -1,5 +1,7 @@
 """Controls that bring in a code by its name or from a file, and ask what the file leaves open."""
 
+import os
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -99,7 +101,10 @@ class Intake:
                 text, is_warning = f"{error.question.split(';')[0]}. Answer above, and press Add.", True
             except (ValueError, OSError) as error:
                 text, is_warning = f"{str(error).rstrip('.')}.", True
-        self.note.value = cards.note(text.replace(str(Path(folder) / "_")[:-1], ""), is_warning)
+        text = text.replace(folder + os.sep, "")
+        for flag, control in self.questions.items():  # The readers' messages name the flags of `convert`.
+            text = re.sub(rf"--{flag}\b", f"“{control.description}”", text)
+        self.note.value = cards.note(text, is_warning)
 
     def _source(self, folder: Path) -> str:
         if self._upload:

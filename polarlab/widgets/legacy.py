@@ -30,6 +30,9 @@ class Entry(NamedTuple):
 sys.modules["polarlab.widgets.comparison"] = sys.modules[__name__]  # Where `Entry` was.
 
 
+_FILES = {"PDF": ("figure", ".pdf"), "CSV": ("table", ".csv"), "Python": ("script", "-comparison.py")}
+
+
 class _FileSaver:
     """Buttons that write the workbench's files beside the notebook, under the name in `file`."""
 
@@ -38,7 +41,7 @@ class _FileSaver:
         self.file = ui.Text("code.json")
         self.kind = ui.Text()
         self.note = ui.HTML()
-        self.buttons = {what: button(what, partial(self._save, what)) for what in bench.downloads.buttons}
+        self.buttons = {what: button(what, partial(self._save, what)) for what in ("Save code", *_FILES)}
 
     def _save(self, what: str) -> None:
         path, model = Path(self.file.value.strip()).expanduser(), self._bench.model
@@ -46,9 +49,9 @@ class _FileSaver:
             if what == "Save code":
                 save_code(model.chosen(model.scene()).code, new_path(path), kind=self.kind.value or None)
             else:
-                ending = {"PDF": ".pdf", "CSV": ".csv", "Python": "-comparison.py"}[what]
+                file, ending = _FILES[what]
                 path = new_path(path.with_name(path.stem + ending))
-                write_atomically(path, self._bench.downloads.make(what, threading.Event()).content)
+                write_atomically(path, self._bench.downloads.make(file, threading.Event()).content)
             say(self.note, f"Saved {path}.")
         except ValueError as error:
             say(self.note, error, problem=True)

@@ -17,10 +17,10 @@ from polarlab.workbench.rows import Row
 from polarlab.workbench.wording import sentence
 
 _TIPS = {
-    "Save code": "Download the code of the chosen row.",
-    "PDF": "Download the curves as a PDF.",
-    "CSV": "Download the table as CSV.",
-    "Python": "Download a program that computes the curves again.",
+    "code": "Download the code of the chosen row.",
+    "figure": "Download the curves as a PDF.",
+    "table": "Download the table as CSV.",
+    "script": "Download a program that computes the curves again.",
 }
 
 
@@ -39,7 +39,7 @@ class Takeaway:
         self._say = say
         self._blocking = blocking
         self.form = ui.Dropdown(options=FORMATS, description="as")
-        labels = {"Save code": "↓ Code", "PDF": "↓ Figure", "CSV": "↓ Table", "Python": "↓ Python"}
+        labels = {"code": "↓ Code", "figure": "↓ Figure", "table": "↓ Table", "script": "↓ Python"}
         self.buttons = {
             what: button(label, partial(self._start, what), tooltip=_TIPS[what]).add_class("pl-download")
             for what, label in labels.items()
@@ -48,12 +48,12 @@ class Takeaway:
         self.widget = row(code, self.form, *others).add_class("pl-takeaway")
 
     def name_the_code(self, chosen: Row) -> None:
-        self.buttons["Save code"].description = f"↓ {chosen.name}"
+        self.buttons["code"].description = f"↓ {chosen.name}"
 
     def _start(self, what: str) -> None:
         """Each file has a thread of its own, because it may have to wait for a threshold."""
-        failed = Background(lambda error: self._say(sentence(error), True))
-        failed.start(partial(self._download, what), self._blocking)
+        worker = Background(lambda error: self._say(sentence(error), True))
+        worker.start(partial(self._download, what), self._blocking)
 
     def _download(self, what: str, stop: threading.Event) -> None:
         self._say("Making the file…", False)
@@ -69,8 +69,8 @@ class Takeaway:
         """The file of one of the `buttons`, for the controls as they are now."""
         model = self._model
         scene = model.scene()
-        if what == "Save code":
+        if what == "code":
             return downloads.code_file(model, scene, model.chosen(scene), self.form.value, stop)
-        if what == "Python":
+        if what == "script":
             return downloads.script_file(model, scene, stop)
-        return (downloads.figure_file if what == "PDF" else downloads.table_file)(model, scene)
+        return (downloads.figure_file if what == "figure" else downloads.table_file)(model, scene)
