@@ -126,7 +126,7 @@ def test_a_corrected_answer_corrects_the_row_and_a_twin_is_named():
     intake.read.click()
     assert bench.model.scene().rows[-1].code != code and "Warning" in intake.note.value
     assert intake.questions["right-to-left"].layout.display is None
-    assert "“Index 0 comes last”" in intake.note.value and "--" not in intake.note.value
+    assert "with “It holds” frozen" in intake.note.value and "--" not in intake.note.value
     intake.questions["right-to-left"].value = True
     intake.read.click()
     assert [row.code for row in bench.model.scene().rows[2:]] == [code] and "Corrected" in intake.note.value

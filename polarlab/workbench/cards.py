@@ -21,7 +21,7 @@ TERMS = {
     "Channel": "Where the codes are compared. They are always designed for AWGN.",
     "Detect errors": "Reject unsure answers, aiming at the undetected errors and false alarms of 5G's CRC.",
     "D_apx": "An estimate of log₂ of the list size that a code needs.",
-    "D_m": "The doubt after bit m, in bits. D_low and D_tight are lower bounds on it, and D_apx estimates it.",
+    "D_m": "The doubt after bit m, in bits. D_low and D_tight are lower bounds, and D_apx an estimate.",
     "T_D": "The limit on D_apx. A higher one gives a stronger code, which needs a longer list.",
     "λ": "Frozen bits before this index are not trusted to shorten the list.",
     "TSB": "The tangential-sphere bound: an upper bound on the FER with an endless list.",
@@ -53,11 +53,10 @@ def answer(said: Answer) -> str:
         f'<span class="{"pl-caveat" if remark.is_warning else "pl-aside"}">{markup(remark.text)}</span> '
         for remark in said.remarks
     )
-    return (
-        f'<div class="pl-figure{" pl-loss" if said.figure.startswith("−") else ""}"><strong>{markup(said.figure)}</strong>'
-        f"<small>{markup(said.caption)}</small></div>"
-        f"<div><p><b>{markup(said.verdict)}</b> {markup(said.sentence)}</p><p>{''.join(remarks)}</p></div>"
-    )
+    look = "pl-figure pl-loss" if said.figure.startswith("−") else "pl-figure"
+    figure = f"<strong>{markup(said.figure)}</strong><small>{markup(said.caption)}</small>"
+    sentences = f"<p><b>{markup(said.verdict)}</b> {markup(said.sentence)}</p><p>{''.join(remarks)}</p>"
+    return f'<div class="{look}">{figure}</div><div>{sentences}</div>'
 
 
 def progress(search: Search | None, settings: Settings) -> str:
