@@ -236,7 +236,10 @@ def test_jupyterlab():
         assert not Path("jupyter/CONFIG/labconfig").exists()
         slide(page, "List-size limit", 5)  # JupyterLab would take these keys to go to another cell.
         expect(row(page, "TD = 1.5")).to_contain_text(GAIN)
-        press(page, "Keep this design")
+        page.get_by_role("button", name="Keep this design").press("Enter")
+        page.get_by_role("tab", name="List size").press("ArrowRight")
+        page.keyboard.press("Enter")
+        expect(page.locator(".pl-side .pl-caption:visible")).to_contain_text(re.compile("Kept.*frozen bits"))
         assert pl.load_code(download(page, "↓ Kept design")).provenance["threshold"] == 1.5
 
         light = colour(page.locator(".polarlab"))
@@ -256,9 +259,7 @@ def test_notebook_7_and_the_other_panels():
     with served("work") as (page, address, token):
         page.goto(f"{address}/notebooks/00_workbench.ipynb?token={token}")
         run_all(page)
-        expect(opened(page).get_by_text("ok: the design")).to_be_attached()
-        page.wait_for_timeout(1000)  # The end of the run takes the focus.
-        slide(page, "List-size limit", 1)  # Its curve is not stored, so a thread has to bring it.
+        slide(opened(page), "List-size limit", 1)  # Its curve is not stored, so a thread has to bring it.
         expect(row(page, "TD = 1.1")).to_contain_text(GAIN)
         type_into(page, "Bits sent", 5000)  # That ends its work.
         panels = open_panels(page, address, token, "work", PANELS)

@@ -21,9 +21,8 @@ function download(name, content) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }
 
-// ipywidgets gives a slider's handle no name, and JupyterLab takes the arrow keys for itself.
-function openToTheKeyboard(page) {
-  page.dataset.lmSuppressShortcuts = "true";
+// ipywidgets gives a slider's handle no name.
+function nameTheSliders(page) {
   for (const slider of page.querySelectorAll(".widget-slider")) {
     slider.querySelector("[role=slider]")?.setAttribute("aria-label", slider.querySelector("label").textContent);
   }
@@ -63,10 +62,15 @@ function render({ model, el }) {
     }
   }
 
+  function onFocus({ target }) {
+    target.dataset.lmSuppressShortcuts = "true"; // A notebook would take the arrow keys and Enter for itself.
+    lastFocused = target;
+    ping();
+  }
+
   function attach() {
     page.addEventListener("pointerdown", ping);
-    page.addEventListener("focusin", ping);
-    page.addEventListener("focusin", (event) => (lastFocused = event.target));
+    page.addEventListener("focusin", onFocus);
     page.addEventListener("click", (event) => (filesWanted += event.target.closest(".pl-download") ? 1 : 0));
     page.addEventListener("keydown", onKey, { capture: true }); // A text box keeps its keys from bubbling.
     const { top } = page.getBoundingClientRect();
@@ -79,7 +83,7 @@ function render({ model, el }) {
       page = el.closest(".polarlab");
       attach();
     }
-    openToTheKeyboard(page);
+    nameTheSliders(page);
     passOnTheFocus(lastFocused);
     const lost = askedAt !== null && Date.now() - askedAt > PATIENCE_MS;
     if (lost !== page.classList.contains("pl-lost")) el.textContent = lost ? LOST + advice : "";
