@@ -55,7 +55,7 @@ class Page:
     def __init__(self, model: Model, controls: Controls) -> None:
         self._model = model
         self._controls = controls
-        self._painting = threading.RLock()
+        self.painting = threading.RLock()
         self.results = Results(model)
         self.failure = ""  # Of the work in the background.
         self.message = "", False  # On the user's last action, and whether it is a warning.
@@ -64,7 +64,7 @@ class Page:
         self.keep = ui.Button(
             description="Keep this design", tooltip="Give it a row, to compare it with the next."
         )
-        self.remove = ui.Button(description="Remove", tooltip="Take the chosen row out of the table.")
+        self.remove = ui.Button(description="Remove", tooltip="Take the chosen row out.", disabled=True)
         self.undo = ui.Button(description="Undo", tooltip="Bring the removed row back.", disabled=True)
         self.shown_size: Size | None = None  # Any other value of `sizes` is the user's choice.
         self._fault = ui.HTML()
@@ -108,15 +108,15 @@ class Page:
 
     def send_again(self, widget: ui.Widget) -> None:
         """A browser misses what is painted while it builds the page."""
-        with self._painting:
+        with self.painting:
             widget.send_state()
             widget.layout.send_state()
         for child in getattr(widget, "children", ()):
             self.send_again(child)
 
     def paint(self) -> Scene | None:
-        """Returns the scene that is shown, if it is that of the present settings."""
-        with self._painting:
+        """Returns the scene that is shown, if it has the present size."""
+        with self.painting:
             model = self._model
             settings, scene = model.settings, model.last_scene
             is_current = scene is not None and scene.settings == settings
@@ -133,7 +133,7 @@ class Page:
             self._progress.value = cards.progress(model.search, settings)
             self._show_status(scene, is_current)
             self._show_footnote(remark)
-            return scene if is_current else None
+            return scene if scene and scene.settings.size == settings.size else None
 
     def _show_design(self, scene: Scene) -> None:
         problem = scene.problem

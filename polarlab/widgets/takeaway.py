@@ -47,8 +47,12 @@ class Takeaway:
         code, *others = self.buttons.values()
         self.widget = row(code, self.form, *others).add_class("pl-takeaway")
 
-    def name_the_code(self, chosen: Row) -> None:
-        self.buttons["code"].description = f"↓ {chosen.name}"
+    def offer(self, chosen: Row | None) -> None:
+        """Name the code that the first button saves. Without one, the page is not that of the settings."""
+        for each in self.buttons.values():
+            each.disabled = chosen is None
+        if chosen:
+            self.buttons["code"].description = f"↓ {chosen.name}"
 
     def _start(self, what: str) -> None:
         """Each file has a thread of its own, because it may have to wait for a threshold."""

@@ -236,8 +236,9 @@ class Workbench(EarlierNames):
                 return
 
     def _paint(self) -> None:
-        if scene := self._page.paint():
-            self.downloads.name_the_code(self.model.chosen(scene))
+        with self._page.painting:
+            scene = self._page.paint()
+            self.downloads.offer(scene and self.model.chosen(scene))
 
     def _say(self, text: str, is_warning: bool) -> None:
         self._page.message = text, is_warning

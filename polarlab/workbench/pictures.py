@@ -26,7 +26,8 @@ _meta_converse = lru_cache(maxsize=4096)(meta_converse)
 def error_rates(standings: Standings, chosen: Row, floor: Floor | None) -> str:
     """Every curve so far, the target, the gain, and on AWGN the region that no code can reach."""
     question = standings.question
-    y = Axis("frame error rate", question.target_fer / 10, 1, log=True)
+    room = 100 if question.target_fer < _FLOORS_MATTER else 10  # Under the target, for the gain's figure.
+    y = Axis("frame error rate", question.target_fer / room, 1, log=True)
     chart = Chart(_level_axis(standings), y)
     if question.channel == "awgn":
         _shade_the_impossible(chart, chosen)

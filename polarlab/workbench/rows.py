@@ -116,4 +116,5 @@ def free_colour(kind: str, saved_codes: list[SavedCode]) -> int:
 def in_page_order(rows: list[Row]) -> list[Row]:
     """The likeliest winners come first and the rival last. No measurement moves a row."""
     place = {SEARCHED: 0, CATALOGUE: 1, SLIDERS: 2, RIVAL: 4}
-    return sorted(rows, key=lambda row: place.get(row.kind, 3))
+    # A catalogue code with "@" in its name is tuned for the target.
+    return sorted(rows, key=lambda row: (place.get(row.kind, 3), "@" not in row.key))

@@ -147,8 +147,8 @@ def advice(standing: Standing, question: Question) -> str:
     share = curve.loss_fer.iloc[-1] / curve.fer.iloc[-1]
     if math.isnan(share):
         return ""
-    how_much = "could remove most of them" if share > 0.5 else "would help less than a stronger code"
-    return f"{share:.0%} of its errors are list losses, so a longer list {how_much}."
+    remedy = "a longer list would help" if share > 0.5 else "most need a stronger code"
+    return f"{share:.0%} of its errors are list losses, so {remedy}."
 
 
 @lru_cache(maxsize=4)
