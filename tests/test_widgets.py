@@ -1,6 +1,7 @@
 """The workbench's widgets, driven from Python."""
 
 import runpy
+import sys
 import threading
 from pathlib import Path
 
@@ -241,3 +242,15 @@ def test_a_refused_code_leaves_the_size_as_it_was():
     with pytest.raises(ValueError, match="L is 0"):
         bench.add("pac:32,16")
     assert bench.model.settings.size == (16, 8)
+
+
+def test_a_program_in_a_notebook_keeps_and_removes_what_it_has_just_set(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", sys.modules.get("ipykernel", sys))
+    bench = bench_of(32, 16, 1, 2, target_fer=0.1, blocking=False)
+    bench.threshold.value = 2
+    bench.keep.click()
+    bench.threshold.value = 3
+    bench.add("pac:32,16")
+    bench.remove.click()
+    bench.wait()
+    assert bench.summary().name[2:].str[:20].tolist() == ["Kept design, T_D = 2"]

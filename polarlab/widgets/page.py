@@ -128,7 +128,9 @@ class Page:
             if scene and is_current:
                 self._show_design(scene)
                 self._show_sizes(scene)
-            self.keep.disabled = not (scene and scene.design and scene.settings.size == settings.size)
+            # While a design is being made, these two would hold up the kernel until it is there.
+            self.keep.disabled = not (is_current and scene and scene.design)
+            self.remove.disabled = not (is_current and scene and model.can_remove(model.chosen(scene)))
             self._fault.value = cards.note(settings.fault and wording.sentence(settings.fault), True)
             self._progress.value = cards.progress(model.search, settings)
             self._show_status(scene, is_current)
@@ -139,7 +141,6 @@ class Page:
         problem = scene.problem
         if scene.settings.lambda_ is None or self._controls.lambda_.max != problem.mother_length:
             self._controls.show_lambda(problem.lambda_, problem.mother_length)
-        self.remove.disabled = not self._model.can_remove(self._model.chosen(scene))
         if scene.design is None:
             self.design_note.value = cards.note(wording.sentence(scene.no_design), True)
         else:

@@ -96,7 +96,7 @@ class Workbench(EarlierNames):
         # Programs know these widgets by these names. `row.index` is the chosen row of the table.
         self.keep, self.remove, self.text = page.keep, page.remove, page.design_note
         self.row, self.tabs = page.results.table, page.results.tabs
-        self.keep.on_click(lambda _: Background(self._failed).start(self._keep, blocking=not self._live))
+        self.keep.on_click(lambda _: self._keep())
         page.undo.on_click(lambda _: self._undo())
         self.remove.on_click(lambda _: self._remove())
         self.row.observe(lambda change: self._choose(change.new), "index")
@@ -131,15 +131,14 @@ class Workbench(EarlierNames):
             self.model.choose(results.row_keys[index])
             self._after_an_action()
 
-    def _keep(self, _: Stop) -> None:
-        """It may have to wait for the design, so it has a thread."""
+    def _keep(self) -> None:
         with suppress(ValueError):  # The page already says that there is no design.
             kept = self.model.keep()
             self._after_an_action("" if kept.is_new else f"That is the same code as “{kept.row.name}”.")
 
     def _remove(self) -> None:
         try:
-            chosen = self.model.chosen(self.model.last_scene or self.model.scene())
+            chosen = self.model.chosen(self.model.latest_scene())
             self.model.remove(chosen)
         except ValueError as error:
             self._say(sentence(error), True)
