@@ -1,9 +1,9 @@
 """The workbench's widgets, driven from Python."""
 
 import runpy
-import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -245,7 +245,7 @@ def test_a_refused_code_leaves_the_size_as_it_was():
 
 
 def test_a_program_in_a_notebook_keeps_and_removes_what_it_has_just_set(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ipykernel", sys.modules.get("ipykernel", sys))
+    monkeypatch.setattr("polarlab.widgets.workbench.sys", SimpleNamespace(modules=["ipykernel"]))
     bench = bench_of(32, 16, 1, 2, target_fer=0.1, blocking=False)
     bench.threshold.value = 2
     bench.keep.click()
