@@ -91,8 +91,9 @@ def test_the_page_from_the_question_to_the_downloads():
             step(page)
         light = colour(page.locator(".polarlab"))
         page.emulate_media(color_scheme="dark")
-        assert colour(page.locator(".polarlab")) != light
+        expect(page.locator(".polarlab")).not_to_have_css("background-color", light)
         page.set_viewport_size({"width": 420, "height": 800})
+        expect(page.locator(".polarlab")).to_have_css("width", "420px")
         question, answer = (page.locator(part).bounding_box() for part in (".pl-question", ".pl-answer"))
         assert answer["y"] > question["y"] + question["height"]
         assert page.locator(".polarlab").evaluate("page => page.scrollWidth <= page.clientWidth")
