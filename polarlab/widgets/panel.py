@@ -7,7 +7,7 @@ import asyncio
 import html
 import io
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import ipywidgets as ui
@@ -32,11 +32,11 @@ class Screen:
         self._places: list[Bbox] = []
         self._background: object = None
 
-    def render(self, figure: Figure, moving: Sequence[Artist] = ()) -> bytes:
-        """A PNG. If some artists are named as `moving`, all the others are kept with the axes."""
+    def render(self, figure: Figure) -> bytes:
+        """A PNG."""
         figure.set_dpi(DPI)
         canvas, frames = FigureCanvasAgg(figure), [figure.bbox.bounds, *map(_frame, figure.axes)]
-        contents = moving or [artist for ax in figure.axes for artist in _contents(ax)]
+        contents = [artist for ax in figure.axes for artist in _contents(ax)]
         if frames == self._frames:
             for ax, place in zip(figure.axes, self._places, strict=True):
                 ax.set_position(place)
