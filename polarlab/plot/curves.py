@@ -21,7 +21,9 @@ from polarlab.simulation.comparison import joined, parameter_of, sharpest
 from polarlab.simulation.identity import name_with_size, setting_text
 
 _BAND = 0.25  # The opacity of an estimate's interval.
-_rcu, _meta_converse = (lru_cache(maxsize=4096)(bound) for bound in (rcu, meta_converse))  # For redraws.
+# Every redraw asks for the same values again.
+_rcu = lru_cache(maxsize=4096)(rcu)
+cached_meta_converse = lru_cache(maxsize=4096)(meta_converse)
 
 
 def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None:
@@ -111,7 +113,7 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
     fers = [line(length, dimension, x) for x in levels]
     ax.plot(levels, fers, ":", color="black", linewidth=1.2, label=label)
     if shade:
-        converse = [max(_meta_converse(length, dimension, x), 1e-100) for x in levels]
+        converse = [max(cached_meta_converse(length, dimension, x), 1e-100) for x in levels]
         ax.fill_between(levels, 1e-100, converse, color="0.88", zorder=0, label="no code (meta-converse)")
     ax.set_xlim(left, right)
 

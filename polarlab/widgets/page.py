@@ -121,7 +121,8 @@ class Page:
             settings, scene = model.settings, model.last_scene
             is_current = scene is not None and scene.settings == settings
             remark = self.results.show(scene) if scene else ""
-            if scene and scene.settings.size == settings.size:
+            has_the_size = scene is not None and scene.settings.size == settings.size
+            if has_the_size:
                 self._main.remove_class("pl-stale")
             else:
                 self._main.add_class("pl-stale")
@@ -135,7 +136,7 @@ class Page:
             self._progress.value = cards.progress(model.search, settings)
             self._show_status(scene, is_current)
             self._show_footnote(remark)
-            return scene if scene and scene.settings.size == settings.size else None
+            return scene if has_the_size else None
 
     def _show_design(self, scene: Scene) -> None:
         problem = scene.problem

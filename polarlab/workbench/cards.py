@@ -7,7 +7,7 @@ from polarlab.common.checks import scientific
 from polarlab.tuning.report import Interval
 from polarlab.workbench import wording
 from polarlab.workbench.chart import markup, swatch
-from polarlab.workbench.rows import RIVAL, in_page_order
+from polarlab.workbench.rows import RIVAL
 from polarlab.workbench.search import Search
 from polarlab.workbench.settings import Settings
 from polarlab.workbench.standings import Standing, Standings
@@ -73,8 +73,8 @@ def progress(search: Search | None, settings: Settings) -> str:
 def table(standings: Standings) -> str:
     """Each row has a radio button, whose value is its place in `standings.all`. Rough rows are faint."""
     lines = []
-    for row in in_page_order([standing.row for standing in standings.all]):
-        standing = standings.of(row)
+    for standing in standings.in_page_order:
+        row = standing.row
         place = [other.row.key for other in standings.all].index(row.key)
         button = f'<input type="radio" name="code" value="{place}">'
         name = f"<label>{button}{swatch(row.colour)}{markup(row.name)}</label>"

@@ -21,7 +21,7 @@ from polarlab.simulation.comparison import joined
 from polarlab.workbench import wording
 from polarlab.workbench.comparison import SHARP, with_threshold
 from polarlab.workbench.model import Model, Scene
-from polarlab.workbench.rows import Row, in_page_order
+from polarlab.workbench.rows import Row
 from polarlab.workbench.standings import Standings
 
 
@@ -90,8 +90,9 @@ def curves_figure(standings: Standings) -> Figure:
     question, code = standings.question, standings.rival.row.code
     figure = plot.new_figure()
     ax = figure.add_subplot(yscale="log")
-    for number, row in enumerate(in_page_order([standing.row for standing in standings.all])):
-        if (points := standings.of(row).result.curve) is not None:
+    for number, standing in enumerate(standings.in_page_order):
+        row, points = standing.row, standing.result.curve
+        if points is not None:
             curve(ax, joined(points), row.name, series(number) | Look(color=row.colour))
     if question.channel == "awgn" and ax.lines:
         limits(ax, code.length, code.dimension, shade=True)

@@ -6,21 +6,21 @@ from functools import lru_cache
 import numpy as np
 
 from polarlab import Code, DesignProblem, noise_deviation
-from polarlab.bounds.limits import first_level, meta_converse
+from polarlab.bounds.limits import first_level
 from polarlab.channel.bit_channels import index_weights
 from polarlab.estimation.floor import Floor
+from polarlab.plot.curves import cached_meta_converse
 from polarlab.search.problem import problem_of
 from polarlab.workbench import wording
 from polarlab.workbench.chart import FAINT, MUTED, SHADE, Axis, Chart, markup
 from polarlab.workbench.comparison import Losses
 from polarlab.workbench.model import Scene
-from polarlab.workbench.rows import SLIDERS, Row, in_page_order
+from polarlab.workbench.rows import SLIDERS, Row
 from polarlab.workbench.saved import KEPT
 from polarlab.workbench.standings import Standing, Standings
 
 _FLOORS_MATTER = 1e-5  # From this target down, the chosen code's floor is drawn.
 _GUESSED_WEIGHTS = 3  # Of the weights that are not counted, so many show the ensemble's mean.
-_meta_converse = lru_cache(maxsize=4096)(meta_converse)
 
 
 def error_rates(standings: Standings, chosen: Row, floor: Floor | None) -> str:
@@ -32,8 +32,8 @@ def error_rates(standings: Standings, chosen: Row, floor: Floor | None) -> str:
     if question.channel == "awgn":
         _shade_the_impossible(chart, chosen)
     chart.level(question.target_fer, MUTED)
-    for row in in_page_order([standing.row for standing in standings.all]):
-        _curve(chart, standings.of(row), standings, bold=row.key == chosen.key)
+    for standing in standings.in_page_order:
+        _curve(chart, standing, standings, bold=standing.row.key == chosen.key)
     if floor and floor.samples and not question.counted and question.target_fer <= _FLOORS_MATTER:
         levels = np.linspace(chart.x.low, chart.x.high, 30)
         bounds = [floor.union_bound(noise_deviation(level, chosen.code.rate)) for level in levels]
@@ -64,10 +64,10 @@ def _level_axis(standings: Standings) -> Axis:
 
 
 def _shade_the_impossible(chart: Chart, row: Row) -> None:
-    levels, fers = [chart.x.low], [_meta_converse(row.code.length, row.code.dimension, chart.x.low)]
+    levels, fers = [chart.x.low], [cached_meta_converse(row.code.length, row.code.dimension, chart.x.low)]
     while fers[-1] > chart.y.low and levels[-1] < chart.x.high:
         levels.append(levels[-1] + 0.125)
-        fers.append(_meta_converse(row.code.length, row.code.dimension, levels[-1]))
+        fers.append(cached_meta_converse(row.code.length, row.code.dimension, levels[-1]))
     chart.area(levels, fers, SHADE)
     if chart.x.percent(levels[-1]) > 25:
         chart.text(chart.x.low, chart.y.low, "no code can be here", "pl-corner")

@@ -13,7 +13,7 @@ from polarlab.estimation.floor import Floor
 from polarlab.tuning.race import usual_slope
 from polarlab.tuning.report import Interval
 from polarlab.workbench.comparison import UNKNOWN, Comparison, Result
-from polarlab.workbench.rows import RIVAL, Row
+from polarlab.workbench.rows import RIVAL, Row, in_page_order
 from polarlab.workbench.settings import Question
 
 
@@ -55,6 +55,10 @@ class Standings(NamedTuple):
         """The codes that have a gain or a loss beside the rival, the best first."""
         known = [standing for standing in self.all if not math.isnan(standing.gain.middle)]
         return sorted(known, key=lambda standing: -standing.gain.middle)
+
+    @property
+    def in_page_order(self) -> list[Standing]:
+        return [self.of(row) for row in in_page_order([standing.row for standing in self.all])]
 
     def of(self, row: Row) -> Standing:
         return next(standing for standing in self.all if standing.row.key == row.key)
