@@ -20,6 +20,12 @@ def no_gains(monkeypatch):
     monkeypatch.setattr("polarlab.tuning.report.Curves.survey", lambda *_: None)
 
 
+@pytest.fixture
+def unhurried_thresholds(monkeypatch):
+    """The workbench gives a threshold some seconds. Without that limit it is the same on a busy machine."""
+    monkeypatch.setattr("polarlab.workbench.comparison._THRESHOLD_SECONDS", 3600)
+
+
 def pytest_collection_modifyitems(items):
     """The guide's examples search for codes, which takes over a minute."""
     for item in items:

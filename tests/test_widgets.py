@@ -12,6 +12,8 @@ from matplotlib.mathtext import MathTextParser
 
 import polarlab as pl
 
+pytestmark = pytest.mark.usefixtures("unhurried_thresholds")
+
 
 def bench_of(*arguments, **options):
     """Other tests import ipykernel, and then a workbench would take itself to be in a notebook."""

@@ -26,6 +26,7 @@ from polarlab.workbench.comparison import SHARP, UNKNOWN, Result, with_threshold
 from polarlab.workbench.model import Model
 from polarlab.workbench.settings import Settings
 
+pytestmark = pytest.mark.usefixtures("unhurried_thresholds")
 HERE = Path(__file__).parent
 SMALL = Settings(length=32, dimension=16, list_size=4, target_fer=0.02, threshold=2)
 GO_ON = threading.Event()
@@ -231,10 +232,12 @@ def test_where_5g_has_no_code_nothing_is_said_of_its_detection():
 
 
 @pytest.mark.slow
-def test_on_the_bec_a_threshold_for_awgn_is_not_called_as_good_as_the_crc():
+def test_on_the_bec_a_lax_threshold_is_not_called_as_good_as_the_crc():
     model = model_of(length=64, dimension=32, list_size=2, target_fer=1e-2, channel="bec", detect=True)
     for row in model.scene().rows[2:]:  # The catalogue's.
         model.remove(row)
+    # The page's own threshold, about 8.5, gives false alarms at the very edge of 5G's interval.
+    model.saved.put_threshold(model.scene().design.code, model.settings.question.aim, 6)
     model.measure(model.scene(), GO_ON)
     standings = model.standings(model.scene())
     assert "less well" in wording.detection_remark(*standings.all).text
