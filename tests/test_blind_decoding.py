@@ -6,6 +6,7 @@ from helpers import noisy
 
 import polarlab as pl
 from polarlab.channel.channels import CHANNELS
+from polarlab.decoding.decoders import DECODERS, SCL
 from polarlab.running.points import Point
 from polarlab.simulation.batches import run_batches, send
 from polarlab.simulation.insight import trace_frames
@@ -88,13 +89,13 @@ def test_no_count_beats_the_capacity_of_a_channel_of_ones_own(code, llrs):
 @pytest.mark.parametrize("channel", CHANNELS.values(), ids=CHANNELS)
 @pytest.mark.parametrize("code", CODES.values(), ids=CODES)
 def test_no_channel_hands_a_decoder_a_minus_zero(code, channel):
-    llr = send(Point(code, "scl", 8, 0.5, 0, channel), (0, 50))[1]
+    llr = send(Point(code, SCL, 8, 0.5, 0, channel), (0, 50))[1]
     assert not np.signbit(llr[llr == 0]).any()
 
 
 LEVELS = {"bsc": 0.12, "own": 0.5, "awgn": 1}
 POINTS = [
-    Point(code, decoder, size, LEVELS.get(channel.name, 3), 0, channel)
+    Point(code, DECODERS[decoder], size, LEVELS.get(channel.name, 3), 0, channel)
     for channel in [*CHANNELS.values(), pl.Channel("own", quantised, "probability")]
     if channel.name != "bec"
     for code, decoder, size in [
@@ -107,7 +108,7 @@ POINTS = [
 ]
 
 
-@pytest.mark.parametrize("point", POINTS, ids=lambda p: f"{p.channel.name} {p.code.name} {p.decoder}")
+@pytest.mark.parametrize("point", POINTS, ids=lambda p: f"{p.channel.name} {p.code.name} {p.decoder.key}")
 def test_a_simulation_counts_the_errors_of_a_decoder_that_has_only_the_llrs(point):
     batch, decoder = (0, 1000), point.new_decoder()
     sent, llr, _ = send(point, batch)
@@ -119,12 +120,12 @@ def test_a_simulation_counts_the_errors_of_a_decoder_that_has_only_the_llrs(poin
 
 @pytest.mark.parametrize("code", CODES.values(), ids=CODES)
 def test_the_limit_on_the_bec_is_the_same_for_every_sent_word(code):
-    limits = send(Point(code, "scl", 8, 0.4, 0, CHANNELS["bec"]), (0, 200))[2]
+    limits = send(Point(code, SCL, 8, 0.4, 0, CHANNELS["bec"]), (0, 200))[2]
     assert len(set(limits)) == 1
 
 
 def test_a_seed_gives_the_counts_of_release_0_5_on_the_bec():
-    [counts], _ = run_batches(Point(PAC, "scl", 4, 0.4, 0, CHANNELS["bec"]), [(0, 20000)])
+    [counts], _ = run_batches(Point(PAC, SCL, 4, 0.4, 0, CHANNELS["bec"]), [(0, 20000)])
     assert counts.errors == 3048
 
 

@@ -12,7 +12,7 @@ from polarlab.channel.channels import CHANNELS, demap
 from polarlab.decoding.plain import box_plus
 from polarlab.files.tables import to_csv
 from polarlab.kernels.bits import bit_reversal
-from polarlab.running.points import Counts, Point
+from polarlab.running.points import Counts, StoredPoint
 
 Q = stats.norm.sf
 
@@ -121,7 +121,7 @@ def test_a_channel_of_ones_own():
 def test_older_counts_of_an_own_channel_are_listed_and_not_resumed():
     """They may be from a decoder that read -0.0 as a 1, and so made no errors at all."""
     erased = pl.Channel("erased", lambda words, *_: 0.0 * (1 - 2.0 * words), "probability")
-    old = Point(pl.rm(8, 4), "scl", 2, 0.5, 0, erased, own_stream=1)
+    old = StoredPoint(pl.rm(8, 4), "scl", 2, 0.5, 0, erased, own_stream=1)
     with pl.Store("old.db") as store:
         store.add(old, [((0, 256), Counts(frames=256))])
     assert old.key.startswith("589e01daf447867c")  # As release 0.5 has it.

@@ -12,6 +12,7 @@ import pytest
 from scipy import integrate, stats
 
 import polarlab as pl
+from polarlab.decoding.decoders import SCL
 from polarlab.estimation import curve, floor, runs
 from polarlab.estimation.ladder import Receiver, StratifiedLadder, words_of
 from polarlab.estimation.summary import RunTally
@@ -103,7 +104,7 @@ def test_a_rare_kind_of_list_loss_is_found():
     [({"lost": 1e-7}, "disagree"), ({"accepted": 0.001}, "collapsed"), ({"row_lost": 1e-8}, "rare kind")],
 )
 def test_trouble_is_named_and_widens_the_interval(change, note):
-    sound, noted = (RunTally(Point(pl.rm(8, 4), "scl", 2, 9.0, 0), 0) for _ in range(2))
+    sound, noted = (RunTally(Point(pl.rm(8, 4), SCL, 2, 9.0, 0), 0) for _ in range(2))
     for number in range(20):
         run = Run(0, 0, 1e-9 * (1 + number % 3), 0, 0.3, 0, 4)
         sound.add(number, run)
@@ -114,7 +115,7 @@ def test_trouble_is_named_and_widens_the_interval(change, note):
 
 def test_a_point_stops_only_once_its_reported_interval_is_narrow_enough():
     """The guess at unlisted words is part of that interval."""
-    tally, random = RunTally(Point(pl.rm(8, 4), "scl", 2, 9.0, 0), 0.15), np.random.default_rng(0)
+    tally, random = RunTally(Point(pl.rm(8, 4), SCL, 2, 9.0, 0), 0.15), np.random.default_rng(0)
     for number in range(500):
         tally.add(number, Run(0, 0, random.exponential(1e-9), 0, 0.3, 7e-11, 4))
     row = tally.row()
@@ -211,7 +212,7 @@ def test_a_store_keeps_the_two_ladders_apart():
 
 def test_common_list_losses_are_not_taken_for_a_rare_kind():
     """The second look is far too high here, because each of its frames is won by many rows."""
-    tally = RunTally(Point(pl.rm(8, 4), "scl", 2, 3.0, 0), 0)
+    tally = RunTally(Point(pl.rm(8, 4), SCL, 2, 3.0, 0), 0)
     for number in range(20):
         tally.add(number, Run(0, 0, 5e-4 + 1e-6 * number, 1.2e-3, 0.3, 0, 4))
     assert not tally.row()["note"] and tally.row()["fer"] < 6e-4
@@ -242,7 +243,7 @@ def test_where_the_guided_ladder_is_blind_the_plain_one_takes_over(name, list_si
 
 
 def tally_of(code, list_size, method, run):
-    tally = RunTally(Point(code, "scl", list_size, 9.0, 0), 0.15, method)
+    tally = RunTally(Point(code, SCL, list_size, 9.0, 0), 0.15, method)
     for number in range(20):
         tally.add(number, run)
     return tally.row()
@@ -282,7 +283,7 @@ def test_a_precision_that_the_guided_ladder_cannot_give_has_a_note():
 
 @pytest.mark.parametrize("method", [PLAIN, STRATIFIED, GUIDED])
 def test_every_interval_that_is_wider_than_asked_says_why(method):
-    point, random, notes = Point(pl.rm(8, 4), "scl", 16, 9.0, 0), np.random.default_rng(0), set()
+    point, random, notes = Point(pl.rm(8, 4), SCL, 16, 9.0, 0), np.random.default_rng(0), set()
     for precision, spread, unseen in itertools.product([0.03, 0.06, 0.15, 0.5], [0.01, 0.3, 2], [0, 0.09]):
         tally = RunTally(point, precision, method)
         for number in range(60):
@@ -296,7 +297,7 @@ def test_every_interval_that_is_wider_than_asked_says_why(method):
 
 
 def test_a_point_that_reaches_the_limit_on_runs_says_so():
-    tally = RunTally(Point(pl.rm(8, 4), "scl", 16, 9.0, 0), 0.5, STRATIFIED)
+    tally = RunTally(Point(pl.rm(8, 4), SCL, 16, 9.0, 0), 0.5, STRATIFIED)
     for number in range(200):
         tally.add(number, Run(1e-3 if number == 7 else 1e-6, 0, 0, 0, 0.3, 0, 4))
     assert tally.row()["note"] == "wider than asked: the limit on runs was reached"
@@ -326,14 +327,14 @@ def test_the_stratified_ladder_takes_over_a_slow_point_and_agrees_with_a_long_co
 @pytest.mark.parametrize("spread, successor", [(0.2, None), (0.9, STRATIFIED)])
 def test_plain_runs_that_vary_widely_are_not_trusted_for_a_rough_answer(spread, successor):
     """Twenty of them can meet a precision of 50%, and still miss most of a skewed mean."""
-    tally = RunTally(Point(pl.rm(32, 6), "scl", 2, 9.0, 0), 0.5)
+    tally = RunTally(Point(pl.rm(32, 6), SCL, 2, 9.0, 0), 0.5)
     for number in range(20):
         tally.add(number, Run(0, 0, 1e-9 * (1 + spread * (-1) ** number), 0, 1, 0, 16))
     assert tally.estimate.precision < 0.5 and tally.successor == successor and tally.done == (not successor)
 
 
 def test_the_stratified_ladders_weights_make_up_for_its_favours():
-    point, stream = Point(pl.polar(128, 64), "scl", 1, 3.0, 0), np.random.SFC64(0)
+    point, stream = Point(pl.polar(128, 64), SCL, 1, 3.0, 0), np.random.SFC64(0)
     receiver = Receiver(point, stream, None)
     ladder = StratifiedLadder(receiver, 0, True, pl.noise_deviation(3, 0.5), 10_000, stream)
     early = receiver.worst_bits(ladder.received) < 8

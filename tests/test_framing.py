@@ -164,11 +164,12 @@ def test_counts_agree_with_decode_checked(code, decoder):
 
 
 def test_pruning_changes_no_decision_where_checks_choose():
+    from polarlab.decoding.decoders import SCL
     from polarlab.running.points import Point
     from polarlab.simulation.batches import send
 
     code = pl.nr(100, 18)
-    _, llr, limits = send(Point(code, "scl", 32, 0.0, 0), (0, 1000))
+    _, llr, limits = send(Point(code, SCL, 32, 0.0, 0), (0, 1000))
     decoder = pl.SCLDecoder(code, 32)
     plain = decoder.survivors(llr, np.full(1000, 1e38, np.float32))[0]
     assert (decoder.search(llr, limits)[0] == plain).all() and (decoder.search(llr)[0] == plain).all()

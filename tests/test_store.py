@@ -15,7 +15,7 @@ import pytest
 from helpers import COMMAND, run
 
 import polarlab as pl
-from polarlab.running.points import LADDERS, Point, Run
+from polarlab.running.points import LADDERS, Run, StoredPoint
 from polarlab.simulation import counting
 
 POINT = {"codes": "pac:64,32", "ebn0_db": 2, "list_size": 8}
@@ -241,7 +241,7 @@ def test_ctrl_c_is_seen_while_the_store_is_locked():
 
 
 def test_merging_keeps_the_runs_of_each_ladder_apart():
-    point = Point(pl.rm(8, 4), "scl", 2, 9.0, 0)
+    point = StoredPoint(pl.rm(8, 4), "scl", 2, 9.0, 0)
     runs = {method: [(0, Run(1e-9, 0, method * 1e-12, 0, 1, 0, 4))] for method in LADDERS}
     with pl.Store("a.db") as source, pl.Store("b.db") as merged:
         for method in LADDERS:

@@ -17,7 +17,7 @@ from polarlab.cli import options
 from polarlab.cli.options import Csv, Running, sharing
 from polarlab.common.checks import parse_numbers
 from polarlab.common.types import Table
-from polarlab.decoding.base import DECODERS
+from polarlab.decoding.decoders import DECODERS
 from polarlab.files.tables import CURVE, numbered, to_csv
 from polarlab.simulation.comparison import joined
 

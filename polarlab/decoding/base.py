@@ -16,7 +16,6 @@ from polarlab.kernels.tree import Tree, input_bits, packed_input, pad_llr, passe
 
 CERTAIN = 1e30  # Stands for an infinite LLR: N of them add up without overflow, and none makes a NaN.
 _MINUS_ZERO = np.float32(-0.0).view(np.int32)  # As an integer, it is the lowest of all.
-DECODERS = ("scl", "scl-exact", "sequential")
 
 
 def mother_llrs(code: Code, llr: Array) -> Array:
@@ -54,7 +53,9 @@ def _check(tree: Tree, u: Array, passed: Array) -> None:
         passed[frame] = passes(tree, u[frame])
 
 
-class Decoder(ABC):
+class BuiltDecoder(ABC):
+    """A decoder that has been built for one code. A subclass has to write `memory` and `search`."""
+
     def __init__(self, code: Code, list_size: int) -> None:
         self.code = check_code(code)
         self.list_size = check_integer("list_size", list_size, 1, MAX_LIST_SIZE)
@@ -73,6 +74,10 @@ class Decoder(ABC):
         changes no decision but the choice among paths that tie. Once `stop` is set the search raises
         `CancelledError`.
         """
+
+    def soft_search(self, llr: Array, stop: Stop | None = None) -> tuple[Array, Array]:
+        """As `search`, with each answer's confidence. Only a decoder with soft output has this."""
+        raise NotImplementedError(f"{type(self).__name__} gives no confidence")
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
         """As `search`, but it gives up where no answer is within `limits`. Returns u, and where it did."""

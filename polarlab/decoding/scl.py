@@ -11,7 +11,7 @@ from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code
 from polarlab.common.checks import check_confidence
 from polarlab.common.types import Array, Stop, check_stop
-from polarlab.decoding.base import Decoder, in_slices
+from polarlab.decoding.base import BuiltDecoder, in_slices
 from polarlab.decoding.lanes import decode_lanes, new_lanes
 from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
 from polarlab.decoding.lookahead import has_check, lookaheads
@@ -32,7 +32,7 @@ class _Outcome(NamedTuple):
     floors: Array  # Under the metric of every path that was dropped for lack of room; see `decode_frames`.
 
 
-class SCLDecoder(Decoder):
+class SCLDecoder(BuiltDecoder):
     """List decoding with `list_size` (L) paths, in float32 with min-sum.
 
     With `exact`, it uses exact box-plus and exact path metrics. With `adaptive`, it keeps the answer of a

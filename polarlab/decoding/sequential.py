@@ -10,7 +10,7 @@ from polarlab.channel.channels import AWGN, Channel, check_channel
 from polarlab.channel.noise import gaussian_noise
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
-from polarlab.decoding.base import Decoder, in_slices, mother_llrs
+from polarlab.decoding.base import BuiltDecoder, in_slices, mother_llrs
 from polarlab.decoding.plain import min_sum
 from polarlab.kernels.bits import polar_transform, unpack
 from polarlab.kernels.jit import kernel, step
@@ -57,7 +57,7 @@ class _Workspace(NamedTuple):
     paused: Array  # The state of a search that a time slice ended; zeros between frames.
 
 
-class SequentialDecoder(Decoder):
+class SequentialDecoder(BuiltDecoder):
     """Always extends the path of best score: its min-sum penalty plus the penalty expected from there on.
 
     Once a bit has been visited `list_size` (L) times, paths that have not passed it are dropped. The

@@ -10,6 +10,7 @@ from polarlab.bounds.limits import first_level
 from polarlab.channel.channels import Channel, Levels, check_awgn
 from polarlab.common.checks import check_flag, check_levels, check_number
 from polarlab.common.types import PathLike, Stop, Table
+from polarlab.decoding.decoders import check_decoder
 from polarlab.estimation.ladder import POPULATION, START_FER
 from polarlab.estimation.runs import LEAST_RUNS, Order, guided_plan, make_plan, run_curve
 from polarlab.estimation.summary import FEWEST_SHOWN, STOPPED_EARLY, RunTally
@@ -62,7 +63,7 @@ def estimate(
         raise ValueError(
             "give ebn0_db (--ebn0), such as 2:5:0.25, or target_fer (--target-fer), such as 1e-9"
         )
-    starts = check_curves(codes, list_size, decoder, seed)
+    starts = check_curves(codes, list_size, check_decoder(decoder), seed)
     precision = check_number("precision", precision, 0.005, 1)
     target = -1 if target_fer is None else check_number("target_fer", target_fer, 1e-30, 1)
     guided = check_flag("guided", guided)
@@ -195,7 +196,7 @@ class Curve:
         def take(order: Order, runs: list[Run]) -> bool:
             for level, run in zip(order.levels, runs, strict=False):
                 tallies[level].add(order.number, run)
-                unsaved.runs[tallies[level].point].append((order.number, run))
+                unsaved.runs[tallies[level].point.stored].append((order.number, run))
             unsaved.save_if_due()
             return not self._unfinished(method)
 
@@ -213,6 +214,6 @@ class Curve:
 
 
 def _with_stored_runs(tally: RunTally, sweep: Sweep) -> RunTally:
-    for number, run in sweep.store.runs(tally.point, tally.method) if sweep.store else []:
+    for number, run in sweep.store.runs(tally.point.stored, tally.method) if sweep.store else []:
         tally.add(number, run)
     return tally

@@ -121,7 +121,7 @@ def run_curve(plan: Plan, order: Order, stop: Stop | None = None) -> list[Run]:
 
 def _climbed(plan: Plan, order: Order, stop: Stop | None) -> Iterator[tuple[Receiver, Rates]]:
     # Other decoders look at the size of the LLRs, so each point has its own failures and its own ladder.
-    scale_free, first_sigma = plan.start.decoder == "scl", plan.sigma(plan.start.ebn0_db)
+    scale_free, first_sigma = plan.start.decoder.scale_free, plan.sigma(plan.start.ebn0_db)
     kind, times = (StratifiedLadder, 2) if plan.stratified else (Ladder, 1)
     for number, level in enumerate(order.levels):
         if not number or not scale_free:

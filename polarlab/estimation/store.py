@@ -31,14 +31,14 @@ class Store(ResultFile):
                     before, reached = total, number
                 total = before.plus(counts)
             if total.frames:
-                results.append(result_row(point, total))
+                results.append(result_row(point.point, total))
         return as_table(results)
 
     def estimates(self) -> Table:
         """A row for each point and ladder that there are runs of, up to the first that is missing."""
         tallies = []
         for point, method in itertools.product(self.points(), LADDERS):
-            tallies.append(tally := RunTally(point, 0, method))
+            tallies.append(tally := RunTally(point.point, 0, method))
             for number, run in self.runs(point, method):
                 tally.add(number, run)
         return as_table([t.row() for t in tallies if len(t.runs) >= FEWEST_SHOWN], ESTIMATE_COLUMNS)

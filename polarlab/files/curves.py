@@ -12,7 +12,7 @@ from pathlib import Path
 from polarlab.common.checks import brief, warn
 from polarlab.common.statistics import interval
 from polarlab.common.types import PathLike, Table
-from polarlab.decoding.base import DECODERS
+from polarlab.decoding.decoders import DECODERS
 from polarlab.files import matlab
 from polarlab.files.sheets import Sheet, mat_sheets, text_sheets
 from polarlab.files.tables import CURVE, KEYS, Row, unguarded

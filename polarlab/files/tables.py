@@ -17,7 +17,6 @@ DETECTION_COLUMNS += ["length", "dimension", "seed", "channel"]
 _FORMULA = r"'*+(?:\s*+[=+\-@]|[\t\r])"  # The start of a name, after any apostrophes of its own.
 _QUOTE, _PLACE = '"', "\ue000name\ue000"
 Row = dict[str, str | float]
-AT_LEAST = ">="  # Between the name of a decoder and its threshold on the confidence.
 KEYS = [*CURVE, "channel"]
 SIZE = ["length", "dimension"]
 

@@ -13,10 +13,9 @@ from typing import NamedTuple
 from polarlab.channel.channels import AWGN, CHANNELS, Channel
 from polarlab.codes.code import Code
 from polarlab.common.statistics import interval
-from polarlab.decoding.base import Decoder
-from polarlab.decoding.scl import SCLDecoder
-from polarlab.decoding.sequential import SequentialDecoder
-from polarlab.files.tables import AT_LEAST, Row
+from polarlab.decoding.base import BuiltDecoder
+from polarlab.decoding.decoders import Decoder, Setting, decoder_of_key
+from polarlab.files.tables import Row
 
 STREAM_VERSION = 1
 # For a user's own channel, version 1 read an LLR of -0.0 as a 1, and let the sent word break ties.
@@ -39,10 +38,37 @@ class Counts(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
+    """Everything that fixes an error rate and the frames that measure it."""
+
+    code: Code
+    decoder: Decoder
+    list_size: int
+    ebn0_db: float  # Or the channel's probability.
+    seed: int
+    channel: Channel = AWGN
+
+    @property
+    def stored(self) -> "StoredPoint":
+        """The point as a store knows it."""
+        return StoredPoint(self.code, self.decoder.key, self.list_size, self.ebn0_db, self.seed, self.channel)
+
+    def at(self, ebn0_db: float) -> "Point":
+        """Another point of the same curve."""
+        return replace(self, ebn0_db=ebn0_db)
+
+    def new_decoder(self) -> BuiltDecoder:
+        setting = Setting(self.list_size, self.channel, self.ebn0_db, self.decoder.min_confidence)
+        return self.decoder.build(self.code, setting)
+
+
+@dataclass(frozen=True)
+class StoredPoint:
+    """A point as a store knows it, and as `Store.points` gives it to users: the decoder is only a key."""
+
     code: Code
     decoder: str
     list_size: int
-    ebn0_db: float  # Or the channel's probability.
+    ebn0_db: float
     seed: int
     channel: Channel = AWGN
     own_stream: int = OWN_STREAM_VERSION  # A store lists older points, and no run resumes from them.
@@ -50,30 +76,25 @@ class Point:
     @cached_property
     def key(self) -> str:
         """A hash of what the point is. No name and no budget is part of it."""
-        channel, level = channel_key(self.channel, self.own_stream), f"{self.ebn0_db:.6f}"
-        parts = self.code.fingerprint, self.decoder, self.list_size, channel, level, self.seed
+        channel = channel_key(self.channel, self.own_stream)
+        parts = self.code.fingerprint, self.decoder, self.list_size, channel, f"{self.ebn0_db:.6f}", self.seed
         return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()
 
     @property
-    def min_confidence(self) -> float | None:
-        threshold = self.decoder.partition(AT_LEAST)[2]
-        return float(threshold) if threshold else None
+    def point(self) -> Point:
+        """The point with its decoder looked up."""
+        decoder = decoder_of_key(self.decoder)
+        return Point(self.code, decoder, self.list_size, self.ebn0_db, self.seed, self.channel)
 
-    def at(self, ebn0_db: float) -> "Point":
-        """Another point of the same curve."""
+    @property
+    def min_confidence(self) -> float | None:
+        return self.point.decoder.min_confidence
+
+    def at(self, ebn0_db: float) -> "StoredPoint":
         return replace(self, ebn0_db=ebn0_db)
 
-    def new_decoder(self) -> Decoder:
-        if self.decoder == "sequential":
-            level = {self.channel.parameter: self.ebn0_db}
-            return SequentialDecoder(self.code, self.list_size, channel=self.channel, **level)
-        exact = self.decoder == "scl-exact"
-        return SCLDecoder(self.code, self.list_size, exact, min_confidence=self.min_confidence)
-
-
-def soft_decoder(min_confidence: float) -> str:
-    """What tables and stores call the exact list decoder with that threshold."""
-    return "scl-exact" + (f"{AT_LEAST}{min_confidence:.12g}" if min_confidence > -math.inf else "")
+    def new_decoder(self) -> BuiltDecoder:
+        return self.point.new_decoder()
 
 
 def channel_key(channel: Channel, own_stream: int = OWN_STREAM_VERSION) -> str:
@@ -101,7 +122,7 @@ class Run(NamedTuple):
 
 def point_row(point: Point) -> Row:
     code = point.code
-    row: Row = {"code": code.name, "decoder": point.decoder, "list_size": point.list_size}
+    row: Row = {"code": code.name, "decoder": point.decoder.key, "list_size": point.list_size}
     row |= {point.channel.parameter: point.ebn0_db, "channel": point.channel.name}
     row |= {"seed": point.seed, "fingerprint": code.fingerprint}
     return row | {"length": code.length, "dimension": code.dimension}
@@ -113,6 +134,6 @@ def result_row(point: Point, counts: Counts) -> Row:
     rates["ber"] = counts.bit_errors / frames / code.dimension
     rates["work"] = counts.visits / frames / max(code.mother_length, 8) if counts.visits else math.nan
     row = point_row(point) | counts._asdict() | rates
-    if point.min_confidence is not None:
-        return row | {"min_confidence": point.min_confidence}
+    if point.decoder.min_confidence is not None:
+        return row | {"min_confidence": point.decoder.min_confidence}
     return row if code.check_bits else {name: row[name] for name in row if name != "undetected"}

@@ -20,7 +20,16 @@ from polarlab.common.checks import MAX_LENGTH, brief, check_length, warn
 from polarlab.common.types import PathLike
 from polarlab.files.native import framing_fields, with_framing
 from polarlab.kernels.bits import unpack
-from polarlab.running.points import LADDERS, OWN_STREAM_VERSION, PLAIN, Batch, Counts, Point, Run, channel_key
+from polarlab.running.points import (
+    LADDERS,
+    OWN_STREAM_VERSION,
+    PLAIN,
+    Batch,
+    Counts,
+    Run,
+    StoredPoint,
+    channel_key,
+)
 
 SCHEMA_VERSION = 2
 _APPLICATION_ID = 0x504F4C52  # "POLR"
@@ -130,7 +139,7 @@ class ResultFile:
 
     def add(
         self,
-        point: Point,
+        point: StoredPoint,
         batches: Iterable[tuple[Batch, Counts]],
         runs: Iterable[tuple[int, Run]] = (),
         method: int = PLAIN,
@@ -154,13 +163,13 @@ class ResultFile:
             run_rows = ((identity, method, number, *run) for number, run in runs)
             self._db.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", run_rows)
 
-    def runs(self, point: Point, method: int = PLAIN) -> list[tuple[int, Run]]:
+    def runs(self, point: StoredPoint, method: int = PLAIN) -> list[tuple[int, Run]]:
         """The runs of the ladder `method` at a point, with their numbers."""
         query = "SELECT * FROM runs WHERE point = (SELECT id FROM points WHERE key = ?) AND method = ?"
         rows = self._read(query, point.key, method) if self._version > 1 else []
         return [(number, Run(*values)) for _, _, number, *values in rows]
 
-    def batches(self, point: Point) -> Iterator[tuple[Batch, Counts]]:
+    def batches(self, point: StoredPoint) -> Iterator[tuple[Batch, Counts]]:
         """A point's batches in order, read a page at a time so that no lock is held for long."""
         last = -1, 0
         while page := self._read(
@@ -172,12 +181,12 @@ class ResultFile:
             yield from ((row[1:3], Counts(*row[2:])) for row in page)
             last = page[-1][1:3]
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[StoredPoint]:
         """Every point, with its code."""
         codes = {row[0]: self._code(*row) for row in self._read("SELECT * FROM codes")}
         rows = self._read("SELECT code, decoder, list_size, ebn0_db, seed, channel FROM points ORDER BY id")
         return [
-            Point(codes[code], decoder, size, level, seed, *stream)
+            StoredPoint(codes[code], decoder, size, level, seed, *stream)
             for code, decoder, size, level, seed, key in rows
             if (stream := _channel(key))
         ]
@@ -233,8 +242,8 @@ class Unsaved(AbstractContextManager["Unsaved"]):
     """Results on their way into a store, if there is one: twice a second, and when the block ends."""
 
     def __init__(self, store: ResultFile | None, method: int = PLAIN) -> None:
-        self.batches: defaultdict[Point, list[tuple[Batch, Counts]]] = defaultdict(list)
-        self.runs: defaultdict[Point, list[tuple[int, Run]]] = defaultdict(list)
+        self.batches: defaultdict[StoredPoint, list[tuple[Batch, Counts]]] = defaultdict(list)
+        self.runs: defaultdict[StoredPoint, list[tuple[int, Run]]] = defaultdict(list)
         self._store, self._method, self._saved = store, method, 0.0
 
     def save_if_due(self) -> None:

@@ -12,7 +12,6 @@ from polarlab.common.checks import (
     MAX_LIST_SIZE,
     brief,
     check_callback,
-    check_choice,
     check_integer,
     check_number,
     check_seed,
@@ -22,7 +21,7 @@ from polarlab.common.checks import (
 from polarlab.common.machine import check_memory, check_workers
 from polarlab.common.progress import progress_bar
 from polarlab.common.types import PathLike, Stop, Table, as_stop, is_set
-from polarlab.decoding.base import DECODERS
+from polarlab.decoding.decoders import Decoder
 from polarlab.files.loading import as_code
 from polarlab.running.cluster import Client, ClusterError, DaskPool, connect
 from polarlab.running.compile_time import working_time
@@ -106,12 +105,12 @@ class Interrupted(KeyboardInterrupt):
 
 
 def check_curves(
-    codes: Codes, list_size: int | Iterable[int], decoder: str, seed: int, channel: Channel = AWGN
+    codes: Codes, list_size: int | Iterable[int], decoder: Decoder, seed: int, channel: Channel = AWGN
 ) -> list[Point]:
     """For each code and list size, the point at the level 0 that stands for its curve."""
     members = [as_code(c) for c in several("codes", codes)]
     sizes = [check_integer("list_size", size, 1, MAX_LIST_SIZE) for size in several("list_size", list_size)]
-    decoder, seed = check_choice("decoder", decoder, DECODERS), check_seed(seed)
+    seed = check_seed(seed)
     return [Point(code, decoder, size, 0.0, seed, channel) for code in members for size in sizes]
 
 

@@ -10,8 +10,7 @@ from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.channel.patterns import usable_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
-from polarlab.decoding.base import Decoder, mother_llrs
-from polarlab.decoding.scl import SCLDecoder
+from polarlab.decoding.base import BuiltDecoder, mother_llrs
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels.bits import polar_transform, transform, unpack
@@ -82,37 +81,57 @@ def _has_ties(point: Point) -> bool:
     return point.channel not in CONTINUOUS or not usable_rows(code.copies)[code.info_set].all()
 
 
+def count_errors(point: Point, batches: list[Batch], stop: Stop | None = None) -> list[Counts]:
+    """Send and decode each batch, and count what went wrong."""
+    decoder = point.new_decoder()
+    threshold = point.decoder.min_confidence
+    if threshold is not None:
+        return [_count_with_threshold(point, decoder, threshold, batch, stop) for batch in batches]
+    ties = _has_ties(point)
+    return [_count(point, decoder, ties, batch, stop) for batch in batches]
+
+
 def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> tuple[list[Counts], float]:
     """The counts of each batch, and the seconds that they took."""
-    start, decoder, results = time.perf_counter(), point.new_decoder(), []
-    ties = _has_ties(point)
-    prunes = not ties or point.channel == CHANNELS["bec"]  # There the limit is 0, whichever word was sent.
-    for batch in batches:
-        sent, llr, limits = send(point, batch)
-        if isinstance(decoder, SCLDecoder) and decoder.min_confidence is not None:
-            decoded, confidence = decoder.soft_search(llr, stop)
-            right, passed = (decoded == sent).all(axis=1), confidence >= decoder.min_confidence
-            errors = _errors(decoder, sent[~right], decoded[~right], llr[~right])
-            failed, undetected = int((~right | ~passed).sum()), int((~right & passed).sum())
-            results.append(errors._replace(frames=batch[1], errors=failed, undetected=undetected))
-            continue
-        decoded, visits = decoder.search(llr, limits if prunes else None, stop)
-        wrong = np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
-        if point.channel == AWGN and not ties:
-            decoded[wrong] = decoder.confirmed(llr[wrong], decoded[wrong], stop)
-            wrong = wrong[(decoded[wrong] != sent[wrong]).any(axis=1)]
-        errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong])
-        results.append(errors._replace(frames=batch[1], visits=visits))
-    return results, time.perf_counter() - start
+    start = time.perf_counter()
+    return count_errors(point, batches, stop), time.perf_counter() - start
 
 
-def _errors(decoder: Decoder, sent: Array, decoded: Array, llr: Array) -> Counts:
+def _count(point: Point, decoder: BuiltDecoder, ties: bool, batch: Batch, stop: Stop | None) -> Counts:
+    sent, llr, limits = send(point, batch)
+    limit_tells_nothing = point.channel == CHANNELS["bec"]  # There it is 0, whichever word was sent.
+    may_prune = point.decoder.prunes and (not ties or limit_tells_nothing)
+    decoded, visits = decoder.search(llr, limits if may_prune else None, stop)
+    wrong = np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
+    if point.channel == AWGN and not ties:
+        decoded[wrong] = decoder.confirmed(llr[wrong], decoded[wrong], stop)
+        wrong = wrong[(decoded[wrong] != sent[wrong]).any(axis=1)]
+    errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong])
+    return errors._replace(frames=len(sent), visits=visits)
+
+
+def _count_with_threshold(
+    point: Point, decoder: BuiltDecoder, threshold: float, batch: Batch, stop: Stop | None
+) -> Counts:
+    """A rejected frame is an error too, and a wrong one that passes is undetected."""
+    sent, llr, _ = send(point, batch)
+    decoded, confidence = decoder.soft_search(llr, stop)
+    wrong = (decoded != sent).any(axis=1)
+    passed = confidence >= threshold
+    errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong])
+    failed = int((wrong | ~passed).sum())
+    undetected = int((wrong & passed).sum())
+    return errors._replace(frames=len(sent), errors=failed, undetected=undetected)
+
+
+def _errors(decoder: BuiltDecoder, sent: Array, decoded: Array, llr: Array) -> Counts:
     """The counts of frames that went wrong."""
     if not len(sent):
         return Counts()
     length = decoder.code.mother_length
-    right, found = (polar_transform(node.input_bits(u, length)) for u in (sent, decoded))
-    likelier = ((right.astype(float) - found) * llr[:, :length]).sum(axis=1) >= 0
+    sent_words = polar_transform(node.input_bits(sent, length))
+    decoded_words = polar_transform(node.input_bits(decoded, length))
+    likelier = ((sent_words.astype(float) - decoded_words) * llr[:, :length]).sum(axis=1) >= 0
     return Counts(
         errors=len(sent),
         bit_errors=int(decoder.messages(sent ^ decoded).sum()),

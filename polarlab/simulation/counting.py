@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import replace
 
 from polarlab.channel.channels import Channel, Levels, check_channel
 from polarlab.common.checks import check_confidence, check_integer, check_number, warn
 from polarlab.common.types import PathLike, Stop, Table
+from polarlab.decoding.decoders import EXACT_SCL, SCL, check_decoder
 from polarlab.files.tables import as_table
 from polarlab.running.cluster import Client
-from polarlab.running.points import Batch, Counts, Point, result_row, soft_decoder
+from polarlab.running.points import Batch, Counts, Point, result_row
 from polarlab.running.pool import Pool
 from polarlab.running.store import ResultFile, Unsaved
 from polarlab.running.work import Callback, Clock, Codes, Sweep, check_curves, open_pool, open_sweep
@@ -81,14 +81,14 @@ class _Dealer:
         self.task_frames = self.pool.task_seconds * sum(size for _, size in batches) / max(seconds, 1e-6)
         for batch, counts in zip(batches, results, strict=True):
             self.tally.add(batch, counts)
-            self.unsaved.batches[self.tally.point].append((batch, counts))
+            self.unsaved.batches[self.tally.point.stored].append((batch, counts))
         self.unsaved.save_if_due()
         return self.tally.done
 
 
 def measure(tally: Tally, sweep: Sweep, title: str = "") -> Counts:
     """Run what the store lacks, until the tally is done or the sweep is stopped."""
-    for batch, counts in sweep.store.batches(tally.point) if sweep.store else ():
+    for batch, counts in sweep.store.batches(tally.point.stored) if sweep.store else ():
         tally.add(batch, counts)
         if tally.done:
             break
@@ -156,11 +156,11 @@ def simulate(
     0  RM (32,16)     500
     """
     channel = check_channel(channel)
-    starts = check_curves(codes, list_size, decoder, seed, channel)
+    chosen = check_decoder(decoder)
     if min_confidence is not None:
-        if decoder == "sequential":
-            raise ValueError("min_confidence needs the list decoder; the sequential one gives no confidence")
-        starts = [replace(start, decoder=soft_decoder(check_confidence(min_confidence))) for start in starts]
+        chosen = EXACT_SCL if chosen == SCL else chosen
+        chosen = chosen.with_threshold(check_confidence(min_confidence))
+    starts = check_curves(codes, list_size, chosen, seed, channel)
     levels = channel.levels(ebn0_db, probability)
     errors = check_integer("errors", errors, 1)
     cap = None if max_frames is None else check_integer("max_frames", max_frames, 1)

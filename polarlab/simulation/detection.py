@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from polarlab.channel.channels import Channel, Levels, check_channel
 from polarlab.common.checks import check_integer
 from polarlab.common.types import Stop, Table
+from polarlab.decoding.decoders import EXACT_SCL
 from polarlab.files.tables import DETECTION_COLUMNS, as_table
 from polarlab.running.cluster import Client
 from polarlab.running.pool import Pool
@@ -73,7 +74,7 @@ def detection(
     [[0.016, 0.011, 0.736], [0.078, 0.001, 0.109]]
     """
     channel = check_channel(channel)
-    starts = check_curves(codes, list_size, "scl-exact", seed, channel)
+    starts = check_curves(codes, list_size, EXACT_SCL, seed, channel)
     errors = check_integer("errors", errors, 1)
     cap = None if max_frames is None else check_integer("max_frames", max_frames, 1)
     if alarm_frames is None:

@@ -15,9 +15,8 @@ from polarlab.codes.code import Code
 from polarlab.common.statistics import interval
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import mother_llrs
-from polarlab.decoding.scl import SCLDecoder
 from polarlab.files.tables import Row
-from polarlab.running.points import Batch, Point, point_row, soft_decoder
+from polarlab.running.points import Batch, Point, point_row
 from polarlab.running.pool import Pool
 from polarlab.simulation.batches import batch_frames, level_key, send
 
@@ -98,7 +97,7 @@ class DetectionCount:
         rows = []
         for at, (threshold, uer) in enumerate(zip(THRESHOLDS, self._undetected_rates(), strict=True)):
             errors = self.frames - int(right[at])
-            row = point_row(replace(self.point, decoder=soft_decoder(threshold)))
+            row = point_row(replace(self.point, decoder=self.point.decoder.with_threshold(threshold)))
             row |= {"min_confidence": threshold, "frames": self.frames}
             row |= {"errors": errors, "undetected": int(wrong[at])}
             row |= _columns("fer", _counted(errors, self.frames))
@@ -161,7 +160,7 @@ def _sums(point: Point, job: Work, stop: Stop) -> Array:
 def _sums_with_words(point: Point, batch: Batch, stop: Stop) -> Array:
     """Over the frames that pass: the right ones, the wrong ones, their chances of error, and its square."""
     sent, llr, _ = send(point, batch)
-    u, confidence = SCLDecoder(point.code, point.list_size).soft_search(llr, stop)
+    u, confidence = point.new_decoder().soft_search(llr, stop)
     wrong = (u != sent).any(axis=1)
     chance = special.expit(-confidence)
     return np.array([~wrong, wrong, chance, chance**2]) @ _passes(confidence)
@@ -170,7 +169,7 @@ def _sums_with_words(point: Point, batch: Batch, stop: Stop) -> Array:
 def _false_alarms(point: Point, batch: Batch, stop: Stop) -> Array:
     """The frames that pass on noise alone, and on random symbols in noise."""
     code, (number, frames) = point.code, batch
-    decoder = SCLDecoder(code, point.list_size)
+    decoder = point.new_decoder()
     stream = random_stream(point.seed, level_key(point.ebn0_db), number, 2)
     bits = np.random.Generator(stream).integers(0, 2, (frames, code.length), np.uint8)
     silence = replace(point.channel, llrs=point.channel.silence or point.channel.llrs)

@@ -3,7 +3,8 @@
 import re
 
 from polarlab.common.types import Table
-from polarlab.files.tables import AT_LEAST, SIZE, numbered, unnumbered
+from polarlab.decoding.decoders import decoder_of_key
+from polarlab.files.tables import SIZE, numbered, unnumbered
 
 
 def told_apart(table: Table) -> Table:
@@ -51,11 +52,20 @@ def name_with_size(table: Table, name: str, length: float, dimension: float) -> 
     return f"{name} {size}" if ambiguous and size not in str(name) else str(name)
 
 
-def setting_text(decoder: str, list_size: float) -> str:
-    """A decoder and its list size, for a reader."""
+def setting_text(decoder_key: str, list_size: float) -> str:
+    """A table's decoder and list size, for a reader. A loaded curve may lack either.
+
+    >>> setting_text("scl-exact>=4", 8)
+    'exact SCL, confidence ≥ 4, L = 8'
+    """
     import pandas as pd
 
-    decoder = "" if pd.isna(decoder) else decoder
-    names = {"scl": "SCL", "scl-exact": "exact SCL"}
-    name = names.get(decoder) or decoder.replace(f"scl-exact{AT_LEAST}", "exact SCL, confidence ≥ ")
-    return ", ".join(filter(None, [name, "" if pd.isna(list_size) else f"L = {list_size:g}"]))
+    parts = []
+    if not pd.isna(decoder_key) and decoder_key:
+        decoder = decoder_of_key(decoder_key)
+        parts.append(decoder.label)
+        if decoder.min_confidence is not None:
+            parts.append(f"confidence ≥ {decoder.min_confidence:.12g}")
+    if not pd.isna(list_size):
+        parts.append(f"L = {list_size:g}")
+    return ", ".join(parts)

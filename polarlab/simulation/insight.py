@@ -8,6 +8,7 @@ from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code, check_code
 from polarlab.common.checks import check_ebn0, check_integer, check_seed
 from polarlab.common.types import Array, Stop
+from polarlab.decoding.decoders import EXACT_SCL, SCL
 from polarlab.decoding.plain import frames_at_once, plain_list
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.kernels.tree import input_bits
@@ -36,14 +37,14 @@ def trace_list(
 ) -> ListTrace:
     """Decode so many random `frames`, with `exact` or min-sum metrics, and return what the list held."""
     size = SCLDecoder(check_code(code), list_size, exact=True).list_size
-    point, mother = Point(code, "scl", size, check_ebn0(ebn0_db), check_seed(seed)), code.mother
+    point, mother = Point(code, SCL, size, check_ebn0(ebn0_db), check_seed(seed)), code.mother
     sent, llr, _ = send(point, (0, check_integer("frames", frames, 1)))
     return trace_frames(mother, input_bits(sent, mother.length), llr[:, : mother.length], size, exact)
 
 
 def list_entropies(code: Code, ebn0_db: float, list_size: int, frames: int, seed: int, groups: int) -> Array:
     """The simulated D_m of so many groups of the frames, a row each. Their spread gives its interval."""
-    point = Point(check_code(code), "scl-exact", list_size, check_ebn0(ebn0_db), check_seed(seed))
+    point = Point(check_code(code), EXACT_SCL, list_size, check_ebn0(ebn0_db), check_seed(seed))
     llr = send(point, (0, check_integer("frames", frames, 1)))[1]
     decoder = SCLDecoder(code, list_size, exact=True)
     return np.array([decoder.mean_entropies(group) for group in np.array_split(llr, groups)])
@@ -51,7 +52,7 @@ def list_entropies(code: Code, ebn0_db: float, list_size: int, frames: int, seed
 
 def loss_positions(code: Code, list_size: int, stop: Stop | None = None) -> tuple[float, Array]:
     """An Eb/N0 at which errors are common, and for some list losses there the bit where they happen."""
-    point, mother = Point(code, "scl", list_size, first_level(code, 0.01), 0), code.mother
+    point, mother = Point(code, SCL, list_size, first_level(code, 0.01), 0), code.mother
     sent, llr, limits = send(point, (0, max((1 << 25) // (code.mother_length * max(list_size, 32)), 16)))
     lost = np.flatnonzero(point.new_decoder().survivors(llr, limits, stop)[1])
     lost = lost[: max((1 << 21) // (code.mother_length * list_size), 2)][:300]

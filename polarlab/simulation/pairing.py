@@ -2,7 +2,8 @@
 
 from polarlab.common.checks import warn
 from polarlab.common.types import Table
-from polarlab.files.tables import AT_LEAST, SIZE, unnumbered
+from polarlab.decoding.decoders import AT_LEAST
+from polarlab.files.tables import SIZE, unnumbered
 from polarlab.simulation.identity import family, name_with_size, setting_text
 
 

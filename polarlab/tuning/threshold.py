@@ -14,6 +14,7 @@ import numpy as np
 from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code
 from polarlab.common.types import Table
+from polarlab.decoding.decoders import EXACT_SCL
 from polarlab.files.tables import DETECTION_COLUMNS, as_table
 from polarlab.running.points import Point
 from polarlab.running.pool import Pool
@@ -83,7 +84,7 @@ class Calibration:
 
     def new_count(self, code: Code, ebn0_db: float) -> DetectionCount:
         level = round(min(max(ebn0_db, -30), 60), 2)
-        return DetectionCount(Point(code, "scl-exact", self.list_size, level, next(self._seeds)))
+        return DetectionCount(Point(code, EXACT_SCL, self.list_size, level, next(self._seeds)))
 
     def operating_point(
         self, code: Code, limits: Limits, errors: int, clock: Clock, near: float | None = None
