@@ -20,7 +20,7 @@ class Lanes(NamedTuple):
     llr: Array  # The node at each level, from the vector 2^level.
     u: Array
     word: Array  # The codeword of one node.
-    scores: Array  # Two vectors: the metrics and the floors.
+    scores: Array  # Two vectors: the metrics and the dropped bounds.
     rows: Array  # The precoder's, in words of 32 bits.
     lookaheads: Array  # A vector for each block; see `lookahead.py`.
 
@@ -139,7 +139,7 @@ def _run(tree: Tree, work: Lanes) -> None:
 
 @kernel
 def decode_lanes(
-    tree: Tree, work: Lanes, llr: Array, lookaheads: Array, u: Array, metrics: Array, floors: Array
+    tree: Tree, work: Lanes, llr: Array, lookaheads: Array, u: Array, metrics: Array, dropped_bounds: Array
 ) -> int:
     """As `list_kernel.decode_frames` with a list of 1 and no limit. `u` is in words of 32 bits."""
     root, frames = 8 << tree.depth, min(len(llr), max(node.TIME_SLICE >> tree.depth, 8))
@@ -154,7 +154,7 @@ def decode_lanes(
             simd.transpose(work.llr, root + 64 * v)
         _run(tree, work)
         for lane in range(min(8, frames - first)):
-            metrics[first + lane], floors[first + lane] = work.scores[lane], work.scores[8 + lane]
+            metrics[first + lane], dropped_bounds[first + lane] = work.scores[lane], work.scores[8 + lane]
             for w in range(u.shape[1]):
                 u[first + lane, w] = work.u[8 * w + lane]
     return frames

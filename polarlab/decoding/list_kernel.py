@@ -1,4 +1,8 @@
-"""The tuned list decoder. `plain.py` is its readable twin, and docs/methods/decoders.md explains it."""
+"""The tuned list decoder. `plain.py` is its readable twin, and docs/methods/decoders.md explains it.
+
+A frame's *dropped bound* is a lower bound on the metric of every path that the list dropped for lack of room.
+A metric never falls, so an answer below that bound is also the answer of any longer list.
+"""
 
 from typing import NamedTuple
 
@@ -155,9 +159,9 @@ def _frozen_bits(work: Workspace, paths: int, bit: int, pair: bool, exact: Exact
             first, second = node.pair_llrs(llrs, u, bit, exact)
             last = node.as_sign(u, bit + 1)
             both = bit_xor(node.as_sign(u, bit), last)
-            cost = simd.add(node.price(first, both, exact), node.price(second, last, exact))
+            cost = simd.add(node.branch_metric(first, both, exact), node.branch_metric(second, last, exact))
         else:
-            cost = node.price(node.bit_llr(llrs, u, bit, exact), node.as_sign(u, bit), exact)
+            cost = node.branch_metric(node.bit_llr(llrs, u, bit, exact), node.as_sign(u, bit), exact)
         store(work.metric, 8 * group, simd.add(load(work.metric, 8 * group), cost))
 
 
@@ -170,7 +174,7 @@ def _follow_signs(work: Workspace, paths: int, bit: int, row: int, exact: Exact)
         llr = node.bit_llr(node.eight_vectors(work.llr, 64 * group), u, bit, exact)
         store(work.tag, 8 * group, bit_xor(u, bit_and(simd.shift_right(llr, 31), splat_bits(row))))
         if exact is not None:
-            metric = simd.add(metric, node.price(llr, llr, exact))
+            metric = simd.add(metric, node.branch_metric(llr, llr, exact))
             store(work.metric, 8 * group, metric)
         flipped = simd.add(metric, node.magnitude(llr))
         store(work.flipped, 8 * group, flipped)
@@ -214,7 +218,7 @@ def _pad(work: Workspace, paths: int) -> None:
 def _information_bit(
     work: Workspace, paths: int, m: int, row: int, size: int, limit: float32, exact: Exact
 ) -> tuple[int, float32]:
-    """Split the list at bit m and cut it back. Returns its length and a floor under what it dropped."""
+    """Split the list at bit m and cut it back. Returns its length and the dropped bound."""
     best, worst = _follow_signs(work, paths, m & 7, row, exact)
     soft = exact is not None and len(work.discounts) > 0
     if best > limit:
@@ -239,7 +243,7 @@ def _information_bit(
 def _mixed_block(
     tree: Tree, work: Workspace, bank: int, paths: int, block: int, size: int, limit: float32, exact: Exact
 ) -> tuple[int, float32]:
-    """Take the list through a block, bit by bit. Returns its length and a floor under what it dropped."""
+    """Take the list through a block, bit by bit. Returns its length and the dropped bound."""
     for path in range(paths):
         work.tag[path] = path << 8 | _byte(work, bank + path * _stride(work), block)
     for group in range((paths + 7) >> 3):
@@ -250,8 +254,8 @@ def _mixed_block(
         pair = not bit & 1 and not (info >> bit) & 3 and not _tracing(exact)
         if (info >> bit) & 1:
             m = 8 * block + bit
-            paths, floor = _information_bit(work, paths, m, tree.inner[m], size, limit, exact)
-            dropped = min(dropped, floor)
+            paths, bound = _information_bit(work, paths, m, tree.inner[m], size, limit, exact)
+            dropped = min(dropped, bound)
         else:
             _frozen_bits(work, paths, bit, pair, exact)
         if exact is not None and len(exact):
@@ -318,7 +322,7 @@ def _run(
 ) -> tuple[int, int, float32, int]:
     """Decode the root, or go on with it, for a time slice.
 
-    Returns the number of paths, their bank, a floor under those dropped, and the work.
+    Returns the number of paths, their bank, the dropped bound, and the work.
     """
     position, paths, bank = work.paused[0], work.paused[1], work.paused[2]
     if not position:
@@ -345,10 +349,10 @@ def _run(
                     node.left_child(work.llr, parent, child, 1 << level, exact)
                 continue
             if tree.info[block] or _tracing(exact):
-                paths, floor = _mixed_block(tree, work, bank, paths, block, size, limit, exact)
+                paths, bound = _mixed_block(tree, work, bank, paths, block, size, limit, exact)
                 paths = _commit(tree, work, bank, spare, paths, block, limit)
                 bank, spare = spare, bank
-                dropped = min(dropped, floor + lookaheads[block] if len(lookaheads) else floor)
+                dropped = min(dropped, bound + lookaheads[block] if len(lookaheads) else bound)
             else:
                 paths = _frozen_node(tree, work, bank, paths, position, level, limit, exact)
             break
@@ -401,15 +405,15 @@ def decode_frames(
     lookaheads: Array,
     u: Array,
     metrics: Array,
-    floors: Array,
+    dropped_bounds: Array,
 ) -> int:
     """Decode each frame with a list of `size`, dropping every path whose metric passes the frame's limit.
 
     `u` (frames, kept, words) and `metrics` (frames, kept) receive the best path if kept is 1, else all of
-    them in no order; they stay as they were where no path is left. `floors` is lowered to a metric under
-    that of every path that was dropped for lack of room, plus its block's `lookaheads` if the frame has any.
-    With soft output it gets -ln of the discounted mass of those paths instead. Returns the frames done within
-    a time slice.
+    them in no order; they stay as they were where no path is left. `dropped_bounds` is lowered to a metric
+    under that of every path that was dropped for lack of room, plus its block's `lookaheads` if the frame has
+    any. With soft output it gets -ln of the discounted mass of those paths instead. Returns the frames done
+    within a time slice.
 
     An array for `exact` selects exact arithmetic. If not empty, it sums the list's entropy at each bit.
     """
@@ -419,11 +423,11 @@ def decode_frames(
         for v in range(1 << (tree.depth - 3)):
             store(work.llr, root + 8 * v, load(received, 8 * v))
         paths, bank, dropped, effort = _run(tree, work, size, limits[frame], lookaheads[frame], exact)
-        floors[frame] = min(floors[frame], dropped)
+        dropped_bounds[frame] = min(dropped_bounds[frame], dropped)
         if work.paused[0]:
             return frame
         if exact is not None and len(work.discounts):
-            floors[frame] = _as_one_metric(work.dropped)
+            dropped_bounds[frame] = _as_one_metric(work.dropped)
         best = _best_path(tree, work, bank, paths)
         for kept in range(min(paths, u.shape[1])):
             path = best if u.shape[1] == 1 else kept

@@ -29,7 +29,7 @@ _SOFT_BYTES = 1 << 22  # Of the final lists that soft output holds at a time.
 class _Outcome(NamedTuple):
     u: Array  # (frames, kept, words)
     metrics: Array  # (frames, kept); infinite where no path is left.
-    floors: Array  # Under the metric of every path that was dropped for lack of room; see `decode_frames`.
+    dropped_bounds: Array  # Under the metric of every path that was dropped for lack of room.
 
 
 class SCLDecoder(BuiltDecoder):
@@ -140,11 +140,11 @@ class SCLDecoder(BuiltDecoder):
         answers, left = np.zeros((len(llr), self.code.tree.words), dtype=np.int64), np.arange(len(llr))
         for size in [*shorter, self._paths]:
             frames = llr if len(left) == len(llr) else llr[left]
-            u, metrics, floors = self._pass(frames, size, limits[left], stop)
+            u, metrics, dropped_bounds = self._pass(frames, size, limits[left], stop)
             reached = np.where(self.eligible(u[:, 0]), metrics[:, 0] * _ROUNDING, np.float32(np.inf))
             # If all that a list dropped was worse than its answer, a longer list has the same answer.
             answered = (reached < np.inf) | (limits[left] >= NO_LIMIT)
-            settled = reached < floors if size < self._paths else answered
+            settled = reached < dropped_bounds if size < self._paths else answered
             answers[left[settled]] = u[settled, 0]
             limits[left] = np.minimum(limits[left], reached)
             left = left[~settled]
@@ -156,8 +156,8 @@ class SCLDecoder(BuiltDecoder):
         """Whether enough of the first frames are so clean that one path settles them."""
         if len(llr) < 4 * _PROBE:
             return False
-        _, metrics, floors = self._pass(llr[:_PROBE], 1)
-        return bool((metrics[:, 0] < floors).mean() > _WORTHWHILE)
+        _, metrics, dropped_bounds = self._pass(llr[:_PROBE], 1)
+        return bool((metrics[:, 0] < dropped_bounds).mean() > _WORTHWHILE)
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
         if self.exact:
@@ -201,19 +201,28 @@ class SCLDecoder(BuiltDecoder):
     ) -> _Outcome:
         tree, exact = trace or (self.code.tree, np.zeros(0) if self.exact or soft else None)
         u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
-        metrics, floors = np.full((len(llr), kept), np.inf, np.float32), np.full(len(llr), np.inf, np.float32)
+        metrics, dropped_bounds = (
+            np.full((len(llr), kept), np.inf, np.float32),
+            np.full(len(llr), np.inf, np.float32),
+        )
         lenient = self._lenient and size < self._paths
         lookahead = lookaheads(self.code, llr) if lenient else np.zeros((len(llr), 0), np.float32)
         if size == 1 and exact is None and len(llr) >= _FEW_FRAMES:
             run = partial(decode_lanes, tree, new_lanes(tree))
-            arrays = [llr, lookahead, u.reshape(len(llr), -1).view(np.int32), metrics.reshape(-1), floors]
+            arrays = [
+                llr,
+                lookahead,
+                u.reshape(len(llr), -1).view(np.int32),
+                metrics.reshape(-1),
+                dropped_bounds,
+            ]
         else:
             work = workspace(tree, size, self._discounts if soft else np.zeros(0, np.float32))
             run = partial(decode_frames, tree, work, size, exact)
             limits = np.full(len(llr), NO_LIMIT) if limits is None else limits
-            arrays = [llr, limits, lookahead, u, metrics, floors]
+            arrays = [llr, limits, lookahead, u, metrics, dropped_bounds]
         in_slices(lambda at: run(*(array[at] for array in arrays)), len(llr), stop)
-        return _Outcome(u, metrics, floors)
+        return _Outcome(u, metrics, dropped_bounds)
 
 
 def _log_odds(own: Array, others: Array) -> Array:

@@ -135,8 +135,8 @@ def penalty(a: Vector, known: Vector) -> Vector:
 
 
 @step
-def price(a: Vector, known: Vector, exact: Exact) -> Vector:
-    """What a path pays for a bit."""
+def branch_metric(a: Vector, known: Vector, exact: Exact) -> Vector:
+    """What a bit adds to a path's metric, if `a` is its LLR and the sign of `known` is its value."""
     if exact is not None:
         return simd.add(penalty(a, known), correction(magnitude(a)))
     return penalty(a, known)
@@ -165,7 +165,7 @@ def node_penalty(llr: Array, node: int, size: int, word: Array, exact: Exact) ->
     """What a path pays for taking `word` at a node."""
     cost = splat(0)
     for v in range(size >> 3):
-        cost = simd.add(cost, price(load(llr, node + 8 * v), byte_signs(word, v), exact))
+        cost = simd.add(cost, branch_metric(load(llr, node + 8 * v), byte_signs(word, v), exact))
     return simd.total(cost)
 
 
