@@ -153,9 +153,9 @@ class BuiltDecoder(ABC):
         return mother_llrs(self.code, frames), values.shape[:-1]
 
 
-def in_slices(run: Callable[[slice], int], frames: int, stop: Stop | None) -> None:
-    """Call `run` on the frames that are left, which does some and says how many, until none is left."""
+def in_slices(run: Callable[[int], int], frames: int, stop: Stop | None) -> None:
+    """Call `run` until all frames are done. It takes the number that are done, and returns the new number."""
     done = 0
     while done < frames:
         check_stop(stop)
-        done += run(slice(done, None))
+        done = run(done)

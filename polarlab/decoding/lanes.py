@@ -11,7 +11,9 @@ import numpy as np
 from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
+from polarlab.kernels.arithmetic import MIN_SUM
 from polarlab.kernels.jit import kernel, step
+from polarlab.kernels.modes import Lookahead
 from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, shift_right, splat, splat_bits, store
 from polarlab.kernels.tree import Tree, aligned
 
@@ -22,7 +24,7 @@ class Lanes(NamedTuple):
     word: Array  # The codeword of one node.
     scores: Array  # Two vectors: the metrics and the dropped bounds.
     rows: Array  # The precoder's, in words of 32 bits.
-    lookaheads: Array  # A vector for each block; see `lookahead.py`.
+    lookaheads: Array  # A vector for each block. They stay 0 unless the lookahead is on.
 
 
 def new_lanes(tree: Tree) -> Lanes:
@@ -80,7 +82,7 @@ def _decide(
 ) -> tuple[Vector, Vector, Vector]:
     """The block's byte of u, the metric and the best metric of a decision not taken, after one more bit."""
     u, metric, dropped = state
-    llr = node.bit_llr(a, u, bit, None)
+    llr = node.bit_llr(a, u, bit, MIN_SUM)
     if (tree.info[block] >> bit) & 1:
         u = bit_xor(u, bit_and(shift_right(llr, 31), splat_bits(tree.inner[8 * block + bit])))
         return u, metric, simd.minimum(simd.add(metric, node.magnitude(llr)), dropped)
@@ -129,7 +131,7 @@ def _run(tree: Tree, work: Lanes) -> None:
             _right_child(work, position, level)
         while level > tree.leaf[block]:
             level -= 1
-            node.left_child(work.llr, 16 << level, 8 << level, 8 << level, None)
+            node.left_child(work.llr, 16 << level, 8 << level, 8 << level, MIN_SUM)
         if tree.info[block]:
             _mixed_block(tree, work, block)
         else:
@@ -139,22 +141,32 @@ def _run(tree: Tree, work: Lanes) -> None:
 
 @kernel
 def decode_lanes(
-    tree: Tree, work: Lanes, llr: Array, lookaheads: Array, u: Array, metrics: Array, dropped_bounds: Array
+    tree: Tree,
+    work: Lanes,
+    lookahead: Lookahead,
+    llr: Array,
+    u: Array,
+    metrics: Array,
+    dropped_bounds: Array,
+    start: int,
 ) -> int:
-    """As `list_kernel.decode_frames` with a list of 1 and no limit. `u` is in words of 32 bits."""
-    root, frames = 8 << tree.depth, min(len(llr), max(node.TIME_SLICE >> tree.depth, 8))
-    for first in range(0, frames, 8):
+    """As `list_kernel.decode_frames` with min-sum, a list of 1 and no limit. `u` is in words of 32 bits."""
+    root = 8 << tree.depth
+    end = min(len(llr), start + max(node.TIME_SLICE >> tree.depth, 8))
+    for first in range(start, end, 8):
         for lane in range(8):
-            frame = min(first + lane, frames - 1)
-            for block in range(lookaheads.shape[1]):
-                work.lookaheads[8 * block + lane] = lookaheads[frame, block]
+            frame = min(first + lane, end - 1)  # Spare lanes repeat the last frame.
+            if lookahead.on:
+                for block in range(len(tree.info)):
+                    work.lookaheads[8 * block + lane] = lookahead.penalties[frame, block]
             for v in range(1 << (tree.depth - 3)):
                 store(work.llr, root + 64 * v + 8 * lane, load(llr[frame], 8 * v))
         for v in range(1 << (tree.depth - 3)):
             simd.transpose(work.llr, root + 64 * v)
         _run(tree, work)
-        for lane in range(min(8, frames - first)):
-            metrics[first + lane], dropped_bounds[first + lane] = work.scores[lane], work.scores[8 + lane]
+        for lane in range(min(8, end - first)):
+            metrics[first + lane] = work.scores[lane]
+            dropped_bounds[first + lane] = work.scores[8 + lane]
             for w in range(u.shape[1]):
                 u[first + lane, w] = work.u[8 * w + lane]
-    return frames
+    return end

@@ -13,11 +13,13 @@ from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels import windows as window
+from polarlab.kernels.arithmetic import Arithmetic, is_exact
 from polarlab.kernels.bits import transform
 from polarlab.kernels.jit import kernel, step
+from polarlab.kernels.modes import Lookahead, SoftOutput, Tracing
 from polarlab.kernels.selection import add_dropped, count_within, find_cut, within
 from polarlab.kernels.simd import bit_and, bit_xor, load, splat, splat_bits, store, trailing_zeros
-from polarlab.kernels.tree import HEAD, Exact, Tree, aligned
+from polarlab.kernels.tree import HEAD, Tree, aligned
 from polarlab.kernels.windows import Windows, new_windows
 
 NO_LIMIT = float32(1e38)
@@ -35,11 +37,10 @@ class Workspace(NamedTuple):
     holes: Array  # Places in the list that clones can take.
     word: Array  # The packed codeword of one node.
     paused: Array  # The position, paths and bank of a frame that a time slice ended; zeros between frames.
-    discounts: Array  # For soft output, and else empty: what the frozen bits after each bit cost a path.
-    dropped: Array  # A vector of metrics, whose masses add up to that of the paths dropped so far.
+    dropped: Array  # For soft output: eight metrics, whose masses add up to that of the paths dropped so far.
 
 
-def workspace(tree: Tree, list_size: int, discounts: Array) -> Workspace:
+def workspace(tree: Tree, list_size: int) -> Workspace:
     slots = -(-list_size // 8) * 8
     windows = new_windows(tree, slots)
     return Workspace(
@@ -53,7 +54,6 @@ def workspace(tree: Tree, list_size: int, discounts: Array) -> Workspace:
         aligned(slots, np.int32),
         aligned(tree.words, np.int64),
         np.zeros(3, np.int64),
-        discounts,
         aligned(8, float32),
     )
 
@@ -108,14 +108,14 @@ def _frozen_node(
     position: int,
     level: int,
     limit: float32,
-    exact: Exact,
+    arithmetic: Arithmetic,
 ) -> int:
     """Charge each path for a node without information bits, and drop those past the limit."""
     stride = _stride(work)
     for path in range(paths - 1, -1, -1):
         _codeword(tree, work, bank + path * stride, position, level)
         place = _place(work, level, path)
-        work.metric[path] += node.node_penalty(work.llr, place, 1 << level, work.word, exact)
+        work.metric[path] += node.node_penalty(work.llr, place, 1 << level, work.word, arithmetic)
         if work.metric[path] > limit:
             paths -= 1
             work.metric[path] = work.metric[paths]
@@ -151,30 +151,32 @@ def _takes_hard_word(tree: Tree, work: Workspace, bank: int, spare: int, positio
 
 
 @step
-def _frozen_bits(work: Workspace, paths: int, bit: int, pair: bool, exact: Exact) -> None:
+def _frozen_bits(work: Workspace, paths: int, bit: int, pair: bool, arithmetic: Arithmetic) -> None:
     """Charge each path for one frozen bit of the block, or for two that form a node."""
     for group in range((paths + 7) >> 3):
         u, llrs = load(work.tag, 8 * group), node.eight_vectors(work.llr, 64 * group)
         if pair:
-            first, second = node.pair_llrs(llrs, u, bit, exact)
+            first, second = node.pair_llrs(llrs, u, bit, arithmetic)
             last = node.as_sign(u, bit + 1)
             both = bit_xor(node.as_sign(u, bit), last)
-            cost = simd.add(node.branch_metric(first, both, exact), node.branch_metric(second, last, exact))
+            cost = simd.add(node.bit_cost(first, both, arithmetic), node.bit_cost(second, last, arithmetic))
         else:
-            cost = node.branch_metric(node.bit_llr(llrs, u, bit, exact), node.as_sign(u, bit), exact)
+            cost = node.bit_cost(node.bit_llr(llrs, u, bit, arithmetic), node.as_sign(u, bit), arithmetic)
         store(work.metric, 8 * group, simd.add(load(work.metric, 8 * group), cost))
 
 
 @step
-def _follow_signs(work: Workspace, paths: int, bit: int, row: int, exact: Exact) -> tuple[float32, float32]:
+def _follow_signs(
+    work: Workspace, paths: int, bit: int, row: int, arithmetic: Arithmetic
+) -> tuple[float32, float32]:
     """Give each path its hard decision at an information bit. Returns the best clone and the worst path."""
     best, worst = splat(np.inf), splat(0)
     for group in range((paths + 7) >> 3):
         u, metric = load(work.tag, 8 * group), load(work.metric, 8 * group)
-        llr = node.bit_llr(node.eight_vectors(work.llr, 64 * group), u, bit, exact)
+        llr = node.bit_llr(node.eight_vectors(work.llr, 64 * group), u, bit, arithmetic)
         store(work.tag, 8 * group, bit_xor(u, bit_and(simd.shift_right(llr, 31), splat_bits(row))))
-        if exact is not None:
-            metric = simd.add(metric, node.branch_metric(llr, llr, exact))
+        if is_exact(arithmetic):  # Even the hard decision has a cost.
+            metric = simd.add(metric, node.bit_cost(llr, llr, arithmetic))
             store(work.metric, 8 * group, metric)
         flipped = simd.add(metric, node.magnitude(llr))
         store(work.flipped, 8 * group, flipped)
@@ -216,16 +218,23 @@ def _pad(work: Workspace, paths: int) -> None:
 
 @step
 def _information_bit(
-    work: Workspace, paths: int, m: int, row: int, size: int, limit: float32, exact: Exact
+    work: Workspace,
+    paths: int,
+    m: int,
+    row: int,
+    size: int,
+    limit: float32,
+    arithmetic: Arithmetic,
+    soft_output: SoftOutput,
 ) -> tuple[int, float32]:
     """Split the list at bit m and cut it back. Returns its length and the dropped bound."""
-    best, worst = _follow_signs(work, paths, m & 7, row, exact)
-    soft = exact is not None and len(work.discounts) > 0
+    best, worst = _follow_signs(work, paths, m & 7, row, arithmetic)
+    soft = is_exact(arithmetic) and soft_output.on
     if best > limit:
         return paths, float32(np.inf)
     if paths == size and best >= worst:
         if soft:
-            add_dropped(work.dropped, work.flipped, paths, float32(-1), work.discounts[m])
+            add_dropped(work.dropped, work.flipped, paths, float32(-1), soft_output.discounts[m])
         return paths, best
     if 2 * paths <= size or count_within(work.metric, work.flipped, paths, limit) <= size:
         return _clone(work, paths, limit, row), float32(np.inf)
@@ -234,14 +243,23 @@ def _information_bit(
         high = float32(0)  # Erasures. A bisection could end at -0.0, whose next float drops no tied path.
     cut = find_cut(work.metric, work.flipped, paths, size, best, min(high, limit))
     if soft:
-        add_dropped(work.dropped, work.flipped, paths, cut, work.discounts[m])
-        add_dropped(work.dropped, work.metric, paths, cut, work.discounts[m])
+        add_dropped(work.dropped, work.flipped, paths, cut, soft_output.discounts[m])
+        add_dropped(work.dropped, work.metric, paths, cut, soft_output.discounts[m])
     return _clone(work, paths, cut, row), cut
 
 
 @step
 def _mixed_block(
-    tree: Tree, work: Workspace, bank: int, paths: int, block: int, size: int, limit: float32, exact: Exact
+    tree: Tree,
+    work: Workspace,
+    bank: int,
+    paths: int,
+    block: int,
+    size: int,
+    limit: float32,
+    arithmetic: Arithmetic,
+    soft_output: SoftOutput,
+    tracing: Tracing,
 ) -> tuple[int, float32]:
     """Take the list through a block, bit by bit. Returns its length and the dropped bound."""
     for path in range(paths):
@@ -249,26 +267,23 @@ def _mixed_block(
     for group in range((paths + 7) >> 3):
         simd.transpose(work.llr, 64 * group)
     _pad(work, paths)
-    info, bit, dropped = tree.info[block], 0, float32(np.inf)
+    traced = is_exact(arithmetic) and tracing.on
+    info = tree.info[block]
+    dropped_bound = float32(np.inf)
+    bit = 0
     while bit < 8:
-        pair = not bit & 1 and not (info >> bit) & 3 and not _tracing(exact)
+        m = 8 * block + bit
+        pair = not bit & 1 and not (info >> bit) & 3 and not traced  # Two frozen bits that form a node.
         if (info >> bit) & 1:
-            m = 8 * block + bit
-            paths, bound = _information_bit(work, paths, m, tree.inner[m], size, limit, exact)
-            dropped = min(dropped, bound)
+            row = tree.inner[m]
+            paths, bound = _information_bit(work, paths, m, row, size, limit, arithmetic, soft_output)
+            dropped_bound = min(dropped_bound, bound)
         else:
-            _frozen_bits(work, paths, bit, pair, exact)
-        if exact is not None and len(exact):
-            exact[8 * block + bit] += _entropy(work.metric[:paths])
-        bit += 1 + pair
-    return paths, dropped
-
-
-@step
-def _tracing(exact: Exact) -> bool:
-    if exact is None:
-        return False
-    return len(exact) > 0
+            _frozen_bits(work, paths, bit, pair, arithmetic)
+        if traced:
+            tracing.entropy_sums[m] += _entropy(work.metric[:paths])
+        bit += 2 if pair else 1
+    return paths, dropped_bound
 
 
 @step
@@ -318,51 +333,72 @@ def _start(tree: Tree, work: Workspace) -> None:
 
 @step
 def _run(
-    tree: Tree, work: Workspace, size: int, limit: float32, lookaheads: Array, exact: Exact
+    tree: Tree,
+    work: Workspace,
+    frame: int,
+    size: int,
+    limit: float32,
+    arithmetic: Arithmetic,
+    soft_output: SoftOutput,
+    tracing: Tracing,
+    lookahead: Lookahead,
 ) -> tuple[int, int, float32, int]:
     """Decode the root, or go on with it, for a time slice.
 
-    Returns the number of paths, their bank, the dropped bound, and the work.
+    Returns the number of paths, their bank, the dropped bound, and the work in bits times paths.
     """
     position, paths, bank = work.paused[0], work.paused[1], work.paused[2]
     if not position:
         _start(tree, work)
-        paths, bank = 1, 0
-    spare, dropped, effort, long = work.slots * _stride(work) - bank, float32(np.inf), 0, work.windows.long
+        paths = 1
+        bank = 0
+    spare = work.slots * _stride(work) - bank
+    long = work.windows.long
+    traced = is_exact(arithmetic) and tracing.on
+    dropped_bound = float32(np.inf)
+    effort = 0
     while paths and position < 1 << tree.depth and effort <= node.TIME_SLICE:
-        block, level = position >> 3, trailing_zeros(position | 1 << tree.depth)
+        block = position >> 3
+        level = trailing_zeros(position | 1 << tree.depth)  # Of the largest node that starts here.
         if position:
             _enter_right(tree, work, bank, paths, position, level)
         if len(long) and level >= window.LEVEL:
             window.open_window(tree, long, work.records, bank, paths, position >> window.LEVEL)
-        while True:
-            crowded = 4 * (tree.before[block + (1 << (level - 3))] - tree.before[block]) > 1 << level
-            if exact is None and paths == 1 and crowded and level <= window.LEVEL:
-                alone = work.metric[0] + _weakest(work, level) > limit
-                if alone and _takes_hard_word(tree, work, bank, spare, position, level):
+        while True:  # Go down to the left, as far as a node that can be decoded in one step.
+            information_bits = tree.before[block + (1 << (level - 3))] - tree.before[block]
+            high_rate = 4 * information_bits > 1 << level
+            if not is_exact(arithmetic) and paths == 1 and high_rate and level <= window.LEVEL:
+                stays_alone = work.metric[0] + _weakest(work, level) > limit
+                if stays_alone and _takes_hard_word(tree, work, bank, spare, position, level):
                     bank, spare = spare, bank
                     break
             if level > tree.leaf[block]:
                 level -= 1
                 for path in range(paths):
-                    parent, child = _place(work, level + 1, path), _place(work, level, path)
-                    node.left_child(work.llr, parent, child, 1 << level, exact)
+                    parent = _place(work, level + 1, path)
+                    child = _place(work, level, path)
+                    node.left_child(work.llr, parent, child, 1 << level, arithmetic)
                 continue
-            if tree.info[block] or _tracing(exact):
-                paths, bound = _mixed_block(tree, work, bank, paths, block, size, limit, exact)
+            if tree.info[block] or traced:
+                paths, bound = _mixed_block(
+                    tree, work, bank, paths, block, size, limit, arithmetic, soft_output, tracing
+                )
                 paths = _commit(tree, work, bank, spare, paths, block, limit)
                 bank, spare = spare, bank
-                dropped = min(dropped, bound + lookaheads[block] if len(lookaheads) else bound)
+                if lookahead.on:
+                    bound += lookahead.penalties[frame, block]
+                dropped_bound = min(dropped_bound, bound)
             else:
-                paths = _frozen_node(tree, work, bank, paths, position, level, limit, exact)
+                paths = _frozen_node(tree, work, bank, paths, position, level, limit, arithmetic)
             break
         if len(long) and paths and not (position + (1 << level)) & _WITHIN:
             window.close_window(tree, long, work.records, bank, paths, position >> window.LEVEL, work.slots)
         position += 1 << level
         effort += paths << level
     work.paused[0] = position if paths and position < 1 << tree.depth else 0
-    work.paused[1], work.paused[2] = paths, bank
-    return paths, bank, dropped, effort
+    work.paused[1] = paths
+    work.paused[2] = bank
+    return paths, bank, dropped_bound, effort
 
 
 @step
@@ -399,35 +435,42 @@ def decode_frames(
     tree: Tree,
     work: Workspace,
     size: int,
-    exact: Exact,
+    arithmetic: Arithmetic,
+    soft_output: SoftOutput,
+    tracing: Tracing,
+    lookahead: Lookahead,
     llr: Array,
     limits: Array,
-    lookaheads: Array,
     u: Array,
     metrics: Array,
     dropped_bounds: Array,
+    start: int,
 ) -> int:
     """Decode each frame with a list of `size`, dropping every path whose metric passes the frame's limit.
 
-    `u` (frames, kept, words) and `metrics` (frames, kept) receive the best path if kept is 1, else all of
-    them in no order; they stay as they were where no path is left. `dropped_bounds` is lowered to a metric
-    under that of every path that was dropped for lack of room, plus its block's `lookaheads` if the frame has
-    any. With soft output it gets -ln of the discounted mass of those paths instead. Returns the frames done
-    within a time slice.
+    It begins at the frame `start`, and returns after a time slice with the first frame that is not done.
 
-    An array for `exact` selects exact arithmetic. If not empty, it sums the list's entropy at each bit.
+    `u` (frames, kept, words) and `metrics` (frames, kept) receive the best path if kept is 1, else all of
+    them in no order; they stay as they were where no path is left. `dropped_bounds` (frames,) is lowered to
+    each frame's dropped bound.
+
+    The kernel is compiled once for each `arithmetic`. The three modes are flags; see `kernels/modes.py`.
+    Soft output and tracing are compiled into the exact kernel alone.
     """
+    root = _place(work, tree.depth, 0)
     spent = 0
-    for frame in range(len(llr)):
-        root, received = _place(work, tree.depth, 0), llr[frame]
+    for frame in range(start, len(llr)):
+        received = llr[frame]
         for v in range(1 << (tree.depth - 3)):
             store(work.llr, root + 8 * v, load(received, 8 * v))
-        paths, bank, dropped, effort = _run(tree, work, size, limits[frame], lookaheads[frame], exact)
-        dropped_bounds[frame] = min(dropped_bounds[frame], dropped)
+        paths, bank, dropped_bound, effort = _run(
+            tree, work, frame, size, limits[frame], arithmetic, soft_output, tracing, lookahead
+        )
+        dropped_bounds[frame] = min(dropped_bounds[frame], dropped_bound)
         if work.paused[0]:
             return frame
-        if exact is not None and len(work.discounts):
-            dropped_bounds[frame] = _as_one_metric(work.dropped)
+        if is_exact(arithmetic) and soft_output.on:
+            soft_output.dropped_metrics[frame] = _as_one_metric(work.dropped)
         best = _best_path(tree, work, bank, paths)
         for kept in range(min(paths, u.shape[1])):
             path = best if u.shape[1] == 1 else kept

@@ -16,8 +16,9 @@ from polarlab.decoding.lanes import decode_lanes, new_lanes
 from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames, workspace
 from polarlab.decoding.lookahead import has_check, lookaheads
 from polarlab.decoding.plain import frames_at_once, plain_list
+from polarlab.kernels.arithmetic import EXACT, MIN_SUM
 from polarlab.kernels.bits import combine_rows
-from polarlab.kernels.tree import Tree
+from polarlab.kernels.modes import NO_LOOKAHEAD, NO_SOFT_OUTPUT, NO_TRACING, Lookahead, SoftOutput, Tracing
 
 _SHORTER = (1, 4, 32, 256)  # Lists that are tried before a longer one.
 _ROUNDING = np.float32(1.0001)  # Two sums of the same penalties in float32 are within this factor.
@@ -60,7 +61,7 @@ class SCLDecoder(BuiltDecoder):
             other = "exact" if exact else "min_confidence"
             raise ValueError(f"both {other} and adaptive are set; the adaptive decoder uses min-sum")
         super().__init__(code, list_size)
-        self._lenient = self.adaptive and has_check(code)
+        self._uses_lookahead = self.adaptive and has_check(code)
 
     @property
     def _paths(self) -> int:
@@ -111,7 +112,9 @@ class SCLDecoder(BuiltDecoder):
         answers, confidence = np.zeros((len(llr), self.code.tree.words), np.int64), np.zeros(len(llr))
         count = max(_SOFT_BYTES // (8 * self._paths * self.code.tree.words), 1)
         for at in (slice(first, first + count) for first in range(0, len(llr), count)):
-            u, metrics, dropped = self._pass(llr[at], self._paths, stop=stop, kept=self._paths, soft=True)
+            dropped = np.empty(len(llr[at]), np.float32)
+            soft_output = SoftOutput(True, self._discounts, dropped)
+            u, metrics, _ = self._pass(llr[at], self._paths, None, stop, self._paths, soft_output)
             words = np.where(self.passed(u), metrics, np.inf)  # A path that fails a check is no word.
             best = np.arange(len(u)), metrics.argmin(axis=1)
             if self.code.framing.choose:
@@ -185,8 +188,8 @@ class SCLDecoder(BuiltDecoder):
 
     def mean_entropies(self, llr: Array) -> Array:
         """The entropy of the exact list after each bit, averaged over frames as `search` takes them."""
-        sums, tree = np.zeros(llr.shape[1]), self.code.tree
-        self._pass(llr, self._paths, trace=(tree._replace(leaf=np.full_like(tree.leaf, 3)), sums))
+        sums = np.zeros(llr.shape[1])
+        self._pass(llr, self._paths, tracing=Tracing(True, sums))
         return sums[-self.code.mother_length :] / len(llr)
 
     def _pass(
@@ -196,32 +199,32 @@ class SCLDecoder(BuiltDecoder):
         limits: Array | None = None,
         stop: Stop | None = None,
         kept: int = 1,
-        trace: tuple[Tree, Array] | None = None,
-        soft: bool = False,
+        soft_output: SoftOutput = NO_SOFT_OUTPUT,
+        tracing: Tracing = NO_TRACING,
     ) -> _Outcome:
-        tree, exact = trace or (self.code.tree, np.zeros(0) if self.exact or soft else None)
-        u = np.zeros((len(llr), kept, tree.words), dtype=np.int64)
-        metrics, dropped_bounds = (
-            np.full((len(llr), kept), np.inf, np.float32),
-            np.full(len(llr), np.inf, np.float32),
-        )
-        lenient = self._lenient and size < self._paths
-        lookahead = lookaheads(self.code, llr) if lenient else np.zeros((len(llr), 0), np.float32)
-        if size == 1 and exact is None and len(llr) >= _FEW_FRAMES:
-            run = partial(decode_lanes, tree, new_lanes(tree))
-            arrays = [
-                llr,
-                lookahead,
-                u.reshape(len(llr), -1).view(np.int32),
-                metrics.reshape(-1),
-                dropped_bounds,
-            ]
+        """Decode each frame once, with a list of `size`. Returns the best path, or all `kept` of them."""
+        arithmetic = EXACT if self.exact or soft_output.on or tracing.on else MIN_SUM
+        lookahead = NO_LOOKAHEAD
+        if self._uses_lookahead and size < self._paths:
+            lookahead = Lookahead(True, lookaheads(self.code, llr))
+        tree = self.code.tree
+        if tracing.on:  # Every bit is measured, so no frozen node may be taken in one step.
+            tree = tree._replace(leaf=np.full_like(tree.leaf, 3))
+
+        frames = len(llr)
+        u = np.zeros((frames, kept, tree.words), dtype=np.int64)
+        metrics = np.full((frames, kept), np.inf, np.float32)
+        dropped_bounds = np.full(frames, np.inf, np.float32)
+        if size == 1 and arithmetic is MIN_SUM and frames >= _FEW_FRAMES:
+            outputs = u.reshape(frames, -1).view(np.int32), metrics.reshape(-1), dropped_bounds
+            run = partial(decode_lanes, tree, new_lanes(tree), lookahead, llr, *outputs)
         else:
-            work = workspace(tree, size, self._discounts if soft else np.zeros(0, np.float32))
-            run = partial(decode_frames, tree, work, size, exact)
-            limits = np.full(len(llr), NO_LIMIT) if limits is None else limits
-            arrays = [llr, limits, lookahead, u, metrics, dropped_bounds]
-        in_slices(lambda at: run(*(array[at] for array in arrays)), len(llr), stop)
+            if limits is None:
+                limits = np.full(frames, NO_LIMIT)
+            work = workspace(tree, size)
+            modes = arithmetic, soft_output, tracing, lookahead
+            run = partial(decode_frames, tree, work, size, *modes, llr, limits, u, metrics, dropped_bounds)
+        in_slices(run, frames, stop)
         return _Outcome(u, metrics, dropped_bounds)
 
 

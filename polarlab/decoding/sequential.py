@@ -107,8 +107,8 @@ class SequentialDecoder(BuiltDecoder):
         entries = np.zeros(2 * (size * len(self.code.info_set) + 2), np.int64)
         work = _Workspace(trail, entries, counts, np.zeros(10, np.int64))
         u, visits = np.zeros((len(llr), tree.words), np.int64), np.zeros(len(llr), np.int64)
-        run = partial(_decode_frames, tree, work, size, self._to_come)
-        in_slices(lambda at: run(llr[at], u[at], visits[at]), len(llr), stop)
+        run = partial(_decode_frames, tree, work, size, self._to_come, llr, u, visits)
+        in_slices(run, len(llr), stop)
         self._visits += int(visits.sum())
         self._bits += llr.size
         return u, int(visits.sum())
@@ -243,11 +243,11 @@ def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -
 
 @kernel
 def _decode_frames(
-    tree: Tree, work: _Workspace, size: int, to_come: Array, llr: Array, u: Array, visits: Array
+    tree: Tree, work: _Workspace, size: int, to_come: Array, llr: Array, u: Array, visits: Array, start: int
 ) -> int:
-    """Returns the number of frames done within a time slice."""
+    """Decode the frames from `start` on, for a time slice. Returns the first frame that is not done."""
     spent = 0
-    for frame in range(len(llr)):
+    for frame in range(start, len(llr)):
         for i in range(llr.shape[1]):
             work.trail.llr[i] = llr[frame, i]
         visited, done = _search(tree, work, size, to_come, u[frame])

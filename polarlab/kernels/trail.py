@@ -11,6 +11,7 @@ import numpy as np
 from polarlab.common.types import Array
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
+from polarlab.kernels.arithmetic import MIN_SUM
 from polarlab.kernels.bits import transform
 from polarlab.kernels.jit import step
 from polarlab.kernels.simd import splat, splat_bits, trailing_zeros
@@ -61,7 +62,7 @@ def enter_leaf(tree: Tree, trail: Trail, position: int, slot: int, byte: int, ne
     while level > leaf:
         parent = _place(tree, new_slot, level, position)
         level -= 1
-        node.left_child(trail.llr, parent, _place(tree, new_slot, level, position), 1 << level, None)
+        node.left_child(trail.llr, parent, _place(tree, new_slot, level, position), 1 << level, MIN_SUM)
     return node.block_byte(trail.records, target + HEAD, block)
 
 
@@ -78,12 +79,14 @@ def extend(
         level = tree.leaf[block]
         record = _record(tree, slot, block + (1 << (level - 3)) - 1)
         transform(trail.records, record + HEAD, position, level, trail.word)
-        cost = node.node_penalty(trail.llr, _place(tree, slot, level, position), 1 << level, trail.word, None)
+        cost = node.node_penalty(
+            trail.llr, _place(tree, slot, level, position), 1 << level, trail.word, MIN_SUM
+        )
         return position + (1 << level), byte, cost, np.float32(-1)
     a = trail.llr[_place(tree, slot, 3, position) :]
     left = splat(a[0]), splat(a[1]), splat(a[2]), splat(a[3])
     right = splat(a[4]), splat(a[5]), splat(a[6]), splat(a[7])
-    llr = node.bit_llr(left + right, splat_bits(byte), bit, None)
+    llr = node.bit_llr(left + right, splat_bits(byte), bit, MIN_SUM)
     if (tree.info[block] >> bit) & 1:
         byte ^= tree.inner[position] & -(simd.sign_bits(llr) & 1)
         return position + 1, byte, np.float32(0), abs(simd.first(llr))

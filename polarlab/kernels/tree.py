@@ -1,4 +1,4 @@
-"""The min-sum decoding tree, as the list decoder, the sequential decoder and the enumerator all walk it.
+"""The decoding tree, as the list decoder, the sequential decoder and the enumerator all walk it.
 
 A node at `level` covers 2^level input bits. Down to level 3, a *block* of eight bits, a vector holds eight
 LLRs of one path. Inside a block a vector holds one LLR of eight paths.
@@ -16,8 +16,8 @@ import numpy as np
 
 from polarlab.common.types import Array
 from polarlab.kernels import simd
+from polarlab.kernels.arithmetic import Arithmetic, branch_metric, check_magnitude
 from polarlab.kernels.bits import pack, unpack
-from polarlab.kernels.exact import box_plus, correction
 from polarlab.kernels.jit import step
 from polarlab.kernels.simd import Vector, bit_and, bit_xor, load, splat, splat_bits, store
 
@@ -26,7 +26,6 @@ TIME_SLICE = 1 << 22  # Bits times paths after which a kernel returns, so that P
 WINDOW_LEVEL = 9  # The list decoder's records hold u for one node of this level; see `windows.py`.
 WINDOW_WORDS = 1 << (WINDOW_LEVEL - 6)
 _BELOW = -(np.tri(16, dtype=np.int16) * (np.arange(16) >= 3)).ravel()  # Row i masks a head's levels 3 to i.
-Exact = Array | None  # None selects min-sum, when a kernel is compiled.
 
 
 class Tree(NamedTuple):
@@ -114,12 +113,11 @@ def magnitude(a: Vector) -> Vector:
 
 
 @step
-def check(a: Vector, b: Vector, exact: Exact) -> Vector:
+def check(a: Vector, b: Vector, arithmetic: Arithmetic) -> Vector:
     """The LLR of a sum of two bits."""
-    size = simd.minimum(magnitude(a), magnitude(b))
-    if exact is not None:
-        size = box_plus(size, simd.maximum(magnitude(a), magnitude(b)))
-    return bit_xor(size, signs(bit_xor(a, b)))
+    smaller = simd.minimum(magnitude(a), magnitude(b))
+    larger = simd.maximum(magnitude(a), magnitude(b))
+    return bit_xor(check_magnitude(arithmetic, smaller, larger), signs(bit_xor(a, b)))
 
 
 @step
@@ -135,17 +133,17 @@ def penalty(a: Vector, known: Vector) -> Vector:
 
 
 @step
-def branch_metric(a: Vector, known: Vector, exact: Exact) -> Vector:
+def bit_cost(a: Vector, known: Vector, arithmetic: Arithmetic) -> Vector:
     """What a bit adds to a path's metric, if `a` is its LLR and the sign of `known` is its value."""
-    if exact is not None:
-        return simd.add(penalty(a, known), correction(magnitude(a)))
-    return penalty(a, known)
+    return branch_metric(arithmetic, penalty(a, known), magnitude(a))
 
 
 @step
-def left_child(llr: Array, parent: int, child: int, size: int, exact: Exact) -> None:
+def left_child(llr: Array, parent: int, child: int, size: int, arithmetic: Arithmetic) -> None:
     for v in range(size >> 3):
-        store(llr, child + 8 * v, check(load(llr, parent + 8 * v), load(llr, parent + size + 8 * v), exact))
+        store(
+            llr, child + 8 * v, check(load(llr, parent + 8 * v), load(llr, parent + size + 8 * v), arithmetic)
+        )
 
 
 @step
@@ -161,11 +159,11 @@ def right_child(llr: Array, parent: int, child: int, size: int, left_word: Array
 
 
 @step
-def node_penalty(llr: Array, node: int, size: int, word: Array, exact: Exact) -> float:
+def node_penalty(llr: Array, node: int, size: int, word: Array, arithmetic: Arithmetic) -> float:
     """What a path pays for taking `word` at a node."""
     cost = splat(0)
     for v in range(size >> 3):
-        cost = simd.add(cost, branch_metric(load(llr, node + 8 * v), byte_signs(word, v), exact))
+        cost = simd.add(cost, bit_cost(load(llr, node + 8 * v), byte_signs(word, v), arithmetic))
     return simd.total(cost)
 
 
@@ -250,22 +248,22 @@ def eight_vectors(llr: Array, at: int) -> tuple[Vector, ...]:
 
 
 @step
-def pair_llrs(a: tuple[Vector, ...], u: Vector, bit: int, exact: Exact) -> tuple[Vector, Vector]:
+def pair_llrs(a: tuple[Vector, ...], u: Vector, bit: int, arithmetic: Arithmetic) -> tuple[Vector, Vector]:
     """From a block's eight LLRs and its byte of u, the two LLRs of the pair that holds `bit`."""
     pairs = merge(u, 1, 0x55)
     if bit < 4:
-        b0, b1 = check(a[0], a[4], exact), check(a[1], a[5], exact)
-        b2, b3 = check(a[2], a[6], exact), check(a[3], a[7], exact)
+        b0, b1 = check(a[0], a[4], arithmetic), check(a[1], a[5], arithmetic)
+        b2, b3 = check(a[2], a[6], arithmetic), check(a[3], a[7], arithmetic)
     else:
         x = merge(pairs, 2, 0x33)
         b0, b1 = repeat(a[0], a[4], as_sign(x, 0)), repeat(a[1], a[5], as_sign(x, 1))
         b2, b3 = repeat(a[2], a[6], as_sign(x, 2)), repeat(a[3], a[7], as_sign(x, 3))
     if bit & 2:
         return repeat(b0, b2, as_sign(pairs, bit & 4)), repeat(b1, b3, as_sign(pairs, (bit & 4) + 1))
-    return check(b0, b2, exact), check(b1, b3, exact)
+    return check(b0, b2, arithmetic), check(b1, b3, arithmetic)
 
 
 @step
-def bit_llr(a: tuple[Vector, ...], u: Vector, bit: int, exact: Exact) -> Vector:
-    c0, c1 = pair_llrs(a, u, bit, exact)
-    return repeat(c0, c1, as_sign(u, bit - 1)) if bit & 1 else check(c0, c1, exact)
+def bit_llr(a: tuple[Vector, ...], u: Vector, bit: int, arithmetic: Arithmetic) -> Vector:
+    c0, c1 = pair_llrs(a, u, bit, arithmetic)
+    return repeat(c0, c1, as_sign(u, bit - 1)) if bit & 1 else check(c0, c1, arithmetic)
