@@ -19,7 +19,8 @@ from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.simd import Vector, add, divide, load, maximum, minimum, multiply, splat, store
 
 LLR_SCALE = 0.36  # For the min-sum odds. The exact ones take twice that.
-_TINY, _HUGE = 1e-12, 1e12  # Within these, no product overflows float32 or becomes a slow subnormal.
+_TINY = 1e-12  # No product of two values above this becomes a slow subnormal.
+_HUGE = 1e12  # No product of two values below this overflows float32.
 
 
 class Forecast:
@@ -33,7 +34,9 @@ class Forecast:
         self.void = void
         self.frames, self.length = llr.shape
         channel = np.zeros((-(-self.frames // 8) * 8, self.length), np.float32)
-        np.exp(np.multiply(llr, -LLR_SCALE, out=channel[: self.frames]), out=channel[: self.frames])
+        filled = channel[: self.frames]
+        np.multiply(llr, -LLR_SCALE, out=filled)
+        np.exp(filled, out=filled)
         # For each group of eight frames and each bit: the eight min-sum odds, then the eight exact ones.
         self.odds = np.empty((len(channel) // 8, 16 * self.length), np.float32)
         _find_odds(channel, self.odds, np.empty(64, np.float32))
@@ -50,7 +53,8 @@ class Forecast:
 
     def flips(self, mask: Array, scale: float, weights: Array) -> Array:
         """`expected_losses` after flipping each bit of the mask in turn, all in two passes."""
-        sums, scratch = np.zeros((self.length, 8), np.float32), np.empty(32 * self.length, np.float32)
+        sums = np.zeros((self.length, 8), np.float32)
+        scratch = np.empty(32 * self.length, np.float32)
         free = np.maximum(mask, self.void).astype(np.float32)
         padded = np.pad(weights, (0, -len(weights) % 8)).astype(np.float32)
         _sum_flips(self.odds, free, scale, padded, scratch, sums.ravel())
@@ -84,7 +88,8 @@ def _bounded(value: Vector) -> Vector:
 
 @kernel
 def _find_odds(channel: Array, odds: Array, square: Array) -> None:
-    length, one = channel.shape[1], splat(1)
+    length = channel.shape[1]
+    one = splat(1)
     for group in range(len(odds)):
         r = odds[group]
         for first in range(0, length, 8):
@@ -114,8 +119,9 @@ def _advance(r: Vector, free: float, z: Vector, total: Vector) -> tuple[Vector, 
 
     The later bits add slope z + rest to S. Run backwards, this same step gives that slope and that rest.
     """
-    born, growth = multiply(splat(free), r), multiply(add(splat(1), r), splat((1 + free) / 2))
-    return _bounded(add(multiply(z, growth), born)), add(total, multiply(add(z, splat(1)), born))
+    added = multiply(splat(free), r)
+    growth = multiply(add(splat(1), r), splat((1 + free) / 2))
+    return _bounded(add(multiply(z, growth), added)), add(total, multiply(add(z, splat(1)), added))
 
 
 @step
@@ -138,7 +144,8 @@ def _find_risks(odds: Array, mask: Array, risks: Array) -> None:
 def _sum_flips(odds: Array, mask: Array, scale: float, weights: Array, before: Array, sums: Array) -> None:
     """`before` holds, for each bit and each kind of odds, z and S as they are in front of it."""
     for group in range(len(odds)):
-        r, weight = odds[group], load(weights, 8 * group)
+        r = odds[group]
+        weight = load(weights, 8 * group)
         z = total = exact_z = exact_total = splat(0)
         for m in range(len(mask)):
             for place, value in enumerate((z, total, exact_z, exact_total)):
@@ -147,7 +154,8 @@ def _sum_flips(odds: Array, mask: Array, scale: float, weights: Array, before: A
             exact_z, exact_total = _advance(load(r, 16 * m + 8), mask[m], exact_z, exact_total)
         slope = rest = exact_slope = exact_rest = splat(0)
         for m in range(len(mask) - 1, -1, -1):
-            plain, exact = load(r, 16 * m), load(r, 16 * m + 8)
+            plain = load(r, 16 * m)
+            exact = load(r, 16 * m + 8)
             flipped = _joined(before, 32 * m, _advance(plain, 1 - mask[m], slope, rest))
             exactly = _joined(before, 32 * m + 16, _advance(exact, 1 - mask[m], exact_slope, exact_rest))
             lost = _bounded(multiply(_risk(flipped, exactly), splat(scale)))
@@ -158,4 +166,8 @@ def _sum_flips(odds: Array, mask: Array, scale: float, weights: Array, before: A
 
 @step
 def _joined(before: Array, at: int, after: tuple[Vector, Vector]) -> Vector:
-    return add(add(load(before, at + 8), after[1]), multiply(load(before, at), after[0]))
+    """The final S, from z and S in front of a bit, and the slope and the rest from that bit on."""
+    z = load(before, at)
+    total = load(before, at + 8)
+    slope, rest = after
+    return add(add(total, rest), multiply(z, slope))

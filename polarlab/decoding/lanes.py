@@ -20,7 +20,7 @@ from polarlab.kernels.tree import Tree, aligned
 
 class Lanes(NamedTuple):
     llr: Array  # The node at each level, from the vector 2^level.
-    u: Array
+    u: Array  # The eight u vectors, 32 bits at a time.
     word: Array  # The codeword of one node.
     scores: Array  # Two vectors: the metrics and the dropped bounds.
     rows: Array  # The precoder's, in words of 32 bits.
@@ -28,9 +28,14 @@ class Lanes(NamedTuple):
 
 
 def new_lanes(tree: Tree) -> Lanes:
-    u, word = (aligned(16 * tree.words, np.int32) for _ in range(2))
-    llr, scores = aligned(16 << tree.depth, np.float32), aligned(16, np.float32)
-    return Lanes(llr, u, word, scores, tree.rows.view(np.int32), aligned(1 << tree.depth, np.float32))
+    return Lanes(
+        llr=aligned(16 << tree.depth, np.float32),
+        u=aligned(16 * tree.words, np.int32),
+        word=aligned(16 * tree.words, np.int32),
+        scores=aligned(16, np.float32),
+        rows=tree.rows.view(np.int32),
+        lookaheads=aligned(1 << tree.depth, np.float32),
+    )
 
 
 @step
@@ -39,9 +44,14 @@ def _codeword(work: Lanes, first: int, level: int) -> None:
     count = max(1 << level >> 5, 1)
     for w in range(count):
         x = shift_right(load(work.u, 8 * ((first >> 5) + w)), first & 31)
-        x = node.merge(node.merge(node.merge(x, 1, 0x55555555), 2, 0x33333333), 4, 0x0F0F0F0F)
-        x = node.merge(x, 8, 0x00FF00FF) if level > 3 else x
-        store(work.word, 8 * w, node.merge(x, 16, 0x0000FFFF) if level > 4 else x)
+        x = node.merge(x, 1, 0x55555555)
+        x = node.merge(x, 2, 0x33333333)
+        x = node.merge(x, 4, 0x0F0F0F0F)
+        if level > 3:
+            x = node.merge(x, 8, 0x00FF00FF)
+        if level > 4:
+            x = node.merge(x, 16, 0x0000FFFF)
+        store(work.word, 8 * w, x)
     for stage in range(level - 5):
         for pair in range(count >> 1):
             w = 8 * (pair + ((pair >> stage) << stage))
@@ -69,7 +79,8 @@ def _right_child(work: Lanes, position: int, level: int) -> None:
 def _frozen_node(work: Lanes, position: int, level: int) -> None:
     _codeword(work, position, level)
     for byte in range(1 << (level - 3)):
-        known, cost = _word_byte(work, byte), splat(0)
+        known = _word_byte(work, byte)
+        cost = splat(0)
         for bit in range(8):
             llr = load(work.llr, (8 << level) + 64 * byte + 8 * bit)
             cost = simd.add(cost, node.penalty(llr, node.as_sign(known, bit)))
@@ -92,12 +103,18 @@ def _decide(
 @step
 def _mixed_block(tree: Tree, work: Lanes, block: int) -> None:
     a = node.eight_vectors(work.llr, 64)
-    state = shift_right(load(work.u, 8 * (block >> 2)), 8 * (block & 3)), load(work.scores, 0), splat(np.inf)
+    byte = shift_right(load(work.u, 8 * (block >> 2)), 8 * (block & 3))
+    state = byte, load(work.scores, 0), splat(np.inf)
     # Written out, so that each bit's place in the tree is known to the compiler.
-    state = _decide(tree, block, 1, a, _decide(tree, block, 0, a, state))
-    state = _decide(tree, block, 3, a, _decide(tree, block, 2, a, state))
-    state = _decide(tree, block, 5, a, _decide(tree, block, 4, a, state))
-    u, metric, dropped = _decide(tree, block, 7, a, _decide(tree, block, 6, a, state))
+    state = _decide(tree, block, 0, a, state)
+    state = _decide(tree, block, 1, a, state)
+    state = _decide(tree, block, 2, a, state)
+    state = _decide(tree, block, 3, a, state)
+    state = _decide(tree, block, 4, a, state)
+    state = _decide(tree, block, 5, a, state)
+    state = _decide(tree, block, 6, a, state)
+    state = _decide(tree, block, 7, a, state)
+    u, metric, dropped = state
     dropped = simd.add(dropped, load(work.lookaheads, 8 * block))
     store(work.scores, 0, metric)
     store(work.scores, 8, simd.minimum(dropped, load(work.scores, 8)))
@@ -107,7 +124,8 @@ def _mixed_block(tree: Tree, work: Lanes, block: int) -> None:
 @step
 def _add_rows(tree: Tree, work: Lanes, block: int, ones: Vector) -> None:
     """Add to each lane's u the rows of its ones. A frozen bit looks at some row too, but takes none of it."""
-    info, words = tree.info[block], 2 * tree.words
+    info = tree.info[block]
+    words = 2 * tree.words
     ones = bit_and(ones, splat_bits(info))
     for w in range(block >> 2, words):
         u = load(work.u, 8 * w)
@@ -126,7 +144,8 @@ def _run(tree: Tree, work: Lanes) -> None:
     store(work.scores, 8, splat(np.inf))
     position = 0
     while position < 1 << tree.depth:
-        block, level = position >> 3, simd.trailing_zeros(position | 1 << tree.depth)
+        block = position >> 3
+        level = simd.trailing_zeros(position | 1 << tree.depth)
         if position:
             _right_child(work, position, level)
         while level > tree.leaf[block]:

@@ -22,8 +22,8 @@ from polarlab.kernels.simd import bit_and, bit_xor, load, splat, splat_bits, sto
 from polarlab.kernels.tree import HEAD, Tree, aligned
 from polarlab.kernels.windows import Windows, new_windows
 
-NO_LIMIT = float32(1e38)
-_WITHIN = (1 << window.LEVEL) - 1  # Masks a position within its window.
+NO_LIMIT = float32(1e38)  # A limit that no metric passes.
+_IN_WINDOW = (1 << window.LEVEL) - 1  # Masks a position within its window.
 
 
 class Workspace(NamedTuple):
@@ -31,7 +31,7 @@ class Workspace(NamedTuple):
     llr: Array  # Level by level, 2^level LLRs for each slot; the root has one slot.
     records: Array  # Two banks of records: a path's head, then its u vector or a window of it.
     windows: Windows
-    metric: Array
+    metric: Array  # Each path's metric.
     flipped: Array  # The metric of a path's clone at the current bit.
     tag: Array  # Inside a block: the path's record, shifted left by 8, and its byte of u.
     holes: Array  # Places in the list that clones can take.
@@ -60,11 +60,13 @@ def workspace(tree: Tree, list_size: int) -> Workspace:
 
 @step
 def _place(work: Workspace, level: int, slot: int) -> int:
+    """Where a slot's LLRs at that level start in `work.llr`."""
     return ((work.slots + slot) << level) - 8 * work.slots
 
 
 @step
 def _stride(work: Workspace) -> int:
+    """The words in a record."""
     return HEAD + work.windows.words
 
 
@@ -72,7 +74,7 @@ def _stride(work: Workspace) -> int:
 def _codeword(tree: Tree, work: Workspace, record: int, first: int, level: int) -> None:
     """Put in `work.word` a path's codeword at the node that starts at the bit `first`."""
     if level < window.LEVEL:
-        transform(work.records, record + HEAD, first & _WITHIN, level, work.word)
+        transform(work.records, record + HEAD, first & _IN_WINDOW, level, work.word)
     else:
         transform(work.windows.long, window.long_vector(tree, work.records, record), first, level, work.word)
 
@@ -84,7 +86,7 @@ def _add_rows(tree: Tree, work: Workspace, block: int, ones: int, source: int, t
 
 @step
 def _byte(work: Workspace, record: int, block: int) -> int:
-    return node.block_byte(work.records, record + HEAD, block & (_WITHIN >> 3))
+    return node.block_byte(work.records, record + HEAD, block & (_IN_WINDOW >> 3))
 
 
 @step
@@ -94,7 +96,8 @@ def _enter_right(tree: Tree, work: Workspace, bank: int, paths: int, position: i
         record = bank + path * _stride(work)
         slot = node.slot_at(work.records, record, level + 1)
         _codeword(tree, work, record, position - (1 << level), level)
-        parent, child = _place(work, level + 1, slot), _place(work, level, path)
+        parent = _place(work, level + 1, slot)
+        child = _place(work, level, path)
         node.right_child(work.llr, parent, child, 1 << level, work.word)
         node.claim_slots(work.records, record, record, level, path)
 
@@ -124,15 +127,18 @@ def _frozen_node(
 
 
 @step
-def _weakest(work: Workspace, level: int) -> float32:
+def _least_reliable(work: Workspace, level: int) -> float32:
     """The smallest |LLR| of a lone path's node. Its hard decisions are left in `work.word`."""
-    weakest, marks = splat(np.inf), 0
+    smallest = splat(np.inf)
+    marks = 0
     for v in range(1 << (level - 3)):
         llr = load(work.llr, _place(work, level, 0) + 8 * v)
-        weakest = simd.minimum(node.magnitude(llr), weakest)
-        marks = (marks if v & 7 else 0) | simd.sign_bits(llr) << (8 * (v & 7))
+        smallest = simd.minimum(node.magnitude(llr), smallest)
+        if not v & 7:  # A new word starts.
+            marks = 0
+        marks |= simd.sign_bits(llr) << (8 * (v & 7))
         work.word[v >> 3] = marks
-    return simd.lowest(weakest)
+    return simd.lowest(smallest)
 
 
 @step
@@ -141,7 +147,8 @@ def _takes_hard_word(tree: Tree, work: Workspace, bank: int, spare: int, positio
     transform(work.word, 0, 0, level, work.word)
     source = bank
     for offset in range(1 << (level - 3)):
-        block, byte = (position >> 3) + offset, node.block_byte(work.word, 0, offset)
+        block = (position >> 3) + offset
+        byte = node.block_byte(work.word, 0, offset)
         _add_rows(tree, work, block, byte, source, spare)
         source = spare
         if _byte(work, source, block) != byte:
@@ -154,7 +161,8 @@ def _takes_hard_word(tree: Tree, work: Workspace, bank: int, spare: int, positio
 def _frozen_bits(work: Workspace, paths: int, bit: int, pair: bool, arithmetic: Arithmetic) -> None:
     """Charge each path for one frozen bit of the block, or for two that form a node."""
     for group in range((paths + 7) >> 3):
-        u, llrs = load(work.tag, 8 * group), node.eight_vectors(work.llr, 64 * group)
+        u = load(work.tag, 8 * group)
+        llrs = node.eight_vectors(work.llr, 64 * group)
         if pair:
             first, second = node.pair_llrs(llrs, u, bit, arithmetic)
             last = node.as_sign(u, bit + 1)
@@ -170,24 +178,29 @@ def _follow_signs(
     work: Workspace, paths: int, bit: int, row: int, arithmetic: Arithmetic
 ) -> tuple[float32, float32]:
     """Give each path its hard decision at an information bit. Returns the best clone and the worst path."""
-    best, worst = splat(np.inf), splat(0)
+    best = splat(np.inf)
+    worst = splat(0)
     for group in range((paths + 7) >> 3):
-        u, metric = load(work.tag, 8 * group), load(work.metric, 8 * group)
+        u = load(work.tag, 8 * group)
+        metric = load(work.metric, 8 * group)
         llr = node.bit_llr(node.eight_vectors(work.llr, 64 * group), u, bit, arithmetic)
-        store(work.tag, 8 * group, bit_xor(u, bit_and(simd.shift_right(llr, 31), splat_bits(row))))
+        row_if_one = bit_and(simd.shift_right(llr, 31), splat_bits(row))
+        store(work.tag, 8 * group, bit_xor(u, row_if_one))
         if is_exact(arithmetic):  # Even the hard decision has a cost.
             metric = simd.add(metric, node.bit_cost(llr, llr, arithmetic))
             store(work.metric, 8 * group, metric)
         flipped = simd.add(metric, node.magnitude(llr))
         store(work.flipped, 8 * group, flipped)
-        best, worst = simd.minimum(flipped, best), simd.maximum(metric, worst)
+        best = simd.minimum(flipped, best)
+        worst = simd.maximum(metric, worst)
     return simd.lowest(best), simd.highest(worst)
 
 
 @step
 def _clone(work: Workspace, paths: int, cut: float32, row: int) -> int:
     """Add the clones within the cut, in the places of the paths beyond it and then at the end."""
-    holes, grown = 0, paths
+    holes = 0
+    grown = paths
     for first in range(0, paths, 64):
         marks = ~within(work.metric, first, paths, cut)
         while marks and first + trailing_zeros(marks) < paths:
@@ -199,10 +212,13 @@ def _clone(work: Workspace, paths: int, cut: float32, row: int) -> int:
         while marks:
             parent = first + trailing_zeros(marks)
             marks &= marks - 1
+            # Take the last hole, or else grow the list. Arithmetic on the comparisons avoids a branch.
             child = work.holes[holes - 1] if holes else grown
             grown += holes == 0
             holes -= holes > 0
-            source, target = np.uint32(8 * parent - 7 * (parent & 7)), np.uint32(8 * child - 7 * (child & 7))
+            # A path's eight LLRs are in one lane of its group's eight vectors.
+            source = np.uint32(8 * parent - 7 * (parent & 7))
+            target = np.uint32(8 * child - 7 * (child & 7))
             for lane in range(0, 64, 8):
                 work.llr[target + lane] = work.llr[source + lane]
             work.metric[child] = work.flipped[parent]
@@ -213,6 +229,7 @@ def _clone(work: Workspace, paths: int, cut: float32, row: int) -> int:
 
 @step
 def _pad(work: Workspace, paths: int) -> None:
+    """Fill the lanes past the last path with NaN, which no comparison counts."""
     store(work.metric, paths, splat(np.nan))
 
 
@@ -227,7 +244,7 @@ def _information_bit(
     arithmetic: Arithmetic,
     soft_output: SoftOutput,
 ) -> tuple[int, float32]:
-    """Split the list at bit m and cut it back. Returns its length and the dropped bound."""
+    """Split the list at bit m and cut it back. Returns the list's length and the dropped bound."""
     best, worst = _follow_signs(work, paths, m & 7, row, arithmetic)
     soft = is_exact(arithmetic) and soft_output.on
     if best > limit:
@@ -261,7 +278,7 @@ def _mixed_block(
     soft_output: SoftOutput,
     tracing: Tracing,
 ) -> tuple[int, float32]:
-    """Take the list through a block, bit by bit. Returns its length and the dropped bound."""
+    """Take the list through a block, bit by bit. Returns the list's length and the dropped bound."""
     for path in range(paths):
         work.tag[path] = path << 8 | _byte(work, bank + path * _stride(work), block)
     for group in range((paths + 7) >> 3):
@@ -288,13 +305,16 @@ def _mixed_block(
 
 @step
 def _entropy(metrics: Array) -> float:
-    """Of the posterior over the list, in bits."""
-    best, mass, mean = np.inf, 0.0, 0.0
+    """The entropy of the posterior over the list, in bits."""
+    best = np.inf
+    mass = 0.0
+    mean = 0.0
     for metric in metrics:
         best = min(best, metric)
     for metric in metrics:
         weight = np.exp(best - metric)
-        mass, mean = mass + weight, mean + weight * (metric - best)
+        mass = mass + weight
+        mean = mean + weight * (metric - best)
     return (mean / mass + np.log(mass)) / np.log(2)
 
 
@@ -311,13 +331,15 @@ def _commit(
     tree: Tree, work: Workspace, bank: int, spare: int, paths: int, block: int, limit: float32
 ) -> int:
     """Write the records of the paths within the limit into the spare bank. Returns their number."""
-    kept, stride = 0, _stride(work)
+    kept = 0
+    stride = _stride(work)
     for path in range(paths):
-        source, target = bank + (work.tag[path] >> 8) * stride, spare + kept * stride
+        source = bank + (work.tag[path] >> 8) * stride
+        target = spare + kept * stride
         store(work.records, target, load(work.records, source))
         _add_rows(tree, work, block, work.tag[path], source, target)
         work.metric[kept] = work.metric[path]
-        kept += work.metric[path] <= limit
+        kept += work.metric[path] <= limit  # No branch: the next path overwrites one past the limit.
     return kept
 
 
@@ -347,7 +369,9 @@ def _run(
 
     Returns the number of paths, their bank, the dropped bound, and the work in bits times paths.
     """
-    position, paths, bank = work.paused[0], work.paused[1], work.paused[2]
+    position = work.paused[0]
+    paths = work.paused[1]
+    bank = work.paused[2]
     if not position:
         _start(tree, work)
         paths = 1
@@ -368,7 +392,7 @@ def _run(
             information_bits = tree.before[block + (1 << (level - 3))] - tree.before[block]
             high_rate = 4 * information_bits > 1 << level
             if not is_exact(arithmetic) and paths == 1 and high_rate and level <= window.LEVEL:
-                stays_alone = work.metric[0] + _weakest(work, level) > limit
+                stays_alone = work.metric[0] + _least_reliable(work, level) > limit
                 if stays_alone and _takes_hard_word(tree, work, bank, spare, position, level):
                     bank, spare = spare, bank
                     break
@@ -391,7 +415,7 @@ def _run(
             else:
                 paths = _frozen_node(tree, work, bank, paths, position, level, limit, arithmetic)
             break
-        if len(long) and paths and not (position + (1 << level)) & _WITHIN:
+        if len(long) and paths and not (position + (1 << level)) & _IN_WINDOW:
             window.close_window(tree, long, work.records, bank, paths, position >> window.LEVEL, work.slots)
         position += 1 << level
         effort += paths << level
@@ -404,7 +428,8 @@ def _run(
 @step
 def _read_u(tree: Tree, work: Workspace, record: int, u: Array) -> None:
     """A finished path's u vector."""
-    long, first = work.windows.long, window.long_vector(tree, work.records, record)
+    long = work.windows.long
+    first = window.long_vector(tree, work.records, record)
     for w in range(tree.words):
         u[w] = long[first + w] if len(long) else work.records[record + HEAD + w]
 
@@ -412,22 +437,28 @@ def _read_u(tree: Tree, work: Workspace, record: int, u: Array) -> None:
 @step
 def _best_path(tree: Tree, work: Workspace, bank: int, paths: int) -> int:
     """The best path that passes the checks, or the best of all if none does."""
-    best, passed = 0, -1
+    best = 0
+    passed = -1
     for path in range(paths):
-        best = path if work.metric[path] < work.metric[best] else best
+        if work.metric[path] < work.metric[best]:
+            best = path
         if len(tree.checks) and (passed < 0 or work.metric[path] < work.metric[passed]):
             _read_u(tree, work, bank + path * _stride(work), work.word)
-            passed = path if node.passes(tree, work.word) else passed
+            if node.passes(tree, work.word):
+                passed = path
     return best if passed < 0 else passed
 
 
 @step
 def _as_one_metric(lanes: Array) -> float32:
     """The metric of the sum of a vector's masses."""
-    lowest, mass = simd.lowest(load(lanes, 0)), float32(0)
+    lowest = simd.lowest(load(lanes, 0))
+    mass = float32(0)
     for lane in range(8):
         mass += np.exp(lowest - lanes[lane])
-    return lowest - np.log(mass) if lowest < np.inf else lowest
+    if lowest < np.inf:
+        return lowest - np.log(mass)
+    return lowest
 
 
 @kernel

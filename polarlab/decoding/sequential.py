@@ -20,7 +20,12 @@ from polarlab.kernels.tree import TIME_SLICE, Tree, passes
 
 _NONE = 2**63 - 1  # Sorts after every path.
 _SIGN = -(2**63)  # Entries use all 64 bits, so this one is inverted to keep their order.
-_BAR_STEP = 1 << 49  # Between 0.4% and 0.8% of a score.
+# How far the queue's bar rises at a time: between 0.4% and 0.8% of a score. A larger step puts more entries
+# into the heap, and a smaller one goes through the unordered entries more often.
+_BAR_STEP = 1 << 49
+# The places in a paused search's state. The queue takes the last four.
+_POSITION, _SLOT, _BYTE, _CLOSED, _FAILURES, _SCORE, _QUEUE = range(7)
+_PAUSED_WORDS = _QUEUE + 4
 
 
 def sample_llrs(code: Code, channel: Channel, level: float, frames: int) -> Array:
@@ -31,16 +36,19 @@ def sample_llrs(code: Code, channel: Channel, level: float, frames: int) -> Arra
         return (1 + sigma * gaussian_noise(stream, frames, code.length)) * (2 / sigma**2)
     messages = unpack(stream.random_raw((frames, code.dimension // 64 + 1)), code.dimension)
     llr = mother_llrs(code, channel.send(code.encode(messages), level, code.rate, stream))
-    return llr[:, : code.mother_length] * (1 - 2 * polar_transform(code.precode(messages)).astype(np.float32))
+    signs = 1 - 2 * polar_transform(code.precode(messages)).astype(np.float32)
+    return llr[:, : code.mother_length] * signs
 
 
 def mean_penalties(sample: Array) -> Array:
     """For each position of the padded tree, the mean penalty of the sent path from there on."""
-    length, llr = sample.shape[1], sample.T.copy()[None]  # (nodes, bits, frames)
+    length = sample.shape[1]
+    llr = sample.T.copy()[None]  # (nodes, bits, frames)
     while half := llr.shape[1] // 2:
         a, b = llr[:, :half], llr[:, half:]
         llr = np.stack([min_sum(a, b), a + b], axis=1).reshape(-1, half, llr.shape[2])
-    penalties = np.pad(np.maximum(-llr[:, 0], 0).mean(axis=1, dtype=np.float64), (max(8 - length, 0), 1))
+    penalties = np.maximum(-llr[:, 0], 0).mean(axis=1, dtype=np.float64)
+    penalties = np.pad(penalties, (max(8 - length, 0), 1))
     return penalties[::-1].cumsum()[::-1].astype(np.float32)
 
 
@@ -87,7 +95,8 @@ class SequentialDecoder(BuiltDecoder):
             raise ValueError(f"a decoder takes one value of {channel.parameter}; make one for each")
         self._to_come = penalty_to_come(code, channel, level)
         self.ebn0_db = ebn0_db
-        self._visits = self._bits = 0
+        self._visits = 0
+        self._bits = 0
 
     @property
     def memory(self) -> int:
@@ -100,18 +109,22 @@ class SequentialDecoder(BuiltDecoder):
         return self._visits / max(self._bits, 1)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
-        tree, size = self.code.tree, self.list_size
-        trail, counts = new_trail(tree, size), np.zeros(llr.shape[1], np.int64)
+        tree = self.code.tree
+        size = self.list_size
+        trail = new_trail(tree, size)
+        counts = np.zeros(llr.shape[1], np.int64)
         # A visit to an information bit adds one path, and each bit has at most L visits. The queue's two
         # parts have half of the array each.
         entries = np.zeros(2 * (size * len(self.code.info_set) + 2), np.int64)
-        work = _Workspace(trail, entries, counts, np.zeros(10, np.int64))
-        u, visits = np.zeros((len(llr), tree.words), np.int64), np.zeros(len(llr), np.int64)
+        work = _Workspace(trail, entries, counts, np.zeros(_PAUSED_WORDS, np.int64))
+        u = np.zeros((len(llr), tree.words), np.int64)
+        visits = np.zeros(len(llr), np.int64)
         run = partial(_decode_frames, tree, work, size, self._to_come, llr, u, visits)
         in_slices(run, len(llr), stop)
-        self._visits += int(visits.sum())
+        total_visits = int(visits.sum())
+        self._visits += total_visits
         self._bits += llr.size
-        return u, int(visits.sum())
+        return u, total_visits
 
 
 @step
@@ -152,7 +165,9 @@ def _put(entries: Array, queue: _Queue, entry: int) -> _Queue:
         return _Queue(ordered, unordered + 1, bar, min(best, entry))
     at = ordered
     while at and entries[(at - 1) >> 1] > entry:
-        entries[at], at = entries[(at - 1) >> 1], (at - 1) >> 1
+        parent = (at - 1) >> 1
+        entries[at] = entries[parent]
+        at = parent
     entries[at] = entry
     return _Queue(ordered + 1, unordered, bar, best)
 
@@ -160,17 +175,22 @@ def _put(entries: Array, queue: _Queue, entry: int) -> _Queue:
 @step
 def _take(entries: Array, queue: _Queue) -> tuple[int, _Queue]:
     if not queue.ordered:  # Raise the bar, and put every entry in again.
-        count, queue = queue.unordered, _Queue(0, 0, queue.best_unordered + _BAR_STEP, _NONE)
+        count = queue.unordered
+        queue = _Queue(0, 0, queue.best_unordered + _BAR_STEP, _NONE)
         for i in range(count):
             queue = _put(entries, queue, entries[len(entries) - 1 - i])
     count = queue.ordered - 1
-    best, last, at = entries[0], entries[count], 0
+    best = entries[0]
+    last = entries[count]
+    at = 0
     while 2 * at + 1 < count:
         child = 2 * at + 1
+        # The better of the two children, without a branch.
         child += (child + 1 < count) & (entries[child + 1] < entries[child])
         if entries[child] >= last:
             break
-        entries[at], at = entries[child], child
+        entries[at] = entries[child]
+        at = child
     entries[at] = last
     return best, _Queue(count, queue.unordered, queue.bar, queue.best_unordered)
 
@@ -186,12 +206,13 @@ def _next_path(entries: Array, queue: _Queue, closed: int) -> tuple[int, _Queue]
 
 
 @step
-def _accepts(tree: Tree, trail: Trail, slot: int, byte: int, u: Array, ends: int) -> bool:
-    """Whether a finished path passes the checks. It goes into `u` if so, or if it is the first."""
+def _accepts(tree: Tree, trail: Trail, slot: int, byte: int, u: Array, failures: int) -> bool:
+    """Whether a finished path passes the checks. The path goes into `u` if so, or if it is the first."""
     read_u(tree, trail, slot, byte, trail.word)
     passed = passes(tree, trail.word)
-    for w in range(tree.words if passed or not ends else 0):
-        u[w] = trail.word[w]
+    if passed or not failures:
+        for w in range(tree.words):
+            u[w] = trail.word[w]
     return passed
 
 
@@ -199,16 +220,23 @@ def _accepts(tree: Tree, trail: Trail, slot: int, byte: int, u: Array, ends: int
 def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -> tuple[int, bool]:
     """Go on with a frame for a time slice. Returns the bits visited, and whether `u` holds the answer."""
     trail, entries, counts, paused = work
-    position, slot, byte, visits = paused[0], paused[1], paused[2], 0
-    closed = paused[3]  # Paths at or before this position are dropped.
-    ends = paused[9]  # Words that have failed the checks.
-    queue, score = _Queue(paused[4], paused[5], paused[6], paused[7]), bits_float(paused[8])
+    position = paused[_POSITION]
+    slot = paused[_SLOT]
+    byte = paused[_BYTE]
+    closed = paused[_CLOSED]  # Paths at or before this position are dropped.
+    failures = paused[_FAILURES]  # Words that have failed the checks.
+    score = bits_float(paused[_SCORE])
+    queue = _Queue(paused[_QUEUE], paused[_QUEUE + 1], paused[_QUEUE + 2], paused[_QUEUE + 3])
+    visits = 0
     if not position:
         counts[:] = 0
-        queue, score = _Queue(0, 0, _SIGN, _NONE), to_come[0]
+        queue = _Queue(0, 0, _SIGN, _NONE)
+        score = to_come[0]
     while position < len(counts) and visits < TIME_SLICE:
         if not position & 7:
-            byte, slot = enter_leaf(tree, trail, position, slot, byte, counts[position]), counts[position]
+            new_slot = counts[position]
+            byte = enter_leaf(tree, trail, position, slot, byte, new_slot)
+            slot = new_slot
         counts[position] += 1
         if counts[position] == size:
             closed = position
@@ -219,23 +247,25 @@ def _search(tree: Tree, work: _Workspace, size: int, to_come: Array, u: Array) -
         if other >= 0:
             queue = _put(entries, queue, _entry(score + other, position, slot, byte ^ tree.inner[start]))
         entry = _entry(score, position, slot, byte)
-        if (entries[0] if queue.ordered else queue.best_unordered) < entry:
-            entry, queue = _next_path(entries, _put(entries, queue, entry), closed)
+        best_waiting = entries[0] if queue.ordered else queue.best_unordered
+        if best_waiting < entry:
+            queue = _put(entries, queue, entry)
+            entry, queue = _next_path(entries, queue, closed)
             score, position, slot, byte = _path(entry)
-        while position == len(counts) and not _accepts(tree, trail, slot, byte, u, ends):
-            ends += 1
-            entry, queue = _next_path(entries, queue, closed if ends < size else position)
+        while position == len(counts) and not _accepts(tree, trail, slot, byte, u, failures):
+            failures += 1
+            entry, queue = _next_path(entries, queue, closed if failures < size else position)
             if entry == _NONE:  # No word passes, and `u` holds the first.
                 break
             score, position, slot, byte = _path(entry)
     if position < len(counts):
-        paused[0] = position
-        paused[1] = slot
-        paused[2] = byte
-        paused[3] = closed
-        paused[8] = float_bits(score)
-        paused[4], paused[5], paused[6], paused[7] = queue
-        paused[9] = ends
+        paused[_POSITION] = position
+        paused[_SLOT] = slot
+        paused[_BYTE] = byte
+        paused[_CLOSED] = closed
+        paused[_FAILURES] = failures
+        paused[_SCORE] = float_bits(score)
+        paused[_QUEUE], paused[_QUEUE + 1], paused[_QUEUE + 2], paused[_QUEUE + 3] = queue
         return visits, False
     paused[:] = 0
     return visits, True
@@ -254,5 +284,5 @@ def _decode_frames(
         visits[frame] += visited
         spent += visited
         if spent >= TIME_SLICE:
-            return frame + done
+            return frame + 1 if done else frame
     return len(llr)

@@ -10,7 +10,9 @@ from polarlab.kernels.simd import trailing_zeros
 def pack(bits: Array, words: int | None = None) -> Array:
     """(..., n) bits to (..., words) int64, padded with zeros."""
     packed = np.packbits(bits, axis=-1, bitorder="little")
-    padded = np.zeros((*bits.shape[:-1], 8 * (words or -(-bits.shape[-1] // 64))), dtype=np.uint8)
+    if not words:
+        words = -(-bits.shape[-1] // 64)
+    padded = np.zeros((*bits.shape[:-1], 8 * words), dtype=np.uint8)
     padded[..., : packed.shape[-1]] = packed
     return padded.view(np.int64)
 
@@ -42,7 +44,8 @@ def combine_rows(choices: Array, rows: Array) -> Array:
 
 def row_reduce(matrix: Array) -> tuple[Array, Array]:
     """The reduced row echelon form over GF(2), without its zero rows, and each row's first column."""
-    rows, pivots = pack(matrix), np.zeros(len(matrix), dtype=np.int64)
+    rows = pack(matrix)
+    pivots = np.zeros(len(matrix), dtype=np.int64)
     rank = _eliminate(rows, pivots)
     return unpack(rows[:rank], matrix.shape[1]), pivots[:rank]
 
@@ -115,7 +118,8 @@ def _eliminate(rows: Array, pivots: Array) -> int:
     count, words = rows.shape
     rank = 0
     for column in range(64 * words):
-        w, bit = column >> 6, 1 << (column & 63)
+        w = column >> 6
+        bit = 1 << (column & 63)
         found = rank
         while found < count and not rows[found, w] & bit:
             found += 1

@@ -45,7 +45,7 @@ def correction(size: Vector) -> Vector:
 
 @step
 def box_plus(small: Vector, large: Vector) -> Vector:
-    """2 artanh(tanh(small / 2) tanh(large / 2)). Above 20 the two only shift it."""
+    """2 artanh(tanh(small / 2) tanh(large / 2)). Past 20, raising both sizes raises the result as much."""
     held = minimum(small, splat(20))
     a, a_less_1 = _decay(held)
     b, b_less_1 = _decay(minimum(add(subtract(large, small), held), splat(80)))

@@ -15,7 +15,8 @@ from polarlab.kernels.simd import at_most, count_ones, load, splat
 
 @step
 def count_within(metric: Array, flipped: Array, paths: int, cut: float32) -> int:
-    count, bound = 0, splat(cut)
+    count = 0
+    bound = splat(cut)
     for group in range((paths + 7) >> 3):
         count += count_ones(at_most(load(metric, 8 * group), bound))
         count += count_ones(at_most(load(flipped, 8 * group), bound))
@@ -46,7 +47,10 @@ def find_cut(metric: Array, flipped: Array, paths: int, size: int, low: float32,
         count = count_within(metric, flipped, paths, cut)
         if count == size:
             return cut
-        low, high = (cut, high) if count < size else (low, cut)
+        if count < size:
+            low = cut
+        else:
+            high = cut
     surplus = count_within(metric, flipped, paths, high) - size
     for values in (flipped, metric):
         for path in range(paths):
@@ -60,7 +64,9 @@ def find_cut(metric: Array, flipped: Array, paths: int, size: int, low: float32,
 def add_dropped(dropped: Array, values: Array, paths: int, cut: float32, discount: float32) -> None:
     """Add the masses of the candidates beyond the cut to the vector `dropped`. A metric is -ln of a mass."""
     for group in range((paths + 7) >> 3):
-        old, new = load(dropped, 0), simd.beyond(load(values, 8 * group), splat(cut))
+        old = load(dropped, 0)
+        new = simd.beyond(load(values, 8 * group), splat(cut))
         new = simd.add(new, splat(discount))
-        low, high = simd.minimum(old, new), simd.maximum(old, new)
+        low = simd.minimum(old, new)
+        high = simd.maximum(old, new)
         simd.store(dropped, 0, simd.subtract(low, correction(simd.subtract(high, low))))

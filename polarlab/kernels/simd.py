@@ -16,8 +16,10 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.typing import Signature
 from numba.extending import intrinsic, models, register_model
 
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
-_FLOATS, _INTS = ir.VectorType(ir.FloatType(), 8), ir.VectorType(_I32, 8)
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
+_FLOATS = ir.VectorType(ir.FloatType(), 8)
+_INTS = ir.VectorType(_I32, 8)
 
 
 class VectorType(types.Type):
@@ -107,16 +109,20 @@ add = _lanewise(_add)
 subtract = _lanewise(lambda builder, a, b: builder.fsub(a, b))
 multiply = _lanewise(lambda builder, a, b: builder.fmul(a, b))
 divide = _lanewise(lambda builder, a, b: builder.fdiv(a, b))
-minimum, maximum = _lanewise(_pick("<")), _lanewise(_pick(">"))  # A NaN in the first operand is ignored.
-bit_and, bit_xor = _lanewise(_bitwise("and_")), _lanewise(_bitwise("xor"))
+minimum = _lanewise(_pick("<"))  # This and `maximum` ignore a NaN in the first operand.
+maximum = _lanewise(_pick(">"))
+bit_and = _lanewise(_bitwise("and_"))
+bit_xor = _lanewise(_bitwise("xor"))
 
 _shifting = _operation(_VECTOR, _VECTOR, types.int32)
-shift_left, shift_right = _shifting(_shift("shl")), _shifting(_shift("ashr"))  # Right shifts copy the sign.
+shift_left = _shifting(_shift("shl"))
+shift_right = _shifting(_shift("ashr"))  # It copies the sign.
 
 _reducing = _operation(types.float32, _VECTOR)
 first = _reducing(lambda builder, a: builder.extract_element(a, _I32(0)))
 total = _reducing(_across(_add))
-lowest, highest = _reducing(_across(_pick("<"))), _reducing(_across(_pick(">")))
+lowest = _reducing(_across(_pick("<")))
+highest = _reducing(_across(_pick(">")))
 
 splat = _operation(_VECTOR, types.float32)(_broadcast)
 splat_bits = _operation(_VECTOR, types.int32)(_broadcast)

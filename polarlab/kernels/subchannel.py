@@ -19,13 +19,16 @@ def index_planes(length: int) -> Array:
 @step
 def greedy_q(info: Array, m: int, planes: Array, rest: Array) -> int:
     """Bits of m, as a mask, that no information index before m has all of. A tie goes to the lowest bit."""
-    words, remaining = (m >> 6) + 1, 0
+    words = (m >> 6) + 1
+    remaining = 0
     for w in range(words):
         rest[w] = info[w] if w < m >> 6 else info[w] & ((1 << (m & 63)) - 1)
         remaining |= rest[w]
     chosen = 0
     while remaining:
-        options, best, remaining = m & ~chosen, 0, m + 1
+        options = m & ~chosen
+        best = 0
+        remaining = m + 1
         while options:
             q = trailing_zeros(options)
             options &= options - 1
@@ -33,7 +36,8 @@ def greedy_q(info: Array, m: int, planes: Array, rest: Array) -> int:
             for w in range(words):
                 count += count_ones(rest[w] & planes[q, w])
             if count < remaining:
-                best, remaining = q, count
+                best = q
+                remaining = count
         chosen |= 1 << best
         for w in range(words):
             rest[w] &= planes[best, w]
@@ -44,9 +48,14 @@ def greedy_q(info: Array, m: int, planes: Array, rest: Array) -> int:
 def position_within(m: int, chosen: int, length: int, entries: int) -> int:
     """Where the entropy table holds the bit-channel that m becomes once the chosen bits are struck out."""
     if entries > 2 * length:  # The table of unequal channels.
-        place, power = 2 * length, 1
+        place = 2 * length
+        power = 1
         while m:
-            place, power, m, chosen = place + power * ((m & 1) + (chosen & 1)), 3 * power, m >> 1, chosen >> 1
+            digit = (m & 1) + (chosen & 1)  # In base 3.
+            place += power * digit
+            power *= 3
+            m >>= 1
+            chosen >>= 1
         return place
     place = length + m
     while chosen:

@@ -26,7 +26,9 @@ class Trail(NamedTuple):
 
 def trail_sizes(tree: Tree, slots: int) -> tuple[int, int]:
     """The number of LLRs and of record words."""
-    return _place.py_func(tree, slots, 3, 0) + (1 << tree.depth), _record.py_func(tree, slots, 0)
+    llrs = _place.py_func(tree, slots, 3, 0) + (1 << tree.depth)
+    words = _record.py_func(tree, slots, 0)
+    return llrs, words
 
 
 def new_trail(tree: Tree, slots: int) -> Trail:
@@ -50,9 +52,11 @@ def _record(tree: Tree, slot: int, block: int) -> int:
 @step
 def enter_leaf(tree: Tree, trail: Trail, position: int, slot: int, byte: int, new_slot: int) -> int:
     """Take a path from the end of a leaf into the next, in `new_slot`. Returns its byte of u there."""
-    block, level = position >> 3, trailing_zeros(position | 1 << tree.depth)
+    block = position >> 3
+    level = trailing_zeros(position | 1 << tree.depth)
     leaf = tree.leaf[block]
-    source, target = _record(tree, slot, block - 1), _record(tree, new_slot, block + (1 << (leaf - 3)) - 1)
+    source = _record(tree, slot, block - 1)
+    target = _record(tree, new_slot, block + (1 << (leaf - 3)) - 1)
     node.claim_slots(trail.records, source, target, level, new_slot)
     node.add_rows(tree, max(block - 1, 0), byte, trail.records, source + HEAD, target + HEAD)
     if position:
@@ -72,9 +76,10 @@ def extend(
 ) -> tuple[int, int, np.float32, np.float32]:
     """Take a path past a frozen leaf or one bit, following the hard decision at an information bit.
 
-    Returns its position and byte, what it paid, and what the other decision would cost (-1 if frozen).
+    Returns the path's position and byte, its penalty, and the other decision's penalty (-1 if frozen).
     """
-    block, bit = position >> 3, position & 7
+    block = position >> 3
+    bit = position & 7
     if not tree.info[block]:
         level = tree.leaf[block]
         record = _record(tree, slot, block + (1 << (level - 3)) - 1)
@@ -88,7 +93,8 @@ def extend(
     right = splat(a[4]), splat(a[5]), splat(a[6]), splat(a[7])
     llr = node.bit_llr(left + right, splat_bits(byte), bit, MIN_SUM)
     if (tree.info[block] >> bit) & 1:
-        byte ^= tree.inner[position] & -(simd.sign_bits(llr) & 1)
+        decision = simd.sign_bits(llr) & 1
+        byte ^= tree.inner[position] & -decision  # Adds the row if the decision is 1, without a branch.
         return position + 1, byte, np.float32(0), abs(simd.first(llr))
     cost = simd.first(node.penalty(llr, node.as_sign(splat_bits(byte), bit)))
     return position + 1, byte, cost, np.float32(-1)

@@ -56,13 +56,16 @@ def build_tree(length: int, info_set: Array, rows: Array, checks: Array) -> Tree
     mask = np.zeros(length, dtype=np.uint8)
     mask[info_set] = 1
     words = max(4, length // 64)
-    padded, checks = (np.pad(packed, [(0, 0), (0, words - rows.shape[1])]) for packed in (rows, checks))
+    padding = [(0, 0), (0, words - rows.shape[1])]
+    padded = np.pad(rows, padding)
+    checks = np.pad(checks, padding)
     inner = np.zeros(length, dtype=np.int64)
     inner[info_set] = padded.view(np.uint8)[np.arange(len(rows)), info_set >> 3]
     depth = length.bit_length() - 1
     leaf = np.full(length // 8, 3)
     for level in range(4, depth):
-        leaf[:: 1 << (level - 3)][~mask.reshape(-1, 1 << level).any(axis=1)] = level
+        frozen_nodes = ~mask.reshape(-1, 1 << level).any(axis=1)
+        leaf[:: 1 << (level - 3)][frozen_nodes] = level
     before = np.append(0, mask.reshape(-1, 8).sum(axis=1, dtype=np.int64).cumsum())
     info = pack(mask.reshape(-1, 8)).ravel()
     row_sums = _row_sums(length, info_set, padded)
@@ -148,6 +151,7 @@ def left_child(llr: Array, parent: int, child: int, size: int, arithmetic: Arith
 
 @step
 def byte_signs(bits: Array, v: int) -> Vector:
+    """A vector whose signs are the byte `v` of the packed bits."""
     return simd.spread_bits(bits[v >> 3] >> (8 * (v & 7)))
 
 
@@ -160,7 +164,7 @@ def right_child(llr: Array, parent: int, child: int, size: int, left_word: Array
 
 @step
 def node_penalty(llr: Array, node: int, size: int, word: Array, arithmetic: Arithmetic) -> float:
-    """What a path pays for taking `word` at a node."""
+    """What taking `word` at a node adds to a path's metric."""
     cost = splat(0)
     for v in range(size >> 3):
         cost = simd.add(cost, bit_cost(load(llr, node + 8 * v), byte_signs(word, v), arithmetic))
@@ -179,7 +183,7 @@ def add_rows(tree: Tree, block: int, ones: int, u: Array, source: int, target: i
     if tree.depth <= WINDOW_LEVEL:
         add_row_sums(tree, tree.words, block, ones, u, source, target)
         return
-    if source != target:  # Long rows: it pays to branch, and to touch only those that are chosen.
+    if source != target:  # Rows are long here, so it is faster to branch and add only the chosen ones.
         copy_words(u, source, target, tree.words)
     ones &= tree.info[block]
     while ones:
@@ -191,8 +195,9 @@ def add_rows(tree: Tree, block: int, ones: int, u: Array, source: int, target: i
 
 @step
 def add_row_sums(tree: Tree, words: int, block: int, ones: int, u: Array, source: int, target: int) -> None:
-    """The same for the block's own window of u, which has that many words."""
-    low, high = (32 * block + (ones & 15)) * words, (32 * block + 16 + ((ones >> 4) & 15)) * words
+    """As `add_rows`, for the block's own window of u, which has that many words."""
+    low = (32 * block + (ones & 15)) * words
+    high = (32 * block + 16 + ((ones >> 4) & 15)) * words
     for w in range(0, WINDOW_WORDS, 4):
         if w < words:
             both = bit_xor(load(tree.row_sums, low + w), load(tree.row_sums, high + w))
@@ -231,11 +236,13 @@ def block_byte(u: Array, row: int, block: int) -> int:
 
 @step
 def as_sign(bits: Vector, position: int) -> Vector:
+    """Move the bit at `position` of each lane into its sign."""
     return simd.shift_left(bits, 31 - position)
 
 
 @step
 def merge(bits: Vector, half: int, mask: int) -> Vector:
+    """One stage of the polar transform in each lane: add to each bit of `mask` the bit `half` above it."""
     return bit_xor(bits, bit_and(simd.shift_right(bits, half), splat_bits(mask)))
 
 
@@ -266,4 +273,6 @@ def pair_llrs(a: tuple[Vector, ...], u: Vector, bit: int, arithmetic: Arithmetic
 @step
 def bit_llr(a: tuple[Vector, ...], u: Vector, bit: int, arithmetic: Arithmetic) -> Vector:
     c0, c1 = pair_llrs(a, u, bit, arithmetic)
-    return repeat(c0, c1, as_sign(u, bit - 1)) if bit & 1 else check(c0, c1, arithmetic)
+    if bit & 1:
+        return repeat(c0, c1, as_sign(u, bit - 1))
+    return check(c0, c1, arithmetic)

@@ -3,7 +3,7 @@
 Copying a whole u vector at each block, and adding whole rows to it, would cost L K N. So a path's record
 holds only the window of u that is being decoded, and the rest waits in a *long vector*, which clones share.
 Between windows the rows of the window's ones are added to it. Paths agree in most of those, so each
-starts from the sum of a path like it, and adds only the rows in which the two differ.
+starts from the sum of a similar path, and adds only the rows in which the two differ.
 """
 
 from typing import NamedTuple
@@ -17,9 +17,10 @@ from polarlab.kernels.jit import step
 from polarlab.kernels.simd import bit_xor, load, store
 from polarlab.kernels.tree import HEAD, Tree, aligned
 
-LEVEL, WORDS = node.WINDOW_LEVEL, node.WINDOW_WORDS
+LEVEL = node.WINDOW_LEVEL
+WORDS = node.WINDOW_WORDS
 _STRIDE = HEAD + WORDS
-_COMPARED = 16
+_COMPARED = 16  # Earlier paths among which a similar one is sought: more comparisons, or more rows to add.
 
 
 class Windows(NamedTuple):
@@ -55,12 +56,15 @@ def _add_rows(tree: Tree, long: Array, target: int, word: int, ones: int) -> Non
 @step
 def _nearest(records: Array, bank: int, path: int) -> int:
     """Of the paths just before this one, that whose window differs in the fewest bits."""
-    nearest, fewest = 0, 64 * WORDS + 1
+    nearest = 0
+    fewest = 64 * WORDS + 1
     for other in range(max(path - _COMPARED, 0), path):
         count = 0
         for w in range(HEAD, HEAD + WORDS):
             count += simd.count_ones(records[bank + path * _STRIDE + w] ^ records[bank + other * _STRIDE + w])
-        nearest, fewest = (other, count) if count < fewest else (nearest, fewest)
+        if count < fewest:
+            nearest = other
+            fewest = count
     return nearest
 
 
@@ -69,7 +73,8 @@ def close_window(
     tree: Tree, long: Array, records: Array, bank: int, paths: int, window: int, slots: int
 ) -> None:
     """Give each path a new long vector, in the other bank, that takes in its record's window."""
-    first, sums = window * WORDS, 2 * slots * tree.words
+    first = window * WORDS
+    sums = 2 * slots * tree.words
     other_bank = slots if long_vector(tree, records, bank) < slots * tree.words else 0
     for path in range(paths):
         record = bank + path * _STRIDE
@@ -80,7 +85,8 @@ def close_window(
         for w in range(WORDS):
             models = records[bank + model * _STRIDE + HEAD + w] if path else 0
             _add_rows(tree, long, own_sum, first + w, records[record + HEAD + w] ^ models)
-        source, target = long_vector(tree, records, record), (other_bank + path) * tree.words
+        source = long_vector(tree, records, record)
+        target = (other_bank + path) * tree.words
         node.copy_words(long, source, target, first)
         for w in range(0, WORDS, 4):
             store(long, target + first + w, load(records, record + HEAD + w))
