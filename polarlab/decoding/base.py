@@ -91,7 +91,8 @@ class BuiltDecoder(ABC):
     def decode(self, llr: ArrayLike) -> Array:
         """(..., length) LLRs, positive for 0, to (..., K) message bits, uint8."""
         frames, shape = self._frames(llr)
-        return self.messages(self.search(frames)[0]).reshape(*shape, self.code.dimension)
+        u = self.search(frames)[0]
+        return self.messages(u).reshape(*shape, self.code.dimension)
 
     def decode_checked(self, llr: ArrayLike) -> tuple[Array, Array]:
         """The messages, and for each frame whether its word passes the checks. Without checks, all do.
@@ -99,15 +100,17 @@ class BuiltDecoder(ABC):
         A frame with fewer nonzero LLRs than information bits fails, because many words tie in it.
         """
         frames, shape = self._frames(llr)
-        code, u = self.code, self.search(frames)[0]
+        code = self.code
+        u = self.search(frames)[0]
         if not code.check_bits:
             warn(
                 f"{code.name} has no checks, so every frame passes; see design(crc=) and crc_polar(checked=)"
             )
         with np.errstate(over="ignore"):
             seen = np.asarray(llr, np.float32).reshape(-1, code.length)  # A tiny LLR is 0 to the kernels.
-        heard = np.count_nonzero(seen, axis=1) >= len(code.info_set)
-        passed = self.passed(u) & (heard | (not code.check_bits))
+        passed = self.passed(u)
+        if code.check_bits:
+            passed &= np.count_nonzero(seen, axis=1) >= len(code.info_set)
         return self.messages(u).reshape(*shape, code.dimension), passed.reshape(shape)
 
     def messages(self, u: Array) -> Array:
@@ -127,11 +130,14 @@ class BuiltDecoder(ABC):
 
     def eligible(self, u: Array) -> Array:
         """Whether each u is among the words that the decoder chooses from, and not just its last resort."""
-        return self.passed(u) if self.code.framing.choose else np.ones(u.shape[:-1], bool)
+        if self.code.framing.choose:
+            return self.passed(u)
+        return np.ones(u.shape[:-1], bool)
 
     def _frames(self, llr: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         """A user's LLRs as `search` takes them, and the shape of their leading axes."""
-        values, length = np.asarray(llr), self.code.length
+        values = np.asarray(llr)
+        length = self.code.length
         if values.dtype.kind not in "iuf":
             raise ValueError(f"llr has the type {values.dtype}; give real numbers")
         if values.shape[-1:] != (length,):

@@ -1,7 +1,7 @@
 """Successive cancellation list decoding as a textbook has it: bit by bit, with no shortcut, in float64.
 
-The tuned kernel is tested against this twin. It also does the exact arithmetic, and lets an observer watch
-the list. Arrays are (frames, paths, ...).
+The tuned kernel is tested against this twin. The twin also does the exact arithmetic, and lets an observer
+watch the list. Arrays are (frames, paths, ...).
 """
 
 from collections.abc import Callable
@@ -20,7 +20,8 @@ def min_sum(a: Array, b: Array) -> Array:
 
 def box_plus(a: Array, b: Array) -> Array:
     """2 artanh(tanh(a / 2) tanh(b / 2)), accurate for tiny and for huge LLRs."""
-    small, large = np.minimum(abs(a), abs(b)), np.maximum(abs(a), abs(b))
+    small = np.minimum(abs(a), abs(b))
+    large = np.maximum(abs(a), abs(b))
     correction = np.expm1(-small) * np.expm1(-large) / (np.exp(-small.clip(max=40)) + np.exp(-large))
     size = np.where(small < 40, np.log1p(correction), small - np.log1p(np.exp(small - large)))
     return np.sign(a) * np.sign(b) * size
@@ -42,6 +43,7 @@ def plain_list(
     rows = dict(zip(code.info_set.tolist(), np.packbits(code.precoder_matrix(), axis=1), strict=True))
     u = np.zeros((len(llr), 1, -(-code.length // 8)), dtype=np.uint8)  # Decided bits, then frozen values.
     metrics = np.zeros((len(llr), 1))
+    check = box_plus if exact else min_sum
 
     def cost(llr: Array, bit: Array | int) -> Array:
         against = np.where(bit, llr, -llr)
@@ -68,7 +70,7 @@ def plain_list(
         half = llr.shape[2] // 2
         if not half:
             return leaf(llr[..., 0], first)
-        left, parents = walk((box_plus if exact else min_sum)(llr[..., :half], llr[..., half:]), first)
+        left, parents = walk(check(llr[..., :half], llr[..., half:]), first)
         a, b = llr[frames, parents, :half], llr[frames, parents, half:]
         right, later = walk(b + np.where(left, -a, a), first + half)
         return np.concatenate([left[frames, later] ^ right, right], axis=2), parents[frames, later]

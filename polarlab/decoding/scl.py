@@ -20,17 +20,23 @@ from polarlab.kernels.arithmetic import EXACT, MIN_SUM
 from polarlab.kernels.bits import combine_rows
 from polarlab.kernels.modes import NO_LOOKAHEAD, NO_SOFT_OUTPUT, NO_TRACING, Lookahead, SoftOutput, Tracing
 
-_SHORTER = (1, 4, 32, 256)  # Lists that are tried before a longer one.
+# Lists that are tried before a longer one. Each pass settles some frames, and is wasted on the others.
+_SHORTER_LISTS = (1, 4, 32, 256)
+_LEAST_RATIO = 8  # A list other than 1 is tried only if the full list is this many times as long.
+_LEAST_ADAPTIVE_RATIO = 2  # The same for the adaptive decoder, whose short lists can settle more frames.
 _ROUNDING = np.float32(1.0001)  # Two sums of the same penalties in float32 are within this factor.
 _FEW_FRAMES = 3  # Fewer leave too many lanes empty.
-_PROBE, _WORTHWHILE = 64, 0.15  # The lanes go on past that many frames if they settle this share of them.
+_PROBE_FRAMES = 64  # With limits, SC is tried on this many frames, to see whether it saves time on the rest.
+_LEAST_SETTLED = 0.15  # The share of those frames that SC has to settle.
 _SOFT_BYTES = 1 << 22  # Of the final lists that soft output holds at a time.
 
 
 class _Outcome(NamedTuple):
+    """What one pass gives; see `decode_frames`."""
+
     u: Array  # (frames, kept, words)
     metrics: Array  # (frames, kept); infinite where no path is left.
-    dropped_bounds: Array  # Under the metric of every path that was dropped for lack of room.
+    dropped_bounds: Array  # (frames,); under the metric of every path that was dropped for lack of room.
 
 
 class SCLDecoder(BuiltDecoder):
@@ -56,7 +62,8 @@ class SCLDecoder(BuiltDecoder):
         min_confidence: float | None = None,
     ) -> None:
         self.min_confidence = None if min_confidence is None else check_confidence(min_confidence)
-        self.exact, self.adaptive = bool(exact) or min_confidence is not None, bool(adaptive)
+        self.exact = bool(exact) or min_confidence is not None
+        self.adaptive = bool(adaptive)
         if self.exact and self.adaptive:
             other = "exact" if exact else "min_confidence"
             raise ValueError(f"both {other} and adaptive are set; the adaptive decoder uses min-sum")
@@ -69,7 +76,8 @@ class SCLDecoder(BuiltDecoder):
 
     @property
     def memory(self) -> int:
-        return (self._paths + 16) * (self.code.mother_length + 32) * (48 if self.exact else 5)
+        bytes_per_bit = 48 if self.exact else 5  # `confirmed` runs the float64 twin, which needs more.
+        return (self._paths + 16) * (self.code.mother_length + 32) * bytes_per_bit
 
     def decode_list(self, llr: ArrayLike) -> tuple[Array, Array]:
         """The final list, best first: messages (..., P, K) and metrics (..., P), with P = min(L, 2^K).
@@ -80,7 +88,8 @@ class SCLDecoder(BuiltDecoder):
         frames, shape = self._frames(llr)
         u, metrics, _ = self._pass(frames, self._paths, kept=self._paths)
         if self.exact:  # Less what the padding of a very short code has cost.
-            metrics = metrics.astype(float) - max(8 - self.code.mother_length, 0) * np.log(2)
+            padding = max(8 - self.code.mother_length, 0)
+            metrics = metrics.astype(float) - padding * np.log(2)
         order = np.argsort(metrics, axis=1, kind="stable")
         rows = np.arange(len(frames))[:, None]
         messages = self.messages(u[rows, order]).reshape(*shape, self._paths, self.code.dimension)
@@ -109,58 +118,82 @@ class SCLDecoder(BuiltDecoder):
 
     def soft_search(self, llr: Array, stop: Stop | None = None) -> tuple[Array, Array]:
         """From `mother_llrs`: each frame's packed u vector, and its confidence."""
-        answers, confidence = np.zeros((len(llr), self.code.tree.words), np.int64), np.zeros(len(llr))
-        count = max(_SOFT_BYTES // (8 * self._paths * self.code.tree.words), 1)
-        for at in (slice(first, first + count) for first in range(0, len(llr), count)):
-            dropped = np.empty(len(llr[at]), np.float32)
-            soft_output = SoftOutput(True, self._discounts, dropped)
-            u, metrics, _ = self._pass(llr[at], self._paths, None, stop, self._paths, soft_output)
-            words = np.where(self.passed(u), metrics, np.inf)  # A path that fails a check is no word.
-            best = np.arange(len(u)), metrics.argmin(axis=1)
-            if self.code.framing.choose:
-                best = best[0], np.where(words.min(axis=1) < np.inf, words.argmin(axis=1), best[1])
-            answers[at], own, words[best] = u[best], words[best], dropped
-            confidence[at] = _log_odds(own, words)
+        words = self.code.tree.words
+        answers = np.zeros((len(llr), words), np.int64)
+        confidence = np.zeros(len(llr))
+        count = max(_SOFT_BYTES // (8 * self._paths * words), 1)
+        for first in range(0, len(llr), count):
+            part = slice(first, first + count)
+            answers[part], confidence[part] = self._soft_pass(llr[part], stop)
         return answers, confidence
+
+    def _soft_pass(self, llr: Array, stop: Stop | None) -> tuple[Array, Array]:
+        """`soft_search` for frames whose final lists can all be held at once."""
+        soft_output = SoftOutput(True, self._discounts, np.empty(len(llr), np.float32))
+        u, metrics, _ = self._pass(llr, self._paths, stop=stop, kept=self._paths, soft_output=soft_output)
+        word_metrics = np.where(self.passed(u), metrics, np.inf)  # A path that fails a check is no word.
+        best = metrics.argmin(axis=1)
+        if self.code.framing.choose:
+            any_passes = word_metrics.min(axis=1) < np.inf
+            best = np.where(any_passes, word_metrics.argmin(axis=1), best)
+        frames = np.arange(len(llr))
+        answer_metrics = word_metrics[frames, best]
+        # The answer's rivals are the list's other words and the dropped paths, which take the answer's place.
+        word_metrics[frames, best] = soft_output.dropped_metrics
+        return u[frames, best], _log_odds(answer_metrics, word_metrics)
 
     @cached_property
     def _discounts(self) -> Array:
         """A dropped path loses half its mass to each later frozen bit and check, but none to shortening."""
-        halves = ~self.code.info_mask & ~void_rows(self.code.copies)
-        later = halves.sum() - halves.cumsum() + self.code.check_bits
-        return np.pad(math.log(2) * later, (max(8 - len(later), 0), 0)).astype(np.float32)
+        halves_mass = ~self.code.info_mask & ~void_rows(self.code.copies)
+        later_halvings = halves_mass.sum() - halves_mass.cumsum() + self.code.check_bits
+        padding = max(8 - self.code.mother_length, 0)
+        return np.pad(math.log(2) * later_halvings, (padding, 0)).astype(np.float32)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
         if self.exact or self._paths == 1:
             return self._pass(llr, self._paths, stop=stop).u[:, 0], 0
-        # A short list finds a word cheaply, and that word's metric limits the next, longer one.
+
+        # A short list finds a word cheaply, and that word's metric limits the next, longer list.
         if limits is None:
-            least_gain = 2 if self.adaptive else 8
-            shorter = [size for size in _SHORTER if size == 1 or least_gain * size <= self._paths]
+            sizes = self._shorter_lists()
+            limits = np.full(len(llr), NO_LIMIT)
         else:
-            shorter = [1] if self._lanes_pay(llr) else []
-        limits = np.full(len(llr), NO_LIMIT) if limits is None else limits.copy()
-        answers, left = np.zeros((len(llr), self.code.tree.words), dtype=np.int64), np.arange(len(llr))
-        for size in [*shorter, self._paths]:
-            frames = llr if len(left) == len(llr) else llr[left]
-            u, metrics, dropped_bounds = self._pass(frames, size, limits[left], stop)
-            reached = np.where(self.eligible(u[:, 0]), metrics[:, 0] * _ROUNDING, np.float32(np.inf))
-            # If all that a list dropped was worse than its answer, a longer list has the same answer.
-            answered = (reached < np.inf) | (limits[left] >= NO_LIMIT)
-            settled = reached < dropped_bounds if size < self._paths else answered
-            answers[left[settled]] = u[settled, 0]
-            limits[left] = np.minimum(limits[left], reached)
-            left = left[~settled]
-        if len(left):  # The list lost every path within the limit.
-            answers[left] = self._pass(llr[left], self._paths, stop=stop).u[:, 0]
+            sizes = [1] if self._sc_saves_time(llr) else []
+            limits = limits.copy()
+        sizes.append(self._paths)
+
+        answers = np.zeros((len(llr), self.code.tree.words), dtype=np.int64)
+        pending = np.arange(len(llr))
+        for size in sizes:
+            frames = llr if len(pending) == len(llr) else llr[pending]
+            u, metrics, dropped_bounds = self._pass(frames, size, limits[pending], stop)
+            best_u = u[:, 0]
+            reached = np.where(self.eligible(best_u), metrics[:, 0] * _ROUNDING, np.float32(np.inf))
+            if size < self._paths:
+                # If every dropped path was worse than the answer, a longer list has the same answer.
+                settled = reached < dropped_bounds
+            else:
+                settled = (reached < np.inf) | (limits[pending] >= NO_LIMIT)
+            answers[pending[settled]] = best_u[settled]
+            limits[pending] = np.minimum(limits[pending], reached)
+            pending = pending[~settled]
+        if len(pending):  # The full list kept no eligible word within the limit, so decode without a limit.
+            answers[pending] = self._pass(llr[pending], self._paths, stop=stop).u[:, 0]
         return answers, 0
 
-    def _lanes_pay(self, llr: Array) -> bool:
+    def _shorter_lists(self) -> list[int]:
+        """The list sizes to try before the full one, when no limits are given."""
+        ratio = _LEAST_ADAPTIVE_RATIO if self.adaptive else _LEAST_RATIO
+        return [size for size in _SHORTER_LISTS if size == 1 or ratio * size <= self._paths]
+
+    def _sc_saves_time(self, llr: Array) -> bool:
         """Whether enough of the first frames are so clean that one path settles them."""
-        if len(llr) < 4 * _PROBE:
+        if len(llr) < 4 * _PROBE_FRAMES:
             return False
-        _, metrics, dropped_bounds = self._pass(llr[:_PROBE], 1)
-        return bool((metrics[:, 0] < dropped_bounds).mean() > _WORTHWHILE)
+        _, metrics, dropped_bounds = self._pass(llr[:_PROBE_FRAMES], 1)
+        settled = metrics[:, 0] < dropped_bounds
+        return bool(settled.mean() > _LEAST_SETTLED)
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
         if self.exact:
@@ -174,16 +207,20 @@ class SCLDecoder(BuiltDecoder):
         """Where `found` is wrong the float64 twin decodes again, because exact counts are the twin's."""
         if not self.exact:
             return found
-        mother, tree, found = self.code.mother, self.code.tree, found.copy()
+        mother = self.code.mother
+        tree = self.code.tree
+        found = found.copy()
         count = frames_at_once(mother, self._paths)
 
         def watch(*_: object) -> None:
             check_stop(stop)
 
-        for at in (slice(first, first + count) for first in range(0, len(llr), count)):
-            messages, _ = plain_list(mother, llr[at, : mother.length], self._paths, True, watch)
+        for first in range(0, len(llr), count):
+            part = slice(first, first + count)
+            messages, _ = plain_list(mother, llr[part, : mother.length], self._paths, True, watch)
             paths = combine_rows(messages, tree.rows.reshape(-1, tree.words))
-            found[at] = paths[np.arange(len(paths)), self.eligible(paths).argmax(axis=1)]
+            first_eligible = self.eligible(paths).argmax(axis=1)  # The best path, if none is eligible.
+            found[part] = paths[np.arange(len(paths)), first_eligible]
         return found
 
     def mean_entropies(self, llr: Array) -> Array:
@@ -202,7 +239,7 @@ class SCLDecoder(BuiltDecoder):
         soft_output: SoftOutput = NO_SOFT_OUTPUT,
         tracing: Tracing = NO_TRACING,
     ) -> _Outcome:
-        """Decode each frame once, with a list of `size`. Returns the best path, or all `kept` of them."""
+        """Decode each frame once, with a list of `size`. `kept` is 1 for the best path, or `size` for all."""
         arithmetic = EXACT if self.exact or soft_output.on or tracing.on else MIN_SUM
         lookahead = NO_LOOKAHEAD
         if self._uses_lookahead and size < self._paths:
@@ -232,5 +269,6 @@ def _log_odds(own: Array, others: Array) -> Array:
     """ln of the mass of each frame's `own` metric over the masses in its row of `others`."""
     nearest = others.min(axis=1).clip(max=NO_LIMIT)
     with np.errstate(divide="ignore", invalid="ignore"):
-        odds = nearest.astype(float) - own - np.log(np.exp(nearest[:, None] - others).sum(axis=1))
+        relative_mass = np.exp(nearest[:, None] - others).sum(axis=1)
+        odds = nearest.astype(float) - own - np.log(relative_mass)
     return np.where(np.isfinite(own), odds, -np.inf)
