@@ -54,7 +54,57 @@ def _check(tree: Tree, u: Array, passed: Array) -> None:
 
 
 class BuiltDecoder(ABC):
-    """A decoder that has been built for one code. A subclass has to write `memory` and `search`."""
+    """A decoder that has been built for one code. A subclass has to write `memory` and `search`.
+
+    This class checks a user's LLRs, undoes the framing and turns u into messages, so `search` sees only the
+    mother code, of length N = `code.mother_length`. The constructor reads `memory`, so set whatever that
+    needs before calling the constructor.
+
+    `search(llr, limits, stop)` gets:
+
+    - `llr`: float32, C-contiguous, of the shape (frames, max(N, 8)), where frames may be 0. The first N
+      columns belong to the mother's word `polar_transform(u)`, and are positive for 0. A code shorter than 8
+      is padded with columns of 0 on the right. A punctured bit has 0, a shortened one `CERTAIN`, the copies
+      of a repeated bit are summed, and the offset is taken out. No value is NaN, infinite or -0.0. The array
+      may be the user's own, so do not write to it.
+    - `limits`: None, or float32 of the shape (frames,). A decoder may ignore it.
+    - `stop`: None, or an event. Call `check_stop(stop)` between pieces of work.
+
+    It returns `(u, visits)`:
+
+    - `u`: a new int64 array of the shape (frames, `code.tree.words`), where words = max(N // 64, 4). A row
+      holds all N bits of u, the frozen bits' values too, as `code.precode(message)` gives them. Bit i of word
+      w is u[64 w + i], and unused bits are 0. A code shorter than 8 takes the last N bits of the first byte.
+      `packed_input(bits, code.tree)` in `polarlab.kernels.tree` packs (frames, N) bits in this way, and
+      `input_bits(u, N)` unpacks them.
+    - `visits`: the number of bits that a sequential search visited in all frames; 0 for other decoders.
+
+    Parameters
+    ----------
+    code : Code
+        The code to decode.
+    list_size : int
+        The number of paths that the decoder keeps (L), from 1 to 65536.
+
+    Examples
+    --------
+    A maximum-likelihood decoder, which tries every message:
+
+    >>> class Exhaustive(BuiltDecoder):
+    ...     @property
+    ...     def memory(self):
+    ...         return (8 * self.code.mother_length) << self.code.dimension
+    ...
+    ...     def search(self, llr, limits=None, stop=None):
+    ...         messages = np.array(list(np.ndindex((2,) * self.code.dimension)))
+    ...         u = self.code.precode(messages)
+    ...         symbols = 1 - 2.0 * polar_transform(u)
+    ...         correlations = llr[:, : self.code.mother_length] @ symbols.T
+    ...         return packed_input(u[correlations.argmax(axis=1)], self.code.tree), 0
+    >>> from polarlab.kernels.bits import polar_transform
+    >>> Exhaustive(Code(4, [1, 3]), list_size=1).decode([-3.0, -2.0, 1.0, -0.5])
+    array([1, 0], dtype=uint8)
+    """
 
     def __init__(self, code: Code, list_size: int) -> None:
         self.code = check_code(code)
@@ -68,36 +118,145 @@ class BuiltDecoder(ABC):
 
     @abstractmethod
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
-        """From `mother_llrs`: each frame's packed u vector, and the bits that a sequential search visited.
+        """Decode frames of the mother code into packed u vectors.
 
-        `limits` holds a metric for each frame that some codeword is known to reach. It saves work, and
-        changes no decision but the choice among paths that tie. Once `stop` is set the search raises
-        `CancelledError`.
+        The class's docstring gives the layout of the arrays.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        limits : ndarray of float32, shape (frames,), optional
+            For each frame, a min-sum metric that some codeword is known to reach. It saves work, and
+            changes no decision but the choice among paths that tie.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        u : ndarray of int64, shape (frames, words)
+            Each frame's u vector, packed by `polarlab.kernels.tree.packed_input`.
+        visits : int
+            The bits that a sequential search visited, in all frames; 0 for other decoders.
         """
 
     def soft_search(self, llr: Array, stop: Stop | None = None) -> tuple[Array, Array]:
-        """As `search`, with each answer's confidence. Only a decoder with soft output has this."""
+        """Decode as `search` does, and give each answer's confidence.
+
+        Only a decoder with soft output has this.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        u : ndarray of int64, shape (frames, words)
+            Each frame's u vector, packed by `polarlab.kernels.tree.packed_input`.
+        confidence : ndarray of float64, shape (frames,)
+            The natural log of the odds that each answer is right.
+
+        Raises
+        ------
+        NotImplementedError
+            If the decoder has no soft output.
+        """
         raise NotImplementedError(f"{type(self).__name__} gives no confidence")
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
-        """As `search`, but it gives up where no answer is within `limits`. Returns u, and where it did."""
+        """Decode as `search` does, but allow giving up where no answer is within `limits`.
+
+        A decoder that does not prune gives up only where its answer is not `eligible`.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        limits : ndarray of float32, shape (frames,)
+            For each frame, the highest min-sum metric of interest.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        u : ndarray of int64, shape (frames, words)
+            Each frame's u vector, packed by `polarlab.kernels.tree.packed_input`.
+        gave_up : ndarray of bool, shape (frames,)
+            True where the decoder gave up. There `u` is no answer.
+        """
         u = self.search(llr, limits, stop)[0]
         return u, ~self.eligible(u)
 
     def confirmed(self, llr: Array, found: Array, stop: Stop | None = None) -> Array:
-        """The u vectors that a simulation counts, for frames in which `search` has `found` wrong ones."""
+        """Give the u vectors that a simulation counts, for frames that `search` got wrong.
+
+        A decoder with a more precise twin can decode those frames again. This one returns `found`.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        found : ndarray of int64, shape (frames, words)
+            The packed u vectors that `search` gave for these frames.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        ndarray of int64, shape (frames, words)
+            The packed u vectors to count.
+        """
         return found
 
     def decode(self, llr: ArrayLike) -> Array:
-        """(..., length) LLRs, positive for 0, to (..., K) message bits, uint8."""
+        """Decode LLRs into messages.
+
+        Parameters
+        ----------
+        llr : array_like, shape (..., length)
+            Log-likelihood ratios of the sent bits, positive for 0. An erasure is 0, and a known bit may be
+            infinite.
+
+        Returns
+        -------
+        ndarray of uint8, shape (..., dimension)
+            The decoded message bits.
+
+        Raises
+        ------
+        ValueError
+            If `llr` has the wrong length, is not real, or holds a NaN.
+        """
         frames, shape = self._frames(llr)
         u = self.search(frames)[0]
         return self.messages(u).reshape(*shape, self.code.dimension)
 
     def decode_checked(self, llr: ArrayLike) -> tuple[Array, Array]:
-        """The messages, and for each frame whether its word passes the checks. Without checks, all do.
+        """Decode LLRs into messages, and tell whether each frame passes the code's checks.
 
-        A frame with fewer nonzero LLRs than information bits fails, because many words tie in it.
+        Without checks all frames pass, with a warning. With checks, a frame with fewer nonzero LLRs than
+        information bits fails, because many words tie in that frame.
+
+        Parameters
+        ----------
+        llr : array_like, shape (..., length)
+            Log-likelihood ratios of the sent bits, positive for 0. An erasure is 0, and a known bit may be
+            infinite.
+
+        Returns
+        -------
+        messages : ndarray of uint8, shape (..., dimension)
+            The decoded message bits.
+        passed : ndarray of bool, shape (...)
+            Whether each frame passes.
+
+        Raises
+        ------
+        ValueError
+            If `llr` has the wrong length, is not real, or holds a NaN.
         """
         frames, shape = self._frames(llr)
         code = self.code
@@ -114,12 +273,34 @@ class BuiltDecoder(ABC):
         return self.messages(u).reshape(*shape, code.dimension), passed.reshape(shape)
 
     def messages(self, u: Array) -> Array:
-        """The messages of packed u vectors."""
+        """Read the messages out of packed u vectors.
+
+        Parameters
+        ----------
+        u : ndarray of int64, shape (..., words)
+            Packed u vectors, as `search` returns them.
+
+        Returns
+        -------
+        ndarray of uint8, shape (..., dimension)
+            The message bits.
+        """
         information = input_bits(u, self.code.mother_length).take(self.code.info_set, axis=-1)
         return self.code.framing.message_of(information)
 
     def passed(self, u: Array) -> Array:
-        """Whether each packed u vector passes the code's checks."""
+        """Tell whether each packed u vector passes the code's checks, such as a CRC.
+
+        Parameters
+        ----------
+        u : ndarray of int64, shape (..., words)
+            Packed u vectors, as `search` returns them.
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+            True where every check holds, and everywhere for a code without checks.
+        """
         passed = np.empty(u.shape[:-1], bool)
         _check(self._with_checks, np.ascontiguousarray(u).reshape(-1, u.shape[-1]), passed.reshape(-1))
         return passed
@@ -129,7 +310,18 @@ class BuiltDecoder(ABC):
         return self.code.tree._replace(checks=packed_input(self.code.checks, self.code.tree).ravel())
 
     def eligible(self, u: Array) -> Array:
-        """Whether each u is among the words that the decoder chooses from, and not just its last resort."""
+        """Tell whether each u is among the words that the decoder chooses from, and not just its last resort.
+
+        Parameters
+        ----------
+        u : ndarray of int64, shape (..., words)
+            Packed u vectors, as `search` returns them.
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+            The same as `passed` if the code's checks choose among the list, and otherwise all true.
+        """
         if self.code.framing.choose:
             return self.passed(u)
         return np.ones(u.shape[:-1], bool)

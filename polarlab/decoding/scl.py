@@ -40,12 +40,30 @@ class _Outcome(NamedTuple):
 
 
 class SCLDecoder(BuiltDecoder):
-    """List decoding with `list_size` (L) paths, in float32 with min-sum.
+    """Successive cancellation list decoding in float32, by default with min-sum.
 
-    With `exact`, it uses exact box-plus and exact path metrics. With `adaptive`, it keeps the answer of a
-    shorter list that passes any checks and has a clear margin, which costs under 2% in FER. With
-    `min_confidence` it is exact, and `decode_checked` rejects an answer whose confidence is lower.
+    Parameters
+    ----------
+    code : Code
+        The code to decode.
+    list_size : int, default 32
+        The number of paths that the decoder keeps (L), from 1 to 65536.
+    exact : bool, default False
+        Whether to use exact box-plus and exact path metrics. That needs true LLRs.
+    adaptive : bool, default False
+        Whether to keep the answer of a shorter list that passes any checks and has a clear margin, which
+        costs under 2% in FER.
+    min_confidence : float, optional
+        The confidence, as ln of the odds, under which `decode_checked` rejects an answer; from -1000 to 1000.
+        It makes the decoder exact.
 
+    Raises
+    ------
+    ValueError
+        If `adaptive` is set together with `exact` or `min_confidence`, or the list would not fit in memory.
+
+    Examples
+    --------
     >>> code = Code(8, [3, 5, 6, 7])
     >>> llr = 4.0 - 8.0 * code.encode([1, 0, 1, 1])
     >>> llr[2] *= -0.5
@@ -76,14 +94,35 @@ class SCLDecoder(BuiltDecoder):
 
     @property
     def memory(self) -> int:
+        """The most bytes that one call of `decode` works in."""
         bytes_per_bit = 48 if self.exact else 5  # `confirmed` runs the float64 twin, which needs more.
         return (self._paths + 16) * (self.code.mother_length + 32) * bytes_per_bit
 
     def decode_list(self, llr: ArrayLike) -> tuple[Array, Array]:
-        """The final list, best first: messages (..., P, K) and metrics (..., P), with P = min(L, 2^K).
+        """Decode LLRs into the final list, best first.
 
-        A min-sum metric is the sum of `|LLR|` where the word differs from the hard decisions. An exact one is
-        minus the log of the word's probability, taking the symbols as independent. Checks play no part here.
+        The list has min(L, 2^k) paths, where k counts the information bits, with those of any CRC. Checks
+        play no part here.
+
+        Parameters
+        ----------
+        llr : array_like, shape (..., length)
+            Log-likelihood ratios of the sent bits, positive for 0. An erasure is 0, and a known bit may be
+            infinite.
+
+        Returns
+        -------
+        messages : ndarray of uint8, shape (..., paths, dimension)
+            Each path's message bits.
+        metrics : ndarray of float, shape (..., paths)
+            A min-sum metric is the sum of `|LLR|` where the word differs from the hard decisions. An exact
+            one is minus the natural log of the word's probability, taking the symbols as independent.
+
+        Examples
+        --------
+        >>> messages, metrics = SCLDecoder(Code(2, [1]), 2).decode_list([2.0, -0.5])
+        >>> messages.tolist(), metrics.tolist()
+        ([[0], [1]], [0.5, 2.0])
         """
         frames, shape = self._frames(llr)
         u, metrics, _ = self._pass(frames, self._paths, kept=self._paths)
@@ -96,12 +135,27 @@ class SCLDecoder(BuiltDecoder):
         return messages, metrics[rows, order].reshape(*shape, self._paths)
 
     def decode_soft(self, llr: ArrayLike) -> tuple[Array, Array]:
-        """The messages, and for each its confidence: ln of the odds that it is right, given true LLRs.
+        """Decode LLRs into messages, and give each one's confidence.
 
-        That is the mass of its word over the mass of the other words, both those in the list and those that
-        the dropped paths stand for (Yuan, Duffy and Medard, arXiv:2402.05004). It is -inf where a check
-        fails. The arithmetic is always exact, because min-sum is too sure of itself.
+        The confidence compares the mass of the answer with the mass of the other words, both those in the
+        list and those that the dropped paths stand for (Yuan, Duffy and Medard, arXiv:2402.05004). The
+        arithmetic is always exact, because min-sum is too sure of itself.
 
+        Parameters
+        ----------
+        llr : array_like, shape (..., length)
+            Log-likelihood ratios of the sent bits, positive for 0. An erasure is 0, and a known bit may be
+            infinite.
+
+        Returns
+        -------
+        messages : ndarray of uint8, shape (..., dimension)
+            The decoded message bits.
+        confidence : ndarray of float64, shape (...)
+            The natural log of the odds that each message is right, given true LLRs; -inf where a check fails.
+
+        Examples
+        --------
         >>> SCLDecoder(Code(2, [1]), 2).decode_soft([2.0, 1.5])[1].round(3)
         np.float64(3.5)
         """
@@ -110,14 +164,58 @@ class SCLDecoder(BuiltDecoder):
         return self.messages(u).reshape(*shape, self.code.dimension), confidence.reshape(shape)
 
     def decode_checked(self, llr: ArrayLike) -> tuple[Array, Array]:
-        """The messages, and for each frame whether it passes the code's checks and any `min_confidence`."""
+        """Decode LLRs into messages, and tell whether each frame passes the checks and any `min_confidence`.
+
+        Without `min_confidence` only the code's checks count. A code that has none passes every frame, with a
+        warning. With checks, a frame with fewer nonzero LLRs than information bits fails, because many words
+        tie in that frame.
+
+        Parameters
+        ----------
+        llr : array_like, shape (..., length)
+            Log-likelihood ratios of the sent bits, positive for 0. An erasure is 0, and a known bit may be
+            infinite.
+
+        Returns
+        -------
+        messages : ndarray of uint8, shape (..., dimension)
+            The decoded message bits.
+        passed : ndarray of bool, shape (...)
+            Whether each frame passes.
+
+        Raises
+        ------
+        ValueError
+            If `llr` has the wrong length, is not real, or holds a NaN.
+
+        Examples
+        --------
+        >>> decoder = SCLDecoder(Code(2, [1]), 2, min_confidence=3)
+        >>> decoder.decode_checked([[2.0, 1.5], [2.0, -1.5]])[1]
+        array([ True, False])
+        """
         if self.min_confidence is None:
             return super().decode_checked(llr)
         messages, confidence = self.decode_soft(llr)
         return messages, confidence >= self.min_confidence
 
     def soft_search(self, llr: Array, stop: Stop | None = None) -> tuple[Array, Array]:
-        """From `mother_llrs`: each frame's packed u vector, and its confidence."""
+        """Decode frames of the mother code into packed u vectors, with the confidence of `decode_soft`.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        u : ndarray of int64, shape (frames, words)
+            Each frame's u vector, packed by `polarlab.kernels.tree.packed_input`.
+        confidence : ndarray of float64, shape (frames,)
+            The natural log of the odds that each answer is right; -inf where a check fails.
+        """
         words = self.code.tree.words
         answers = np.zeros((len(llr), words), np.int64)
         confidence = np.zeros(len(llr))
@@ -151,6 +249,27 @@ class SCLDecoder(BuiltDecoder):
         return np.pad(math.log(2) * later_halvings, (padding, 0)).astype(np.float32)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
+        """Decode frames of the mother code into packed u vectors.
+
+        With min-sum, shorter lists go first, and a frame gets the full list only if they do not settle it.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        limits : ndarray of float32, shape (frames,), optional
+            For each frame, a min-sum metric that some codeword is known to reach. `limits` saves
+            work, and changes no decision but the choice among paths that tie. The exact decoder ignores it.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        u : ndarray of int64, shape (frames, words)
+            Each frame's u vector, packed by `polarlab.kernels.tree.packed_input`.
+        visits : int
+            Always 0; only a sequential search counts visits.
+        """
         if self.exact or self._paths == 1:
             return self._pass(llr, self._paths, stop=stop).u[:, 0], 0
 
@@ -196,6 +315,26 @@ class SCLDecoder(BuiltDecoder):
         return bool(settled.mean() > _LEAST_SETTLED)
 
     def survivors(self, llr: Array, limits: Array, stop: Stop | None = None) -> tuple[Array, Array]:
+        """Decode with the full list, and give up where no `eligible` answer is within `limits`.
+
+        The exact decoder ignores the limits, and gives up only where its answer is not `eligible`.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        limits : ndarray of float32, shape (frames,)
+            For each frame, the highest min-sum metric of interest.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        u : ndarray of int64, shape (frames, words)
+            Each frame's u vector, packed by `polarlab.kernels.tree.packed_input`.
+        gave_up : ndarray of bool, shape (frames,)
+            True where the decoder gave up. There `u` is no answer.
+        """
         if self.exact:
             return super().survivors(llr, limits, stop)
         u, metrics, _ = self._pass(llr, self._paths, limits, stop)
@@ -204,7 +343,25 @@ class SCLDecoder(BuiltDecoder):
         return u[:, 0], gave_up
 
     def confirmed(self, llr: Array, found: Array, stop: Stop | None = None) -> Array:
-        """Where `found` is wrong the float64 twin decodes again, because exact counts are the twin's."""
+        """Give the u vectors that a simulation counts, for frames that `search` got wrong.
+
+        With `exact` the float64 twin decodes those frames again, because exact counts are the twin's. With
+        min-sum the result is `found`.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        found : ndarray of int64, shape (frames, words)
+            The packed u vectors that `search` gave for these frames.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        ndarray of int64, shape (frames, words)
+            The packed u vectors to count.
+        """
         if not self.exact:
             return found
         mother = self.code.mother
@@ -224,7 +381,18 @@ class SCLDecoder(BuiltDecoder):
         return found
 
     def mean_entropies(self, llr: Array) -> Array:
-        """The entropy of the exact list after each bit, averaged over frames as `search` takes them."""
+        """Measure the entropy of the list after each bit, with exact arithmetic.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+
+        Returns
+        -------
+        ndarray of float64, shape (mother_length,)
+            The entropy of the posterior over the list, in bits, averaged over the frames.
+        """
         sums = np.zeros(llr.shape[1])
         self._pass(llr, self._paths, tracing=Tracing(True, sums))
         return sums[-self.code.mother_length :] / len(llr)

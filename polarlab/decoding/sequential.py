@@ -66,13 +66,33 @@ class _Workspace(NamedTuple):
 
 
 class SequentialDecoder(BuiltDecoder):
-    """Always extends the path of best score: its min-sum penalty plus the penalty expected from there on.
+    """Sequential (stack) decoding, which always extends the path of best score.
 
-    Once a bit has been visited `list_size` (L) times, paths that have not passed it are dropped. The
-    expectation is that of the sent path at `ebn0_db`, so the LLRs must be the true ones, 2 y / sigma^2.
-    For another `channel`, name it, with its `probability` if it has one. Where checks choose, the search goes
-    on until a word passes them.
+    A path's score is its min-sum penalty plus the penalty expected from there on. The expectation is that of
+    the sent path at `ebn0_db`, so the LLRs must be the true ones, 2 y / sigma^2 on AWGN. Where checks choose,
+    the search goes on until a word passes them.
 
+    Parameters
+    ----------
+    code : Code
+        The code to decode.
+    list_size : int
+        The most visits to a bit (L), from 1 to 65536. After that many, paths that have not passed the bit are
+        dropped.
+    ebn0_db : float, optional
+        The channel's Eb/N0 in dB. It is needed unless the channel takes a `probability`.
+    channel : str or Channel, default "awgn"
+        The channel that the LLRs come from: a `Channel`, or a name such as "rayleigh" or "bsc".
+    probability : float, optional
+        The level of a channel that takes a probability, such as "bsc" or "bec", in place of `ebn0_db`.
+
+    Raises
+    ------
+    ValueError
+        If the channel does not get exactly one level of its kind, or the search would not fit in memory.
+
+    Examples
+    --------
     >>> code = Code(8, [3, 5, 6, 7])
     >>> decoder = SequentialDecoder(code, list_size=16, ebn0_db=2.0)
     >>> decoder.decode(4.0 - 8.0 * code.encode([1, 0, 1, 1])), decoder.mean_work
@@ -100,6 +120,7 @@ class SequentialDecoder(BuiltDecoder):
 
     @property
     def memory(self) -> int:
+        """The most bytes that one call of `decode` works in."""
         llrs, words = trail_sizes(self.code.tree, self.list_size)
         return 4 * llrs + 8 * words + 16 * self.list_size * len(self.code.info_set)
 
@@ -109,6 +130,24 @@ class SequentialDecoder(BuiltDecoder):
         return self._visits / max(self._bits, 1)
 
     def search(self, llr: Array, limits: Array | None = None, stop: Stop | None = None) -> tuple[Array, int]:
+        """Decode frames of the mother code into packed u vectors, and count the work.
+
+        Parameters
+        ----------
+        llr : ndarray of float32, shape (frames, max(mother_length, 8))
+            The mother code's LLRs, as `polarlab.decoding.base.mother_llrs` gives them.
+        limits : ndarray of float32, shape (frames,), optional
+            Not used: this decoder does not prune by `limits`.
+        stop : threading.Event, optional
+            Once it is set, the call raises `concurrent.futures.CancelledError`.
+
+        Returns
+        -------
+        u : ndarray of int64, shape (frames, words)
+            Each frame's u vector, packed by `polarlab.kernels.tree.packed_input`.
+        visits : int
+            The bits that the search visited, in all frames. `mean_work` takes them in too.
+        """
         tree = self.code.tree
         size = self.list_size
         trail = new_trail(tree, size)
