@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from scipy import special
 
 import polarlab as pl
+from polarlab.decoding.list_kernel import NO_LIMIT, decode_frames
 from polarlab.decoding.plain import box_plus, plain_list
+from polarlab.kernels.arithmetic import Exact, MinSum
 from polarlab.simulation.batches import draw, transmit
 from polarlab.simulation.insight import list_entropies
 
@@ -88,7 +90,7 @@ def test_pruning_by_the_sent_word_changes_no_decision(name, list_size):
     code = pl.load_code(name)
     sent, llr, limits = transmit(code, 1, *draw(code.length, 1, 0, (0, 600)))
     decoder = pl.SCLDecoder(code, list_size)
-    unpruned = decoder.survivors(llr, np.full(600, 1e38, np.float32))[0]
+    unpruned = decoder.survivors(llr, np.full(600, NO_LIMIT))[0]
     survivor, lost = decoder.survivors(llr, limits)
     errs = (unpruned != sent).any(axis=1)
     assert 10 < errs.sum() < 300 and (errs == ((survivor != sent).any(axis=1) | lost)).all()
@@ -96,7 +98,8 @@ def test_pruning_by_the_sent_word_changes_no_decision(name, list_size):
 
 
 def test_box_plus_is_exact_at_every_scale():
-    a, b = np.array([1e-9, -0.3, 5, 60, 1e30]), np.array([2e-9, 2, -7, 61, -1e30])
+    a = np.array([1e-9, -0.3, 5, 60, 1e30])
+    b = np.array([2e-9, 2, -7, 61, -1e30])
     expected = [*2 * np.arctanh(np.tanh(a[:3] / 2) * np.tanh(b[:3] / 2)), -np.logaddexp(-60, -61), -1e30]
     assert box_plus(a, b) == pytest.approx(expected, rel=1e-9, abs=0)
 
@@ -137,9 +140,8 @@ def test_infinite_llrs_erasures_and_shapes(make):
     decoded = make(code).decode(llr)
     assert decoded.dtype == np.uint8 and (decoded == messages).all()
     assert make(code).decode(np.empty((0, 64))).shape == (0, 22)
-    assert make(code).decode(np.where(np.arange(64) % 7, np.inf, -np.inf)).shape == (
-        22,
-    )  # No word fits these.
+    fits_no_word = np.where(np.arange(64) % 7, np.inf, -np.inf)
+    assert make(code).decode(fits_no_word).shape == (22,)
 
 
 @pytest.mark.parametrize("make", DECODERS)
@@ -193,7 +195,7 @@ def test_a_long_frame_can_be_stopped_in_its_middle(make):
     code = pl.precode(1024, pl.polar(1024, 512).info_set)
     llr = np.random.default_rng(0).normal(0, 9, (1, 1024)).astype(np.float32)
     with pytest.raises(CancelledError):
-        make(code).search(llr, np.full(1, 1e38, np.float32), SecondLook())
+        make(code).search(llr, np.full(1, NO_LIMIT), SecondLook())
 
 
 def test_a_frame_that_pauses_gets_the_twins_answer():
@@ -216,6 +218,19 @@ def test_the_exact_kernel_has_its_twins_decisions(name, list_size):
     _, llr = noisy(code, 1, 100)
     expected = plain_list(code, llr, list_size, exact=True)[0][:, 0]
     assert (pl.SCLDecoder(code, list_size, exact=True).decode(llr) == expected).all()
+
+
+def test_the_list_kernel_is_compiled_once_for_each_arithmetic_whatever_the_modes():
+    code = pl.load_code("5g:128,64")
+    _, llr = noisy(code, 0, 20)
+    pl.SCLDecoder(code, 8).decode(llr)
+    pl.SCLDecoder(code, 8, exact=True).decode(llr)
+    compiled = list(decode_frames.signatures)
+    assert {getattr(kind, "instance_class", None) for kinds in compiled for kind in kinds} >= {MinSum, Exact}
+    pl.SCLDecoder(code, 8, adaptive=True).decode(llr)
+    pl.SCLDecoder(code, 8).decode_soft(llr)
+    pl.SCLDecoder(code, 8).mean_entropies(llr)
+    assert decode_frames.signatures == compiled
 
 
 def test_the_kernels_entropies_are_the_twins():
@@ -272,7 +287,8 @@ def test_a_seed_gives_the_counts_of_release_0_2(name, ebn0_db, list_size, decode
 def test_infinite_llrs_among_noisy_ones_decode_like_very_large_ones(make):
     code = pl.pac(64, 32)
     messages, llr = noisy(code, -2, 300)
-    known, signs = np.random.default_rng(0).random(llr.shape) < 0.4, 1 - 2.0 * code.encode(messages)
+    known = np.random.default_rng(0).random(llr.shape) < 0.4
+    signs = 1 - 2.0 * code.encode(messages)
     infinite, large = (make(code).decode(np.where(known, size * signs, llr)) for size in (np.inf, 1e4))
     assert (infinite == large).all()
 
