@@ -121,8 +121,22 @@ def lightest_row(code: Code) -> int:
 
 
 def minimum_distance(code: Code, progress: bool | None = None) -> int:
-    """The least weight of a word other than 0.
+    """Find the least weight of a nonzero codeword, by exact enumeration.
 
+    Parameters
+    ----------
+    code : Code
+        Any code. Its offset is left out.
+    progress : bool, optional
+        Whether to show a progress bar. By default it appears only in a terminal or a notebook.
+
+    Returns
+    -------
+    int
+        The minimum distance.
+
+    Examples
+    --------
     >>> minimum_distance(Code(8, [3, 5, 6, 7]))
     4
     """

@@ -116,8 +116,26 @@ def sc_estimate(info_mask: Array, ebn0_db: float, rate: float, copies: Array | N
 
 
 def normal_approximation(length: int, dimension: int, ebn0_db: float) -> float:
-    """About the lowest FER that any code of this size reaches, with the (log2 N) / 2 term.
+    """Approximate the lowest FER that any code of a size reaches with BPSK over AWGN.
 
+    The approximation includes the (log2 N) / 2 term.
+
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent. It need not be a power of two.
+    dimension : int
+        The number of message bits, K.
+    ebn0_db : float
+        Eb/N0 in dB.
+
+    Returns
+    -------
+    float
+        The frame error rate.
+
+    Examples
+    --------
     >>> f"{normal_approximation(128, 64, 3.5):.4e}"
     '1.8752e-06'
     """

@@ -24,11 +24,26 @@ _REACH = 12  # Standard deviations that a quadrature or that distribution covers
 
 
 def limits(length: int, dimension: int, ebn0_db: float | str | Iterable[float]) -> Table:
-    """The limits of the FER at each Eb/N0, for any length and dimension.
+    """Compute the limits of the FER for codes of a size, with BPSK over AWGN.
 
-    No code is below `meta_converse`, whose output law is the capacity-achieving one. Some code is at or
-    below `rcu`, the random-coding union bound. `normal_approximation` bounds nothing.
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent. It need not be a power of two.
+    dimension : int
+        The number of message bits, K.
+    ebn0_db : float, str or iterable of float
+        Eb/N0 in dB, also as text such as "1,1.5,2" or "1:2:0.5".
 
+    Returns
+    -------
+    DataFrame
+        A row for each `ebn0_db`, rising, with three frame error rates. No code is below `meta_converse`,
+        whose output law is the capacity-achieving one. Some code is at or below `rcu`, the random-coding
+        union bound. `normal_approximation` bounds nothing.
+
+    Examples
+    --------
     >>> limits(128, 64, [3.0]).round(7)
        ebn0_db  normal_approximation      rcu  meta_converse
     0      3.0              0.000062  0.00009       0.000012

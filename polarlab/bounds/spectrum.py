@@ -16,7 +16,27 @@ from polarlab.common.types import Array
 
 @dataclass(frozen=True, repr=False)
 class Spectrum:
-    """The number of words of each weight up to `max_weight`: the `exact` counts, then the ensemble's mean."""
+    """The number of codewords of each weight: exact counts, and above them the ensemble's mean.
+
+    `spectrum` makes one.
+
+    Parameters
+    ----------
+    code : Code
+        The code whose words are counted.
+    exact : ndarray of int, shape (exact_up_to + 1,)
+        The exact counts, from the weight 0.
+    max_weight : int
+        The highest weight that `counts` lists.
+
+    Examples
+    --------
+    >>> weights = spectrum(Code(8, [3, 5, 6, 7]), 4)
+    >>> weights.exact
+    array([ 1,  0,  0,  0, 14])
+    >>> weights.minimum_distance
+    4
+    """
 
     code: Code
     exact: Array  # Counts for the weights 0 ... exact_up_to.
@@ -29,7 +49,10 @@ class Spectrum:
 
     @property
     def log_counts(self) -> Array:
-        """Natural logarithms over all weights, which do not overflow. The zero word is left out."""
+        """Natural logarithms of the counts, which do not overflow, shape (length + 1,).
+
+        The zero word is left out.
+        """
         check_length(self.code.mother_length, MAX_DESIGN_LENGTH)
         logs = log_ensemble_spectrum(self.code.unchecked.info_mask, self.code.unchecked.copies)
         with np.errstate(divide="ignore"):
@@ -38,7 +61,10 @@ class Spectrum:
 
     @property
     def counts(self) -> dict[int, float | Decimal]:
-        """Each weight from 1 to `max_weight` that has words. A mean past the range of floats is a Decimal."""
+        """The count of each weight from 1 to `max_weight` that has words.
+
+        A mean past the range of floats is a Decimal.
+        """
         if self.exact_up_to >= self.max_weight:
             return {weight: count for weight, count in enumerate(self.exact.tolist()) if weight and count}
         logs = self.log_counts[: self.max_weight + 1].tolist()
@@ -49,15 +75,42 @@ class Spectrum:
 
     @property
     def minimum_distance(self) -> int | None:
-        """The least weight, if the exact counts reach it."""
+        """The least weight of a nonzero word, or None if the exact counts do not reach it."""
         return next((int(weight) for weight in np.flatnonzero(self.exact)[1:]), None)
 
     def union_bound(self, ebn0_db: float) -> float:
-        """The union bound on the FER of ML decoding."""
+        """Compute the union bound on the FER of ML decoding, with BPSK over AWGN.
+
+        Parameters
+        ----------
+        ebn0_db : float
+            Eb/N0 in dB.
+
+        Returns
+        -------
+        float
+            The bound, from `log_counts`. It is not clipped, so it may be far above 1.
+        """
         return union_bound(self.log_counts, noise_deviation(ebn0_db, self.code.rate))
 
     def tsb(self, ebn0_db: float) -> float:
-        """The tangential-sphere bound on the FER of ML decoding."""
+        """Compute the tangential-sphere bound on the FER of ML decoding, with BPSK over AWGN.
+
+        Parameters
+        ----------
+        ebn0_db : float
+            Eb/N0 in dB.
+
+        Returns
+        -------
+        float
+            The bound, from `log_counts`. It is at most 1.
+
+        Examples
+        --------
+        >>> round(spectrum(Code(8, [3, 5, 6, 7]), 8).tsb(4.0), 4)
+        0.0088
+        """
         return tangential_sphere_bound(self.log_counts, noise_deviation(ebn0_db, self.code.rate))
 
     def __repr__(self) -> str:
@@ -69,10 +122,29 @@ class Spectrum:
 def spectrum(
     code: Code, max_weight: int | None = None, ensemble: bool = False, progress: bool | None = None
 ) -> Spectrum:
-    """A `Spectrum` up to `max_weight`: counted, or with `ensemble` the mean over all frozen-bit expressions.
+    """Count a code's words of each weight, or take the mean over its ensemble.
 
     Counting takes time in proportion to the words found. Ctrl-C ends it with no result.
 
+    Parameters
+    ----------
+    code : Code
+        Any code. Its offset is left out.
+    max_weight : int, optional
+        The highest weight to list. Counting needs it; with `ensemble` the default is the code's length.
+    ensemble : bool, default False
+        Whether to take the mean over all frozen-bit expressions on the code's information set, in place of
+        counting.
+    progress : bool, optional
+        Whether to show a progress bar. By default it appears only in a terminal or a notebook.
+
+    Returns
+    -------
+    Spectrum
+        The counts, and the error bounds that follow from them.
+
+    Examples
+    --------
     >>> spectrum(Code(8, [3, 5, 6, 7]), 8).counts
     {4: 14, 8: 1}
     """

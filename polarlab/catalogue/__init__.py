@@ -26,7 +26,24 @@ def entry_path(entry: tuple[int, ...], target_fer: float | None, edition: int) -
 
 
 def catalogue(target_fer: float | None = None) -> list[tuple[int, ...]]:
-    """The (N, K, L) of every code in the catalogue, or of those that are tuned for `target_fer`."""
+    """List the ready-made codes, which `load_code` knows by names such as "best:128,64,8".
+
+    Parameters
+    ----------
+    target_fer : float, optional
+        List the entries that are tuned for this FER: 1e-3 or 1e-6. By default, list the entries without a
+        target, which stay ahead of 5G down to 1e-9.
+
+    Returns
+    -------
+    list of tuple
+        The length, dimension and list size (N, K, L) of each entry, sorted.
+
+    Examples
+    --------
+    >>> (128, 64, 8) in catalogue()
+    True
+    """
     form = re.compile(r"(\d+)-(\d+)-(\d+)" + re.escape(_suffix(target_fer)))
     matches = (form.fullmatch(path.stem) for path in CATALOGUE.glob("*/*.json"))
     return sorted({tuple(map(int, match.groups())) for match in matches if match})

@@ -12,8 +12,22 @@ _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
 def noise_deviation(ebn0_db: float, rate: float) -> float:
-    """The standard deviation (sigma) of the noise on a symbol of unit energy.
+    """Compute the standard deviation (sigma) of the noise on a symbol of unit energy.
 
+    Parameters
+    ----------
+    ebn0_db : float
+        Eb/N0 in dB.
+    rate : float
+        The code rate: message bits over bits sent.
+
+    Returns
+    -------
+    float
+        Sigma, whose square is 1 / (2 rate Eb/N0) with Eb/N0 as a ratio.
+
+    Examples
+    --------
     >>> noise_deviation(0, 1 / 2)
     1.0
     """
@@ -29,13 +43,43 @@ def information_moments(ebn0_db: float, rate: float) -> tuple[float, float]:
 
 
 def capacity(ebn0_db: float, rate: float) -> float:
-    """The capacity in bits a symbol."""
+    """Compute the capacity of BPSK over AWGN.
+
+    Parameters
+    ----------
+    ebn0_db : float
+        Eb/N0 in dB.
+    rate : float
+        The code rate: message bits over bits sent.
+
+    Returns
+    -------
+    float
+        The capacity in bits per symbol.
+
+    Examples
+    --------
+    >>> round(capacity(2.0, 1 / 2), 3)
+    0.642
+    """
     return information_moments(ebn0_db, rate)[0]
 
 
 def shannon_limit(rate: float) -> float:
-    """The Eb/N0 at which the capacity equals the rate.
+    """Find the Eb/N0 at which the capacity of BPSK over AWGN equals the rate.
 
+    Parameters
+    ----------
+    rate : float
+        The code rate: message bits over bits sent, between 0 and 1.
+
+    Returns
+    -------
+    float
+        Eb/N0 in dB.
+
+    Examples
+    --------
     >>> round(shannon_limit(1 / 2), 3), round(shannon_limit(1 / 4), 3)
     (0.187, -0.794)
     """

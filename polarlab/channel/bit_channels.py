@@ -66,8 +66,24 @@ def bit_error_rates(length: int, ebn0_db: float, rate: float, copies: Array | No
 
 
 def reliability_order(length: int, ebn0_db: float, rate: float) -> Array:
-    """All indices, least reliable first, by the Gaussian approximation.
+    """Rank the bit-channels by the Gaussian approximation.
 
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two.
+    ebn0_db : float
+        Eb/N0 in dB.
+    rate : float
+        The code rate: message bits over bits sent.
+
+    Returns
+    -------
+    ndarray of int, shape (length,)
+        All indices, least reliable first.
+
+    Examples
+    --------
     >>> reliability_order(8, 2.0, 1 / 2)
     array([0, 1, 2, 4, 3, 5, 6, 7])
     """
@@ -86,7 +102,23 @@ def reliable_ebn0(length: int, dimension: int) -> float:
 
 
 def order_5g(length: int) -> Array:
-    """All indices, least reliable first, from 3GPP TS 38.212, Table 5.3.1.2-1."""
+    """Rank the bit-channels as 5G does, by 3GPP TS 38.212, Table 5.3.1.2-1.
+
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two up to 1024.
+
+    Returns
+    -------
+    ndarray of int, shape (length,)
+        All indices, least reliable first.
+
+    Examples
+    --------
+    >>> order_5g(8)
+    array([0, 1, 2, 4, 3, 5, 6, 7])
+    """
     if check_length(length) > 1024:
         raise ValueError(f"length is {length}, but 5G's reliability order ends at 1024")
     order = np.loadtxt((files(__package__) / "order_5g.txt").read_text().splitlines(), dtype=int).ravel()
@@ -99,9 +131,29 @@ def _doubled(information: Array) -> Array:
 
 
 def entropies(length: int, ebn0_db: float, rate: float) -> Array:
-    """The bit-channel entropies of every transform up to `length`: H(n, i) is at position 2^n + i.
+    """Compute the bit-channel entropies of every transform up to a length.
 
     The recursion starts from the exact capacity and continues with the J function.
+
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two.
+    ebn0_db : float
+        Eb/N0 in dB.
+    rate : float
+        The code rate: message bits over bits sent.
+
+    Returns
+    -------
+    ndarray, shape (2 * length,)
+        Entropies in bits. H(n, i), that of bit i in the transform of length 2^n, is at position 2^n + i, so
+        the second half belongs to the full length. Position 0 is unused.
+
+    Examples
+    --------
+    >>> entropies(4, 0.5, 1 / 2)[4:].round(3)
+    array([0.907, 0.517, 0.414, 0.066])
     """
     levels = [np.array([min(max(capacity(ebn0_db, rate), 0), 1)])]
     for _ in range(check_length(length).bit_length() - 1):

@@ -20,11 +20,28 @@ _SURE = 64.0  # The LLR of a bit that is known. Sums of it are exact, so ties st
 
 @dataclass(frozen=True)
 class Channel:
-    """A function `llrs` of (words, level, rate, random), from (frames, length) bits to LLRs, positive for 0.
+    """A channel to simulate on, given by a function from codewords to LLRs.
 
-    The level is the channel's `parameter`: "ebn0_db" or "probability". `random` is a NumPy generator, and
-    should be the only source of chance. A store knows a channel by its `name` alone. `silence` is a
-    function like `llrs` for when nothing is sent, on which `detection` counts false alarms too.
+    Parameters
+    ----------
+    name : str
+        What tables and plots call the channel. A store knows a channel by its name alone.
+    llrs : callable
+        A function ``llrs(words, level, rate, random)`` from bits of shape (frames, length) to LLRs of the
+        same shape, positive for 0. `rate` is the code's rate. `random` is a NumPy generator, and should be
+        the only source of randomness.
+    parameter : {"ebn0_db", "probability"}, default "ebn0_db"
+        What the level is: Eb/N0 in dB, or a probability.
+    silence : callable, optional
+        A function like `llrs` for when nothing is sent, on which `detection` counts false alarms too.
+
+    Examples
+    --------
+    >>> def erase(words, probability, rate, random):
+    ...     return np.where(random.random(words.shape) < probability, 0.0, 20.0 - 40.0 * words)
+    >>> channel = Channel("erasures", erase, "probability")
+    >>> channel.send(np.array([[0, 1, 1, 0]]), 0.3, 1 / 2, np.random.SFC64(0))
+    array([[ 20.,   0., -20.,   0.]], dtype=float32)
     """
 
     name: str
@@ -38,7 +55,25 @@ class Channel:
             raise ValueError("a Channel takes a name, and a function of words, level, rate and random")
 
     def levels(self, ebn0_db: Levels | None, probability: Levels | None) -> list[float]:
-        """The values of `ebn0_db` or of `probability`, whichever this channel takes, from the noisiest."""
+        """Check the levels of the kind that this channel takes, and sort them.
+
+        Parameters
+        ----------
+        ebn0_db : float, str, iterable of float or None
+            Eb/N0 in dB, also as text such as "1,1.5,2" or "1:2:0.5". None if the channel takes a probability.
+        probability : float, str, iterable of float or None
+            Probabilities, in the same forms. None if the channel takes Eb/N0.
+
+        Returns
+        -------
+        list of float
+            The distinct levels, the noisiest first.
+
+        Raises
+        ------
+        ValueError
+            If the channel's own kind of level is missing, or the other kind is given.
+        """
         given, other = (ebn0_db, probability) if self.parameter == "ebn0_db" else (probability, ebn0_db)
         if given is None or other is not None:
             flag = _FLAGS[self.parameter]
@@ -51,7 +86,29 @@ class Channel:
         return sorted(distinct, reverse=True)
 
     def send(self, words: Array, level: float, rate: float, stream: np.random.BitGenerator) -> Array:
-        """The checked LLRs of `words` of a code of that `rate`, sent at `level` with noise from `stream`."""
+        """Send codewords through the channel, and check the LLRs that come out.
+
+        Parameters
+        ----------
+        words : ndarray, shape (frames, length)
+            The bits to send.
+        level : float
+            Eb/N0 in dB or a probability, as `parameter` says.
+        rate : float
+            The code rate: message bits over bits sent.
+        stream : numpy.random.BitGenerator
+            The source of the noise.
+
+        Returns
+        -------
+        ndarray of float32, shape (frames, length)
+            LLRs, positive for 0.
+
+        Raises
+        ------
+        ValueError
+            If `llrs` returns another shape, a type that is not signed, or NaN.
+        """
         llr = np.asarray(self.llrs(words, level, rate, np.random.Generator(stream)))
         if llr.shape != words.shape or llr.dtype.kind not in "if" or np.isnan(llr).any():
             raise ValueError(

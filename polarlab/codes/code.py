@@ -46,12 +46,49 @@ class Provenance(TypedDict, total=False):
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Code:
-    """An information set plus frozen-bit expressions: c = u G^(x)n, with the message on the information set.
+    """A binary linear code, as an information set plus frozen-bit expressions.
 
-    `frozen_expressions` maps a frozen index to the earlier information indices that it sums; a frozen bit
-    that is not listed is 0. `framed` makes a code of any length from such a mother code. Codes are
-    immutable, and equal when they take the same messages to the same words in the same way.
+    A codeword is c = u G^(x)n, with the message on the information set of u. `framed` makes a code of any
+    length from such a mother code. Codes are immutable, and equal when they take the same messages to the
+    same words in the same way.
 
+    In the shapes below, N is `mother_length` and K is `dimension`.
+
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two.
+    info_set : iterable of int
+        The indices of u that carry information, counted from 0.
+    frozen_expressions : mapping of int to iterable of int, optional
+        For a frozen index, the earlier information indices that it sums. A frozen bit that is not listed is
+        0.
+    name : str, optional
+        What tables and plots call the code. By default it is the size, such as "(8,4)".
+    provenance : dict, optional
+        Facts to keep with the code: anything that JSON can hold.
+
+    Attributes
+    ----------
+    mother_length : int
+        The length N of the mother code.
+    info_set : ndarray of int, shape (K + check_bits,)
+        The mother code's information indices, rising. They include the bits of any checks.
+    name : str
+        What tables and plots call the code.
+    rows : ndarray of int64
+        The mother code's precoder matrix, packed: row k is u for a single 1 at ``info_set[k]``.
+    framing : Framing
+        The sent positions, the message map and the offset, as `framed` sets them.
+
+    Raises
+    ------
+    ValueError
+        If the information set is empty, or an expression belongs to an information bit or uses anything but
+        earlier information bits.
+
+    Examples
+    --------
     >>> code = Code(8, [3, 5, 7], {6: [3, 5]})
     >>> code.encode([1, 0, 0])
     array([0, 1, 0, 1, 1, 0, 1, 0], dtype=uint8)
@@ -124,7 +161,27 @@ class Code:
     def from_precoder(
         cls, matrix: ArrayLike, name: str | None = None, provenance: Facts | None = None
     ) -> "Code":
-        """The code whose allowed u the rows of `matrix` span. They may be in any order, and dependent."""
+        """Build the code whose allowed u vectors are spanned by the rows of a matrix.
+
+        Parameters
+        ----------
+        matrix : array_like, shape (rows, N)
+            Bits, with N a power of two. The rows may be in any order, and dependent.
+        name : str, optional
+            What tables and plots call the code. By default it is the size, such as "(8,4)".
+        provenance : dict, optional
+            Facts to keep with the code: anything that JSON can hold.
+
+        Returns
+        -------
+        Code
+            The code, whose dimension is the rank of the matrix.
+
+        Examples
+        --------
+        >>> Code.from_precoder([[0, 1, 1, 0], [0, 0, 0, 1]]).frozen_expressions
+        {2: [1]}
+        """
         bits = _check_matrix(matrix)
         check_length(bits.shape[1])
         reduced, info_set = row_reduce(bits)
@@ -141,10 +198,29 @@ class Code:
         *,
         keep_rows: bool = False,
     ) -> "Code":
-        """The code that the rows of `matrix` span. At a length other than 2^n it is a shortened code.
+        """Build the code that the rows of a generator matrix G span.
 
-        `encode(m)` is m G only with `keep_rows`. Otherwise the message is u on the information set.
+        At a length other than 2^n it is a shortened code.
 
+        Parameters
+        ----------
+        matrix : array_like, shape (rows, length)
+            The bits of G.
+        name : str, optional
+            What tables and plots call the code. By default it is the size, such as "(8,4)".
+        provenance : dict, optional
+            Facts to keep with the code: anything that JSON can hold.
+        keep_rows : bool, default False
+            Whether ``encode(m)`` is m G, which needs independent rows. Otherwise the message is u on the
+            information set.
+
+        Returns
+        -------
+        Code
+            The code, whose dimension is the rank of the matrix.
+
+        Examples
+        --------
         >>> Code.from_generator([[1, 1, 1, 1], [0, 1, 0, 1]]).info_set
         array([2, 3])
         """
@@ -163,11 +239,44 @@ class Code:
     def from_parity_check(
         cls, matrix: ArrayLike, name: str | None = None, provenance: Facts | None = None
     ) -> "Code":
-        """The code whose words are orthogonal to every row of `matrix`."""
+        """Build the code whose words are orthogonal to every row of a parity-check matrix.
+
+        Parameters
+        ----------
+        matrix : array_like, shape (rows, length)
+            Bits. The rows may be dependent.
+        name : str, optional
+            What tables and plots call the code. By default it is the size, such as "(8,4)".
+        provenance : dict, optional
+            Facts to keep with the code: anything that JSON can hold.
+
+        Returns
+        -------
+        Code
+            The code, which is shortened at a length other than 2^n.
+
+        Examples
+        --------
+        >>> Code.from_parity_check([[1, 1, 1, 1]])
+        <Code '(4,3)': length 4, dimension 3>
+        """
         return cls.from_generator(null_space(_check_matrix(matrix)), name, provenance)
 
     def renamed(self, name: str, **provenance: object) -> "Code":
-        """The same code under another `name`, with the other keywords added to its `provenance`."""
+        """Copy the code under another name.
+
+        Parameters
+        ----------
+        name : str
+            What tables and plots call the copy.
+        **provenance : object
+            Facts to add to the copy's `provenance`: anything that JSON can hold.
+
+        Returns
+        -------
+        Code
+            A code that is equal to this one.
+        """
         parts = self.mother_length, self.info_set, self.rows, self.framing
         return Code.__new__(Code)._fill(*parts, name, {**self._provenance, **provenance})
 
@@ -178,15 +287,37 @@ class Code:
         offset: ArrayLike | None = None,
         checks_choose: bool | None = None,
     ) -> "Code":
-        """The code that sends the positions `sent` of this one's mother code, in order, plus `offset`.
+        """Change which bits of the mother code are sent, the message map or the offset.
 
         That is puncturing, shortening, repetition and interleaving: an unsent bit is shortened if it is 0 in
-        every word. `message_map` takes a message to u on the information set. Information bits that it has no
-        row for are checks. With `checks_choose`, a list decoder returns its best word that passes them.
+        every word. What is not given stays as it is in this code; `mother.framed` starts afresh.
 
-        What is not given stays as it is in this code; `mother.framed` starts afresh. Each position keeps its
-        bit of the offset, and one that was not sent before gets 0.
+        Parameters
+        ----------
+        sent : array_like of int, shape (length,), optional
+            The positions of the mother code to send, in order.
+        message_map : array_like, shape (K, len(info_set)), optional
+            Independent rows of bits that take a message to u on the information set. Information bits that
+            the map has no row for are checks.
+        offset : array_like, shape (length,), optional
+            Bits to add to every word that is sent. By default each position keeps its bit of the offset, and
+            one that was not sent before gets 0.
+        checks_choose : bool, optional
+            Whether a list decoder returns its best word that passes the checks. Otherwise only its best word
+            is tested.
 
+        Returns
+        -------
+        Code
+            The framed code, on the same mother code.
+
+        Raises
+        ------
+        ValueError
+            If so many bits are left out that two messages get the same word.
+
+        Examples
+        --------
         >>> code = Code(8, [3, 5]).framed([0, 1, 2, 3, 4, 5, 5])
         >>> code.encode([0, 1])
         array([1, 1, 0, 0, 1, 1, 1], dtype=uint8)
@@ -211,13 +342,31 @@ class Code:
         return code.renamed(f"({code.length},{code.dimension})") if default else code
 
     def under(self, framing: Framing) -> "Code":
-        """The mother code under a `framing` that is known to fit it."""
+        """Put the mother code under another framing, without any check that it fits.
+
+        Parameters
+        ----------
+        framing : Framing
+            A framing that is known to fit, such as that of a code with the same information set.
+
+        Returns
+        -------
+        Code
+            The framed code, with this one's name and provenance.
+        """
         parts = self.mother_length, self.info_set, self.rows, framing
         return Code.__new__(Code)._fill(*parts, self.name, self._provenance)
 
     def systematic(self) -> "Code":
-        """The same words, with the message in plain sight at `message_positions`.
+        """Change the encoder so that the message appears in the codeword.
 
+        Returns
+        -------
+        Code
+            A code of the same words, with the message at its `message_positions`.
+
+        Examples
+        --------
         >>> code = Code(8, [3, 5, 6, 7]).systematic()
         >>> code.encode([1, 0, 1, 1])[code.message_positions]
         array([1, 0, 1, 1], dtype=uint8)
@@ -258,14 +407,14 @@ class Code:
 
     @property
     def info_mask(self) -> Array:
-        """A boolean for each bit of u, true on the information set."""
+        """A boolean for each bit of u, true on the information set, shape (N,)."""
         mask = np.zeros(self.mother_length, dtype=bool)
         mask[self.info_set] = True
         return mask
 
     @property
     def frozen_set(self) -> Array:
-        """The indices of u that carry no information, rising."""
+        """The indices of u that carry no information, rising, shape (N - K - check_bits,)."""
         return np.flatnonzero(~self.info_mask)
 
     @property
@@ -276,17 +425,17 @@ class Code:
 
     @property
     def sent(self) -> Array:
-        """The positions of the mother code that are sent, in order."""
+        """The positions of the mother code that are sent, in order, shape (length,)."""
         return np.arange(self.mother_length) if self.framing.sent is None else self.framing.sent
 
     @property
     def offset(self) -> Array:
-        """The bits that are added to every word, such as those of 5G's RNTI."""
+        """The bits that are added to every word, such as those of 5G's RNTI, shape (length,)."""
         return np.zeros(self.length, np.uint8) if self.framing.offset is None else self.framing.offset
 
     @cached_property
     def copies(self) -> Array:
-        """How often each bit of the mother code is sent; infinity if it is shortened."""
+        """How often each bit of the mother code is sent, or infinity if it is shortened, shape (N,)."""
         copies = np.bincount(self.sent, minlength=self.mother_length).astype(float)
         if not copies.all():
             copies[(copies == 0) & ~self.mother.generator_matrix().any(axis=0)] = np.inf
@@ -294,7 +443,7 @@ class Code:
 
     @property
     def message_positions(self) -> Array | None:
-        """Where each message bit stands in the word as it is, or None if some stand nowhere."""
+        """Where each message bit appears unchanged in the word, shape (K,), or None if some bit does not."""
         generator = self.generator_matrix()
         in_sight = generator & (generator.sum(axis=0) == 1) & (self.offset == 0)
         if not in_sight.any(axis=1).all():
@@ -323,33 +472,96 @@ class Code:
 
     @cached_property
     def checks(self) -> Array:
-        """(check_bits, N) bits whose rows are orthogonal to the u of every message."""
+        """Bits whose rows are orthogonal to the u of every message, shape (check_bits, N)."""
         checks = np.zeros((self.check_bits, self.mother_length), np.uint8)
         checks[:, self.info_set] = self.framing.checks(len(self.info_set))
         return checks
 
     def precoder_matrix(self) -> Array:
-        """(K, N) bits that take a message to u."""
+        """Build the matrix that takes a message to u.
+
+        Returns
+        -------
+        ndarray of uint8, shape (K, N)
+            Row k is u for the message with a single 1 at k.
+        """
         return unpack(self._message_rows, self.mother_length)
 
     def generator_matrix(self) -> Array:
-        """(K, length) bits that take a message to its codeword, but for any offset."""
+        """Build the matrix that takes a message to its codeword, without any offset.
+
+        Returns
+        -------
+        ndarray of uint8, shape (K, length)
+            Row k is the codeword of the message with a single 1 at k.
+
+        Examples
+        --------
+        >>> Code(4, [1, 3]).generator_matrix()
+        array([[1, 1, 0, 0],
+               [1, 1, 1, 1]], dtype=uint8)
+        """
         return self.sent_bits(polar_transform(self.precoder_matrix()))
 
     def parity_check_matrix(self) -> Array:
-        """(length - K, length) bits whose rows are orthogonal to every codeword, but for any offset."""
+        """Build a parity-check matrix of the codewords, without any offset.
+
+        Returns
+        -------
+        ndarray of uint8, shape (length - K, length)
+            Rows that are orthogonal to every codeword.
+        """
         return null_space(self.generator_matrix())
 
     def sent_bits(self, mother_words: Array) -> Array:
-        """The bits of `mother_words` that are sent, but for any offset."""
+        """Pick the bits that are sent from words of the mother code.
+
+        Parameters
+        ----------
+        mother_words : ndarray, shape (..., N)
+            Words of the mother code.
+
+        Returns
+        -------
+        ndarray, shape (..., length)
+            Their bits at the positions `sent`, without any offset.
+        """
         return mother_words if self.framing.sent is None else mother_words.take(self.framing.sent, axis=-1)
 
     def precode(self, messages: Array) -> Array:
-        """The u of `messages`: (..., K) bits to (..., N) bits."""
+        """Map messages to u, the input of the polar transform.
+
+        Parameters
+        ----------
+        messages : ndarray, shape (..., K)
+            Message bits.
+
+        Returns
+        -------
+        ndarray of uint8, shape (..., N)
+            The u of each message, with its frozen bits.
+        """
         return unpack(combine_rows(messages, self._message_rows), self.mother_length)
 
     def encode(self, messages: ArrayLike) -> Array:
-        """The codewords of `messages`: (..., K) bits to (..., length) bits, uint8."""
+        """Map messages to the codewords that are sent.
+
+        Parameters
+        ----------
+        messages : array_like, shape (..., K)
+            Message bits.
+
+        Returns
+        -------
+        ndarray of uint8, shape (..., length)
+            The codewords, with any offset added.
+
+        Examples
+        --------
+        >>> Code(4, [1, 3]).encode([[1, 0], [1, 1]])
+        array([[1, 1, 0, 0],
+               [0, 0, 1, 1]], dtype=uint8)
+        """
         bits = check_bits("messages", messages)
         if bits.shape[-1:] != (self.dimension,):
             raise ValueError(f"messages has the shape {bits.shape}; its last axis must be {self.dimension}")

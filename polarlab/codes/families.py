@@ -73,13 +73,55 @@ def _rows(length: int, dimension: int, ebn0_db: float | None = None, crc_bits: i
 
 
 def polar(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
-    """Arikan's code: the most reliable indices at `ebn0_db`, and frozen bits of 0."""
+    """Build Arikan's polar code: the most reliable indices, and frozen bits of 0.
+
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent. It need not be a power of two.
+    dimension : int
+        The number of message bits, K.
+    ebn0_db : float, optional
+        The Eb/N0 in dB at which the bit-channels are ranked. By default it is where SC decoding has an FER
+        near 0.01.
+
+    Returns
+    -------
+    Code
+        The polar code.
+
+    Examples
+    --------
+    >>> polar(8, 4).info_set
+    array([3, 5, 6, 7])
+    """
     rows = _rows(length, dimension, ebn0_db)
     return rows.sent(rows.plain(rows.order[-int(dimension) :]), f"polar ({length},{dimension})")
 
 
 def rm(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
-    """The heaviest indices, ties broken by reliability: a Reed-Muller code where K is one's dimension."""
+    """Build the code on the rows of highest weight, with ties broken by reliability.
+
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent. It need not be a power of two.
+    dimension : int
+        The number of message bits, K.
+    ebn0_db : float, optional
+        The Eb/N0 in dB at which the bit-channels are ranked. By default it is where SC decoding has an FER
+        near 0.01.
+
+    Returns
+    -------
+    Code
+        A Reed-Muller code, if there is one of this size. Its frozen bits are 0.
+
+    Examples
+    --------
+    >>> rm(16, 5).info_set
+    array([ 7, 11, 13, 14, 15])
+    """
     rows = _rows(length, dimension, ebn0_db)
     return rows.sent(rows.plain(rows.heaviest(dimension)), f"RM ({length},{dimension})")
 
@@ -87,7 +129,30 @@ def rm(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
 def pac(
     length: int, dimension: int, taps: str | int = PAC_TAPS, profile: Iterable[int] | None = None
 ) -> Code:
-    """Arikan's PAC code with those convolution `taps`, on the indices `profile` or else Reed-Muller's."""
+    """Build Arikan's polarization-adjusted convolutional (PAC) code.
+
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent. With a `profile` it has to be a power of two.
+    dimension : int
+        The number of message bits, K.
+    taps : str or int, default "1011011"
+        The taps of the convolution: bits that start with 1, octal text such as "0o133", or a number such as
+        0o133.
+    profile : iterable of int, optional
+        The K information indices. By default they are those of `rm`.
+
+    Returns
+    -------
+    Code
+        The PAC code, with the convolution as frozen-bit expressions.
+
+    Examples
+    --------
+    >>> pac(128, 64)
+    <Code 'PAC-RM (128,64)': length 128, dimension 64>
+    """
     taps = check_taps(taps)
     name = f"PAC{'-RM' * (profile is None)} ({length},{dimension}){f' {taps}' * (taps != PAC_TAPS)}"
     if profile is None:
@@ -108,11 +173,33 @@ def crc_polar(
     order: Iterable[int] | None = None,
     checked: bool = False,
 ) -> Code:
-    """The message and then its CRC on the most reliable indices.
+    """Build a CRC-aided polar code: the message and then its CRC on the most reliable indices.
 
-    `polynomial` includes its leading term, or is a name such as "crc16". `order` lists all indices, least
-    reliable first. The CRC's bits are frozen bits, which prune the list and detect nothing. If `checked`, the
-    CRC chooses among the final list instead, and `decode_checked` tells when no word passes.
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent. With an `order` it has to be a power of two.
+    dimension : int
+        The number of message bits, K, without the CRC.
+    polynomial : int or str, default 0xE21
+        The CRC's polynomial with its leading term, or a name such as "crc16". The default is 5G's CRC-11.
+    order : iterable of int, optional
+        All indices, least reliable first. By default the Gaussian approximation ranks them.
+    checked : bool, default False
+        Whether the CRC chooses among the final list, so that `decode_checked` tells when no word passes.
+        Otherwise the CRC's bits are frozen bits, which prune the list and detect nothing.
+
+    Returns
+    -------
+    Code
+        The CRC-aided code.
+
+    Examples
+    --------
+    >>> crc_polar(64, 32, "crc6")
+    <Code 'CRC-6 polar (64,32)': length 64, dimension 32>
+    >>> crc_polar(64, 32, "crc6", checked=True).check_bits
+    6
     """
     polynomial = check_polynomial(polynomial)
     width = degree(polynomial)
@@ -127,7 +214,27 @@ def crc_polar(
 
 
 def polar_5g(length: int, dimension: int) -> Code:
-    """The paper's rival: CRC-11 on 5G's reliability order. It warns where the standard has another code."""
+    """Build the paper's rival: CRC-11 on 5G's reliability order.
+
+    It warns where the standard has another code, which `nr` builds.
+
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two up to 1024.
+    dimension : int
+        The number of message bits, K, without the CRC.
+
+    Returns
+    -------
+    Code
+        The code, with the CRC's bits as frozen bits.
+
+    Examples
+    --------
+    >>> polar_5g(128, 64)
+    <Code '5G CRC-11 (128,64)': length 128, dimension 64>
+    """
     code = crc_polar(length, dimension, CRC11, order_5g(length)).renamed(f"5G CRC-11 ({length},{dimension})")
     if difference := _unlike_the_standard(code.length, code.dimension):
         warn(f"5g:{length},{dimension} is not the standard's code, which {difference}; see nr:E,A")
@@ -154,10 +261,37 @@ def randomized_subcode(
     seed: int = 0,
     ebn0_db: float | None = None,
 ) -> Code:
-    """A randomized polar subcode, by the method of Trifonov and Trofimiuk.
+    """Build a randomized polar subcode, by the method of Trifonov and Trofimiuk.
 
-    Of the K + t most reliable indices, the `t` lightest (largest first) are frozen to random expressions. So
-    are the `q` most reliable of the rest. By default t is log2 N and q is 64 - t, as far as they fit.
+    Of the K + t most reliable indices, the `t` of lowest weight (largest first) are frozen to random
+    expressions. So are the `q` most reliable of the other frozen indices.
+
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent. It need not be a power of two.
+    dimension : int
+        The number of message bits, K.
+    t : int, optional
+        The number of reliable indices of low weight to freeze. By default it is log2 N, as far as that fits.
+    q : int, optional
+        The number of further frozen bits that get an expression. By default it is 64 - t, as far as that
+        fits.
+    seed : int, default 0
+        The seed of the random expressions.
+    ebn0_db : float, optional
+        The Eb/N0 in dB at which the bit-channels are ranked. By default it is where SC decoding has an FER
+        near 0.01.
+
+    Returns
+    -------
+    Code
+        The subcode.
+
+    Examples
+    --------
+    >>> randomized_subcode(128, 64).provenance
+    {'t': 7, 'q': 57, 'seed': 0}
     """
     rows = _rows(length, dimension, ebn0_db)
     order, spare = rows.order, len(rows.order) - int(dimension)
@@ -201,11 +335,36 @@ def number_polar(
 def pac_plus(
     length: int, dimension: int, swaps: int = 3, taps: str | int = PAC_TAPS, ebn0_db: float | None = None
 ) -> Code:
-    """PAC+ with those `taps`, rebuilt from the error-coefficient reduction of Rowshan, Dau and Viterbo.
+    """Build a PAC+ code, rebuilt from the error-coefficient reduction of Rowshan, Dau and Viterbo.
 
-    Starting from the most reliable indices, each of the `swaps` freezes the lightest index that takes part in
-    the most minimum-weight words. It frees the largest heavier frozen index or, failing that, a frozen index
-    of the same weight that brings in fewer such words than were removed.
+    Starting from the most reliable indices, each swap freezes the index of lowest weight that takes part in
+    the most minimum-weight words. It frees the largest frozen index of higher weight or, failing that, a
+    frozen index of the same weight that brings in fewer such words than were removed.
+
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two.
+    dimension : int
+        The number of message bits, K.
+    swaps : int, default 3
+        The most swaps to make.
+    taps : str or int, default "1011011"
+        The taps of the convolution: bits that start with 1, octal text such as "0o133", or a number such as
+        0o133.
+    ebn0_db : float, optional
+        The Eb/N0 in dB at which the bit-channels are ranked. By default it is where SC decoding has an FER
+        near 0.01.
+
+    Returns
+    -------
+    Code
+        The PAC code on the information set after the swaps.
+
+    Examples
+    --------
+    >>> pac_plus(128, 64)
+    <Code 'PAC+ (128,64), rebuilt': length 128, dimension 64>
     """
     info = set(gaussian_order(length, dimension, ebn0_db)[-int(dimension) :].tolist())
     places, lightest = range(int(length).bit_length() - 1), min(i.bit_count() for i in info)
@@ -259,10 +418,34 @@ def extended_bch(length: int, distance: int) -> Code:
 
 
 def ebch(length: int, dimension: int, distance: int, ebn0_db: float | None = None) -> Code:
-    """The extended BCH code of that design `distance`, with its least reliable bits frozen down to K.
+    """Build an extended BCH code, with its least reliable bits frozen down to K.
 
     That is a polar subcode, after Trifonov and Miloslavskaya.
 
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two up to 4096.
+    dimension : int
+        The number of message bits, K.
+    distance : int
+        The design distance of the extended BCH code.
+    ebn0_db : float, optional
+        The Eb/N0 in dB at which the bit-channels are ranked. By default it is where SC decoding has an FER
+        near 0.01.
+
+    Returns
+    -------
+    Code
+        The extended BCH code, or its subcode of dimension K.
+
+    Raises
+    ------
+    ValueError
+        If the distance leaves fewer than K information bits.
+
+    Examples
+    --------
     >>> ebch(128, 64, 22)
     <Code 'eBCH (128,64) d=22': length 128, dimension 64>
     """
@@ -281,7 +464,18 @@ def ebch(length: int, dimension: int, distance: int, ebn0_db: float | None = Non
 
 
 def recurscode() -> Code:
-    """Miloslavskaya and Vucetic's RecursCode (128,64), as transcribed by You, Wu, Liu and Zhang."""
+    """Build Miloslavskaya and Vucetic's RecursCode, as transcribed by You, Wu, Liu and Zhang.
+
+    Returns
+    -------
+    Code
+        The (128,64) code.
+
+    Examples
+    --------
+    >>> recurscode().frozen_expressions[73]
+    [29, 39]
+    """
     info_set = set(rm(128, 64).info_set.tolist()) - {15, 23} | {74, 76}
     expressions = {28: [27], 35: [27], 73: [29, 39], 81: [29, 39, 74, 76], 82: [29, 39]}
     expressions |= {84: [29, 39, 74], 97: [29, 39, 74], 98: [76], 100: [29, 39]}
@@ -289,9 +483,25 @@ def recurscode() -> Code:
 
 
 def code_0(seed: int = 0) -> Code:
-    """A reconstruction of Coşkun and Pfister's (128,64) code, with random expressions.
+    """Build a reconstruction of Coşkun and Pfister's Code-0, with random expressions.
 
-    The set was not read from their paper. It fits the published mean index, 83.2, and lowest index, 0.
+    The information set was not read from their paper. It fits the published mean index, 83.2, and lowest
+    index, 0.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        The seed of the random expressions.
+
+    Returns
+    -------
+    Code
+        The (128,64) code.
+
+    Examples
+    --------
+    >>> print(code_0().info_set.mean().round(1))
+    83.2
     """
     info_set = set(rm(128, 64).info_set.tolist()) - {29, 39} | {0, 56}
     return precode(128, info_set, "random", seed=seed, name="Code-0 (128,64), reconstruction")

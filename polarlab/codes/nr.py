@@ -30,8 +30,28 @@ _LEAST_PAYLOAD = 12
 
 
 def nr(length: int, dimension: int) -> Code:
-    """The uplink's control code for a payload of `dimension` (A) bits in `length` (E), as one block.
+    """Build the code of 5G's uplink control channel, as one block.
 
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent (E), up to 8192.
+    dimension : int
+        The number of payload bits (A), at least 12.
+
+    Returns
+    -------
+    Code
+        The standard's chain from the payload to the rate-matched bits. Its CRC chooses among a decoder's
+        list.
+
+    Raises
+    ------
+    ValueError
+        If the standard has no polar code of this size, or splits the payload into two blocks.
+
+    Examples
+    --------
     >>> nr(216, 64)
     <Code '5G NR (216,64)': length 216, dimension 64>
     """
@@ -65,7 +85,28 @@ def nr_block(length: int, dimension: int) -> Code:
 
 
 def nr_dci(length: int, dimension: int, rnti: int = 0) -> Code:
-    """The downlink's control code for the user `rnti`. A payload under 12 bits is padded with known zeros."""
+    """Build the code of 5G's downlink control information (DCI).
+
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent (E), up to 8192.
+    dimension : int
+        The number of payload bits (A), up to 140. A payload under 12 bits is padded with known zeros.
+    rnti : int, default 0
+        The user's 16-bit identifier, which is added to the last bits of the CRC.
+
+    Returns
+    -------
+    Code
+        The standard's chain from the payload to the rate-matched bits. Its CRC chooses among a decoder's
+        list.
+
+    Examples
+    --------
+    >>> nr_dci(108, 40, rnti=17)
+    <Code '5G DCI (108,40) RNTI 17': length 108, dimension 40>
+    """
     payload, rnti = check_integer("dimension", dimension, 1, 140), check_integer("rnti", rnti, 0, 0xFFFF)
     padded = max(payload, _LEAST_PAYLOAD)  # Clause 7.3.1.
     with_ones = crc_matrix(24 + padded, POLYNOMIALS["crc24c"])[:, 24:]  # Clause 7.3.2: 24 ones come first.
@@ -77,7 +118,18 @@ def nr_dci(length: int, dimension: int, rnti: int = 0) -> Code:
 
 
 def nr_pbch() -> Code:
-    """The broadcast channel's code, from its 32 scrambled bits to 864 (clauses 7.1.3 to 7.1.5)."""
+    """Build the code of 5G's broadcast channel (clauses 7.1.3 to 7.1.5).
+
+    Returns
+    -------
+    Code
+        The chain from the 32 scrambled bits to the 864 that are sent.
+
+    Examples
+    --------
+    >>> nr_pbch()
+    <Code '5G PBCH (864,32)': length 864, dimension 32>
+    """
     code = _downlink(864, crc_matrix(32, POLYNOMIALS["crc24c"]), np.zeros(56, np.uint8), 32)
     return code.renamed("5G PBCH (864,32)")
 

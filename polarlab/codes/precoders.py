@@ -59,15 +59,40 @@ def precode(
     taps: str | int = PAC_TAPS,
     name: str | None = None,
 ) -> Code:
-    """The code on an information set with a `precoder`, which is one of these.
+    """Build a code by giving an information set its frozen-bit expressions.
+
+    The precoder is one of these.
 
     - `none`: every frozen bit is 0.
     - `pi`: the paper's. Each frozen bit in turn takes one bit of omega for each earlier information bit.
-    - `pi-heavy`: that of the number-polar codes. As `pi`, but a frozen index that is lighter than every
+    - `pi-heavy`: that of the number-polar codes. As `pi`, but a frozen index of lower weight than every
       information index stays 0 and takes no bits.
     - `random`: as `pi`, with bits drawn from `seed`.
     - `pac`: the convolution with `taps`.
 
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two.
+    info_set : iterable of int
+        The indices of u that carry information, counted from 0.
+    precoder : {"none", "pi", "pi-heavy", "random", "pac"}, default "pi"
+        The rule for the expressions.
+    seed : int, default 0
+        The seed of the precoder "random".
+    taps : str or int, default "1011011"
+        The taps of the convolution: bits that start with 1, octal text such as "0o133", or a number such as
+        0o133.
+    name : str, optional
+        What tables and plots call the code. By default it is the size, such as "(8,4)".
+
+    Returns
+    -------
+    Code
+        The precoded code. Its `provenance` names the precoder.
+
+    Examples
+    --------
     >>> precode(8, [3, 5, 7]).frozen_expressions
     {4: [3], 6: [3]}
     """

@@ -24,6 +24,31 @@ def _root(rising: Callable[[float], float]) -> float:
 
 
 def agreement(errors: int, frames: int, other_errors: int, other_frames: int) -> float:
-    """Fisher's exact p that `errors` in `frames` and `other_errors` in `other_frames` share one rate."""
+    """Test whether two counts of errors share one error rate, by Fisher's exact test.
+
+    Parameters
+    ----------
+    errors : int
+        The frame errors of the first count.
+    frames : int
+        The frames of the first count.
+    other_errors : int
+        The frame errors of the second count.
+    other_frames : int
+        The frames of the second count.
+
+    Returns
+    -------
+    float
+        The two-sided p-value: twice the smaller tail, and at most 1. A small value says that the rates
+        differ.
+
+    Examples
+    --------
+    >>> round(agreement(100, 10_000, 110, 10_000), 3)
+    0.532
+    >>> round(agreement(100, 10_000, 150, 10_000), 3)
+    0.002
+    """
     law = scipy.stats.hypergeom(frames + other_frames, frames, errors + other_errors)
     return float(min(1, 2 * min(law.cdf(errors), law.sf(errors - 1))))

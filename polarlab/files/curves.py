@@ -37,13 +37,43 @@ def load_curve(
     columns: str | Iterable[str] | None = None,
     channel: str | None = None,
 ) -> Table:
-    """A table that `plot.fer` and `gain` take, from the file at `path`. `name` names its curve.
+    """Read error-rate curves from an AFF3CT result, CSV, columns of text or a .mat file.
 
-    The file needs Eb/N0, and either the FER or frames and errors. Columns are found by their headings, and a
-    file may hold several curves. Where there are no headings, or unknown ones, `columns` gives them, as in
-    "ebn0,fer". Counts get 95% intervals. A probability may stand for Eb/N0, and `channel` names the channel
-    if the file does not. The columns `ber`, `length`, `dimension` and `fingerprint` are kept. A table may be
-    transposed, with its headings down the left.
+    The file needs Eb/N0 or a probability, and either the FER or frames and errors. Columns are found by their
+    headings, and a file may hold several curves. A table may be transposed, with its headings down the left.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    name : str, optional
+        What tables and plots call the curve. It comes before the names of several curves. By default it is
+        the name that the file gives, or else the file's own.
+    columns : str or iterable of str, optional
+        The headings, as in "ebn0,fer", for a file that has none or unknown ones.
+    channel : str, optional
+        The name of the curves' channel. It replaces any that the file names.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point, as `plot.fer` and `gain` take it. Counts get 95% intervals. The columns `ber`,
+        `length`, `dimension` and `fingerprint` are kept.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be read, or holds no such curve.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counts = pd.DataFrame({"Eb/N0": [1, 2], "frames": [1000, 10_000], "errors": [100, 100]})
+    >>> counts.to_csv("theirs.csv", index=False)
+    >>> load_curve("theirs.csv")[["code", "ebn0_db", "fer", "fer_low", "fer_high"]].round(4)
+         code  ebn0_db   fer  fer_low  fer_high
+    0  theirs      1.0  0.10   0.0821    0.1203
+    1  theirs      2.0  0.01   0.0081    0.0121
     """
     import pandas as pd
 

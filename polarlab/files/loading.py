@@ -52,22 +52,63 @@ def load_code(
     precoder: str | None = None,
     seed: int = 0,
 ) -> Code:
-    """The code of a `source`: a name such as "5g:512,256", or a file.
+    """Build a code from its name, or read it from a file.
 
     A file needs only the options that it leaves open, and the error names them. It warns if a file's code is
     far worse than a sensible one of its size, and names any option that would mend that.
 
-    - `kind`: what it holds: "frozen", "info", "order", or a matrix: "generator", "precoder",
-      "parity-check", whose rows check the word, or "constraints", whose rows check u.
-    - `base`: whether indices start at 0 or 1. `bit_reversed`: whether positions are bit-reversed.
-    - `right_to_left`: whether index 0 comes last, as in a mask that is written like a binary number.
-    - `layout`: "list", "mask", "hex" or "words". `row` and `variable` choose a mask or a MATLAB variable.
-    - `most_reliable`: the "first" or "last" of an order, or the "lowest" or "highest" of ratings.
-    - `keep_rows`: make `encode(m)` m G for a generator matrix G.
-    - `precoder`: new frozen-bit expressions, as in `precode`.
+    Parameters
+    ----------
+    source : str or path-like
+        A name such as "5g:512,256", or a file.
+    kind : str, optional
+        What the file holds: "frozen", "info", "order", or a matrix: "generator", "precoder", "parity-check",
+        whose rows check the word, or "constraints", whose rows check u.
+    length : int, optional
+        The number of bits that are sent, which a list of indices does not tell. A code of another length is
+        refused.
+    dimension : int, optional
+        The number of message bits, which an order does not tell. A code of another dimension is refused.
+    base : {0, 1}, optional
+        Whether the indices start at 0 or at 1.
+    layout : {"list", "mask", "hex", "words"}, optional
+        How a set is written: as indices, as a bit for each index, as a hexadecimal rate profile whose
+        leftmost bit is index 0, or as a program's hexadecimal words with the lowest bit first.
+    most_reliable : {"first", "last", "lowest", "highest"}, optional
+        The reliable end of an order, "first" or "last", or of a value for each index, "lowest" or "highest".
+    row : int, optional
+        Which of several masks or orders to read, counted from 0.
+    variable : str, optional
+        Which variable of a .mat file to read.
+    bit_reversed : bool, default False
+        Whether the file's positions are bit-reversed.
+    right_to_left : bool, default False
+        Whether index 0 comes last, as in a mask that is written like a binary number.
+    keep_rows : bool, default False
+        Whether ``encode(m)`` is m G, for a generator matrix G.
+    precoder : str, optional
+        A rule for new frozen-bit expressions, as in `precode`. By default the code keeps its own.
+    seed : int, default 0
+        The seed of the precoder "random".
 
+    Returns
+    -------
+    Code
+        The code.
+
+    Raises
+    ------
+    ValueError
+        If the source is neither a name nor a readable file, or leaves something open that no option settles.
+
+    Examples
+    --------
     >>> load_code("pac:128,64")
     <Code 'PAC-RM (128,64)': length 128, dimension 64>
+    >>> from pathlib import Path
+    >>> _ = Path("frozen.txt").write_text("0 1 2 4")
+    >>> load_code("frozen.txt", kind="frozen", length=8).info_set
+    array([3, 5, 6, 7])
     """
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"source is {brief(source)}; give a file or a name such as '5g:128,64'")

@@ -30,13 +30,38 @@ _NEUTRAL = re.compile(
 def save_code(
     code: Code, path: PathLike, *, kind: str | None = None, base: int = 0, bit_reversed: bool = False
 ) -> None:
-    """Write a code, whole or not at all, in the format that the ending of `path` names.
+    """Write a code, whole or not at all, in the format that the file's ending names.
 
     `.json` is the code file, `.mpec` is Trifonov's and `.pc` is AFF3CT's. `.alist`, `.mat`, `.npy` and text
-    hold one `kind`: "frozen" or "info" indices from `base`, or a "generator", "precoder", "parity-check" or
-    "constraints" matrix, `bit_reversed` if asked. A name with no ending, or with a neutral one such as
-    `.dat`, gets text if there is a `kind`, and else the code file. Any other ending is refused. It warns if
-    the file cannot hold all of the code.
+    hold one `kind`. A name with no ending, or with a neutral one such as `.dat`, gets text if there is a
+    `kind`, and else the code file. It warns if the file cannot hold all of the code.
+
+    Parameters
+    ----------
+    code : Code
+        The code to write.
+    path : str or path-like
+        The file, which is replaced if it exists.
+    kind : str, optional
+        What to write: "frozen" or "info" indices, or a "generator", "precoder", "parity-check" or
+        "constraints" matrix. By default `.alist` holds "parity-check" and `.mat` "generator". `.npy`, `.txt`,
+        `.csv` and `.tsv` have no default.
+    base : {0, 1}, default 0
+        Whether the indices start at 0 or at 1.
+    bit_reversed : bool, default False
+        Whether to bit-reverse the indices, or the columns of a matrix.
+
+    Raises
+    ------
+    ValueError
+        If the ending is any other, the options do not suit the format, or the file cannot be written.
+
+    Examples
+    --------
+    >>> from polarlab import load_code, pac
+    >>> save_code(pac(128, 64), "code.json")
+    >>> load_code("code.json") == pac(128, 64)
+    True
     """
     check_code(code)
     suffix = _checked_ending(path, kind)

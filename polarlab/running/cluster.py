@@ -21,7 +21,25 @@ else:  # Dask is optional.
 
 
 class ClusterError(ValueError):
-    """A cluster cannot be used any more. After `simulate` or `estimate`, `table` holds the results so far."""
+    """The error for a Dask cluster that cannot be used any more.
+
+    The scheduler was lost, a worker has another release of polarlab, or a task has killed several workers.
+
+    Attributes
+    ----------
+    table : DataFrame or None
+        After `simulate` or `estimate`, the results so far.
+
+    Examples
+    --------
+    >>> from polarlab import polar, simulate
+    >>> try:
+    ...     table = simulate(polar(32, 16), 2.0, list_size=1)  # On a cluster, with executor= or scheduler=.
+    ... except ClusterError as error:
+    ...     table = error.table
+    >>> len(table)
+    1
+    """
 
     table: Table | None = None
 

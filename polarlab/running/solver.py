@@ -28,11 +28,33 @@ class _Restart(NamedTuple):
 
 
 class Solver(Method):
-    """A method, set up for a problem, that can be run under any threshold (T_D).
+    """A design method, set up for a problem, that can be run under any threshold (T_D).
 
-    The genetic methods run `restarts` (rho) times and stop after `patience` (theta) generations without
-    progress; `s`, `b` and `x` are the paper's S, B and X. The trellis is deterministic and runs once.
+    The trellis search is deterministic and runs once. The arguments after `method` are for the genetic
+    algorithms.
 
+    Parameters
+    ----------
+    problem : DesignProblem
+        The size of the code, and the settings of the bounds.
+    method : {"trellis", "genalg-t", "genalg-ts", "genalg-tb"}, default "trellis"
+        The trellis search, or one of the paper's genetic algorithms.
+    seed : int, default 0
+        A whole number that fixes everything that is random.
+    restarts : int, default 5
+        The number of independent runs, the paper's rho.
+    patience : int, optional
+        The number of generations without progress after which a run stops, the paper's theta. By default it
+        is 50 up to N = 128, 100 at 256 and 200 from 512; for "genalg-tb" it is 20, 25 and 30.
+    s : int, optional
+        The paper's S, as in `Structure`.
+    b : pair of int, optional
+        The paper's B, as in `Structure`.
+    x : pair of int, optional
+        The paper's X, as in `Structure`.
+
+    Examples
+    --------
     >>> result = Solver(DesignProblem(128, 64), "genalg-tb").solve(threshold=2)
     >>> round(result.d_apx, 3), f"{result.tsb:.1e}"
     (1.836, '1.6e-04')
@@ -46,7 +68,29 @@ class Solver(Method):
         executor: Client | Pool | None = None,
         scheduler: str | None = None,
     ) -> Design:
-        """The `Design` of lowest TSB among the restarts."""
+        """Run all restarts under a threshold, and keep the best.
+
+        Parameters
+        ----------
+        threshold : float
+            The paper's T_D: the limit on the peak of D_apx, in bits.
+        workers : int, optional
+            The number of threads. By default there is one for each core.
+        executor : distributed.Client, optional
+            A Dask client to run on, in place of threads.
+        scheduler : str, optional
+            The address of a Dask cluster to run on, in place of threads.
+
+        Returns
+        -------
+        Design
+            The design of lowest TSB among the restarts.
+
+        Raises
+        ------
+        InfeasibleThreshold
+            If the method has no information set within the threshold.
+        """
         with open_pool(workers, executor, scheduler) as pool:
             return solve_best([self], threshold, pool)
 
@@ -103,7 +147,41 @@ class Solver(Method):
         executor: Client | None = None,
         scheduler: str | None = None,
     ) -> Table:
-        """A table of every run under each feasible one of `thresholds`; `pareto` marks the non-dominated."""
+        """Run all restarts under several thresholds, and mark the Pareto front of D_apx and the TSB.
+
+        Parameters
+        ----------
+        thresholds : str or iterable of float
+            Values of T_D in bits, also as text such as "1,2,4" or "1:4:0.5". Those that are infeasible are
+            left out.
+        progress : bool, optional
+            Whether to show a progress bar. By default it appears only in a terminal or a notebook.
+        workers : int, optional
+            The number of threads. By default there is one for each core.
+        executor : distributed.Client, optional
+            A Dask client to run on, in place of threads.
+        scheduler : str, optional
+            The address of a Dask cluster to run on, in place of threads.
+
+        Returns
+        -------
+        DataFrame
+            A row for each run, with `method`, `threshold`, `run` and the fields of `Design`. The column
+            `pareto` marks the non-dominated runs.
+
+        Raises
+        ------
+        InfeasibleThreshold
+            If no threshold is feasible.
+
+        Examples
+        --------
+        >>> runs = Solver(DesignProblem(64, 32)).front([1, 2])
+        >>> runs[["threshold", "d_apx", "pareto"]].round(2)
+           threshold  d_apx  pareto
+        0        1.0   0.97    True
+        1        2.0   1.92    True
+        """
         import pandas as pd
 
         values = parse_numbers("thresholds", thresholds) if isinstance(thresholds, str) else thresholds
@@ -132,7 +210,34 @@ def _attempt(solver: Solver, threshold: float, restart: int) -> Design | Infeasi
 
 
 def fit_s(problem: DesignProblem, threshold: float, step: int = 40, seed: int = 0) -> int:
-    """A fitting S for GenAlgTS: raise it from 0 by `step` for as long as the TSB falls."""
+    """Choose S for GenAlgTS, by raising it from 0 for as long as the TSB falls.
+
+    Parameters
+    ----------
+    problem : DesignProblem
+        A problem whose length is a power of two, without a CRC.
+    threshold : float
+        The paper's T_D: the limit on the peak of D_apx, in bits.
+    step : int, default 40
+        How much S rises at a time. The last value to try is N - K.
+    seed : int, default 0
+        A whole number that fixes everything that is random.
+
+    Returns
+    -------
+    int
+        The S of lowest TSB among those that were tried.
+
+    Raises
+    ------
+    InfeasibleThreshold
+        If GenAlgTS has no information set within the threshold even at S = N - K.
+
+    Examples
+    --------
+    >>> fit_s(DesignProblem(64, 32), threshold=2, step=8)
+    16
+    """
     spare, best = problem.length - problem.dimension, None
     for s in [*range(0, spare, check_integer("step", step, 1)), spare]:
         try:

@@ -46,7 +46,25 @@ class Method:
             self.provenance |= {"s": structure.s, "b": structure.b, "x": structure.x}
 
     def run(self, threshold: float, restart: int = 0) -> Design:
-        """One run, as a `Design`. Each `restart` has its own random numbers. The precoder is omega."""
+        """Run the method once, on the caller's thread.
+
+        Parameters
+        ----------
+        threshold : float
+            The paper's T_D: the limit on the peak of D_apx, in bits.
+        restart : int, default 0
+            The number of the run. Each run of a genetic method has its own random numbers.
+
+        Returns
+        -------
+        Design
+            The code that was found, whose precoder is omega, and its bounds.
+
+        Raises
+        ------
+        InfeasibleThreshold
+            If the method has no information set within the threshold.
+        """
         return self._run(threshold, restart, None)
 
     def _run(self, threshold: float, restart: int, stop: Stop | None) -> Design:

@@ -31,7 +31,26 @@ _PAPER = {(128, 64): (3.5, 3.5, 32), (512, 256): (2.0, 2.75, 96), (512, 128): (1
 
 
 class InfeasibleThreshold(ValueError):
-    """A method has no set within T_D. `smallest` is the least T_D, in steps of 0.01, for which it has one."""
+    """The error for a threshold (T_D) within which a method has no information set.
+
+    Parameters
+    ----------
+    threshold : float
+        The T_D that was asked for, in bits.
+    smallest : float
+        The least T_D, in steps of 0.01, for which the method has a set. It is kept as an attribute.
+    method : str
+        The name of the method.
+
+    Examples
+    --------
+    >>> from polarlab import Solver
+    >>> try:
+    ...     Solver(DesignProblem(64, 32)).solve(threshold=0.01)
+    ... except InfeasibleThreshold as error:
+    ...     print(error.smallest)
+    0.66
+    """
 
     def __init__(self, threshold: float, smallest: float, method: str) -> None:
         super().__init__(threshold, smallest, method)
@@ -42,16 +61,49 @@ class InfeasibleThreshold(ValueError):
 
 
 class DesignProblem:
-    """A length, K, three Eb/N0 values and lambda. What is left out takes the paper's value, or is derived.
+    """What a search is asked: a length, a dimension, three Eb/N0 values and lambda.
 
-    - `ebn0_db`, for the error bounds: where the normal approximation is about 1e-5.
-    - `reliability_ebn0_db`, for the reliability order: where the SC error estimate is about 0.01.
-    - `entropy_ebn0_db`, for the entropies: the Shannon limit plus 0.313 dB.
-    - `lambda_`: just above the lowest information index of the reliability-based set.
-    - `order`: "gaussian" for the Gaussian approximation, or "5g".
-    - `pattern`, at a length other than 2^n: the first of `likely_patterns`.
-    - `crc`: bits that the information set holds besides the message, to detect errors.
+    A setting that is left out takes the paper's value at the paper's sizes, and is otherwise derived as
+    described below. Each setting is kept as an attribute. In the shapes, N is `mother_length`.
 
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent, up to 4096. It need not be a power of two.
+    dimension : int
+        The number of message bits, K.
+    ebn0_db : float, optional
+        The Eb/N0 in dB of the error bounds. By default it is where the normal approximation is about 1e-5.
+    reliability_ebn0_db : float, optional
+        The Eb/N0 in dB of the reliability order. By default it is where the SC error estimate is about 0.01.
+    entropy_ebn0_db : float, optional
+        The Eb/N0 in dB of the bit-channels' entropies. By default it is 0.313 dB above the Shannon limit.
+    lambda_ : int, optional
+        The paper's lambda: frozen bits below this index do not lower D_apx. By default it is just above the
+        lowest information index of the reliability-based set.
+    order : {"gaussian", "5g"}, default "gaussian"
+        The reliability order: by the Gaussian approximation, or 5G's.
+    pattern : str or Pattern, optional
+        The rate matching at a length other than 2^n: "puncture", "shorten" or "repeat", each also with
+        "-reversed". By default it is the best one under SC decoding.
+    crc : int, default 0
+        The number of bits that the information set holds besides the message, to detect errors.
+
+    Attributes
+    ----------
+    mother_length : int
+        The length N of the mother code.
+    info_bits : int
+        The size of the information set: `dimension` plus `crc`.
+    rate : float
+        Message bits over bits sent.
+    sigma : float
+        The standard deviation of the noise at `ebn0_db`.
+    ranking : ndarray of int, shape (N,)
+        All indices, least reliable first, after those that cannot carry information.
+
+    Examples
+    --------
     >>> DesignProblem(256, 128)
     DesignProblem(256, 128, ebn0_db=2.5, reliability_ebn0_db=3.0, entropy_ebn0_db=0.5,
                   lambda_=56, order='gaussian')
@@ -140,13 +192,30 @@ class DesignProblem:
 
     @property
     def settings(self) -> dict[str, object]:
-        """The keyword arguments that make this problem."""
+        """The keyword arguments that make this problem, besides its length and dimension."""
         names = ["ebn0_db", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"]
         names += [name for name in ("pattern", "crc") if getattr(self, name)]
         return {name: getattr(self, name) for name in names}
 
     def replace(self, **changes: object) -> "DesignProblem":
-        """The same problem, but for the `changes` to its settings."""
+        """Copy the problem with some settings changed.
+
+        Parameters
+        ----------
+        **changes : object
+            New values for the keyword arguments of `DesignProblem`. The other `settings` keep their values,
+            even those that were derived.
+
+        Returns
+        -------
+        DesignProblem
+            A problem of the same size.
+
+        Examples
+        --------
+        >>> DesignProblem(128, 64).replace(lambda_=0).lambda_
+        0
+        """
         return DesignProblem(self.length, self.dimension, **self.settings | changes)  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
@@ -154,42 +223,110 @@ class DesignProblem:
         return f"DesignProblem({self.length}, {self.dimension}, {settings})"
 
     def mask_of(self, info_set: Array) -> Array:
-        """A boolean for each bit of u, true on that set."""
+        """Turn a set of indices into a mask.
+
+        Parameters
+        ----------
+        info_set : array_like of int
+            The indices of u that carry information, counted from 0.
+
+        Returns
+        -------
+        ndarray of bool, shape (N,)
+            True on that set.
+        """
         mask = np.zeros(self.mother_length, dtype=bool)
         mask[info_set] = True
         return mask
 
     def code_of(self, info_mask: Array) -> Code:
-        """The code on that set with the paper's precoder, omega, and this problem's pattern and CRC."""
+        """Build the code on an information set, with the paper's precoder, omega.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        Code
+            The code, with this problem's pattern and CRC.
+        """
         mother = precode(self.mother_length, np.flatnonzero(info_mask))
         message_map = crc_matrix(self.dimension, of_degree(self.crc)) if self.crc else None
         return with_pattern(mother, Pattern(self.sent, self.copies), message_map)
 
     @property
     def reliable_mask(self) -> Array:
-        """The most reliable indices."""
+        """A boolean for each bit of u, true on the `info_bits` most reliable indices, shape (N,)."""
         return self.mask_of(self.ranking[-self.info_bits :])
 
     @property
     def own_entropies(self) -> Array:
-        """Of each bit-channel."""
+        """The entropy of each bit-channel at `entropy_ebn0_db`, in bits, shape (N,)."""
         return self.entropies[self.mother_length : 2 * self.mother_length]
 
     @cached_property
     def log_union_costs(self) -> Array:
-        """ln of each row's part in the ensemble's union bound; see `log_row_costs`."""
+        """The natural logarithm of each row's part in the ensemble's union bound, shape (N,).
+
+        The bound is the sum over the information set of that part times 2^(information bits after the row).
+        """
         return log_row_costs(error_rate.log_pairwise_errors(self.length, self.sigma), self.copies)
 
     def log_spectrum(self, info_mask: Array) -> Array:
-        """ln of the mean number of words of each weight, over all frozen-bit expressions for that set."""
+        """Compute the mean weight spectrum over all frozen-bit expressions for an information set.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        ndarray, shape (length + 1,)
+            The natural logarithm of the mean number of words of each weight, without the zero word.
+        """
         return log_ensemble_spectrum(info_mask, self.copies)
 
     def profiles(self, info_mask: Array, exact_q: bool = False) -> Profiles:
-        """The set's four bounds on D_m. `exact_q` takes Q* in place of Algorithm 1's set."""
+        """Compute an information set's four bounds on D_m, for every m.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+        exact_q : bool, default False
+            Whether to take the optimal set Q* in place of the greedy set of Algorithm 1.
+
+        Returns
+        -------
+        Profiles
+            A named tuple of `d_low`, `d_tight`, `d_apx` and `d_up`, each in bits and of shape (N,). Its
+            method `peaks` gives their maxima.
+        """
         return profiles(info_mask, self.entropies, self.lambda_, exact_q, self.void)
 
     def assess(self, info_mask: Array) -> dict[str, float]:
-        """The peaks of the four list-size bounds, the ensemble's error bounds and the SC error estimate."""
+        """Compute the figures of merit of an information set.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        dict of str to float
+            The peaks `d_low`, `d_tight`, `d_apx` and `d_up` of the list-size bounds, in bits, and three frame
+            error rates at `ebn0_db`: the ensemble's `union_bound` and `tsb`, and `sc_estimate`.
+
+        Examples
+        --------
+        >>> problem = DesignProblem(128, 64)
+        >>> round(problem.assess(problem.reliable_mask)["d_apx"], 2)
+        0.84
+        """
         spectrum = self.log_spectrum(info_mask)
         return self.profiles(info_mask).peaks() | {
             "union_bound": error_rate.union_bound(spectrum, self.sigma),
@@ -204,9 +341,31 @@ def _given_or(name: str, given: float | None, usual: Callable[[], float]) -> flo
 
 @dataclass(frozen=True)
 class Design:
-    """One run of a method: its `code`, the peak `d_apx`, and the ensemble's `union_bound` and `tsb`.
+    """The result of one run of a design method.
 
-    It took `seconds`, and `iterations` generations or passes over the trellis.
+    Parameters
+    ----------
+    code : Code
+        The code that was found.
+    d_apx : float
+        The peak of its D_apx, in bits.
+    union_bound : float
+        The ensemble's union bound on the FER, at the problem's Eb/N0.
+    tsb : float
+        The ensemble's tangential-sphere bound on the FER, at the same Eb/N0.
+    iterations : int
+        The number of generations, or of passes over the trellis.
+    seconds : float
+        The time that the run took.
+
+    Examples
+    --------
+    >>> from polarlab import Solver
+    >>> result = Solver(DesignProblem(64, 32)).solve(threshold=2)
+    >>> result.code
+    <Code 'design (64,32) T_D=2': length 64, dimension 32>
+    >>> round(result.d_apx, 2)
+    1.92
     """
 
     code: Code
@@ -226,7 +385,36 @@ def problem_of(code: Code, **settings: object) -> DesignProblem:
 def list_size_bounds(
     code: Code, entropy_ebn0_db: float | None = None, lambda_: int | None = None, exact_q: bool = False
 ) -> Profiles:
-    """D_low, D_tight, D_apx and D_up over all m. `exact_q` takes Q* in place of Algorithm 1's set."""
+    """Compute a code's bounds D_low, D_tight, D_apx and D_up, for every bit m.
+
+    They bound or approximate D_m, whose peak is about the log2 of the list size with which list decoding
+    comes close to ML.
+
+    Parameters
+    ----------
+    code : Code
+        A code whose mother code has a length N of at most 4096.
+    entropy_ebn0_db : float, optional
+        The Eb/N0 in dB of the bit-channels' entropies. By default it is 0.313 dB above the Shannon limit.
+    lambda_ : int, optional
+        The paper's lambda: frozen bits below this index do not lower D_apx. The default is that of
+        `DesignProblem`.
+    exact_q : bool, default False
+        Whether to take the optimal set Q* in place of the greedy set of Algorithm 1.
+
+    Returns
+    -------
+    Profiles
+        A named tuple of `d_low`, `d_tight`, `d_apx` and `d_up`, each in bits and of shape (N,). Its method
+        `peaks` gives their maxima.
+
+    Examples
+    --------
+    >>> from polarlab import rm
+    >>> bounds = list_size_bounds(rm(128, 64))
+    >>> {name: round(peak, 2) for name, peak in bounds.peaks().items()}
+    {'d_low': 4.13, 'd_tight': 4.14, 'd_apx': 4.34, 'd_up': 6.78}
+    """
     problem = problem_of(code, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_)
     return problem.profiles(code.info_mask, exact_q)
 
@@ -234,7 +422,34 @@ def list_size_bounds(
 def inspect(
     code: Code, ebn0_db: float | None = None, entropy_ebn0_db: float | None = None, lambda_: int | None = None
 ) -> dict[str, object]:
-    """A dict of a code's size, its bounds, and the settings that they were computed with."""
+    """Summarise a code: its size, its bounds, and the settings that they were computed with.
+
+    Parameters
+    ----------
+    code : Code
+        A code whose mother code has a length of at most 4096.
+    ebn0_db : float, optional
+        The Eb/N0 in dB of the error bounds. The default is that of `DesignProblem`.
+    entropy_ebn0_db : float, optional
+        The Eb/N0 in dB of the bit-channels' entropies. By default it is 0.313 dB above the Shannon limit.
+    lambda_ : int, optional
+        The paper's lambda: frozen bits below this index do not lower D_apx. The default is that of
+        `DesignProblem`.
+
+    Returns
+    -------
+    dict
+        The code's `name`, `length`, `dimension` and `info_set`; the settings `ebn0_db`, `entropy_ebn0_db` and
+        `lambda`; the entries of `DesignProblem.assess`; and the FER of the `normal_approximation`. A framed
+        code has `mother_length` and `check_bits` too.
+
+    Examples
+    --------
+    >>> from polarlab import pac
+    >>> facts = inspect(pac(128, 64))
+    >>> facts["ebn0_db"], round(facts["d_apx"], 2), f"{facts['tsb']:.1e}"
+    (3.5, 4.34, '9.3e-06')
+    """
     problem = problem_of(code, ebn0_db=ebn0_db, entropy_ebn0_db=entropy_ebn0_db, lambda_=lambda_)
     facts = {"name": code.name, "length": code.length, "dimension": code.dimension}
     facts |= {"ebn0_db": problem.ebn0_db, "entropy_ebn0_db": problem.entropy_ebn0_db}

@@ -26,7 +26,43 @@ class Shape(NamedTuple):
 
 
 class Structure:
-    """A problem's constraints. `s`, `b` and `x` default to the paper's S, B and X for the nearest size."""
+    """The paper's S- and B-constraints on the information sets of a problem.
+
+    The weight of an index is its number of ones.
+
+    Parameters
+    ----------
+    problem : DesignProblem
+        A problem whose length N is a power of two, without a CRC.
+    s : int, optional
+        The paper's S: the N - K - S least reliable indices are always frozen. By default it is 160, or 5 N /
+        16 if that is more. It is cut to N - K.
+    b : pair of int, optional
+        The paper's B, for the lowest weight of an information index and for the next weight. By default it is
+        the paper's for this size, or else for (128,64) up to N = 128 and for (512,256) above.
+    x : pair of int, optional
+        The paper's X, for the same two weights. Its default is chosen like that of `b`.
+
+    Attributes
+    ----------
+    weights : ndarray of int, shape (N,)
+        The weight of each index.
+    tau : list of ndarray
+        For each weight v, the indices of that weight, least reliable first.
+    ell : int
+        The lowest weight in the reliability-based information set.
+    always_frozen, always_free, flexible : ndarray of bool, shape (N,)
+        The indices that the S-constraint freezes, those that it gives to information, and the others.
+
+    Examples
+    --------
+    >>> problem = DesignProblem(128, 64)
+    >>> structure = Structure(problem)
+    >>> structure.ell
+    3
+    >>> structure.satisfies_s(problem.reliable_mask)
+    True
+    """
 
     def __init__(
         self, problem: DesignProblem, s: int | None = None, b: Pair | None = None, x: Pair | None = None
@@ -52,7 +88,21 @@ class Structure:
         self.flexible = ~(self.always_frozen | self.always_free)
 
     def shape(self, info_mask: Array) -> Shape:
-        """The set's l, alpha, beta and chi."""
+        """Describe an information set weight by weight, with the paper's l, alpha, beta and chi.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        Shape
+            A named tuple. `lightest` is l, the lowest weight of an information index. The others are arrays
+            over the weights v = 0 ... log2 N. `chi` is the largest information index, or -1. `alpha` is the
+            position in ``tau[v]`` of the first information index, or ``len(tau[v])``. `beta` is the position
+            of the last frozen index that is below chi, or -1.
+        """
         real, positions = self._grid >= 0, np.arange(self._grid.shape[1])
         info = info_mask[self._grid] & real
         chi = np.where(info, self._grid, -1).max(axis=1)
@@ -61,19 +111,63 @@ class Structure:
         return Shape(int((chi >= 0).argmax()), alpha, beta, chi)
 
     def s_min(self, info_mask: Array) -> int:
-        """The least S for which the N - K - S least reliable indices are all frozen."""
+        """Find the least S for which the N - K - S least reliable indices are all frozen.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        int
+            That S, which is 0 for the reliability-based set.
+        """
         return int((~info_mask).sum() - info_mask[self.problem.ranking].argmax())
 
     def delta(self, info_mask: Array) -> int:
-        """The number of indices of weight ell above the largest information index of that weight."""
+        """Count the indices of weight `ell` above the largest information index of that weight.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        int
+            The paper's Delta.
+        """
         return int((self.tau[self.ell] > self.shape(info_mask).chi[self.ell]).sum())
 
     def satisfies_s(self, info_mask: Array) -> bool:
-        """Whether the set meets the S-constraint."""
+        """Test an information set against the S-constraint.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        bool
+            Whether the set holds all of `always_free` and none of `always_frozen`.
+        """
         return bool(not info_mask[self.always_frozen].any() and info_mask[self.always_free].all())
 
     def satisfies_b(self, info_mask: Array) -> bool:
-        """Whether the set meets the B-constraint."""
+        """Test an information set against the B-constraint.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        bool
+            Whether beta - alpha is under `b` at the weights l and l + 1, and negative at all higher weights.
+        """
         lightest, alpha, beta, chi = self.shape(info_mask)
         gaps = (beta - alpha)[lightest:]
         # Where no frozen index lies past the first information one, there is nothing to bound.
@@ -85,11 +179,33 @@ class Structure:
         return math.comb(int(self.flexible.sum()), self.problem.dimension - int(self.always_free.sum()))
 
     def n_flex(self, info_mask: Array) -> int:
-        """The most bits that GenAlgTB may swap in a set."""
+        """Compute the most bits that GenAlgTB may swap in an information set.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        int
+            One bit for each weight from l up, plus the two values of `b`.
+        """
         return len(self.tau) - self.shape(info_mask).lightest + sum(self.b)
 
     def swappable(self, info_mask: Array) -> Array:
-        """The bits that GenAlgTB may swap in a set: Z of the paper's last equation, as a mask."""
+        """Find the bits that GenAlgTB may swap in an information set.
+
+        Parameters
+        ----------
+        info_mask : ndarray of bool, shape (N,)
+            True on the information set.
+
+        Returns
+        -------
+        ndarray of bool, shape (N,)
+            True on Z of the paper's last equation.
+        """
         lightest, _, beta, chi = self.shape(info_mask)
         mask = np.zeros_like(info_mask)
         for v in range(lightest, len(self.tau)):

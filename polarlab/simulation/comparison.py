@@ -54,13 +54,33 @@ def sharpest(curve: Table) -> Table:
 
 
 def required_ebn0(table: Table | list[Table], fer: float) -> Table:
-    """The Eb/N0 at which each curve crosses `fer`, with a 95% interval; or the channel's probability.
+    """Find the Eb/N0 at which each curve crosses an FER, with a 95% interval.
 
-    It interpolates log FER between the two points around the crossing. The interval covers the points'
-    noise, not the curve's bend, and is NaN for points that have none. A curve that does not cross gives NaN.
+    It interpolates log FER between the two points around the crossing. The interval covers the points' noise,
+    not the curve's bend, and is NaN for points that have none. A curve that does not cross gives NaN.
 
-    The rows are in the table's order. The first three columns name the curve, and the last three hold the
-    result. Between them are `length` and `dimension`, if the table has them.
+    Parameters
+    ----------
+    table : DataFrame or list of DataFrame
+        Curves from `simulate`, `estimate` or `load_curve`.
+    fer : float
+        The frame error rate to reach.
+
+    Returns
+    -------
+    DataFrame
+        A row for each curve, in the table's order. The first three columns name the curve, and the last three
+        hold the result in dB: `ebn0_db`, `ebn0_low` and `ebn0_high`. Between them are `channel`, unless all
+        curves are on AWGN, and `length` and `dimension`, if the table has them. On a channel that takes a
+        probability, the result is `probability`, `probability_low` and `probability_high`.
+
+    Examples
+    --------
+    >>> from polarlab import polar, simulate
+    >>> table = simulate(polar(32, 16), [2, 3, 4], list_size=4)
+    >>> required_ebn0(table, 0.03)[["code", "ebn0_db", "ebn0_low", "ebn0_high"]].round(1)
+                code  ebn0_db  ebn0_low  ebn0_high
+    0  polar (32,16)      2.4       2.3        2.5
     """
     points = joined(table)
     stem = parameter_of(points).removesuffix("_db")
@@ -106,17 +126,48 @@ def _log_margins(points: Table) -> np.ndarray:
 
 
 def gain(table: Table | list[Table], fer: float, over: str) -> Table:
-    """How many dB less each code needs at `fer` than the code named `over`, on the same channel and with the
-    same decoder and list. On the BSC and BEC it is `gain_probability`: how much more a code can take.
+    """Find how many dB less each code needs for an FER than a reference code.
+
+    Curves are compared on the same channel, and with the same decoder and list size. A loaded curve that
+    names no decoder, list size or size is compared with any. A curve with nothing to compare with is left
+    out, with a warning.
 
     Several sizes are compared size by size: "5G NR (64,32)", or just "5G NR", stands for the code of that
-    name at each size. Only if no other code has the size of `over` is every size compared with that one
-    code. If the table has no other code, the first curve of `over` is the reference for its other decoders
-    and list sizes. A column `over` names each row's reference wherever the argument does not.
+    name at each size. Only if no other code has the size of `over` is every size compared with that one code.
+    If the table has no other code, the first curve of `over` is the reference for its other decoders and list
+    sizes.
 
-    A loaded curve that names no decoder, list size or size is compared with any. A curve with nothing to
-    compare with is left out, with a warning. The interval takes the two curves as independent. Counted ones
-    share their noise, so it errs on the wide side.
+    The interval takes the two curves as independent. Counted curves share their noise, so the interval errs
+    on the wide side.
+
+    Parameters
+    ----------
+    table : DataFrame or list of DataFrame
+        Curves from `simulate`, `estimate` or `load_curve`.
+    fer : float
+        The frame error rate at which to compare.
+    over : str
+        The name of the reference code.
+
+    Returns
+    -------
+    DataFrame
+        A row for each comparison, with `gain_db` and its 95% interval from `gain_low` to `gain_high`. On the
+        BSC and BEC the gain is `gain_probability`: how much more a code can take. A column `over` names each
+        row's reference wherever the argument does not.
+
+    Raises
+    ------
+    ValueError
+        If `over` names no code of the table, or no curve can be compared with that code.
+
+    Examples
+    --------
+    >>> from polarlab import pac, polar, simulate
+    >>> table = simulate([polar(64, 32), pac(64, 32)], [2, 3], list_size=8)
+    >>> gain(table, 0.02, over="polar (64,32)")[["code", "gain_db", "gain_low", "gain_high"]].round(1)
+                 code  gain_db  gain_low  gain_high
+    0  PAC-RM (64,32)      0.1       0.0        0.3
     """
     points = joined(table)
     needed = _needed(points, fer)

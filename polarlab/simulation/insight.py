@@ -35,7 +35,40 @@ class ListTrace(NamedTuple):
 def trace_list(
     code: Code, ebn0_db: float, list_size: int, frames: int = 200, seed: int = 0, exact: bool = True
 ) -> ListTrace:
-    """Decode so many random `frames`, with `exact` or min-sum metrics, and return what the list held."""
+    """Decode random frames sent over AWGN, and record what the list holds after each bit.
+
+    Parameters
+    ----------
+    code : Code
+        The code to send. The trace is that of its mother code, of length N.
+    ebn0_db : float
+        Eb/N0 in dB.
+    list_size : int
+        The number of paths that the decoder keeps, L.
+    frames : int, default 200
+        The number of frames.
+    seed : int, default 0
+        A whole number that fixes the messages and the noise.
+    exact : bool, default True
+        Whether the path metrics are exact. Otherwise they are min-sum.
+
+    Returns
+    -------
+    ListTrace
+        A named tuple of two arrays of shape (frames, N). `entropies` holds the entropy of the posterior over
+        the list, in bits. `ranks` holds the rank of the sent path, from 1, and L + 1 once it is lost. Its
+        `d_m` is the simulated D_m, and its `rank_distribution()` gives the share of frames with each worst
+        rank.
+
+    Examples
+    --------
+    >>> from polarlab import rm
+    >>> trace = trace_list(rm(32, 16), 1.0, list_size=8, frames=50)
+    >>> trace.ranks.shape
+    (50, 32)
+    >>> print(trace.d_m.max().round(1))
+    0.9
+    """
     size = SCLDecoder(check_code(code), list_size, exact=True).list_size
     point, mother = Point(code, SCL, size, check_ebn0(ebn0_db), check_seed(seed)), code.mother
     sent, llr, _ = send(point, (0, check_integer("frames", frames, 1)))
