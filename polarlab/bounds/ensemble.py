@@ -43,7 +43,8 @@ def log_row_costs(log_terms: Array, copies: Array | None = None) -> Array:
     """
     if unequal(copies):
         return log_sum(log_row_spectra(copies) + log_terms, axis=1)
-    costs, factorials = log_terms[None], gammaln(np.arange(len(log_terms)) + 1)
+    costs = log_terms[None]
+    factorials = gammaln(np.arange(len(log_terms)) + 1)
     while costs.shape[1] > 2:
         left = np.empty_like(costs[:, ::2], order="C")
         _gather_rows(costs.copy(), left, factorials)
@@ -91,10 +92,13 @@ def _gather_rows(wholes: Array, halves: Array, factorials: Array) -> None:
 @kernel
 def log_linear_bound(mask: Array, log_costs: Array) -> float:
     """ln of a bound that is linear in the ensemble spectrum, from `log_row_costs`."""
-    peak, later, total = -np.inf, 0, 0.0
+    peak = -np.inf
+    later = 0
+    total = 0.0
     for m in range(len(mask) - 1, -1, -1):
         if mask[m]:
             term = log_costs[m] + later * math.log(2)
             total = total * math.exp(peak - term) + 1 if term > peak else total + math.exp(term - peak)
-            peak, later = max(peak, term), later + 1
+            peak = max(peak, term)
+            later += 1
     return peak + math.log(total)

@@ -21,7 +21,8 @@ from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u
 from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits
 
 _MOST_WORDS = 100_000
-_FULL_FORKS, _FORKS_A_LOT = 6, 2  # A thinned path takes both ways at so many forks, and then at every other.
+_FULL_FORKS = 6  # A thinned path takes both ways at so many forks. Fewer make the sample quicker and noisier.
+_FORKS_A_LOT = 2  # After those, it takes only one way at one fork in so many.
 
 
 class _Slice(NamedTuple):
@@ -71,13 +72,15 @@ class WordSample(NamedTuple):
 
 def sample_words(code: Code, weight: int, most: int, slices: int, stop: Stop | None) -> WordSample:
     """Count the words of one weight within that many time slices, and keep at most `most` of them."""
-    lottery, tickets = np.random.SFC64(0), np.zeros(0, np.uint64)
+    lottery = np.random.SFC64(0)
+    tickets = np.zeros(0, np.uint64)
     kept = np.zeros((0, code.tree.words), np.int64)
     for spent, part in enumerate(_walk(code, weight, _MOST_WORDS, -1), 1):
         kept = np.concatenate([kept, part.words[part.words[:, -1] == weight, :-1]])
         tickets = np.append(tickets, lottery.random_raw(len(kept) - len(tickets)))
         winners = np.argsort(tickets)[:most]
-        kept, tickets = kept[winners], tickets[winners]
+        kept = kept[winners]
+        tickets = tickets[winners]
         if spent >= slices or is_set(stop):
             break
     return WordSample(weight, int(part.counts[weight:].sum()), kept, part.done, spent, part.next_weight)
@@ -91,23 +94,30 @@ def thinned_words(
     At `thinning` of its forks a path takes one way by lot, and then counts twice. So the sums are the counts,
     without bias. None if the walk takes more than that many time slices.
     """
-    words, forks = [], []
+    words = []
+    forks = []
     for part in itertools.islice(_walk(code, max_weight, _MOST_WORDS, -1, thinning), slices):
         words.append(part.words.copy())
         forks.append(part.forks.copy())
         if part.done:
-            found, lots = np.concatenate(words), (np.concatenate(forks) - _FULL_FORKS + 1) // _FORKS_A_LOT
+            found = np.concatenate(words)
+            lots = (np.concatenate(forks) - _FULL_FORKS + 1) // _FORKS_A_LOT
             return found[:, :-1], found[:, -1], 2.0 ** lots.clip(0, thinning)
     return None
 
 
 def _walk(code: Code, max_weight: int, most: int, skip: int, thinning: int = 0) -> Iterator[_Slice]:
     """The mother code's words, slice by slice. Unless `most` is 0, a slice ends once it has that many."""
-    tree, counts = code.tree, np.zeros(min(max_weight, code.length) + 1, dtype=np.int64)
-    trail, words = new_trail(tree, 1), np.zeros((most, tree.words + 1), dtype=np.int64)
+    tree = code.tree
+    counts = np.zeros(min(max_weight, code.length) + 1, dtype=np.int64)
+    trail = new_trail(tree, 1)
+    words = np.zeros((most, tree.words + 1), dtype=np.int64)
     trail.llr[: code.mother_length] = code.copies.clip(max=2 * len(counts) + 64)
-    stack, waiting = np.zeros((len(code.info_set) + 1, 4), dtype=np.int64), 1
-    beyond, forks, lottery = np.array([code.length + 1]), np.zeros(most, np.int64), np.array([thinning, 1])
+    stack = np.zeros((len(code.info_set) + 1, 4), dtype=np.int64)
+    waiting = 1
+    beyond = np.array([code.length + 1])
+    forks = np.zeros(most, np.int64)
+    lottery = np.array([thinning, 1])
     while waiting:
         before = counts.sum()
         waiting = _count(tree, trail, stack, waiting, counts, words, forks, skip, beyond, lottery)
@@ -171,10 +181,14 @@ def _count(
     `beyond` is lowered to the weight of each path that is dropped. `lottery` holds the thinning and the
     state of its lots.
     """
-    length, spent, found = 1 << tree.depth, 0, 0
+    length = 1 << tree.depth
+    spent = 0
+    found = 0
     while waiting and spent < TIME_SLICE and found < max(len(words), 1):
         waiting -= 1
-        position, byte, weight = stack[waiting, 0], stack[waiting, 1], stack[waiting, 2]
+        position = stack[waiting, 0]
+        byte = stack[waiting, 1]
+        weight = stack[waiting, 2]
         forked = stack[waiting, 3]
         while position < length and weight < len(counts):
             if not position & 7:
@@ -186,11 +200,14 @@ def _count(
                 forked += weight > 0
                 lot, rest = divmod(forked - _FULL_FORKS - 1, _FORKS_A_LOT)
                 if rest or not 0 <= lot < lottery[0]:
-                    stack[waiting, 0], stack[waiting, 1] = position, byte ^ tree.inner[position - 1]
-                    stack[waiting, 2], stack[waiting, 3] = weight + int(other), forked
+                    stack[waiting, 0] = position
+                    stack[waiting, 1] = byte ^ tree.inner[position - 1]
+                    stack[waiting, 2] = weight + int(other)
+                    stack[waiting, 3] = forked
                     waiting += 1
                 elif _heads(lottery):
-                    byte, weight = byte ^ tree.inner[position - 1], weight + int(other)
+                    byte = byte ^ tree.inner[position - 1]
+                    weight = weight + int(other)
             elif other >= len(counts) - weight:
                 beyond[0] = min(beyond[0], weight + int(other))
         if weight >= len(counts):
@@ -199,5 +216,7 @@ def _count(
             counts[weight] += 1
             if found < len(words):
                 read_u(tree, trail, 0, byte, words[found])
-                words[found, -1], forks[found], found = weight, forked, found + 1
+                words[found, -1] = weight
+                forks[found] = forked
+                found += 1
     return waiting

@@ -31,7 +31,8 @@ def union_bound(log_spectrum: Array, sigma: float) -> float:
 
 
 def tangential_sphere_bound(log_spectrum: Array, sigma: float) -> float:
-    length, weights = len(log_spectrum) - 1, np.flatnonzero(np.isfinite(log_spectrum))
+    length = len(log_spectrum) - 1
+    weights = np.flatnonzero(np.isfinite(log_spectrum))
     if length < 4:  # Too few dimensions for a cone.
         return min(union_bound(log_spectrum, sigma), 1.0)
     cone = cone_angle(log_spectrum)
@@ -42,7 +43,8 @@ def tangential_sphere_bound(log_spectrum: Array, sigma: float) -> float:
 
 def cone_angle(log_spectrum: Array) -> float:
     """The angle at which the caps of all words add up to 1."""
-    length, weights = len(log_spectrum) - 1, np.flatnonzero(np.isfinite(log_spectrum))
+    length = len(log_spectrum) - 1
+    weights = np.flatnonzero(np.isfinite(log_spectrum))
 
     def excess(angle: float) -> float:
         terms = log_spectrum[weights] + _log_caps(length, np.array([angle]), weights)[0]
@@ -103,10 +105,12 @@ def log_angle_density(length: int, sigma: float, angles: Array) -> Array:
 
 def _quadrature(length: int, sigma: float, low: float, high: float) -> tuple[Array, Array]:
     """Angles between two limits, where they are likeliest, and ln of the probability that each stands for."""
-    typical, reach = math.atan(sigma), 10 * min(sigma, 1) / math.sqrt(length)
-    low, high = max(low, min(typical, high) - reach), min(high, max(typical, low) + reach)
-    angles = low + (high - low) * (_NODES + 1) / 2
-    return angles, log_angle_density(length, sigma, angles) + np.log(_WEIGHTS * (high - low) / 2)
+    typical = math.atan(sigma)
+    reach = 10 * min(sigma, 1) / math.sqrt(length)
+    first = max(low, min(typical, high) - reach)
+    last = min(high, max(typical, low) + reach)
+    angles = first + (last - first) * (_NODES + 1) / 2
+    return angles, log_angle_density(length, sigma, angles) + np.log(_WEIGHTS * (last - first) / 2)
 
 
 def sc_estimate(info_mask: Array, ebn0_db: float, rate: float, copies: Array | None = None) -> float:

@@ -78,7 +78,8 @@ def meta_converse(length: int, dimension: int, ebn0_db: float) -> float:
     lies at t and rounding does not drown the tail.
     """
     llr, log_masses = _llrs(noise_deviation(ebn0_db, dimension / length), 8001)
-    loss, spare = np.logaddexp(0, -llr), (length - dimension) * math.log(2)
+    loss = np.logaddexp(0, -llr)
+    spare = (length - dimension) * math.log(2)
 
     def excess(s: float) -> float:
         log_scale, shares = _tilted(log_masses + s * loss)

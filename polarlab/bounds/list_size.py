@@ -28,7 +28,8 @@ class Profiles(NamedTuple):
 
 def greedy_sets(info_mask: Array) -> Array:
     """Q(m) of Algorithm 1 for every m, each as a mask of bit positions."""
-    sets, info = np.zeros(len(info_mask), dtype=np.int64), pack(info_mask)
+    sets = np.zeros(len(info_mask), dtype=np.int64)
+    info = pack(info_mask)
     _greedy_sets(info, index_planes(len(info_mask)), np.zeros_like(info), sets)
     return sets
 
@@ -36,7 +37,8 @@ def greedy_sets(info_mask: Array) -> Array:
 def optimal_sets(info_mask: Array, entropies: Array) -> Array:
     """Q*(m) for every m: of all the sets that Theorem 1 allows, one with the lowest entropy."""
     indices = np.arange(len(info_mask))
-    sets, covered = np.zeros_like(indices), np.zeros(len(indices), dtype=bool)
+    sets = np.zeros_like(indices)
+    covered = np.zeros(len(indices), dtype=bool)
     for m in indices:
         # Q is allowed if it lies within m and within no earlier information index.
         allowed = np.flatnonzero((indices & m == indices) & ~covered)
@@ -61,7 +63,8 @@ def profiles(
 
     `void` marks the frozen bits that shortening fixes. They tell nothing that the receiver does not know.
     """
-    indices, own = np.arange(len(info_mask)), entropies[len(info_mask) : 2 * len(info_mask)]
+    indices = np.arange(len(info_mask))
+    own = entropies[len(info_mask) : 2 * len(info_mask)]
     sets = optimal_sets(info_mask, entropies) if exact_q else greedy_sets(info_mask)
     relief = np.maximum(subchannel_entropies(indices, sets, entropies, len(sets)) - own, 0)
 

@@ -30,13 +30,15 @@ def log_row_spectra(copies: Array, most: int | None = None) -> Array:
 @lru_cache(maxsize=8)
 def _table(copies: bytes, most: int) -> Array:
     kinds, places = np.unique(np.frombuffer(copies), return_inverse=True)
-    table, row = np.full((len(places), most + 1), -np.inf), 0
+    table = np.full((len(places), most + 1), -np.inf)
+    row = 0
 
     def descend(pairs: list[Pair], places: list[int]) -> None:
         nonlocal row
         if len(places) == 1:
             ones = pairs[places[0]][1]
-            table[row, : len(ones)], row = ones, row + 1
+            table[row, : len(ones)] = ones
+            row += 1
             return
         half = len(places) // 2
         partners = list(zip(places[:half], places[half:], strict=True))

@@ -8,7 +8,8 @@ from polarlab.common.checks import check_number, scientific
 # A folder for each edition. A released file never changes: a better code goes into a later edition.
 CATALOGUE = Path(__file__).parent / "editions"
 EDITION = 4
-USUAL_FER, LOW_FER = 1e-3, 1e-6
+USUAL_FER = 1e-3
+LOW_FER = 1e-6
 TARGETS = None, USUAL_FER, LOW_FER  # An entry without a target stays ahead of 5G down to 1e-9.
 
 

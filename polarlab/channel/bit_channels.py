@@ -12,7 +12,9 @@ from polarlab.channel.awgn import capacity, noise_deviation
 from polarlab.common.checks import check_length
 from polarlab.common.types import Array
 
-_H2, _H3 = 0.8935, 1.1064  # Brännström, Rasmussen and Grant's fit of the J function; its H1 cancels here.
+# Brännström, Rasmussen and Grant's fit of the J function; its H1 cancels here.
+_H2 = 0.8935
+_H3 = 1.1064
 
 
 def index_weights(length: int) -> Array:
@@ -29,7 +31,8 @@ def _check_node(x: Array) -> Array:
 @cache
 def _phi_table() -> tuple[Array, Array]:
     """ln of mean LLRs, and ln(-ln(1 - phi)) for each. A check node adds up its inputs' -ln(1 - phi)."""
-    means, z = np.geomspace(1e-6, 1e7, 600), np.linspace(-1, 1, 401)
+    means = np.geomspace(1e-6, 1e7, 600)
+    z = np.linspace(-1, 1, 401)
     u = z * np.minimum(9 * np.sqrt(2 * means), 60)[:, None]
     density = np.exp(-(u**2) / (4 * means[:, None])) / np.sqrt(4 * np.pi * means[:, None])
     log_phi = np.log(np.trapezoid(density / np.cosh(u / 2), u)) - means / 4
@@ -180,7 +183,8 @@ def unequal_entropies(copies: Array, ebn0_db: float, rate: float) -> Array:
         c if c == 0 else 1 if c == np.inf else capacity(min(ebn0_db + 10 * math.log10(c), 60), rate)
         for c in counts
     ]
-    information, own = np.clip(known, 0, 1)[places][None], np.zeros(1, int)
+    information = np.clip(known, 0, 1)[places][None]
+    own = np.zeros(1, int)
     while half := information.shape[1] // 2:
         a, b = information[:, :half], information[:, half:]
         information = np.stack([1 - _joined(1 - a, 1 - b), _joined(a, b), b], axis=1).reshape(-1, half)

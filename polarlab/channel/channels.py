@@ -137,7 +137,8 @@ def _bpsk(
     words: Array, ebn0_db: float, rate: float, random: np.random.Generator, fading: bool, on: bool
 ) -> Array:
     """Noise counts towards or against the sent symbol, so that every code meets the same channel."""
-    sigma, noise = noise_deviation(ebn0_db, rate), gaussian_noise(random.bit_generator, *words.shape)
+    sigma = noise_deviation(ebn0_db, rate)
+    noise = gaussian_noise(random.bit_generator, *words.shape)
     gain = _fades(len(words), words.shape[1], random) if fading else 1
     return (on * gain + sigma * noise) * (gain * 2 / sigma**2) * _symbols(words)
 
@@ -179,7 +180,9 @@ def _qam(
     words: Array, ebn0_db: float, rate: float, random: np.random.Generator, bits: int, fading: bool, on: bool
 ) -> Array:
     """Square QAM with `bits` on each axis. Each frame has its own interleaver, and random padding."""
-    (frames, length), stream, levels = words.shape, random.bit_generator, gray_levels(bits)
+    frames, length = words.shape
+    stream = random.bit_generator
+    levels = gray_levels(bits)
     padded = -(-length // (2 * bits)) * 2 * bits
     places = np.argsort(stream.random_raw((frames, padded)), axis=1)[:, :length]
     shuffled = (stream.random_raw((frames, padded)) >> np.uint64(63)).astype(np.uint8)

@@ -35,14 +35,16 @@ def make_pattern(length: int, name: str) -> Pattern:
     """
     kind, _, spread = check_choice("pattern", name, PATTERNS).partition("-")
     mother = 1 << (length.bit_length() - 1 if kind == "repeat" else (length - 1).bit_length())
-    order, copies = bit_reversal(mother) if spread else np.arange(mother), np.ones(mother)
+    order = bit_reversal(mother) if spread else np.arange(mother)
+    copies = np.ones(mother)
     if kind == "repeat":
         copies[order[: length - mother]] = 2
     elif kind == "puncture":
         copies[order[: mother - length]] = 0
     else:
         copies[order[length:]] = np.inf
-    once, again = np.flatnonzero((copies == 1) | (copies == 2)), np.flatnonzero(copies == 2)
+    once = np.flatnonzero((copies == 1) | (copies == 2))
+    again = np.flatnonzero(copies == 2)
     return Pattern(np.concatenate([once, again]), copies)
 
 

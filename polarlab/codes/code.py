@@ -371,9 +371,11 @@ class Code:
         >>> code.encode([1, 0, 1, 1])[code.message_positions]
         array([1, 0, 1, 1], dtype=uint8)
         """
-        generator, usual = self.generator_matrix(), self.info_mask[self.sent]
+        generator = self.generator_matrix()
+        usual = self.info_mask[self.sent]
         positions, inverse = independent_columns(generator, np.argsort(~usual, kind="stable"))
-        inverse, positions = inverse[np.argsort(positions)], np.sort(positions)
+        inverse = inverse[np.argsort(positions)]
+        positions = np.sort(positions)
         message_map = unpack(combine_rows(inverse, self._message_rows), self.mother_length)[:, self.info_set]
         linear = self.framed(message_map=message_map, offset=np.zeros_like(self.offset))
         # The same coset, and 0 at the positions.

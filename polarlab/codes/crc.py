@@ -66,7 +66,8 @@ def of_degree(bits: int) -> int:
 def crc_matrix(dimension: int, polynomial: int) -> Array:
     """(K, K + degree) bits that take a message to itself and then its CRC, both highest power first."""
     width = degree(polynomial)
-    matrix, remainder = np.eye(dimension, dimension + width, dtype=np.uint8), 1 << (width - 1)
+    matrix = np.eye(dimension, dimension + width, dtype=np.uint8)
+    remainder = 1 << (width - 1)
     for k in reversed(range(dimension)):  # The last message bit stands for x^degree.
         remainder = remainder << 1 ^ polynomial * (remainder >> (width - 1))
         matrix[k, dimension:] = [*map(int, f"{remainder:0{width}b}")]

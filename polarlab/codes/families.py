@@ -66,7 +66,8 @@ def _rows(length: int, dimension: int, ebn0_db: float | None = None, crc_bits: i
     if length.bit_count() == 1:
         return _Rows(gaussian_order(length, dimension, ebn0_db), patterns.make_pattern(length, "shorten"))
     pattern = patterns.make_pattern(length, patterns.likely_patterns(length, dimension + crc_bits)[0])
-    copies, rate = pattern.copies, dimension / length
+    copies = pattern.copies
+    rate = dimension / length
     level = patterns.pattern_ebn0(copies, dimension, rate) if ebn0_db is None else ebn0_db
     order = np.argsort(mean_llrs(len(copies), level, rate, copies), kind="stable")
     return _Rows(order[patterns.usable_rows(copies)[order]], pattern)
@@ -207,7 +208,8 @@ def crc_polar(
     ranked = rows.order if order is None else check_indices("order", order, check_length(length))
     if len(ranked) != len(rows.order):
         raise ValueError(f"order has {len(ranked)} indices; give all {length}, least reliable first")
-    name, facts = f"CRC-{width} polar ({length},{dimension})", {"polynomial": hex(polynomial)}
+    name = f"CRC-{width} polar ({length},{dimension})"
+    facts = {"polynomial": hex(polynomial)}
     mother = rows.plain(np.sort(ranked[-int(dimension) - width :]))
     code = mother.framed(rows.pattern.sent, crc_matrix(int(dimension), polynomial), checks_choose=True)
     return code.renamed(f"{name}, checked", **facts) if checked else code.unchecked.renamed(name, **facts)
@@ -294,12 +296,14 @@ def randomized_subcode(
     {'t': 7, 'q': 57, 'seed': 0}
     """
     rows = _rows(length, dimension, ebn0_db)
-    order, spare = rows.order, len(rows.order) - int(dimension)
+    order = rows.order
+    spare = len(rows.order) - int(dimension)
     t = min(len(rows.weights).bit_length() - 1, spare) if t is None else check_integer("t", t, 0, spare)
     q = max(min(64, spare) - t, 0) if q is None else check_integer("q", q, 0, spare - t)
     parent = order[spare - t :]
     parent = parent[np.lexsort((-parent, rows.weights[parent]))]
-    matrix, info = rows.plain(parent[t:]).precoder_matrix(), np.sort(parent[t:])
+    matrix = rows.plain(parent[t:]).precoder_matrix()
+    info = np.sort(parent[t:])
     dynamic = np.sort(np.append(parent[:t], order[spare - t - q : spare - t]))
     coefficients = random_bits(len(info) * (t + q), seed).reshape(len(info), -1)
     matrix[:, dynamic] = coefficients * (info[:, None] < dynamic)
@@ -367,7 +371,8 @@ def pac_plus(
     <Code 'PAC+ (128,64), rebuilt': length 128, dimension 64>
     """
     info = set(gaussian_order(length, dimension, ebn0_db)[-int(dimension) :].tolist())
-    places, lightest = range(int(length).bit_length() - 1), min(i.bit_count() for i in info)
+    places = range(int(length).bit_length() - 1)
+    lightest = min(i.bit_count() for i in info)
     free = set(range(length)) - info
 
     def moves(i: int) -> set[int]:
@@ -391,7 +396,8 @@ def pac_plus(
             removed = led_by(out) + sum(led_by(j) // 2 for j in below & info)
             if into is None or led_by(into) // (1 + (into in below)) >= removed:
                 break
-        info, free = info - {out} | {into}, free - {into}
+        info = info - {out} | {into}
+        free = free - {into}
     return precode(length, info, "pac", taps=taps, name=f"PAC+ ({length},{dimension}), rebuilt")
 
 

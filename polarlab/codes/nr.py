@@ -55,7 +55,8 @@ def nr(length: int, dimension: int) -> Code:
     >>> nr(216, 64)
     <Code '5G NR (216,64)': length 216, dimension 64>
     """
-    length, payload = check_integer("length", length, 1), check_integer("dimension", dimension, 1)
+    length = check_integer("length", length, 1)
+    payload = check_integer("dimension", dimension, 1)
     if payload < _LEAST_PAYLOAD:  # Clause 5.3.3.
         kind = "a repetition or simplex code" if payload < 3 else "its (32,A) Reed-Muller code"
         raise ValueError(f"the standard sends {payload} bits with {kind}; its polar codes start at 12 bits")
@@ -107,7 +108,8 @@ def nr_dci(length: int, dimension: int, rnti: int = 0) -> Code:
     >>> nr_dci(108, 40, rnti=17)
     <Code '5G DCI (108,40) RNTI 17': length 108, dimension 40>
     """
-    payload, rnti = check_integer("dimension", dimension, 1, 140), check_integer("rnti", rnti, 0, 0xFFFF)
+    payload = check_integer("dimension", dimension, 1, 140)
+    rnti = check_integer("rnti", rnti, 0, 0xFFFF)
     padded = max(payload, _LEAST_PAYLOAD)  # Clause 7.3.1.
     with_ones = crc_matrix(24 + padded, POLYNOMIALS["crc24c"])[:, 24:]  # Clause 7.3.2: 24 ones come first.
     constant = np.bitwise_xor.reduce(with_ones[:24])

@@ -97,7 +97,8 @@ def precode(
     {4: [3], 6: [3]}
     """
     plain = Code(length, info_set)
-    matrix, info = plain.precoder_matrix(), plain.info_set
+    matrix = plain.precoder_matrix()
+    info = plain.info_set
     provenance: dict[str, object] = {"precoder": check_choice("precoder", precoder, PRECODERS)}
     if precoder == "pac":
         provenance["taps"] = taps = check_taps(taps)
@@ -105,7 +106,8 @@ def precode(
             inside = np.flatnonzero(info + delay < plain.length)
             matrix[inside, info[inside] + delay] = 1
     elif precoder != "none":
-        frozen, weights = plain.frozen_set, index_weights(plain.length)
+        frozen = plain.frozen_set
+        weights = index_weights(plain.length)
         if precoder == "pi-heavy":
             frozen = frozen[weights[frozen] >= weights[info].min()]
         earlier = info < frozen[:, None]

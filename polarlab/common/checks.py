@@ -38,9 +38,11 @@ def warn(message: str) -> None:
     if (collected := _COLLECTED.get()) is not None:
         collected.append(message)
         return
-    level, frame = 2, sys._getframe(1)
+    level = 2
+    frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("polarlab."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, stacklevel=level)
 
 

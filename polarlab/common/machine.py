@@ -8,7 +8,8 @@ from pathlib import Path
 
 from polarlab.common.checks import check_integer
 
-_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def check_memory(size: float, purpose: str) -> None:

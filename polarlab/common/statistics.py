@@ -12,7 +12,8 @@ def interval(errors: int, frames: int, confidence: float = 0.95) -> tuple[float,
     >>> [round(limit, 5) for limit in interval(0, 1000)]
     [0.0, 0.00368]
     """
-    tail, right = (1 - confidence) / 2, frames - errors
+    tail = (1 - confidence) / 2
+    right = frames - errors
     low = _root(lambda p: scipy.special.betainc(errors, right + 1, p) - tail) if errors else 0.0
     high = _root(lambda p: tail - scipy.special.betaincc(errors + 1, right, p)) if right else 1.0
     return low, high

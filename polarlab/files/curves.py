@@ -79,15 +79,19 @@ def load_curve(
 
     headings = columns.split(",") if isinstance(columns, str) else list(map(str, columns or []))
     try:
-        content, title, guessed = read_bytes(path, _MOST_BYTES), None, False
+        content = read_bytes(path, _MOST_BYTES)
+        title = None
+        guessed = False
         if matlab.is_mat(content):
             sheets = mat_sheets(matlab.read_mat(content), headings)
         else:
             try:
                 text = decode_exactly(content, fallback=None)
             except ValueError:
-                text, guessed = decode_exactly(content, fallback="cp1252"), True
-            sheets, title = text_sheets(text, headings), re.search(r"(?m)^title=(.+)$", text)
+                text = decode_exactly(content, fallback="cp1252")
+                guessed = True
+            sheets = text_sheets(text, headings)
+            title = re.search(r"(?m)^title=(.+)$", text)
             channel = channel or _aff3ct_channel(text)
         rows = rows_of(sheets, title[1].strip() if title else Path(path).stem, name, str(path))
     except (ValueError, csv.Error) as error:
@@ -109,7 +113,9 @@ def _aff3ct_channel(text: str) -> str | None:
     medium, modem, bits = (match and match[1].lower() for match in found)
     if not medium and not modem:
         return None
-    medium, modem, points = medium or "awgn", modem or "bpsk", 2 ** int(bits or 1)
+    medium = medium or "awgn"
+    modem = modem or "bpsk"
+    points = 2 ** int(bits or 1)
     binary = modem.startswith("bpsk") or (modem in ("psk", "pam") and points == 2)
     if binary or medium in ("bec", "bsc"):
         return medium
@@ -176,7 +182,8 @@ def _with_repeats_apart(rows: list[Row]) -> list[Row]:
         curve = repr([row.get(column) for column in KEYS])
         level = row.get("ebn0_db", row.get("probability", 0))
         if curve not in levels or level in levels[curve]:
-            count[curve], levels[curve] = count[curve] + 1, set()
+            count[curve] += 1
+            levels[curve] = set()
         levels[curve].add(level)
         if count[curve] > 1:
             row["code"] = f"{row['code']} #{count[curve]}"
@@ -196,7 +203,8 @@ def _point(cells: dict[str, str], place: str) -> Row:
     numeric = {meaning: cell for meaning, cell in cells.items() if meaning not in _TEXT + _OPTIONAL}
     level = "ebn0_db" if cells.get("ebn0_db") or "probability" not in cells else "probability"
     values = {name: _number(name, cell, place) for name, cell in numeric.items() if cell or name == level}
-    frames, errors = values.get("frames"), values.get("errors")
+    frames = values.get("frames")
+    errors = values.get("errors")
     if frames is not None and errors is not None:
         if not 0 <= errors <= frames < 1e18 or frames % 1 or errors % 1 or not frames:
             raise ValueError(f"{place} has {errors:g} errors in {frames:g} frames")

@@ -60,14 +60,17 @@ def read_mpec(lines: Lines, name: str) -> Code:
         raise ValueError(f"{layers} layers of the 2x2 kernel do not make the length {mother}")
     if any(":" in cell for cell in rest):
         raise ValueError("an .mpec file has no ranges")
-    numbers, at, constraints = whole_numbers(rest[layers:]), mother - length, {}
+    numbers = whole_numbers(rest[layers:])
+    at = mother - length
+    constraints = {}
     unsent = check_indices("its shortened and punctured positions", numbers[:at], mother)
     while at < len(numbers):
         size = check_integer("a constraint's size", numbers[at], 1, len(numbers) - at - 1)
         *terms, index = numbers[at + 1 : at + 1 + size]
         if index in constraints:
             raise ValueError(f"it constrains bit {index} twice")
-        constraints[index], at = terms, at + 2 + len(terms)
+        constraints[index] = terms
+        at = at + 2 + len(terms)
     if len(constraints) != mother - dimension:
         raise ValueError(f"it has {len(constraints)} constraints where N - K is {mother - dimension}")
     code = from_constraints(mother, constraints, name).framed(np.setdiff1d(np.arange(mother), unsent))
@@ -81,7 +84,8 @@ def write_mpec(code: Code) -> str:
     if (np.diff(code.sent) <= 0).any():
         raise ValueError("an .mpec file cannot hold repeated or interleaved bits; save it as .json")
     code = code.unchecked
-    layers, expressions = code.mother_length.bit_length() - 1, code.frozen_expressions
+    layers = code.mother_length.bit_length() - 1
+    expressions = code.frozen_expressions
     unsent = [np.flatnonzero(code.copies == copies) for copies in (np.inf, 0)]
     constraints = ([*expressions.get(i, []), i] for i in code.frozen_set.tolist())
     header = [[code.length, code.dimension, 0, layers, *map(len, unsent)], ["A"] * layers]
@@ -121,7 +125,8 @@ def read_alist(lines: Lines) -> Array:
         raise ValueError(
             f"its weights announce {sum(rows[2]) + sum(rows[3])} entries and it holds {len(entries)}"
         )
-    lists, mirror = np.split(entries, np.cumsum(rows[2] + rows[3])), np.zeros_like(matrix)
+    lists = np.split(entries, np.cumsum(rows[2] + rows[3]))
+    mirror = np.zeros_like(matrix)
     for line, listed in zip([*matrix.T, *mirror], lists, strict=False):
         line[check_indices("a list, counted from 0,", listed, len(line))] = 1
     if (matrix != mirror).any():

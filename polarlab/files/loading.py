@@ -32,7 +32,8 @@ class OpenQuestion(ValueError):
 
     def __init__(self, question: str, flag: str) -> None:
         super().__init__(f"{question} (in Python the flags are keywords of load_code, and --as is kind=)")
-        self.question, self.flag = question, flag
+        self.question = question
+        self.flag = flag
 
 
 def load_code(
@@ -154,7 +155,8 @@ def as_code(source: Code | PathLike) -> Code:
 
 
 def _read(path: Path, reading: Reading, variable: str | None) -> Code:
-    content, suffix = read_bytes(path), path.suffix.lower()
+    content = read_bytes(path)
+    suffix = path.suffix.lower()
     read: Callable[[Reading], Code]
     if content.startswith(_NPY):
         read = partial(from_numbers, foreign.read_npy(content))

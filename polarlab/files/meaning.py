@@ -200,7 +200,8 @@ def _is_whole_order(values: Array) -> bool:
 
 def _without_ranks(array: Array) -> Array:
     """The order, if each index follows its rank. The pairs may stand in several columns, as in 5G's table."""
-    ranks, indices = array.ravel()[::2].astype(float), array.ravel()[1::2]
+    ranks = array.ravel()[::2].astype(float)
+    indices = array.ravel()[1::2]
     if array.size % 2 or not _is_whole_order(ranks) or not _is_whole_order(indices):
         return array
     pairs_in_a_row = array.shape[1] // 2 if array.shape[1] % 2 == 0 else 1
@@ -277,7 +278,8 @@ def _from_order(values: Array, reading: Reading) -> Code:
         )
     order = check_indices("the order", values - base, check_length(len(values)))
     order = reading.positions(len(order))[order]
-    rank, indices = np.argsort(order), np.arange(len(order))
+    rank = np.argsort(order)
+    indices = np.arange(len(order))
     # In a true order, setting a bit of an index makes it more reliable. That shows which end is which.
     rising = [rank[indices | 1 << q] > rank[indices & ~(1 << q)] for q in range(len(order).bit_length() - 1)]
     share = np.mean(rising) if rising else 1

@@ -37,7 +37,8 @@ def best(
 
 def catalogue_codes(length: int, dimension: int, list_size: int) -> list[Code]:
     """The entries of one size in every edition. The latest ones for the nearest list size come first."""
-    paths, codes = CATALOGUE.glob(f"*/{length}-{dimension}-*.json"), []
+    paths = CATALOGUE.glob(f"*/{length}-{dimension}-*.json")
+    codes = []
     for path in sorted(paths, key=lambda path: (-int(path.parent.name), path.stem)):
         name = f"best:{path.stem.replace('-', ',', 2)},{path.parent.name}"
         codes.append(read_json(path.read_text(), "best").renamed(name))

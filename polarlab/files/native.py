@@ -12,7 +12,8 @@ from polarlab.common.checks import brief, check_indices, check_integer, check_le
 
 Fields = dict[str, object]  # A JSON object.
 
-FORMAT, VERSION = "polarlab-code", 2
+FORMAT = "polarlab-code"
+VERSION = 2
 _FIELDS = {"format", "version", "name", "length", "info_set", "frozen_expressions", "provenance"}
 _FRAMING = {"mother_length", "sent", "message_map", "offset", "checks_choose"}  # From version 2.
 
@@ -35,7 +36,8 @@ def write_json(code: Code) -> str:
 
 
 def framing_fields(code: Code) -> Fields:
-    framing, fields = code.framing, Fields()
+    framing = code.framing
+    fields = Fields()
     if framing.sent is not None:
         fields |= {"mother_length": code.mother_length, "sent": framing.sent.tolist()}
     if framing.message_map is not None:
@@ -47,7 +49,9 @@ def framing_fields(code: Code) -> Fields:
 
 def with_framing(mother: Code, fields: Fields) -> Code:
     """The inverse of `framing_fields`."""
-    sent, listed, choose = fields.get("sent"), fields.get("message_map"), fields.get("checks_choose", False)
+    sent = fields.get("sent")
+    listed = fields.get("message_map")
+    choose = fields.get("checks_choose", False)
     if not isinstance(choose, bool):
         raise ValueError(f"checks_choose is {brief(choose)}; give true or false")
     if listed is not None and (not isinstance(listed, list) or len(listed) > mother.dimension):

@@ -140,7 +140,8 @@ def _losses(code: Code, kind: str | None) -> str:
 
 def _lost(code: Code, kind: str | None) -> list[str]:
     """The parts of the encoder that a file of that kind leaves out. The code file has no kind."""
-    a_set, framing = kind in ("frozen", "info"), code.framing
+    a_set = kind in ("frozen", "info")
+    framing = code.framing
     in_order = np.array_equal(code.sent, np.arange(code.length))
     as_shortened = in_order and np.isinf(code.copies[code.length :]).all()  # How a matrix is read.
     has_map = framing.message_map is not None and not code.check_bits

@@ -14,7 +14,8 @@ _HAS_LEVEL = re.compile(r"(?i)e\W*+b\W*+n|\be?p\b|probability")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;]))")  # A spreadsheet's #REF! is none.
 _TITLE_WORD = re.compile(r"(?i)against|vs\.?|versus|over|of|for|at|and")  # As in "FER against Eb/N0".
 _VALUE = re.compile(r"[+-]?[.,]?\d[\d.,]*+([eE][+-]?\d++)?")
-_GAPS, _SPACES = "  ", " "  # As separators: headings with spaces in them, and headings without.
+_GAPS = "  "  # The separator of columns whose headings have spaces in them.
+_SPACES = " "  # The separator of columns whose headings have none.
 _ADVICE = "name its columns with --columns (columns=), such as ebn0,fer or ebn0,frames,errors"
 # For each of our columns, the headings that mean it, reduced to lower-case letters and digits.
 _MEANINGS = {
@@ -74,11 +75,13 @@ def _is_derived(heading: str) -> bool:
 def layouts(headings: list[str], above: list[str]) -> list[Layout]:
     """A layout for each curve; none if these are no headings. The row `above` may name the curves."""
     places: dict[str, list[int]] = {}
-    labels, ours = {}, is_ours(headings)
+    labels = {}
+    ours = is_ours(headings)
     # Beside an interval these are the two parts of an estimate, and no curves.
     parts = ("mlfer", "lossfer") if "ferhigh" in map(_reduced, headings) else ()
     for at, heading in enumerate(headings):
-        meaning, rest = _BY_HEADING.get(_reduced(heading)), ""
+        meaning = _BY_HEADING.get(_reduced(heading))
+        rest = ""
         if not meaning and not ours and _reduced(heading) not in parts and _LABELLED_FER.search(heading):
             rest = _LABELLED_FER.sub("", heading, count=1).strip(" _-:()[]")
             meaning = None if _NO_LABELS.fullmatch(rest) or _is_derived(heading) else "fer"
@@ -131,7 +134,9 @@ def text_sheets(text: str, headings: list[str]) -> list[Sheet]:
     if headings:
         return [_named_sheet(lines, headings)]
     sheets: list[Sheet] = []
-    separator, width, above = "", 0, ""
+    separator = ""
+    width = 0
+    above = ""
     for number, line in lines:
         units = bool(sheets) and not sheets[-1].rows and not re.search(r"\d", line)
         # In our own tables a name may start with # or look like a heading.
@@ -164,7 +169,8 @@ def _transposed_sheets(lines: list[tuple[int, str]]) -> list[Sheet]:
             separator = found
             blocks.append([_headed_row(line.lstrip("#% "), separator)])
         elif blocks and re.search(r"\d", line) and not _COMMENT.match(line):
-            cells, width = _headed_row(line, separator), len(blocks[-1][0])
+            cells = _headed_row(line, separator)
+            width = len(blocks[-1][0])
             # Where spaces separate, nothing tells which cells of a short row are the empty ones.
             if len(cells) > width or len(cells) < (width if separator == _SPACES else 2):
                 raise ValueError(f"line {number} has {len(cells) - 1} values for {width - 1} of Eb/N0")
@@ -210,7 +216,8 @@ def mat_sheets(arrays: dict[str, Array], headings: list[str]) -> list[Sheet]:
     """Each variable is a column, or several side by side. `headings` renames them in their order."""
     levels = [array.size for name, array in arrays.items() if layouts([name.split(".")[-1], "fer"], [])]
     count = levels[0] if levels else max((max(array.shape) for array in arrays.values()), default=0)
-    names, columns = [], []
+    names = []
+    columns = []
     for name, array in arrays.items():
         if array.ndim == 2 and count in array.shape and array.size <= _MOST_LINES:
             side_by_side = array.T if len(array) == count else array
@@ -277,7 +284,8 @@ def _named_sheet(lines: list[tuple[int, str]], headings: list[str]) -> Sheet:
         raise ValueError(f"its last line does not have the {len(headings)} columns that were named")
     rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
-        cells, level = _split(line, separator), found[0].level
+        cells = _split(line, separator)
+        level = found[0].level
         if rows or re.match(r"\s*-?[\d.#]", "".join(cells[level : level + 1])):
             if len(cells) != len(headings):
                 raise ValueError(f"line {number} has {len(cells)} columns, and {len(headings)} were named")

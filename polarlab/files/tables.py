@@ -15,7 +15,8 @@ _RATES = [rate + end for rate in ("fer", "uer", "false_alarms") for end in ("", 
 DETECTION_COLUMNS = [*CURVE, "ebn0_db", "min_confidence", *_RATES, "frames", "errors", "undetected"]
 DETECTION_COLUMNS += ["length", "dimension", "seed", "channel"]
 _FORMULA = r"'*+(?:\s*+[=+\-@]|[\t\r])"  # The start of a name, after any apostrophes of its own.
-_QUOTE, _PLACE = '"', "\ue000name\ue000"
+_QUOTE = '"'
+_PLACE = "\ue000name\ue000"
 Row = dict[str, str | float]
 KEYS = [*CURVE, "channel"]
 SIZE = ["length", "dimension"]
@@ -47,7 +48,8 @@ def numbered(codes: Iterable[tuple[str, Hashable]]) -> list[str]:
     result = []
     for name, fingerprint in codes:
         code = (name if fingerprint is None else unnumbered(name)), fingerprint
-        label, number = name, 1
+        label = name
+        number = 1
         while code not in labels and label in labels.values():
             number += 1
             label = f"{unnumbered(name)} #{number}"

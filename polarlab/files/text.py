@@ -146,11 +146,14 @@ def _check_rows(count: int) -> None:
 
 def _check_brackets(body: str) -> None:
     """Where there are brackets, they pair up and hold all of the data. What stands beside them acts on it."""
-    depth, end, outside = 0, 0, []
+    depth = 0
+    end = 0
+    outside = []
     for bracket in re.finditer(r"[\[({]|([\])}])", body):
         if not depth:
             outside.append(body[end : bracket.start()])
-        depth, end = depth + (-1 if bracket[1] else 1), bracket.end()
+        depth = depth + (-1 if bracket[1] else 1)
+        end = bracket.end()
         if depth < 0:
             break
     if depth:
@@ -205,7 +208,8 @@ def _without_label(line: str, last: bool) -> str:
 
 def _is_title(line: str) -> bool:
     """Words, with a few numbers among them or in closed brackets. A run of numbers is data."""
-    found, bare = cells(line), cells(re.sub(r"\([^()]*+\)", " size ", line))
+    found = cells(line)
+    bare = cells(re.sub(r"\([^()]*+\)", " size ", line))
     if not found or is_number(found[0]) or found[0][0] in "+-~" and re.search(r"\d", found[0]):
         return False
     run = any(is_number(first) and is_number(second) for first, second in itertools.pairwise(bare))

@@ -85,7 +85,9 @@ class DaskPool(Pool):
     task_seconds = 0.5
 
     def __init__(self, client: Client) -> None:
-        self._client, self._checked, self._asked = client, _release_check(), -1e9
+        self._client = client
+        self._checked = _release_check()
+        self._asked = -1e9
         self._vetted: set[str] = set()
         self.check()
 
@@ -108,7 +110,8 @@ class DaskPool(Pool):
                     if isinstance(answer, ValueError):
                         raise ClusterError(f"{answer} ({address})")
                 self._vetted.update(address for address in answers if answers[address] == 0)
-            self._size, self._asked = max(sum(threads.values()), 1), time.monotonic()
+            self._size = max(sum(threads.values()), 1)
+            self._asked = time.monotonic()
 
     def share(self, value: object) -> object:
         # A task's result, unlike scattered data, is made again when the workers that held it die.

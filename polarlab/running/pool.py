@@ -31,7 +31,8 @@ class Pool:
     task_seconds = 0.04  # Long enough to hide the cost of handing a task out.
 
     def __init__(self, size: int) -> None:
-        self._size, self._threads = size, ThreadPoolExecutor(size, "polarlab")
+        self._size = size
+        self._threads = ThreadPoolExecutor(size, "polarlab")
 
     @property
     def size(self) -> int:
@@ -73,7 +74,8 @@ class Pool:
         """
         if is_set(stop):
             return
-        shared, abandoned = self.share(common), threading.Event()
+        shared = self.share(common)
+        abandoned = threading.Event()
         flying: dict[Task[Result], Job] = {}
         finished: queue.SimpleQueue[Task[Result]] = queue.SimpleQueue()
         try:
@@ -104,7 +106,8 @@ class Pool:
         on_result: Callable[[], object] = lambda: None,
     ) -> list[Result]:
         """`function(common, *job)` for each job, in order. Once `stop` is set it raises `CancelledError`."""
-        numbered, results = list(enumerate(jobs)), dict[int, Result]()
+        numbered = list(enumerate(jobs))
+        results = dict[int, Result]()
         waiting = iter(numbered)
 
         def next_job(under_way: list[_Numbered]) -> _Numbered | None:

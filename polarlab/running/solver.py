@@ -238,7 +238,8 @@ def fit_s(problem: DesignProblem, threshold: float, step: int = 40, seed: int = 
     >>> fit_s(DesignProblem(64, 32), threshold=2, step=8)
     16
     """
-    spare, best = problem.length - problem.dimension, None
+    spare = problem.length - problem.dimension
+    best = None
     for s in [*range(0, spare, check_integer("step", step, 1)), spare]:
         try:
             tsb = Solver(problem, "genalg-ts", seed=seed, s=s).solve(threshold).tsb

@@ -25,19 +25,22 @@ POPULATION = 5  # T_POP
 
 def initial_sets(structure: Structure) -> Array:
     """Reliability-based sets 0.25 dB apart, then those on the way from the problem's own to Reed-Muller."""
-    problem, weights = structure.problem, structure.weights
+    problem = structure.problem
+    weights = structure.weights
     levels = problem.reliability_ebn0_db + np.arange(-16, 25) / 4
     orders = (reliability_order(problem.length, level, problem.rate) for level in levels.clip(-30, 60))
     sets = [problem.mask_of(order[-problem.dimension :]) for order in orders]
     mask = problem.reliable_mask
     while True:
         sets.append(mask.copy())
-        info, frozen = problem.ranking[mask[problem.ranking]], problem.ranking[~mask[problem.ranking]]
+        info = problem.ranking[mask[problem.ranking]]
+        frozen = problem.ranking[~mask[problem.ranking]]
         out = info[weights[info].argmin()]
         heavier = frozen[weights[frozen] > weights[out]]
         if not len(heavier):
             return np.array(list({mask.tobytes(): mask for mask in sets}.values()))
-        mask[out], mask[heavier[-1]] = False, True
+        mask[out] = False
+        mask[heavier[-1]] = True
 
 
 class Evolution(NamedTuple):
@@ -58,7 +61,9 @@ class GeneticSearch:
     """One of the three algorithms, set up for a problem. `patience` is the paper's theta."""
 
     def __init__(self, structure: Structure, method: str, patience: int | None = None) -> None:
-        self.structure, self.problem, self.method = structure, structure.problem, method
+        self.structure = structure
+        self.problem = structure.problem
+        self.method = method
         short_to_long = (20, 25, 30) if method == "genalg-tb" else (50, 100, 200)
         self.patience = patience or short_to_long[min(max(self.problem.length // 256, 0), 2)]
         test = {"genalg-ts": structure.satisfies_s, "genalg-tb": structure.satisfies_b}.get(method)
@@ -167,9 +172,11 @@ def _list_changeable(at: Nursery, mask: Array, changeable: Array) -> tuple[int, 
     free = frozen = 0
     for m in range(len(mask)):
         if changeable[m] and mask[m]:
-            at.free[free], free = m, free + 1
+            at.free[free] = m
+            free += 1
         elif changeable[m]:
-            at.frozen[frozen], frozen = m, frozen + 1
+            at.frozen[frozen] = m
+            frozen += 1
     return free, frozen
 
 
@@ -180,15 +187,19 @@ def _mutate(at: Nursery, mask: Array, changeable: Array) -> bool:
     swaps = free * frozen
     if not swaps:
         return False
-    swap, stride = _below(at, swaps), 1 + _below(at, swaps)
+    swap = _below(at, swaps)
+    stride = 1 + _below(at, swaps)
     while math.gcd(stride, swaps) > 1:
         stride += 1
     for _ in range(swaps):
-        out, into = at.free[swap // frozen], at.frozen[swap % frozen]
-        mask[out], mask[into] = False, True
+        out = at.free[swap // frozen]
+        into = at.frozen[swap % frozen]
+        mask[out] = False
+        mask[into] = True
         if peak_d_apx(at, mask) <= at.threshold:
             return True
-        mask[out], mask[into] = True, False
+        mask[out] = True
+        mask[into] = False
         swap = (swap + stride) % swaps
     return False
 

@@ -37,7 +37,8 @@ class Method:
         self.provenance = {"method": method, **problem.settings}
         self._search: TrellisSearch | GeneticSearch
         if method == "trellis":
-            self._search, self.restarts = TrellisSearch(problem), 1
+            self._search = TrellisSearch(problem)
+            self.restarts = 1
         else:
             structure = Structure(problem, s, b, x)
             patience = None if patience is None else check_integer("patience", patience, 1)
@@ -79,7 +80,8 @@ class Method:
 
     def _design(self, mask: Array, threshold: float, iterations: int, search_seconds: float) -> Design:
         """The set that a search found, as a code with its bounds."""
-        start, problem = time.perf_counter(), self.problem
+        start = time.perf_counter()
+        problem = self.problem
         facts = problem.assess(mask)
         d_apx = facts["d_apx"]
         assert d_apx <= threshold + _ROUNDING, f"{self.method} gave D_apx = {d_apx}, over T_D = {threshold}"

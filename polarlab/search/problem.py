@@ -125,7 +125,8 @@ class DesignProblem:
         self.length = check_integer("length", length, 1, longest)
         self.dimension = check_integer("dimension", dimension, 1, self.length)
         self.crc = check_integer("crc", crc, 0, self.length - self.dimension)
-        self.info_bits, self.rate = self.dimension + self.crc, self.dimension / self.length
+        self.info_bits = self.dimension + self.crc
+        self.rate = self.dimension / self.length
         self._take_pattern(pattern)
         self.ebn0_db = _given_or("ebn0_db", ebn0_db, self._usual_ebn0)
         self.reliability_ebn0_db = _given_or("reliability_ebn0_db", reliability_ebn0_db, self._usual_order_db)
@@ -148,7 +149,8 @@ class DesignProblem:
             pattern = patterns.make_pattern(self.length, pattern or "shorten")
         self.sent, self.copies = pattern
         self.mother_length = check_length(len(self.copies), MAX_DESIGN_LENGTH)
-        self.usable, self.void = patterns.usable_rows(self.copies), patterns.void_rows(self.copies)
+        self.usable = patterns.usable_rows(self.copies)
+        self.void = patterns.void_rows(self.copies)
         if self.usable.sum() < self.info_bits:
             raise ValueError(f"the pattern has room for {self.usable.sum()} bits, not {self.info_bits}")
         as_in_the_paper = not self.crc and not bit_channels.unequal(self.copies)

@@ -72,10 +72,13 @@ class Structure:
                 "the paper's genetic algorithms take a length that is a power of two, and no CRC; use the "
                 "method trellis"
             )
-        self.problem, length, spare = problem, problem.length, problem.length - problem.dimension
+        self.problem = problem
+        length = problem.length
+        spare = problem.length - problem.dimension
         usual = _PAPER.get((length, problem.dimension), _PAPER[(128, 64) if length <= 128 else (512, 256)])
         self.s = min(spare, max(160, 5 * length // 16) if s is None else check_integer("s", s))
-        self.b, self.x = _check_pair("b", b or usual[0]), _check_pair("x", x or usual[1])
+        self.b = _check_pair("b", b or usual[0])
+        self.x = _check_pair("x", x or usual[1])
         self.weights = index_weights(length)
         self.tau = [problem.ranking[self.weights[problem.ranking] == v] for v in range(length.bit_length())]
         self._grid = np.full((len(self.tau), max(map(len, self.tau))), -1)  # tau, padded.
@@ -103,7 +106,8 @@ class Structure:
             position in ``tau[v]`` of the first information index, or ``len(tau[v])``. `beta` is the position
             of the last frozen index that is below chi, or -1.
         """
-        real, positions = self._grid >= 0, np.arange(self._grid.shape[1])
+        real = self._grid >= 0
+        positions = np.arange(self._grid.shape[1])
         info = info_mask[self._grid] & real
         chi = np.where(info, self._grid, -1).max(axis=1)
         beta = np.where(real & ~info & (self._grid < chi[:, None]), positions, -1).max(axis=1)

@@ -57,7 +57,8 @@ class TrellisSearch:
     """
 
     def __init__(self, problem: DesignProblem, caution: float = 0.01) -> None:
-        self.problem, self.caution = problem, caution
+        self.problem = problem
+        self.caution = caution
 
     def log_costs(self, log_spectrum: Array) -> Array:
         """Row costs of the TSB, with the cone that suits that spectrum."""
@@ -65,7 +66,8 @@ class TrellisSearch:
 
     @cached_property
     def _first_costs(self) -> Array:
-        length, t = self.problem.length, np.arange(self.problem.length + 1)
+        length = self.problem.length
+        t = np.arange(self.problem.length + 1)
         binomials = gammaln(length + 1) - gammaln(t + 1) - gammaln(length - t + 1)
         random_code = binomials - (length - self.problem.info_bits) * math.log(2)
         return self.log_costs(np.where(t > 0, random_code, -np.inf))
@@ -76,7 +78,8 @@ class TrellisSearch:
         """The best set found, and the number of passes. `stop` ends the fine pass, but not the coarse one."""
         rough = self._rough(threshold)
         if rough is None:
-            low, high = math.floor(100 * threshold), math.ceil(100 * self.problem.info_bits)
+            low = math.floor(100 * threshold)
+            high = math.ceil(100 * self.problem.info_bits)
             while high - low > 1:
                 middle = min((low + high) // 2, 2 * low + 50)
                 low, high = (middle, high) if self._rough(middle / 100) is None else (low, middle)
@@ -108,7 +111,8 @@ class TrellisSearch:
         stop: Stop | None = None,
     ) -> Array:
         """One pass. Returns the sets that reach the end, cheapest first, or none if it is stopped."""
-        problem, planes = self.problem, index_planes(self.problem.mother_length)
+        problem = self.problem
+        planes = index_planes(self.problem.mother_length)
         room, least = np.empty((2, problem.mother_length + 1, problem.info_bits + 2))
         limits = min(threshold, problem.info_bits + 1.0), problem.lambda_, width, ceiling, caution
         # Many sets tie in D. On a grid, the last bits of a processor's exp and log do not pick the winner.
@@ -141,9 +145,12 @@ def _price(rules: _Rules, m: int, k: int) -> float:
 @kernel
 def _look_back(rules: _Rules) -> None:
     """Fill `room` and `least` from the end, taking the most relief that a frozen bit can give."""
-    length, dimension = rules.room.shape[0] - 1, rules.room.shape[1] - 2
-    rules.room[:], rules.least[:] = -np.inf, np.inf
-    rules.room[length, dimension], rules.least[length, dimension] = rules.threshold, 0
+    length = rules.room.shape[0] - 1
+    dimension = rules.room.shape[1] - 2
+    rules.room[:] = -np.inf
+    rules.least[:] = np.inf
+    rules.room[length, dimension] = rules.threshold
+    rules.least[length, dimension] = 0
     for m in range(length - 1, -1, -1):
         own = rules.entropies[length + m]
         for k in range(max(dimension - length + m, 0), min(m, dimension) + 1):
@@ -159,9 +166,13 @@ def _look_back(rules: _Rules) -> None:
 @step
 def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k: int, count: int) -> int:
     """Build the state (m + 1, k) from labels that freeze m and labels that free it. Returns the new count."""
-    own, room, to_come = rules.entropies[len(rules.room) - 1 + m], rules.room[m + 1, k], rules.least[m + 1, k]
-    frozen, frozen_end = old.start[k], old.start[k + 1]
-    free, free_end = old.start[max(k - 1, 0) if rules.usable[m] else k], old.start[k]
+    own = rules.entropies[len(rules.room) - 1 + m]
+    room = rules.room[m + 1, k]
+    to_come = rules.least[m + 1, k]
+    frozen = old.start[k]
+    frozen_end = old.start[k + 1]
+    free = old.start[max(k - 1, 0) if rules.usable[m] else k]
+    free_end = old.start[k]
     price = _price(rules, m, k - 1) if free < free_end else 0.0
     order = new.d[len(new.d) - (frozen_end - frozen) :]  # Scratch: the frozen labels, by their lowered D.
     relieves = m >= rules.lambda_ and own < 1 and rules.usable[m]
@@ -172,16 +183,24 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
             lowered[i] = max(old.d[i] - fall, 0)
         at = i - frozen
         while at and lowered[int(order[at - 1])] > lowered[i]:
-            order[at], at = order[at - 1], at - 1
+            order[at] = order[at - 1]
+            at -= 1
         order[at] = i
-    first, taken, cheapest = count, 0, np.inf
+    first = count
+    taken = 0
+    cheapest = np.inf
     while taken < len(order) or free < free_end:
         if free == free_end or taken < len(order) and lowered[int(order[taken])] <= old.d[free] + own:
             source = int(order[taken])
-            d, cost, bit, taken = lowered[source], old.cost[source], 0, taken + 1
+            d = lowered[source]
+            cost = old.cost[source]
+            bit = 0
+            taken += 1
         else:
             source = free
-            d, bit, free = old.d[source] + own, 1, free + 1
+            d = old.d[source] + own
+            bit = 1
+            free += 1
             cost = old.cost[source] + price + rules.caution * own * old.d[source]
         if d > room:
             break
@@ -190,7 +209,9 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
         # The label of lowest D stays whatever its bin, so that a tight threshold remains within reach.
         if count > first + 1 and int(d / rules.width) == int(new.d[count - 1] / rules.width):
             count -= 1
-        new.d[count], new.cost[count], cheapest = d, cost, cost + to_come
+        new.d[count] = d
+        new.cost[count] = cost
+        cheapest = cost + to_come
         for w in range((m >> 6) + 1):
             new.prefix[count, w] = old.prefix[source, w]
         new.prefix[count, m >> 6] |= bit << (m & 63)

@@ -104,12 +104,15 @@ def _without_plain_channel(table: Table) -> Table:
 
 def crossing(curve: Table, fer: float) -> tuple[float, float, float]:
     """The level at which one joined curve first falls to that FER, and its interval."""
-    x, y, target = curve.level.to_numpy(float), np.log(curve.fer.to_numpy(float)), math.log(fer)
+    x = curve.level.to_numpy(float)
+    y = np.log(curve.fer.to_numpy(float))
+    target = math.log(fer)
     crossings = np.flatnonzero((y[:-1] >= target) & (y[1:] <= target) & (y[:-1] > y[1:]))
     if not len(crossings):
         return math.nan, math.nan, math.nan
     i = crossings[0]
-    share, slope = (y[i] - target) / (y[i] - y[i + 1]), (y[i] - y[i + 1]) / abs(x[i + 1] - x[i])
+    share = (y[i] - target) / (y[i] - y[i + 1])
+    slope = (y[i] - y[i + 1]) / abs(x[i + 1] - x[i])
     first, second = _log_margins(curve.iloc[i : i + 2]) * [1 - share, share]
     # The same runs give both points of an estimate, so their errors add. Counts are independent.
     margin = first + second if curve.estimated.iloc[i : i + 2].all() else math.hypot(first, second)

@@ -70,7 +70,8 @@ def trace_list(
     0.9
     """
     size = SCLDecoder(check_code(code), list_size, exact=True).list_size
-    point, mother = Point(code, SCL, size, check_ebn0(ebn0_db), check_seed(seed)), code.mother
+    point = Point(code, SCL, size, check_ebn0(ebn0_db), check_seed(seed))
+    mother = code.mother
     sent, llr, _ = send(point, (0, check_integer("frames", frames, 1)))
     return trace_frames(mother, input_bits(sent, mother.length), llr[:, : mother.length], size, exact)
 
@@ -85,7 +86,8 @@ def list_entropies(code: Code, ebn0_db: float, list_size: int, frames: int, seed
 
 def loss_positions(code: Code, list_size: int, stop: Stop | None = None) -> tuple[float, Array]:
     """An Eb/N0 at which errors are common, and for some list losses there the bit where they happen."""
-    point, mother = Point(code, SCL, list_size, first_level(code, 0.01), 0), code.mother
+    point = Point(code, SCL, list_size, first_level(code, 0.01), 0)
+    mother = code.mother
     sent, llr, limits = send(point, (0, max((1 << 25) // (code.mother_length * max(list_size, 32)), 16)))
     lost = np.flatnonzero(point.new_decoder().survivors(llr, limits, stop)[1])
     lost = lost[: max((1 << 21) // (code.mother_length * list_size), 2)][:300]
@@ -97,7 +99,8 @@ def loss_positions(code: Code, list_size: int, stop: Stop | None = None) -> tupl
 def trace_frames(code: Code, sent: Array, llr: Array, list_size: int, exact: bool) -> ListTrace:
     """`trace_list` for given frames: (frames, N) bits of u, and their LLRs."""
     trace = ListTrace(np.zeros(llr.shape), np.zeros(llr.shape, dtype=np.int64))
-    count, packed = frames_at_once(code, list_size), np.packbits(sent, axis=1)
+    count = frames_at_once(code, list_size)
+    packed = np.packbits(sent, axis=1)
 
     def watch(m: int, u: Array, metrics: Array) -> None:
         excess = metrics - metrics.min(axis=1, keepdims=True)

@@ -88,7 +88,8 @@ def _matching(candidates: Table, curves: Table, columns: list[str]) -> list[int]
         decoders = _without_thresholds(table)
         return table.assign(decoder=decoders.mask(decoders == ""))[columns]
 
-    theirs, found = settings(candidates), set()
+    theirs = settings(candidates)
+    found = set()
     for _, own in settings(curves).iterrows():
         agrees = (theirs == own) | theirs.isna() | own.isna()
         found |= set(theirs.index[agrees.all(axis=1)])
