@@ -21,16 +21,16 @@ def log_ensemble_spectrum(info_mask: Array, copies: Array | None = None, most: i
 
     `copies` tells how often each bit is sent, if not once. Weights above `most` may be left out.
     """
-    later = info_mask[::-1].cumsum()[::-1] - 1
+    later = info_mask[::-1].cumsum()[::-1] - 1  # At an information bit, the number of those after it.
     if unequal(copies):
         rows = log_row_spectra(copies, most)[info_mask]
         return log_sum(rows + later[info_mask, None] * math.log(2), axis=0)
     spectra = np.full((len(info_mask), 2), -np.inf)
     spectra[info_mask, 1] = later[info_mask] * math.log(2)
-    factorials = gammaln(np.arange(len(info_mask) + 1) + 1)
+    log_factorials = gammaln(np.arange(len(info_mask) + 1) + 1)
     while len(spectra) > 1:
         merged = np.full((len(spectra) // 2, 2 * spectra.shape[1] - 1), -np.inf)
-        _spread_rows(spectra[::2].copy(), merged, factorials)
+        _spread_rows(spectra[::2].copy(), merged, log_factorials)
         merged[:, ::2] = np.logaddexp(merged[:, ::2], spectra[1::2])
         spectra = merged
     return spectra[0]
@@ -44,17 +44,18 @@ def log_row_costs(log_terms: Array, copies: Array | None = None) -> Array:
     if unequal(copies):
         return log_sum(log_row_spectra(copies) + log_terms, axis=1)
     costs = log_terms[None]
-    factorials = gammaln(np.arange(len(log_terms)) + 1)
+    log_factorials = gammaln(np.arange(len(log_terms)) + 1)
     while costs.shape[1] > 2:
         left = np.empty_like(costs[:, ::2], order="C")
-        _gather_rows(costs.copy(), left, factorials)
+        _gather_rows(costs.copy(), left, log_factorials)
         costs = np.stack([left, costs[:, ::2]], axis=1).reshape(-1, left.shape[1])
     return costs[:, 1].copy()
 
 
 @step
-def _log_binomial(factorials: Array, trials: int, ones: int) -> float:
-    return factorials[trials] - factorials[ones] - factorials[trials - ones] - trials * math.log(2)
+def _log_binomial(log_factorials: Array, trials: int, ones: int) -> float:
+    log_choices = log_factorials[trials] - log_factorials[ones] - log_factorials[trials - ones]
+    return log_choices - trials * math.log(2)
 
 
 @step
@@ -62,29 +63,33 @@ def _accumulate(peak: float, scaled: float, term: float) -> tuple[float, float]:
     """Add e^term to the sum scaled * e^peak."""
     if term > peak:
         return term, scaled * math.exp(peak - term) + 1
-    return peak, scaled + math.exp(term - peak) if term > peak - 40 else scaled
+    if term > peak - 40:  # e^-40 is below the precision of a float.
+        return peak, scaled + math.exp(term - peak)
+    return peak, scaled
 
 
 @kernel
-def _spread_rows(halves: Array, wholes: Array, factorials: Array) -> None:
+def _spread_rows(halves: Array, wholes: Array, log_factorials: Array) -> None:
+    """Take each log spectrum of a in `halves` to that of (a + b, b) in `wholes`, for a uniform b."""
     half = halves.shape[1] - 1
     for row in range(len(halves)):
         for weight in range(2 * half + 1):
             peak, scaled = -np.inf, 0.0
             for own in range(weight & 1, min(weight, 2 * half - weight) + 1, 2):
-                term = halves[row, own] + _log_binomial(factorials, half - own, (weight - own) >> 1)
+                term = halves[row, own] + _log_binomial(log_factorials, half - own, (weight - own) >> 1)
                 peak, scaled = _accumulate(peak, scaled, term)
             wholes[row, weight] = peak + np.log(scaled)
 
 
 @kernel
-def _gather_rows(wholes: Array, halves: Array, factorials: Array) -> None:
+def _gather_rows(wholes: Array, halves: Array, log_factorials: Array) -> None:
+    """The same step backwards: from log costs by the weight of (a + b, b) to their mean by that of a."""
     half = halves.shape[1] - 1
     for row in range(len(halves)):
         for own in range(half + 1):
             peak, scaled = -np.inf, 0.0
             for ones in range(half - own + 1):
-                term = wholes[row, own + 2 * ones] + _log_binomial(factorials, half - own, ones)
+                term = wholes[row, own + 2 * ones] + _log_binomial(log_factorials, half - own, ones)
                 peak, scaled = _accumulate(peak, scaled, term)
             halves[row, own] = peak + np.log(scaled)
 
@@ -98,7 +103,10 @@ def log_linear_bound(mask: Array, log_costs: Array) -> float:
     for m in range(len(mask) - 1, -1, -1):
         if mask[m]:
             term = log_costs[m] + later * math.log(2)
-            total = total * math.exp(peak - term) + 1 if term > peak else total + math.exp(term - peak)
-            peak = max(peak, term)
+            if term > peak:
+                total = total * math.exp(peak - term) + 1
+                peak = term
+            else:
+                total += math.exp(term - peak)
             later += 1
     return peak + math.log(total)

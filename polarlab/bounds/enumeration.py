@@ -1,4 +1,4 @@
-"""Exact counts of the light words of any code.
+"""Exact counts of the low-weight codewords of any code.
 
 On LLRs of +1 for each time that a bit is sent, a path's min-sum metric is the least weight that its words can
 have. So a depth-first walk that drops paths above w ends on exactly the words of weight up to w, in flat
@@ -20,9 +20,9 @@ from polarlab.kernels.jit import kernel, step
 from polarlab.kernels.trail import Trail, enter_leaf, extend, new_trail, read_u
 from polarlab.kernels.tree import TIME_SLICE, Tree, input_bits
 
-_MOST_WORDS = 100_000
+_MOST_WORDS = 100_000  # The most words that a slice or a listing holds, which bounds the memory.
 _FULL_FORKS = 6  # A thinned path takes both ways at so many forks. Fewer make the sample quicker and noisier.
-_FORKS_A_LOT = 2  # After those, it takes only one way at one fork in so many.
+_FORKS_PER_DRAW = 2  # After those, it takes only one way at one fork in so many.
 
 
 class _Slice(NamedTuple):
@@ -30,7 +30,7 @@ class _Slice(NamedTuple):
     words: Array  # Those found in this slice: packed u, then the weight.
     forks: Array  # The forks on the way to each, after its first 1.
     done: bool
-    next_weight: int  # No word is heavier than those counted and lighter than this, once the walk is done.
+    next_weight: int  # Once the walk is done, no word has a weight above those counted and below this.
 
 
 def exact_counts(code: Code, max_weight: int, progress: bool | None = None) -> Array:
@@ -72,15 +72,16 @@ class WordSample(NamedTuple):
 
 def sample_words(code: Code, weight: int, most: int, slices: int, stop: Stop | None) -> WordSample:
     """Count the words of one weight within that many time slices, and keep at most `most` of them."""
-    lottery = np.random.SFC64(0)
-    tickets = np.zeros(0, np.uint64)
+    # Each word draws a random key, and the lowest keys stay.
+    stream = np.random.SFC64(0)
+    random_keys = np.zeros(0, np.uint64)
     kept = np.zeros((0, code.tree.words), np.int64)
     for spent, part in enumerate(_walk(code, weight, _MOST_WORDS, -1), 1):
         kept = np.concatenate([kept, part.words[part.words[:, -1] == weight, :-1]])
-        tickets = np.append(tickets, lottery.random_raw(len(kept) - len(tickets)))
-        winners = np.argsort(tickets)[:most]
-        kept = kept[winners]
-        tickets = tickets[winners]
+        random_keys = np.append(random_keys, stream.random_raw(len(kept) - len(random_keys)))
+        chosen = np.argsort(random_keys)[:most]
+        kept = kept[chosen]
+        random_keys = random_keys[chosen]
         if spent >= slices or is_set(stop):
             break
     return WordSample(weight, int(part.counts[weight:].sum()), kept, part.done, spent, part.next_weight)
@@ -91,8 +92,8 @@ def thinned_words(
 ) -> tuple[Array, Array, Array] | None:
     """The packed u and the weight of some words up to `max_weight`, and how many words each stands for.
 
-    At `thinning` of its forks a path takes one way by lot, and then counts twice. So the sums are the counts,
-    without bias. None if the walk takes more than that many time slices.
+    At `thinning` of its forks a path takes one way at random, and then counts twice. So the sums are the
+    counts, without bias. None if the walk takes more than that many time slices.
     """
     words = []
     forks = []
@@ -101,8 +102,8 @@ def thinned_words(
         forks.append(part.forks.copy())
         if part.done:
             found = np.concatenate(words)
-            lots = (np.concatenate(forks) - _FULL_FORKS + 1) // _FORKS_A_LOT
-            return found[:, :-1], found[:, -1], 2.0 ** lots.clip(0, thinning)
+            draws = (np.concatenate(forks) - _FULL_FORKS + 1) // _FORKS_PER_DRAW
+            return found[:, :-1], found[:, -1], 2.0 ** draws.clip(0, thinning)
     return None
 
 
@@ -117,10 +118,10 @@ def _walk(code: Code, max_weight: int, most: int, skip: int, thinning: int = 0) 
     waiting = 1
     beyond = np.array([code.length + 1])
     forks = np.zeros(most, np.int64)
-    lottery = np.array([thinning, 1])
+    sampler = np.array([thinning, 1])
     while waiting:
         before = counts.sum()
-        waiting = _count(tree, trail, stack, waiting, counts, words, forks, skip, beyond, lottery)
+        waiting = _count(tree, trail, stack, waiting, counts, words, forks, skip, beyond, sampler)
         new = counts.sum() - before
         yield _Slice(counts, words[:new], forks[:new], not waiting, int(beyond[0]))
 
@@ -152,15 +153,17 @@ def minimum_distance(code: Code, progress: bool | None = None) -> int:
     """
     code = check_code(code).unchecked
     weight = max(lightest_row(code), 1)
-    while not (found := _counted(code, weight, progress)).counts[weight]:
+    while True:
+        found = _counted(code, weight, progress)
+        if found.counts[weight]:
+            return weight
         weight = found.next_weight
-    return weight
 
 
 @step
-def _heads(lottery: Array) -> bool:
-    lottery[1] = lottery[1] * 6364136223846793005 + 1442695040888963407  # Knuth's generator.
-    return lottery[1] < 0
+def _coin_flip(sampler: Array) -> bool:
+    sampler[1] = sampler[1] * 6364136223846793005 + 1442695040888963407  # Knuth's generator.
+    return sampler[1] < 0
 
 
 @kernel
@@ -174,12 +177,12 @@ def _count(
     forks: Array,
     skip: int,
     beyond: Array,
-    lottery: Array,
+    sampler: Array,
 ) -> int:
     """Follow the stack's paths, each (position, byte, weight, forks), for a time slice. Returns those left.
 
-    `beyond` is lowered to the weight of each path that is dropped. `lottery` holds the thinning and the
-    state of its lots.
+    `beyond` is lowered to the weight of each path that is dropped. `sampler` holds the thinning and the
+    state of its random generator.
     """
     length = 1 << tree.depth
     spent = 0
@@ -197,17 +200,19 @@ def _count(
             weight += int(cost)
             spent += 1
             if 0 <= other < len(counts) - weight and (weight or position - 1 != skip):
-                forked += weight > 0
-                lot, rest = divmod(forked - _FULL_FORKS - 1, _FORKS_A_LOT)
-                if rest or not 0 <= lot < lottery[0]:
+                if weight > 0:
+                    forked += 1
+                draw, forks_since_draw = divmod(forked - _FULL_FORKS - 1, _FORKS_PER_DRAW)
+                takes_both_ways = forks_since_draw > 0 or not 0 <= draw < sampler[0]
+                if takes_both_ways:
                     stack[waiting, 0] = position
                     stack[waiting, 1] = byte ^ tree.inner[position - 1]
                     stack[waiting, 2] = weight + int(other)
                     stack[waiting, 3] = forked
                     waiting += 1
-                elif _heads(lottery):
-                    byte = byte ^ tree.inner[position - 1]
-                    weight = weight + int(other)
+                elif _coin_flip(sampler):
+                    byte ^= tree.inner[position - 1]
+                    weight += int(other)
             elif other >= len(counts) - weight:
                 beyond[0] = min(beyond[0], weight + int(other))
         if weight >= len(counts):

@@ -31,14 +31,16 @@ def union_bound(log_spectrum: Array, sigma: float) -> float:
 
 
 def tangential_sphere_bound(log_spectrum: Array, sigma: float) -> float:
+    """The TSB: the union bound within the best cone, plus the chance of a received vector outside it."""
     length = len(log_spectrum) - 1
     weights = np.flatnonzero(np.isfinite(log_spectrum))
     if length < 4:  # Too few dimensions for a cone.
         return min(union_bound(log_spectrum, sigma), 1.0)
     cone = cone_angle(log_spectrum)
     inside = special.logsumexp(log_spectrum[weights] + log_cone_errors(length, sigma, cone, weights))
-    angles, log_masses = _quadrature(length, sigma, cone, math.pi)
-    return min(math.exp(np.logaddexp(inside, special.logsumexp(log_masses))), 1.0)
+    _, log_masses = _quadrature(length, sigma, cone, math.pi)
+    outside = special.logsumexp(log_masses)
+    return min(math.exp(np.logaddexp(inside, outside)), 1.0)
 
 
 def cone_angle(log_spectrum: Array) -> float:
@@ -51,7 +53,9 @@ def cone_angle(log_spectrum: Array) -> float:
         return max(np.logaddexp.reduce(terms), -1e4)
 
     widest = math.pi / 2 - 1e-9
-    return widest if excess(widest) <= 0 else float(scipy.optimize.brentq(excess, 1e-9, widest, xtol=1e-6))
+    if excess(widest) <= 0:
+        return widest
+    return float(scipy.optimize.brentq(excess, 1e-9, widest, xtol=1e-6))
 
 
 def cone_leaving_out(share: float, length: int, sigma: float) -> float:
@@ -77,6 +81,7 @@ def log_cone_errors(length: int, sigma: float, cone: float, weights: Array) -> A
 
 
 def _log_caps(length: int, angles: Array, weights: Array) -> Array:
+    """ln of the chance that a word wins, with a row for each angle and a column for each weight."""
     with np.errstate(divide="ignore"):
         y = (1 - weights / (length - weights) / np.tan(angles[:, None]) ** 2).clip(0, 1)
         a = (length - 2) / 2

@@ -18,8 +18,8 @@ from polarlab.codes.code import Code
 from polarlab.common.checks import check_any_size, check_levels
 from polarlab.common.types import Array, Table
 
-_BINS = 1 << 15  # Of the distribution of S.
-_MOST_TILT = 50
+_BINS = 1 << 15  # Of the distribution of S. More bins are more exact, and slower.
+_MOST_TILT = 50  # The RCU bound looks for its tilt rho up to this size, and is the union bound beyond it.
 _REACH = 12  # Standard deviations that a quadrature or that distribution covers on each side.
 
 
@@ -144,7 +144,8 @@ def rcu(length: int, dimension: int, ebn0_db: float) -> float:
 
     def tilted(rho: float) -> tuple[float, float, float]:
         """The mean and the deviation of X under the tilt, and ln E[e^(rho X)]."""
-        terms, rest = chernoff(clipped := min(max(rho, 0), 1))
+        clipped = min(max(rho, 0), 1)
+        terms, rest = chernoff(clipped)
         rest += clipped * mismatch
         log_scale, shares = _tilted(log_masses + rho * terms)
         deviation = math.sqrt(length * shares @ (terms - shares @ terms) ** 2)
@@ -156,7 +157,13 @@ def rcu(length: int, dimension: int, ebn0_db: float) -> float:
     rho = scipy.optimize.brentq(lambda rho: tilted(rho)[0], -_MOST_TILT, _MOST_TILT, xtol=1e-7)
     _, deviation, log_moment = tilted(rho)
     tails = sum(math.copysign(special.erfcx(abs(x) * deviation / 2**0.5), x) / 2 for x in (rho, 1 - rho))
-    bulk = 1 if rho < 0 else 0 if rho <= 1 else union  # What the tails are taken from, or added to.
+    # What the tails are taken from, or added to.
+    if rho < 0:
+        bulk = 1.0
+    elif rho <= 1:
+        bulk = 0.0
+    else:
+        bulk = union
     tie = math.exp(log_others - length * math.log(2))  # Another word is the same as the sent one.
     return min(max(bulk + tails * math.exp(log_moment), tie), union)
 
@@ -170,10 +177,14 @@ def ebn0_limit(
     def excess(ebn0_db: float) -> float:
         return math.log(bound(length, dimension, ebn0_db) + 1e-300) - math.log(fer)
 
-    return scipy.optimize.brentq(excess, -10, 20, xtol=2e-3) if excess(-10) > 0 > excess(20) else math.nan
+    if excess(-10) > 0 > excess(20):
+        return scipy.optimize.brentq(excess, -10, 20, xtol=2e-3)
+    return math.nan
 
 
 def first_level(code: Code, fer: float) -> float:
     """The lowest quarter dB at which the best code of this one's size could have that FER, or nearly."""
-    size = code.length, code.dimension
-    return next((q / 4 for q in range(-40, 80) if normal_approximation(*size, q / 4) <= fer), 0.0)
+    for quarters in range(-40, 80):
+        if normal_approximation(code.length, code.dimension, quarters / 4) <= fer:
+            return quarters / 4
+    return 0.0

@@ -41,11 +41,12 @@ def optimal_sets(info_mask: Array, entropies: Array) -> Array:
     covered = np.zeros(len(indices), dtype=bool)
     for m in indices:
         # Q is allowed if it lies within m and within no earlier information index.
-        allowed = np.flatnonzero((indices & m == indices) & ~covered)
+        within_m = (indices & m) == indices
+        allowed = np.flatnonzero(within_m & ~covered)
         bounds = subchannel_entropies(np.full_like(allowed, m), allowed, entropies, len(sets))
         sets[m] = allowed[bounds.argmin()]
         if info_mask[m]:
-            covered |= indices & m == indices
+            covered |= within_m
     return sets
 
 
@@ -69,11 +70,17 @@ def profiles(
     relief = np.maximum(subchannel_entropies(indices, sets, entropies, len(sets)) - own, 0)
 
     def accumulate(frozen_relief: Array) -> Array:
-        walk = np.where(info_mask, own, np.where(void, 0, -frozen_relief)).cumsum()
+        """Rise by the entropy of each information bit, and fall by the relief of each frozen bit."""
+        frozen_steps = np.where(void, 0, -frozen_relief)
+        walk = np.where(info_mask, own, frozen_steps).cumsum()
         return walk - np.minimum.accumulate(walk.clip(max=0))  # The same walk, held at 0 from below.
 
-    reliefs = 1 - own, relief, relief * (indices >= lambda_), np.zeros_like(own)
-    return Profiles(*map(accumulate, reliefs))
+    return Profiles(
+        d_low=accumulate(1 - own),
+        d_tight=accumulate(relief),
+        d_apx=accumulate(np.where(indices >= lambda_, relief, 0)),
+        d_up=accumulate(np.zeros_like(own)),
+    )
 
 
 @kernel

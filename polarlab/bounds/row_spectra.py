@@ -17,7 +17,7 @@ from polarlab.common.types import Array
 
 Pair = tuple[Array, Array]  # ln of the coefficients. A shortened position has no p1: it is empty.
 _RANGE = 690  # Of the logarithms that one convolution in float64 can take on each side.
-_TILTS = (-2.0, 0.0, 2.0)
+_TILTS = (-2.0, 0.0, 2.0)  # Slopes of the logarithms that keep the low, middle and high weights in range.
 _ONE_AT_A_TIME = threading.Lock()  # Threads that want the same table make it once.
 
 
@@ -47,10 +47,18 @@ def _table(copies: bytes, most: int) -> Array:
         for side in zip(*children, strict=True):
             descend(list(side), [numbers[both] for both in partners])
 
-    ones = [np.append(np.full(int(c), -np.inf), 0)[: most + 1] if c < np.inf else np.zeros(0) for c in kinds]
-    descend([(np.zeros(1), one) for one in ones], places.tolist())
+    descend([_position_pair(count, most) for count in kinds], places.tolist())
     table.flags.writeable = False
     return table
+
+
+def _position_pair(copies: float, most: int) -> Pair:
+    """The polynomials 1 and x^copies of one position."""
+    zero = np.zeros(1)
+    if copies == np.inf:
+        return zero, np.zeros(0)
+    one = np.append(np.full(int(copies), -np.inf), 0)
+    return zero, one[: most + 1]
 
 
 def _join(p: Pair, q: Pair, most: int, last: bool) -> tuple[Pair, Pair]:
@@ -61,9 +69,13 @@ def _join(p: Pair, q: Pair, most: int, last: bool) -> tuple[Pair, Pair]:
         return _log_convolve(p[i], q[j])[: most + 1]
 
     halving = math.log(2) if len(p[1]) and len(q[1]) else 0  # A shortened position leaves b no choice.
+    # Where p is q, both products are the same, so one convolution does.
     crossed = product(1, 0) + math.log(2) if p is q else _log_add(product(1, 0), product(0, 1))
     zeros = np.zeros(0) if last else product(0, 0)
-    return (_log_add(zeros, product(1, 1)) - halving, crossed - halving), (zeros, product(1, 1))
+    ones = product(1, 1)
+    left = _log_add(zeros, ones) - halving, crossed - halving
+    right = zeros, ones
+    return left, right
 
 
 def _log_add(a: Array, b: Array) -> Array:
@@ -76,9 +88,12 @@ def _log_convolve(a: Array, b: Array) -> Array:
     if not len(a) or not len(b):
         return np.zeros(0)
     result = np.full(len(a) + len(b) - 1, -np.inf)
-    for tilt in _TILTS if len(result) * math.log(2) > _RANGE else (0.0,):
+    too_wide = len(result) * math.log(2) > _RANGE
+    tilts = _TILTS if too_wide else (0.0,)
+    for tilt in tilts:
         slope = tilt * np.arange(len(result))
-        (first, first_shift), (second, second_shift) = (_scaled(x + slope[: len(x)]) for x in (a, b))
+        first, first_shift = _scaled(a + slope[: len(a)])
+        second, second_shift = _scaled(b + slope[: len(b)])
         with np.errstate(divide="ignore"):
             logs = np.log(np.convolve(first, second))
         result = np.maximum(result, logs + first_shift + second_shift - slope)

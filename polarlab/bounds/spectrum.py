@@ -68,15 +68,13 @@ class Spectrum:
         if self.exact_up_to >= self.max_weight:
             return {weight: count for weight, count in enumerate(self.exact.tolist()) if weight and count}
         logs = self.log_counts[: self.max_weight + 1].tolist()
-        means = ((weight, log) for weight, log in enumerate(logs) if np.isfinite(log))
-        return {
-            w: float(np.exp(log)) if abs(log) < 700 else Context(12).exp(Decimal(log)) for w, log in means
-        }
+        return {weight: _exp(log) for weight, log in enumerate(logs) if np.isfinite(log)}
 
     @property
     def minimum_distance(self) -> int | None:
         """The least weight of a nonzero word, or None if the exact counts do not reach it."""
-        return next((int(weight) for weight in np.flatnonzero(self.exact)[1:]), None)
+        nonzero_weights = np.flatnonzero(self.exact)[1:]
+        return int(nonzero_weights[0]) if len(nonzero_weights) else None
 
     def union_bound(self, ebn0_db: float) -> float:
         """Compute the union bound on the FER of ML decoding, with BPSK over AWGN.
@@ -119,6 +117,12 @@ class Spectrum:
         return f"<Spectrum of {self.code.name!r}, {basis}: {self.counts}>"
 
 
+def _exp(log: float) -> float | Decimal:
+    if abs(log) < 700:  # A float ends near e^709.
+        return float(np.exp(log))
+    return Context(12).exp(Decimal(log))
+
+
 def spectrum(
     code: Code, max_weight: int | None = None, ensemble: bool = False, progress: bool | None = None
 ) -> Spectrum:
@@ -153,4 +157,6 @@ def spectrum(
         check_length(code.mother_length, MAX_DESIGN_LENGTH)
         max_weight = length if max_weight is None else max_weight
     limit = min(check_integer("max_weight", max_weight), length)
-    return Spectrum(code, np.ones(1, np.int64) if ensemble else exact_counts(code, limit, progress), limit)
+    if ensemble:
+        return Spectrum(code, np.ones(1, np.int64), limit)  # Only the zero word is counted.
+    return Spectrum(code, exact_counts(code, limit, progress), limit)

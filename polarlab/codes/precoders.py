@@ -14,6 +14,7 @@ from polarlab.common.types import Array
 PRECODERS = ("none", "pi", "pi-heavy", "random", "pac")
 PAC_TAPS = "1011011"
 _USUAL_TAPS = (0o33, 0o171, 0o1131, 0o3211)  # Their decimal digits look octal too, but nobody means those.
+_PERIOD = 36  # The binary fraction of 104348 / 33215 repeats after so many bits.
 
 
 def omega(count: int) -> Array:
@@ -22,8 +23,12 @@ def omega(count: int) -> Array:
     >>> "".join(map(str, omega(16)))
     '1100100100001111'
     """
-    period = [int(bit) for bit in f"{(104348 % 33215 << 36) // 33215:036b}"]
-    return np.append(np.ones(2, np.uint8), np.tile(np.array(period, np.uint8), count // 36 + 1))[:count]
+    integer_part = np.ones(2, np.uint8)  # 3 in binary.
+    remainder = 104348 % 33215
+    period = (remainder << _PERIOD) // 33215
+    period_bits = np.array([int(bit) for bit in f"{period:0{_PERIOD}b}"], np.uint8)
+    fraction = np.tile(period_bits, count // _PERIOD + 1)
+    return np.append(integer_part, fraction)[:count]
 
 
 def random_bits(count: int, seed: int) -> Array:
@@ -101,27 +106,32 @@ def precode(
     info = plain.info_set
     provenance: dict[str, object] = {"precoder": check_choice("precoder", precoder, PRECODERS)}
     if precoder == "pac":
-        provenance["taps"] = taps = check_taps(taps)
-        for delay in (delay for delay, tap in enumerate(taps) if tap == "1"):
+        taps = check_taps(taps)
+        provenance["taps"] = taps
+        delays = [delay for delay, tap in enumerate(taps) if tap == "1"]
+        for delay in delays:
             inside = np.flatnonzero(info + delay < plain.length)
             matrix[inside, info[inside] + delay] = 1
     elif precoder != "none":
         frozen = plain.frozen_set
-        weights = index_weights(plain.length)
         if precoder == "pi-heavy":
+            weights = index_weights(plain.length)
             frozen = frozen[weights[frozen] >= weights[info].min()]
-        earlier = info < frozen[:, None]
+        earlier = info < frozen[:, None]  # For each frozen bit, the information bits that it may sum.
         count = int(earlier.sum())
         coefficients = np.zeros(earlier.shape, dtype=np.uint8)
-        coefficients[earlier] = random_bits(count, seed) if precoder == "random" else omega(count)
-        matrix[:, frozen] = coefficients.T
         if precoder == "random":
+            coefficients[earlier] = random_bits(count, seed)
             provenance["precoder_seed"] = int(seed)
+        else:
+            coefficients[earlier] = omega(count)
+        matrix[:, frozen] = coefficients.T
     return Code.from_precoder(matrix, name, provenance)
 
 
 def with_pattern(mother: Code, pattern: Pattern, message_map: Array | None = None) -> Code:
     """The mother code as the pattern sends it. The bits of u that shortening fixes lose their expressions."""
-    if (void := void_rows(pattern.copies)).any():
+    void = void_rows(pattern.copies)
+    if void.any():
         mother = Code.from_precoder(mother.precoder_matrix() * ~void, None, mother.provenance)
     return mother.framed(pattern.sent, message_map)

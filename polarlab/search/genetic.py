@@ -20,27 +20,31 @@ from polarlab.search.problem import DesignProblem, InfeasibleThreshold
 from polarlab.search.structure import Structure
 
 GENETIC_METHODS = ("genalg-t", "genalg-ts", "genalg-tb")
-POPULATION = 5  # T_POP
+POPULATION = 5  # The paper's T_POP.
 
 
 def initial_sets(structure: Structure) -> Array:
     """Reliability-based sets 0.25 dB apart, then those on the way from the problem's own to Reed-Muller."""
     problem = structure.problem
     weights = structure.weights
-    levels = problem.reliability_ebn0_db + np.arange(-16, 25) / 4
-    orders = (reliability_order(problem.length, level, problem.rate) for level in levels.clip(-30, 60))
-    sets = [problem.mask_of(order[-problem.dimension :]) for order in orders]
+    levels = problem.reliability_ebn0_db + np.arange(-16, 25) / 4  # From 4 dB below to 6 dB above.
+    sets = []
+    for level in levels.clip(-30, 60):
+        order = reliability_order(problem.length, level, problem.rate)
+        sets.append(problem.mask_of(order[-problem.dimension :]))
     mask = problem.reliable_mask
     while True:
         sets.append(mask.copy())
         info = problem.ranking[mask[problem.ranking]]
         frozen = problem.ranking[~mask[problem.ranking]]
         out = info[weights[info].argmin()]
-        heavier = frozen[weights[frozen] > weights[out]]
-        if not len(heavier):
-            return np.array(list({mask.tobytes(): mask for mask in sets}.values()))
+        higher_weight = frozen[weights[frozen] > weights[out]]
+        if not len(higher_weight):
+            break
         mask[out] = False
-        mask[heavier[-1]] = True
+        mask[higher_weight[-1]] = True
+    distinct = {mask.tobytes(): mask for mask in sets}
+    return np.array(list(distinct.values()))
 
 
 class Evolution(NamedTuple):
@@ -64,17 +68,24 @@ class GeneticSearch:
         self.structure = structure
         self.problem = structure.problem
         self.method = method
-        short_to_long = (20, 25, 30) if method == "genalg-tb" else (50, 100, 200)
-        self.patience = patience or short_to_long[min(max(self.problem.length // 256, 0), 2)]
-        test = {"genalg-ts": structure.satisfies_s, "genalg-tb": structure.satisfies_b}.get(method)
-        self.starts = [mask for mask in initial_sets(structure) if not test or test(mask)]
-        unlimited = nursery(self.problem, math.inf, np.zeros(1, np.uint64))
+        self.patience = patience or _default_patience(method, self.problem.length)
+        self.starts = [mask for mask in initial_sets(structure) if self._may_start(mask)]
+        unlimited = _new_workspace(self.problem, math.inf, np.zeros(1, np.uint64))
         self.peaks = np.array([peak_d_apx(unlimited, mask) for mask in self.starts])
+
+    def _may_start(self, mask: Array) -> bool:
+        if self.method == "genalg-tb":
+            return self.structure.satisfies_b(mask)
+        if self.method == "genalg-ts":
+            return self.structure.satisfies_s(mask)
+        return True
 
     def _changeable(self, mask: Array) -> Array:
         if self.method == "genalg-tb":
             return self.structure.swappable(mask)
-        return self.structure.flexible if self.method == "genalg-ts" else np.ones_like(mask)
+        if self.method == "genalg-ts":
+            return self.structure.flexible
+        return np.ones_like(mask)
 
     def cost(self, key: bytes) -> float:
         """ln of the ensemble's union bound, for a mask's bytes."""
@@ -88,16 +99,19 @@ class GeneticSearch:
     def start(self, threshold: float, seed: int, restart: int) -> Evolution:
         """The first population: the best of the initial sets that are within the threshold."""
         if threshold < self.peaks.min():
-            raise InfeasibleThreshold(threshold, math.ceil(100 * self.peaks.min()) / 100, self.method)
-        stream = np.random.SeedSequence(seed, spawn_key=(restart, round(1e6 * min(threshold, 1e6))))
+            smallest = math.ceil(100 * self.peaks.min()) / 100
+            raise InfeasibleThreshold(threshold, smallest, self.method)
+        threshold_key = round(1e6 * min(threshold, 1e6))
+        stream = np.random.SeedSequence(seed, spawn_key=(restart, threshold_key))
         feasible = [self.starts[i].tobytes() for i in np.flatnonzero(self.peaks <= threshold)]
         return Evolution(threshold, _fittest(feasible, self.cost), stream.generate_state(1, np.uint64))
 
     def evolve(self, evolution: Evolution, stop: Stop | None = None) -> Evolution:
         """Breed generations until `patience` of them bring no better set, or `stop` is set."""
         threshold, population, random, generations, stale = evolution
-        at = nursery(self.problem, threshold, random.copy())
-        mutations, crossing = (3, False) if self.method == "genalg-tb" else (1, True)
+        work = _new_workspace(self.problem, threshold, random.copy())
+        mutations = 3 if self.method == "genalg-tb" else 1
+        crossing = self.method != "genalg-tb"
         children = np.zeros((3 * POPULATION + 1, self.problem.length), dtype=bool)
 
         # A set's bytes are its key in the hash tables.
@@ -107,11 +121,25 @@ class GeneticSearch:
         while stale < self.patience and not is_set(stop):
             best = cost(population[0])
             parents = np.frombuffer(b"".join(population), bool).reshape(len(population), -1)
-            born = breed(at, parents, np.array([*map(changeable, population)]), mutations, crossing, children)
-            population = _fittest(population + [child.tobytes() for child in children[:born]], cost)
+            may_change = np.array([changeable(key) for key in population])
+            count = breed(work, parents, may_change, mutations, crossing, children)
+            offspring = [child.tobytes() for child in children[:count]]
+            population = _fittest(population + offspring, cost)
             generations += 1
-            stale = 0 if cost(population[0]) < best else stale + 1
-        return Evolution(threshold, population, at.random, generations, stale)
+            if cost(population[0]) < best:
+                stale = 0
+            else:
+                stale += 1
+        return Evolution(threshold, population, work.random, generations, stale)
+
+
+def _default_patience(method: str, length: int) -> int:
+    short, medium, long = (20, 25, 30) if method == "genalg-tb" else (50, 100, 200)
+    if length < 256:
+        return short
+    if length < 512:
+        return medium
+    return long
 
 
 def _fittest(keys: list[bytes], cost: Callable[[bytes], float]) -> list[bytes]:
@@ -119,84 +147,87 @@ def _fittest(keys: list[bytes], cost: Callable[[bytes], float]) -> list[bytes]:
     return sorted(dict.fromkeys(keys), key=cost)[:POPULATION]
 
 
-class Nursery(NamedTuple):
+class _Workspace(NamedTuple):
     """What the kernels know of the problem, and their scratch space."""
 
     threshold: float
     lambda_: int
     entropies: Array
-    planes: Array
-    packed: Array
-    rest: Array
+    planes: Array  # From `index_planes`.
+    packed: Array  # The information bits so far, packed.
+    rest: Array  # Scratch space of Algorithm 1.
     free: Array  # The information indices that may change.
     frozen: Array  # The frozen indices that may change.
     random: Array  # The state of the SplitMix64 generator.
 
 
-def nursery(problem: DesignProblem, threshold: float, state: Array) -> Nursery:
+def _new_workspace(problem: DesignProblem, threshold: float, state: Array) -> _Workspace:
     planes = index_planes(problem.length)
     packed, rest = np.zeros((2, planes.shape[1]), np.int64)
     free, frozen = np.zeros((2, problem.length), np.int64)
-    return Nursery(threshold, problem.lambda_, problem.entropies, planes, packed, rest, free, frozen, state)
+    return _Workspace(
+        threshold, problem.lambda_, problem.entropies, planes, packed, rest, free, frozen, state
+    )
 
 
 @step
-def _below(at: Nursery, count: int) -> int:
+def _random_below(work: _Workspace, count: int) -> int:
     """A random integer below `count`."""
-    at.random[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = at.random[0]
+    work.random[0] += np.uint64(0x9E3779B97F4A7C15)
+    z = work.random[0]
     z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return int(np.int64((z ^ z >> np.uint64(31)) % np.uint64(count)))
 
 
 @kernel
-def peak_d_apx(at: Nursery, mask: Array) -> float:
+def peak_d_apx(work: _Workspace, mask: Array) -> float:
     """The peak of D_apx, or its first value above the threshold."""
-    at.packed[:] = 0
+    work.packed[:] = 0
     d = peak = 0.0
     for m in range(len(mask)):
         if mask[m]:
-            at.packed[m >> 6] |= 1 << (m & 63)
-            d += at.entropies[len(mask) + m]
+            work.packed[m >> 6] |= 1 << (m & 63)
+            d += work.entropies[len(mask) + m]
             peak = max(peak, d)
-            if peak > at.threshold:
+            if peak > work.threshold:
                 break
-        elif d > 0 and m >= at.lambda_:
-            d = max(d - relief(at.packed, m, at.entropies, at.planes, at.rest), 0.0)
+        elif d > 0 and m >= work.lambda_:
+            d = max(d - relief(work.packed, m, work.entropies, work.planes, work.rest), 0.0)
     return peak
 
 
 @step
-def _list_changeable(at: Nursery, mask: Array, changeable: Array) -> tuple[int, int]:
+def _list_changeable(work: _Workspace, mask: Array, changeable: Array) -> tuple[int, int]:
+    """Fill the lists `free` and `frozen` of the workspace, and return their lengths."""
     free = frozen = 0
     for m in range(len(mask)):
         if changeable[m] and mask[m]:
-            at.free[free] = m
+            work.free[free] = m
             free += 1
         elif changeable[m]:
-            at.frozen[frozen] = m
+            work.frozen[frozen] = m
             frozen += 1
     return free, frozen
 
 
 @step
-def _mutate(at: Nursery, mask: Array, changeable: Array) -> bool:
+def _mutate(work: _Workspace, mask: Array, changeable: Array) -> bool:
     """Try the swaps in a random order, keep the first within T_D, and give up if there is none."""
-    free, frozen = _list_changeable(at, mask, changeable)
+    free, frozen = _list_changeable(work, mask, changeable)
     swaps = free * frozen
     if not swaps:
         return False
-    swap = _below(at, swaps)
-    stride = 1 + _below(at, swaps)
-    while math.gcd(stride, swaps) > 1:
+    swap = _random_below(work, swaps)
+    stride = 1 + _random_below(work, swaps)
+    while math.gcd(stride, swaps) > 1:  # A stride without a common factor visits every swap.
         stride += 1
     for _ in range(swaps):
-        out = at.free[swap // frozen]
-        into = at.frozen[swap % frozen]
+        out = work.free[swap // frozen]
+        into = work.frozen[swap % frozen]
         mask[out] = False
         mask[into] = True
-        if peak_d_apx(at, mask) <= at.threshold:
+        if peak_d_apx(work, mask) <= work.threshold:
             return True
         mask[out] = True
         mask[into] = False
@@ -205,31 +236,38 @@ def _mutate(at: Nursery, mask: Array, changeable: Array) -> bool:
 
 
 @step
-def _cross(at: Nursery, first: Array, second: Array, changeable: Array, child: Array) -> bool:
+def _cross(work: _Workspace, first: Array, second: Array, changeable: Array, child: Array) -> bool:
     """Join one parent's left half to the other's right half, and restore K at random."""
-    left, right = (first, second) if _below(at, 2) else (second, first)
+    left, right = (first, second) if _random_below(work, 2) else (second, first)
     surplus = 0
     for m in range(len(child)):
         child[m] = left[m] if 2 * m < len(child) else right[m]
         surplus += int(child[m]) - int(left[m])
     while surplus:
-        free, frozen = _list_changeable(at, child, changeable)
-        child[at.free[_below(at, free)] if surplus > 0 else at.frozen[_below(at, frozen)]] = surplus < 0
-        surplus += 1 if surplus < 0 else -1
-    return peak_d_apx(at, child) <= at.threshold
+        free, frozen = _list_changeable(work, child, changeable)
+        if surplus > 0:
+            child[work.free[_random_below(work, free)]] = False
+            surplus -= 1
+        else:
+            child[work.frozen[_random_below(work, frozen)]] = True
+            surplus += 1
+    return peak_d_apx(work, child) <= work.threshold
 
 
 @kernel
 def breed(
-    at: Nursery, parents: Array, changeable: Array, mutations: int, crossing: bool, children: Array
+    work: _Workspace, parents: Array, changeable: Array, mutations: int, crossing: bool, children: Array
 ) -> int:
     """Write each parent's mutants, and each pair's crossover, that are within T_D. Returns their number."""
-    born = 0
+    count = 0
     for i in range(len(parents)):
         for _ in range(mutations):
             for m in range(parents.shape[1]):
-                children[born, m] = parents[i, m]
-            born += _mutate(at, children[born], changeable[i])
-        for j in range(i if crossing else 0):
-            born += _cross(at, parents[i], parents[j], changeable[i], children[born])
-    return born
+                children[count, m] = parents[i, m]
+            if _mutate(work, children[count], changeable[i]):
+                count += 1
+        if crossing:
+            for j in range(i):
+                if _cross(work, parents[i], parents[j], changeable[i], children[count]):
+                    count += 1
+    return count

@@ -16,7 +16,7 @@ _ROUNDING = 1e-6  # Of D_apx: the trellis adds up to 4096 differences of entropi
 
 
 class Method:
-    """The trellis or a genetic algorithm, set up for a problem. `Solver` explains its arguments."""
+    """The trellis or a genetic algorithm, set up for a problem. `Solver` explains the arguments."""
 
     def __init__(
         self,
@@ -42,7 +42,8 @@ class Method:
         else:
             structure = Structure(problem, s, b, x)
             patience = None if patience is None else check_integer("patience", patience, 1)
-            self._search = search = GeneticSearch(structure, method, patience)
+            search = GeneticSearch(structure, method, patience)
+            self._search = search
             self.provenance |= {"seed": self.seed, "restarts": self.restarts, "patience": search.patience}
             self.provenance |= {"s": structure.s, "b": structure.b, "x": structure.x}
 
@@ -94,7 +95,8 @@ class Method:
 def mark_pareto(runs: Table) -> Table:
     """Add the column `pareto`: no other run is as good in both `d_apx` and `tsb` and better in one."""
     points = runs[["d_apx", "tsb"]].drop_duplicates().sort_values(["d_apx", "tsb"])
-    best = points[points.tsb < points.tsb.cummin().shift(fill_value=np.inf)]
+    lowest_tsb_before = points.tsb.cummin().shift(fill_value=np.inf)
+    best = points[points.tsb < lowest_tsb_before]
     kept = set(zip(best.d_apx, best.tsb, strict=True))
     return runs.assign(pareto=[point in kept for point in zip(runs.d_apx, runs.tsb, strict=True)])
 

@@ -28,6 +28,7 @@ from polarlab.common.types import Array
 
 # The paper's Eb/N0 for the error bound and for the reliability order, and lambda.
 _PAPER = {(128, 64): (3.5, 3.5, 32), (512, 256): (2.0, 2.75, 96), (512, 128): (1.5, 2.25, 192)}
+_ENTROPY_MARGIN_DB = 0.313  # Above the Shannon limit. It puts the entropies of rate 1/2 at 0.5 dB.
 
 
 class InfeasibleThreshold(ValueError):
@@ -129,12 +130,15 @@ class DesignProblem:
         self.rate = self.dimension / self.length
         self._take_pattern(pattern)
         self.ebn0_db = _given_or("ebn0_db", ebn0_db, self._usual_ebn0)
-        self.reliability_ebn0_db = _given_or("reliability_ebn0_db", reliability_ebn0_db, self._usual_order_db)
+        self.reliability_ebn0_db = _given_or(
+            "reliability_ebn0_db", reliability_ebn0_db, self._usual_reliability_ebn0
+        )
         self.entropy_ebn0_db = _given_or("entropy_ebn0_db", entropy_ebn0_db, self._usual_entropy_ebn0)
         self.order = check_choice("order", order, ("gaussian", "5g"))
         self.ranking = self._ranking()
-        self.lambda_ = self._usual_lambda() if lambda_ is None else lambda_
-        self.lambda_ = check_integer("lambda", self.lambda_, 0, self.mother_length)
+        if lambda_ is None:
+            lambda_ = self._usual_lambda()
+        self.lambda_ = check_integer("lambda", lambda_, 0, self.mother_length)
         self.sigma = noise_deviation(self.ebn0_db, self.rate)
         if bit_channels.unequal(self.copies):
             self.entropies = bit_channels.unequal_entropies(self.copies, self.entropy_ebn0_db, self.rate)
@@ -142,7 +146,7 @@ class DesignProblem:
             self.entropies = bit_channels.entropies(self.mother_length, self.entropy_ebn0_db, self.rate)
 
     def _take_pattern(self, pattern: str | Pattern | None) -> None:
-        if pattern is None and self.length & (self.length - 1):
+        if pattern is None and self.length.bit_count() > 1:  # Not a power of two.
             pattern = patterns.likely_patterns(self.length, self.info_bits)[0]
         self.pattern = pattern
         if not isinstance(pattern, Pattern):
@@ -164,9 +168,10 @@ class DesignProblem:
 
         if self._paper:
             return self._paper[0]
-        return min((q / 4 for q in range(48)), key=distance) + round(4 * self.check_loss_db) / 4
+        levels = [quarters / 4 for quarters in range(48)]
+        return min(levels, key=distance) + round(4 * self.check_loss_db) / 4
 
-    def _usual_order_db(self) -> float:
+    def _usual_reliability_ebn0(self) -> float:
         if self._paper:
             return self._paper[1]
         if bit_channels.unequal(self.copies):
@@ -175,12 +180,14 @@ class DesignProblem:
 
     def _usual_entropy_ebn0(self) -> float:
         rate = min(self.info_bits, self.length - 0.5) / self.length  # Rate 1 has no finite limit.
-        return round(shannon_limit(rate) + 0.313 + self.check_loss_db, 2)
+        return round(shannon_limit(rate) + _ENTROPY_MARGIN_DB + self.check_loss_db, 2)
 
     def _usual_lambda(self) -> int:
+        if self._paper:
+            return self._paper[2]
         unit = max(self.mother_length // 64, 1)
         lowest = self.ranking[-self.info_bits :].min()
-        return self._paper[2] if self._paper else int(lowest // unit + 1) * unit
+        return int(lowest // unit + 1) * unit
 
     def _ranking(self) -> Array:
         """All indices, least reliable first, after those that cannot carry information."""

@@ -10,7 +10,7 @@ from polarlab.common.checks import check_integer
 from polarlab.common.types import Array
 from polarlab.search.problem import DesignProblem
 
-Pair = tuple[int, int]  # A value for the lightest information weight, and one for the next.
+Pair = tuple[int, int]  # A value for the lowest information weight, and one for the next.
 
 # The paper's B and X.
 _PAPER = {(128, 64): ((37, 8), (8, 6)), (512, 256): ((37, 23), (8, 6)), (512, 128): ((24, 5), (6, 0))}
@@ -75,10 +75,13 @@ class Structure:
         self.problem = problem
         length = problem.length
         spare = problem.length - problem.dimension
-        usual = _PAPER.get((length, problem.dimension), _PAPER[(128, 64) if length <= 128 else (512, 256)])
-        self.s = min(spare, max(160, 5 * length // 16) if s is None else check_integer("s", s))
-        self.b = _check_pair("b", b or usual[0])
-        self.x = _check_pair("x", x or usual[1])
+        nearest_size = (128, 64) if length <= 128 else (512, 256)
+        usual_b, usual_x = _PAPER.get((length, problem.dimension), _PAPER[nearest_size])
+        if s is None:
+            s = max(160, 5 * length // 16)
+        self.s = min(spare, check_integer("s", s))
+        self.b = _check_pair("b", b or usual_b)
+        self.x = _check_pair("x", x or usual_x)
         self.weights = index_weights(length)
         self.tau = [problem.ranking[self.weights[problem.ranking] == v] for v in range(length.bit_length())]
         self._grid = np.full((len(self.tau), max(map(len, self.tau))), -1)  # tau, padded.
@@ -110,9 +113,11 @@ class Structure:
         positions = np.arange(self._grid.shape[1])
         info = info_mask[self._grid] & real
         chi = np.where(info, self._grid, -1).max(axis=1)
-        beta = np.where(real & ~info & (self._grid < chi[:, None]), positions, -1).max(axis=1)
-        alpha = np.where(chi >= 0, info.argmax(axis=1), real.sum(axis=1))
-        return Shape(int((chi >= 0).argmax()), alpha, beta, chi)
+        frozen_below_chi = real & ~info & (self._grid < chi[:, None])
+        beta = np.where(frozen_below_chi, positions, -1).max(axis=1)
+        has_info = chi >= 0
+        alpha = np.where(has_info, info.argmax(axis=1), real.sum(axis=1))
+        return Shape(int(has_info.argmax()), alpha, beta, chi)
 
     def s_min(self, info_mask: Array) -> int:
         """Find the least S for which the N - K - S least reliable indices are all frozen.
@@ -127,7 +132,9 @@ class Structure:
         int
             That S, which is 0 for the reliability-based set.
         """
-        return int((~info_mask).sum() - info_mask[self.problem.ranking].argmax())
+        frozen_count = (~info_mask).sum()
+        first_info_rank = info_mask[self.problem.ranking].argmax()
+        return int(frozen_count - first_info_rank)
 
     def delta(self, info_mask: Array) -> int:
         """Count the indices of weight `ell` above the largest information index of that weight.
@@ -180,7 +187,8 @@ class Structure:
     @property
     def omega_s(self) -> int:
         """The number of sets that satisfy the S-constraint."""
-        return math.comb(int(self.flexible.sum()), self.problem.dimension - int(self.always_free.sum()))
+        still_to_choose = self.problem.dimension - int(self.always_free.sum())
+        return math.comb(int(self.flexible.sum()), still_to_choose)
 
     def n_flex(self, info_mask: Array) -> int:
         """Compute the most bits that GenAlgTB may swap in an information set.
@@ -215,8 +223,10 @@ class Structure:
         for v in range(lightest, len(self.tau)):
             if v < lightest + 2:
                 end = min(beta[v], self.reliable.beta[v]) + self.x[v - lightest] + 1
-                mask[self.tau[v][max(end - self.b[v - lightest], 0) : end]] = True
-                mask[chi[v]] |= chi[v] >= 0
+                start = max(end - self.b[v - lightest], 0)
+                mask[self.tau[v][start:end]] = True
+                if chi[v] >= 0:
+                    mask[chi[v]] = True
             elif beta[v] >= 0:
                 mask[self.tau[v][beta[v]]] = True
         return mask

@@ -25,6 +25,9 @@ from polarlab.search.problem import DesignProblem, InfeasibleThreshold
 
 _NEGLIGIBLE = 1e-4  # A label of higher D has to save this share of the final cost.
 _MOST_LABELS = 1 << 15  # At one position. A search that needs more widens its bins.
+_FINE_BIN = 0.02  # The width of a bin of D in the fine pass. Narrower bins keep more labels, and take longer.
+_COARSE_BIN = 0.2  # The least width in the coarse pass, which only has to find a cone and a ceiling.
+_SLICE = 64  # Positions in one call of the kernel. Ctrl-C and a stop are seen between the calls.
 
 
 class _Labels(NamedTuple):
@@ -43,8 +46,8 @@ class _Rules(NamedTuple):
     usable: Array  # The indices that can carry information. The others give no relief either.
     entropies: Array
     log_costs: Array
-    planes: Array
-    rest: Array
+    planes: Array  # From `index_planes`.
+    rest: Array  # Scratch space of Algorithm 1.
     room: Array  # [m, k]: a D above this cannot reach K information bits within the threshold.
     least: Array  # [m, k]: the least cost still to come, were there no threshold.
 
@@ -76,29 +79,39 @@ class TrellisSearch:
         self, threshold: float, seed: int = 0, restart: int = 0, stop: Stop | None = None
     ) -> tuple[Array, int]:
         """The best set found, and the number of passes. `stop` ends the fine pass, but not the coarse one."""
-        rough = self._rough(threshold)
-        if rough is None:
-            low = math.floor(100 * threshold)
-            high = math.ceil(100 * self.problem.info_bits)
-            while high - low > 1:
-                middle = min((low + high) // 2, 2 * low + 50)
-                low, high = (middle, high) if self._rough(middle / 100) is None else (low, middle)
-            raise InfeasibleThreshold(threshold, high / 100, "trellis")
-        costs = self.log_costs(self.problem.log_spectrum(rough))
-        costs -= log_linear_bound(rough, costs)
-        charge = self.caution / self.exposure(rough)
-        found = self.sweep(threshold, costs, 0.02, 1.001 + self.caution, charge, stop)
+        coarse = self._coarse_pass(threshold)
+        if coarse is None:
+            raise InfeasibleThreshold(threshold, self._smallest_threshold(threshold), "trellis")
+        costs = self.log_costs(self.problem.log_spectrum(coarse))
+        costs -= log_linear_bound(coarse, costs)
+        charge = self.caution / self.exposure(coarse)
+        ceiling = 1.001 + self.caution  # The costs are scaled so that the coarse set's is 1.
+        found = self.sweep(threshold, costs, _FINE_BIN, ceiling, charge, stop)
         if len(found):
             return found[0], 2
-        return rough, 1 if is_set(stop) else 2
+        passes = 1 if is_set(stop) else 2
+        return coarse, passes
+
+    def _smallest_threshold(self, infeasible: float) -> float:
+        """The least T_D above an infeasible one, in steps of 0.01, at which the coarse pass finds a set."""
+        low = math.floor(100 * infeasible)
+        high = math.ceil(100 * self.problem.info_bits)
+        while high - low > 1:
+            middle = min((low + high) // 2, 2 * low + 50)
+            if self._coarse_pass(middle / 100) is None:
+                low = middle
+            else:
+                high = middle
+        return high / 100
 
     def exposure(self, mask: Array) -> float:
         """The sum over the information bits of entropy times D, which `sweep` can charge for."""
         own = self.problem.own_entropies
         return max(float(own * self.problem.profiles(mask).d_apx @ mask), 1e-3)
 
-    def _rough(self, threshold: float) -> Array | None:
-        found = self.sweep(threshold, self._first_costs, max(0.2, min(threshold, 1e4) / 16), math.inf)
+    def _coarse_pass(self, threshold: float) -> Array | None:
+        width = max(_COARSE_BIN, min(threshold, 1e4) / 16)
+        found = self.sweep(threshold, self._first_costs, width, math.inf)
         return found[0] if len(found) else None
 
     def sweep(
@@ -114,36 +127,58 @@ class TrellisSearch:
         problem = self.problem
         planes = index_planes(self.problem.mother_length)
         room, least = np.empty((2, problem.mother_length + 1, problem.info_bits + 2))
-        limits = min(threshold, problem.info_bits + 1.0), problem.lambda_, width, ceiling, caution
         # Many sets tie in D. On a grid, the last bits of a processor's exp and log do not pick the winner.
         entropies = np.round(problem.entropies * 2.0**32) / 2.0**32
-        rules = _Rules(*limits, problem.usable, entropies, log_costs, planes, planes[0].copy(), room, least)
-        _look_back(rules)
+        rules = _Rules(
+            threshold=min(threshold, problem.info_bits + 1.0),
+            lambda_=problem.lambda_,
+            width=width,
+            ceiling=ceiling,
+            caution=caution,
+            usable=problem.usable,
+            entropies=entropies,
+            log_costs=log_costs,
+            planes=planes,
+            rest=planes[0].copy(),
+            room=room,
+            least=least,
+        )
+        _fill_backwards(rules)
         prefixes = np.zeros((2, _MOST_LABELS, planes.shape[1]), np.int64)
         starts = np.zeros((2, problem.info_bits + 3), np.int64)
-        first, second = map(_Labels, *np.zeros((2, 2, _MOST_LABELS)), prefixes, starts)
-        first.start[1:] = 1
+        d, costs = np.zeros((2, 2, _MOST_LABELS))
+        first = _Labels(d[0], costs[0], prefixes[0], starts[0])
+        second = _Labels(d[1], costs[1], prefixes[1], starts[1])
+        first.start[1:] = 1  # One label, the empty prefix, with no information bits.
         lowered = np.zeros(_MOST_LABELS)
-        for m in range(0, problem.mother_length, 64):  # In slices, so that Ctrl-C is seen.
+        for m in range(0, problem.mother_length, _SLICE):
             if is_set(stop):
                 return np.zeros((0, problem.mother_length), bool)
-            steps = min(64, problem.mother_length)
+            steps = min(_SLICE, problem.mother_length)
             if not _advance(rules, first, second, lowered, m, m + steps):
                 return self.sweep(threshold, log_costs, 2 * width, ceiling, caution, stop)
-            first, second = (second, first) if steps % 2 else (first, second)
+            if steps % 2:  # Each step swaps the buffers.
+                first, second = second, first
         ends = first.prefix[first.start[problem.info_bits] : first.start[problem.info_bits + 1]]
         return unpack(ends[::-1], problem.mother_length).view(bool)
 
 
 @step
-def _price(rules: _Rules, m: int, k: int) -> float:
+def _row_cost(rules: _Rules, m: int, k: int) -> float:
     """The cost of making m an information bit after k others."""
-    exponent = rules.log_costs[m] + (rules.room.shape[1] - 3 - k) * math.log(2)
-    return 0.0 if exponent < -600 else 1e260 if exponent > 598 else math.exp(exponent)
+    dimension = rules.room.shape[1] - 2
+    later = dimension - 1 - k
+    exponent = rules.log_costs[m] + later * math.log(2)
+    # The cost is clipped, so that sums of costs stay within the range of a float.
+    if exponent < -600:
+        return 0.0
+    if exponent > 598:
+        return 1e260
+    return math.exp(exponent)
 
 
 @kernel
-def _look_back(rules: _Rules) -> None:
+def _fill_backwards(rules: _Rules) -> None:
     """Fill `room` and `least` from the end, taking the most relief that a frozen bit can give."""
     length = rules.room.shape[0] - 1
     dimension = rules.room.shape[1] - 2
@@ -159,8 +194,8 @@ def _look_back(rules: _Rules) -> None:
             room = max(free, rules.room[m + 1, k] + most_relief)
             if room >= 0:
                 rules.room[m, k] = min(room + 1e-12, rules.threshold)
-                price = _price(rules, m, k) if free >= 0 else np.inf
-                rules.least[m, k] = min(rules.least[m + 1, k], price + rules.least[m + 1, k + 1])
+                row_cost = _row_cost(rules, m, k) if free >= 0 else np.inf
+                rules.least[m, k] = min(rules.least[m + 1, k], row_cost + rules.least[m + 1, k + 1])
 
 
 @step
@@ -171,9 +206,9 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
     to_come = rules.least[m + 1, k]
     frozen = old.start[k]
     frozen_end = old.start[k + 1]
-    free = old.start[max(k - 1, 0) if rules.usable[m] else k]
     free_end = old.start[k]
-    price = _price(rules, m, k - 1) if free < free_end else 0.0
+    free = old.start[max(k - 1, 0)] if rules.usable[m] else free_end
+    row_cost = _row_cost(rules, m, k - 1) if free < free_end else 0.0
     order = new.d[len(new.d) - (frozen_end - frozen) :]  # Scratch: the frozen labels, by their lowered D.
     relieves = m >= rules.lambda_ and own < 1 and rules.usable[m]
     for i in range(frozen, frozen_end):
@@ -190,7 +225,8 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
     taken = 0
     cheapest = np.inf
     while taken < len(order) or free < free_end:
-        if free == free_end or taken < len(order) and lowered[int(order[taken])] <= old.d[free] + own:
+        # Of the next label that freezes m and the next that frees it, take the one of lower D.
+        if free == free_end or (taken < len(order) and lowered[int(order[taken])] <= old.d[free] + own):
             source = int(order[taken])
             d = lowered[source]
             cost = old.cost[source]
@@ -201,7 +237,7 @@ def _merge(rules: _Rules, old: _Labels, new: _Labels, lowered: Array, m: int, k:
             d = old.d[source] + own
             bit = 1
             free += 1
-            cost = old.cost[source] + price + rules.caution * own * old.d[source]
+            cost = old.cost[source] + row_cost + rules.caution * own * old.d[source]
         if d > room:
             break
         if cost + to_come > rules.ceiling or cost + to_come >= cheapest * (1 - _NEGLIGIBLE):
