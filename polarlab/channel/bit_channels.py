@@ -36,12 +36,15 @@ def _phi_table() -> tuple[Array, Array]:
     u = z * np.minimum(9 * np.sqrt(2 * means), 60)[:, None]
     density = np.exp(-(u**2) / (4 * means[:, None])) / np.sqrt(4 * np.pi * means[:, None])
     log_phi = np.log(np.trapezoid(density / np.cosh(u / 2), u)) - means / 4
-    return np.log(means), np.where(log_phi < -30, log_phi, np.log(-np.log1p(-np.exp(log_phi.clip(min=-30)))))
+    log_sums = np.log(-np.log1p(-np.exp(log_phi.clip(min=-30))))
+    return np.log(means), np.where(log_phi < -30, log_phi, log_sums)  # For a tiny phi, -ln(1 - phi) is phi.
 
 
 def _unequal_check_node(a: Array, b: Array) -> Array:
     log_means, sums = _phi_table()
-    added = np.logaddexp(*(np.interp(np.log(x + 1e-300), log_means, sums) for x in (a, b)))
+    term_a = np.interp(np.log(a + 1e-300), log_means, sums)
+    term_b = np.interp(np.log(b + 1e-300), log_means, sums)
+    added = np.logaddexp(term_a, term_b)
     return np.exp(np.interp(-added, -sums, log_means))
 
 
@@ -54,7 +57,8 @@ def mean_llrs(length: int, ebn0_db: float, rate: float, copies: Array | None = N
     means = np.array([2 / noise_deviation(ebn0_db, rate) ** 2])
     if unequal(copies):
         means = means * copies[None]
-        while half := means.shape[1] // 2:
+        while means.shape[1] > 1:
+            half = means.shape[1] // 2
             a, b = means[:, :half], means[:, half:]
             means = np.stack([_unequal_check_node(a, b), a + b], axis=1).reshape(-1, half)
         return means[:, 0]
@@ -99,7 +103,8 @@ def reliable_ebn0(length: int, dimension: int) -> float:
 
     def distance(ebn0_db: float) -> float:
         rates = np.sort(bit_error_rates(length, ebn0_db, dimension / length))[:dimension]
-        return abs(math.log(max(-math.expm1(np.log1p(-rates).sum()), 1e-300) / 0.01))
+        fer = -math.expm1(np.log1p(-rates).sum())
+        return abs(math.log(max(fer, 1e-300) / 0.01))
 
     return min((quarter / 4 for quarter in range(-4, 48)), key=distance)
 
@@ -124,7 +129,8 @@ def order_5g(length: int) -> Array:
     """
     if check_length(length) > 1024:
         raise ValueError(f"length is {length}, but 5G's reliability order ends at 1024")
-    order = np.loadtxt((files(__package__) / "order_5g.txt").read_text().splitlines(), dtype=int).ravel()
+    table = (files(__package__) / "order_5g.txt").read_text()
+    order = np.loadtxt(table.splitlines(), dtype=int).ravel()
     return order[order < length]
 
 
@@ -160,15 +166,25 @@ def entropies(length: int, ebn0_db: float, rate: float) -> Array:
     """
     levels = [np.array([min(max(capacity(ebn0_db, rate), 0), 1)])]
     for _ in range(check_length(length).bit_length() - 1):
-        levels.append(np.column_stack([1 - _doubled(1 - levels[-1]), _doubled(levels[-1])]).ravel())
+        worse = 1 - _doubled(1 - levels[-1])
+        better = _doubled(levels[-1])
+        levels.append(np.column_stack([worse, better]).ravel())
     return 1 - np.concatenate([[1.0], *levels])
 
 
 def _joined(a: Array, b: Array) -> Array:
-    """J(sqrt(J^-1(a)^2 + J^-1(b)^2)): what two looks at one bit tell of it."""
+    """J(sqrt(J^-1(a)^2 + J^-1(b)^2)): the information in two observations of one bit."""
     with np.errstate(divide="ignore"):
         squares = sum((-np.log2(1 - information ** (1 / _H3))) ** (1 / _H2) for information in (a, b))
     return (1 - 2.0 ** -(np.asarray(squares) ** _H2)) ** _H3
+
+
+def _capacity_of_copies(count: float, ebn0_db: float, rate: float) -> float:
+    if count == 0:
+        return 0.0
+    if count == np.inf:
+        return 1.0
+    return capacity(min(ebn0_db + 10 * math.log10(count), 60), rate)
 
 
 def unequal_entropies(copies: Array, ebn0_db: float, rate: float) -> Array:
@@ -179,13 +195,11 @@ def unequal_entropies(copies: Array, ebn0_db: float, rate: float) -> Array:
     bit, or 2 if it is struck out.
     """
     counts, places = np.unique(copies, return_inverse=True)
-    known = [
-        c if c == 0 else 1 if c == np.inf else capacity(min(ebn0_db + 10 * math.log10(c), 60), rate)
-        for c in counts
-    ]
+    known = [_capacity_of_copies(count, ebn0_db, rate) for count in counts]
     information = np.clip(known, 0, 1)[places][None]
     own = np.zeros(1, int)
-    while half := information.shape[1] // 2:
+    while information.shape[1] > 1:
+        half = information.shape[1] // 2
         a, b = information[:, :half], information[:, half:]
         information = np.stack([1 - _joined(1 - a, 1 - b), _joined(a, b), b], axis=1).reshape(-1, half)
         own = np.column_stack([3 * own, 3 * own + 1]).ravel()

@@ -15,7 +15,7 @@ from polarlab.common.types import Array
 Levels = float | str | Iterable[float]
 Llrs = Callable[[Array, float, float, np.random.Generator], Array]
 _FLAGS = {"ebn0_db": "ebn0_db (--ebn0), such as 1,1.5,2", "probability": "probability (--probability)"}
-_SURE = 64.0  # The LLR of a bit that is known. Sums of it are exact, so ties stay ties.
+_KNOWN_LLR = 64.0  # The LLR of a bit that is known. Sums of it are exact, so ties stay ties.
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,12 @@ class Channel:
         ValueError
             If the channel's own kind of level is missing, or the other kind is given.
         """
-        given, other = (ebn0_db, probability) if self.parameter == "ebn0_db" else (probability, ebn0_db)
+        if self.parameter == "ebn0_db":
+            given = ebn0_db
+            other = probability
+        else:
+            given = probability
+            other = ebn0_db
         if given is None or other is not None:
             flag = _FLAGS[self.parameter]
             raise ValueError(f"the channel {self.name} takes {flag}, and no other level")
@@ -123,7 +128,7 @@ def _symbols(words: Array) -> Array:
     return 1 - 2 * words.astype(np.float32)
 
 
-def _chances(words: Array, random: np.random.Generator) -> Array:
+def _uniforms(words: Array, random: np.random.Generator) -> Array:
     return uniform_noise(random.bit_generator, words.size).reshape(words.shape)
 
 
@@ -140,19 +145,20 @@ def _bpsk(
     sigma = noise_deviation(ebn0_db, rate)
     noise = gaussian_noise(random.bit_generator, *words.shape)
     gain = _fades(len(words), words.shape[1], random) if fading else 1
-    return (on * gain + sigma * noise) * (gain * 2 / sigma**2) * _symbols(words)
+    amplitude = gain if on else 0
+    return (amplitude + sigma * noise) * (gain * 2 / sigma**2) * _symbols(words)
 
 
 def _bsc(words: Array, probability: float, rate: float, random: np.random.Generator) -> Array:
-    size = math.log((1 - probability) / probability) if probability else _SURE
+    size = math.log((1 - probability) / probability) if probability else _KNOWN_LLR
     # Rounded to eight bits, so that the sums that a decoder forms are exact and ties stay ties.
     mantissa, exponent = math.frexp(size)
     rounded = math.ldexp(round(mantissa * 256), exponent - 8)
-    return rounded * _symbols(words ^ (_chances(words, random) < probability))
+    return rounded * _symbols(words ^ (_uniforms(words, random) < probability))
 
 
 def _bec(words: Array, probability: float, rate: float, random: np.random.Generator) -> Array:
-    return np.where(_chances(words, random) < probability, np.float32(0), _SURE * _symbols(words))
+    return np.where(_uniforms(words, random) < probability, np.float32(0), _KNOWN_LLR * _symbols(words))
 
 
 def gray_levels(bits: int) -> Array:
@@ -169,10 +175,13 @@ def demap(received: Array, gains: Array | float, sigma: float, levels: Array) ->
     log_likelihoods = distances / (-2 * sigma**2)
 
     def log_sum(chosen: Array) -> Array:
-        peak = (terms := log_likelihoods[chosen]).max(axis=0)
+        terms = log_likelihoods[chosen]
+        peak = terms.max(axis=0)
         return peak + np.log(np.exp((terms - peak).clip(min=-60)).sum(axis=0))
 
-    ones = [np.arange(len(levels)) >> bit & 1 == 1 for bit in range(len(levels).bit_length() - 1)]
+    labels = np.arange(len(levels))
+    bits = len(levels).bit_length() - 1
+    ones = [(labels >> bit) & 1 == 1 for bit in range(bits)]
     return np.stack([log_sum(~one) - log_sum(one) for one in ones], axis=-1)
 
 
@@ -187,11 +196,14 @@ def _qam(
     places = np.argsort(stream.random_raw((frames, padded)), axis=1)[:, :length]
     shuffled = (stream.random_raw((frames, padded)) >> np.uint64(63)).astype(np.uint8)
     np.put_along_axis(shuffled, places, words, axis=1)
-    sent = levels.astype(np.float32)[shuffled.reshape(frames, -1, bits) @ (1 << np.arange(bits))]
+    labels = shuffled.reshape(frames, -1, bits) @ (1 << np.arange(bits))
+    sent = levels.astype(np.float32)[labels]
     gains = _fades(frames, sent.shape[1] // 2, random).repeat(2, axis=1) if fading else 1.0
     sigma = noise_deviation(ebn0_db, rate) / math.sqrt(bits)
-    received = on * gains * sent + sigma * gaussian_noise(stream, *sent.shape)
-    return np.take_along_axis(demap(received, gains, sigma, levels).reshape(frames, -1), places, axis=1)
+    signal = gains * sent if on else 0
+    received = signal + sigma * gaussian_noise(stream, *sent.shape)
+    llr = demap(received, gains, sigma, levels).reshape(frames, -1)
+    return np.take_along_axis(llr, places, axis=1)
 
 
 def _noisy(name: str, llrs: Callable[..., Array]) -> Channel:

@@ -17,7 +17,7 @@ from polarlab.common.types import Array
 from polarlab.kernels.bits import bit_reversal
 
 PATTERNS = ("puncture", "puncture-reversed", "shorten", "shorten-reversed", "repeat", "repeat-reversed")
-_CLOSE = 1.0  # dB behind the best pattern under SC decoding, which a list may make up.
+_MOST_LOSS_DB = 1.0  # dB behind the best pattern under SC decoding, which a list may make up.
 
 
 class Pattern(NamedTuple):
@@ -34,7 +34,9 @@ def make_pattern(length: int, name: str) -> Pattern:
     array([ 1.,  1.,  1., inf,  1.,  1.,  1., inf])
     """
     kind, _, spread = check_choice("pattern", name, PATTERNS).partition("-")
-    mother = 1 << (length.bit_length() - 1 if kind == "repeat" else (length - 1).bit_length())
+    power_below = 1 << (length.bit_length() - 1)
+    power_above = 1 << (length - 1).bit_length()
+    mother = power_below if kind == "repeat" else power_above
     order = bit_reversal(mother) if spread else np.arange(mother)
     copies = np.ones(mother)
     if kind == "repeat":
@@ -63,7 +65,8 @@ def row_weights(copies: Array) -> Array:
     array([0, 1, 1, 3])
     """
     weights = copies[None]
-    while half := weights.shape[1] // 2:
+    while weights.shape[1] > 1:
+        half = weights.shape[1] // 2
         left, right = weights[:, :half], weights[:, half:]
         weights = np.stack([np.minimum(left, right), left + right], axis=1).reshape(-1, half)
     return weights[:, 0]
@@ -88,7 +91,9 @@ def pattern_ebn0(copies: Array, info_bits: int, rate: float) -> float:
         errors = np.sort(bit_error_rates(len(copies), ebn0_db, rate, copies)[usable])[:info_bits].sum()
         return math.log(errors + 1e-300) - math.log(0.01)
 
-    return 30.0 if excess(30) > 0 else float(scipy.optimize.brentq(excess, -10, 30, xtol=1e-3))
+    if excess(30) > 0:
+        return 30.0
+    return float(scipy.optimize.brentq(excess, -10, 30, xtol=1e-3))
 
 
 @lru_cache(maxsize=256)
@@ -100,4 +105,4 @@ def likely_patterns(length: int, info_bits: int) -> tuple[str, ...]:
         if info_bits <= len(copies):
             needs[name] = pattern_ebn0(copies, info_bits, info_bits / length)
     ranked = sorted(needs, key=needs.__getitem__)
-    return tuple(name for name in ranked if needs[name] < needs[ranked[0]] + _CLOSE)
+    return tuple(name for name in ranked if needs[name] < needs[ranked[0]] + _MOST_LOSS_DB)

@@ -226,7 +226,8 @@ class Code:
         """
         bits = _check_matrix(matrix)
         length = bits.shape[1]
-        u = polar_transform(np.pad(bits, [(0, 0), (0, (1 << (length - 1).bit_length()) - length)]))
+        mother_length = 1 << (length - 1).bit_length()
+        u = polar_transform(np.pad(bits, [(0, 0), (0, mother_length - length)]))
         mother = cls.from_precoder(u, name, provenance)
         if keep_rows and mother.dimension < len(bits):
             raise ValueError(
@@ -333,11 +334,10 @@ class Code:
             checks_choose = self.framing.choose
         size = self.mother_length, len(self.info_set)
         code = self.under(checked_framing(size, sent, message_map, offset, checks_choose))
-        if (
-            not code.copies.all()
-            and len(row_reduce(code.candidates.generator_matrix())[1]) < code.candidates.dimension
-        ):
-            raise ValueError("sent leaves out so many bits that two messages get the same word")
+        if not code.copies.all():
+            _, pivots = row_reduce(code.candidates.generator_matrix())
+            if len(pivots) < code.candidates.dimension:
+                raise ValueError("sent leaves out so many bits that two messages get the same word")
         default = self.name == f"({self.length},{self.dimension})"
         return code.renamed(f"({code.length},{code.dimension})") if default else code
 
@@ -447,10 +447,11 @@ class Code:
     def message_positions(self) -> Array | None:
         """Where each message bit appears unchanged in the word, shape (K,), or None if some bit does not."""
         generator = self.generator_matrix()
-        in_sight = generator & (generator.sum(axis=0) == 1) & (self.offset == 0)
-        if not in_sight.any(axis=1).all():
+        unchanged = generator & (generator.sum(axis=0) == 1) & (self.offset == 0)
+        if not unchanged.any(axis=1).all():
             return None
-        return (in_sight * (1 + self.info_mask[self.sent])).argmax(axis=1)
+        preference = np.where(self.info_mask[self.sent], 2, 1)  # A position of the information set wins.
+        return np.where(unchanged, preference, 0).argmax(axis=1)
 
     @property
     def mother(self) -> "Code":
@@ -470,7 +471,9 @@ class Code:
 
     @cached_property
     def _message_rows(self) -> Array:
-        return self.rows if (matrix := self.framing.message_map) is None else combine_rows(matrix, self.rows)
+        if self.framing.message_map is None:
+            return self.rows
+        return combine_rows(self.framing.message_map, self.rows)
 
     @cached_property
     def checks(self) -> Array:
@@ -592,8 +595,10 @@ class Code:
 
     def _repr_html_(self) -> str:
         size = f"length {self.length}, dimension {self.dimension}"
-        size += f", from a mother code of length {self.mother_length}" * (self.length != self.mother_length)
-        size += f", with {self.check_bits} check bits" * bool(self.check_bits)
+        if self.length != self.mother_length:
+            size += f", from a mother code of length {self.mother_length}"
+        if self.check_bits:
+            size += f", with {self.check_bits} check bits"
         return as_html(self.name, size, self.info_mask, self.mother.precoder_matrix().max(axis=0))
 
 

@@ -33,7 +33,8 @@ def check_polynomial(polynomial: int | str) -> int:
         polynomial = int(digits, 16)
     if isinstance(polynomial, str):
         names = {name.replace("-", ""): value for name, value in POLYNOMIALS.items()}
-        if not (known := names.get(polynomial.lower().replace("-", "").replace("_", ""))):
+        known = names.get(polynomial.lower().replace("-", "").replace("_", ""))
+        if not known:
             raise ValueError(
                 f"polynomial is {brief(polynomial)}; give a number or one of {', '.join(POLYNOMIALS)}"
             )
@@ -41,7 +42,9 @@ def check_polynomial(polynomial: int | str) -> int:
     value = check_integer("polynomial", polynomial, 2)
     taken = f"the polynomial {value:#x} is taken with its leading term, so its degree is {degree(value)}"
     for name, known in POLYNOMIALS.items():
-        if value in (known ^ 1 << degree(known), known >> 1) and value not in _AS_THEY_STAND:
+        without_leading_term = known ^ (1 << degree(known))
+        koopman = known >> 1
+        if value in (without_leading_term, koopman) and value not in _AS_THEY_STAND:
             warn(f"{taken}; for {name}, of degree {degree(known)}, write {known:#x} or its name")
             return value
     if digits.startswith("0") and value % 2:
@@ -69,6 +72,8 @@ def crc_matrix(dimension: int, polynomial: int) -> Array:
     matrix = np.eye(dimension, dimension + width, dtype=np.uint8)
     remainder = 1 << (width - 1)
     for k in reversed(range(dimension)):  # The last message bit stands for x^degree.
-        remainder = remainder << 1 ^ polynomial * (remainder >> (width - 1))
+        remainder <<= 1
+        if remainder >> width:
+            remainder ^= polynomial
         matrix[k, dimension:] = [*map(int, f"{remainder:0{width}b}")]
     return matrix

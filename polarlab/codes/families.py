@@ -45,7 +45,7 @@ class _Rows(NamedTuple):
     def weights(self) -> Array:
         return patterns.row_weights(self.pattern.copies)
 
-    def heaviest(self, count: int) -> Array:
+    def of_highest_weight(self, count: int) -> Array:
         """Ties are broken by reliability."""
         return self.order[np.argsort(self.weights[self.order], kind="stable")][-int(count) :]
 
@@ -124,7 +124,7 @@ def rm(length: int, dimension: int, ebn0_db: float | None = None) -> Code:
     array([ 7, 11, 13, 14, 15])
     """
     rows = _rows(length, dimension, ebn0_db)
-    return rows.sent(rows.plain(rows.heaviest(dimension)), f"RM ({length},{dimension})")
+    return rows.sent(rows.plain(rows.of_highest_weight(dimension)), f"RM ({length},{dimension})")
 
 
 def pac(
@@ -155,10 +155,14 @@ def pac(
     <Code 'PAC-RM (128,64)': length 128, dimension 64>
     """
     taps = check_taps(taps)
-    name = f"PAC{'-RM' * (profile is None)} ({length},{dimension}){f' {taps}' * (taps != PAC_TAPS)}"
+    family = "PAC-RM" if profile is None else "PAC"
+    name = f"{family} ({length},{dimension})"
+    if taps != PAC_TAPS:
+        name += f" {taps}"
     if profile is None:
         rows = _rows(length, dimension)
-        return rows.sent(precode(len(rows.weights), rows.heaviest(dimension), "pac", taps=taps), name)
+        mother = precode(len(rows.weights), rows.of_highest_weight(dimension), "pac", taps=taps)
+        return rows.sent(mother, name)
     code = precode(length, profile, "pac", taps=taps, name=name)
     if code.dimension != dimension:
         raise ValueError(
@@ -212,7 +216,9 @@ def crc_polar(
     facts = {"polynomial": hex(polynomial)}
     mother = rows.plain(np.sort(ranked[-int(dimension) - width :]))
     code = mother.framed(rows.pattern.sent, crc_matrix(int(dimension), polynomial), checks_choose=True)
-    return code.renamed(f"{name}, checked", **facts) if checked else code.unchecked.renamed(name, **facts)
+    if checked:
+        return code.renamed(f"{name}, checked", **facts)
+    return code.unchecked.renamed(name, **facts)
 
 
 def polar_5g(length: int, dimension: int) -> Code:
@@ -298,15 +304,20 @@ def randomized_subcode(
     rows = _rows(length, dimension, ebn0_db)
     order = rows.order
     spare = len(rows.order) - int(dimension)
-    t = min(len(rows.weights).bit_length() - 1, spare) if t is None else check_integer("t", t, 0, spare)
-    q = max(min(64, spare) - t, 0) if q is None else check_integer("q", q, 0, spare - t)
+    if t is None:
+        depth = len(rows.weights).bit_length() - 1
+        t = min(depth, spare)
+    t = check_integer("t", t, 0, spare)
+    if q is None:
+        q = max(min(64, spare) - t, 0)
+    q = check_integer("q", q, 0, spare - t)
     parent = order[spare - t :]
     parent = parent[np.lexsort((-parent, rows.weights[parent]))]
     matrix = rows.plain(parent[t:]).precoder_matrix()
     info = np.sort(parent[t:])
     dynamic = np.sort(np.append(parent[:t], order[spare - t - q : spare - t]))
     coefficients = random_bits(len(info) * (t + q), seed).reshape(len(info), -1)
-    matrix[:, dynamic] = coefficients * (info[:, None] < dynamic)
+    matrix[:, dynamic] = coefficients * (info[:, None] < dynamic)  # Only earlier bits may be summed.
     mother = Code.from_precoder(matrix, None, {"t": t, "q": q, "seed": int(seed)})
     return rows.sent(mother, f"randomized subcode ({length},{dimension})")
 
@@ -318,15 +329,15 @@ def number_polar(
 
     Let l be the least weight among the most reliable indices. The three numbers say how many of the largest
     indices of weight l are struck out, and how many of the least reliable of weight l, and then of l + 1,
-    give way to heavier ones.
+    give way to indices of higher weight.
     """
     struck, *swaps = (check_integer("numbers", number) for number in numbers)
     ranked = gaussian_order(length, dimension, ebn0_db)[::-1].tolist()  # The most reliable first.
-    lightest = min(i.bit_count() for i in ranked[:dimension])
-    largest = sorted((i for i in ranked if i.bit_count() == lightest), reverse=True)[:struck]
-    allowed = [i for i in ranked if i.bit_count() >= lightest and i not in largest]
+    min_weight = min(i.bit_count() for i in ranked[:dimension])
+    largest = sorted((i for i in ranked if i.bit_count() == min_weight), reverse=True)[:struck]
+    allowed = [i for i in ranked if i.bit_count() >= min_weight and i not in largest]
     info = set(allowed[:dimension])
-    for weight, count in enumerate(swaps, lightest):
+    for weight, count in enumerate(swaps, min_weight):
         leaving = [i for i in reversed(allowed) if i in info and i.bit_count() == weight][:count]
         coming = [i for i in allowed if i not in info and i.bit_count() > weight][:count]
         if len(info) < dimension or min(len(leaving), len(coming)) < count:
@@ -372,7 +383,7 @@ def pac_plus(
     """
     info = set(gaussian_order(length, dimension, ebn0_db)[-int(dimension) :].tolist())
     places = range(int(length).bit_length() - 1)
-    lightest = min(i.bit_count() for i in info)
+    min_weight = min(i.bit_count() for i in info)
     free = set(range(length)) - info
 
     def moves(i: int) -> set[int]:
@@ -381,20 +392,23 @@ def pac_plus(
 
     def led_by(i: int) -> int:
         """The number of minimum-weight words whose first 1 in u is at i."""
-        return 2 ** (len(places) - lightest + sum(j > i for j in moves(i)))
+        return 2 ** (len(places) - min_weight + sum(j > i for j in moves(i)))
 
     for _ in range(check_integer("swaps", swaps)):
-        light = [i for i in info if i.bit_count() == lightest]
-        if not light:
+        of_min_weight = [i for i in info if i.bit_count() == min_weight]
+        if not of_min_weight:
             break
-        out = max(light, key=lambda i: (sum(j < i for j in moves(i)), i))
+        out = max(of_min_weight, key=lambda i: (sum(j < i for j in moves(i)), i))
         below = {j for j in moves(out) if j < out}
-        into = max((i for i in free if i.bit_count() > lightest), default=None)
+        into = max((i for i in free if i.bit_count() > min_weight), default=None)
         if into is None:
-            options = below & free or {i for i in free if i.bit_count() == lightest}
+            options = below & free or {i for i in free if i.bit_count() == min_weight}
             into = min(options, key=lambda i: (led_by(i), -i), default=None)
             removed = led_by(out) + sum(led_by(j) // 2 for j in below & info)
-            if into is None or led_by(into) // (1 + (into in below)) >= removed:
+            if into is None:
+                break
+            added = led_by(into) // 2 if into in below else led_by(into)
+            if added >= removed:
                 break
         info = info - {out} | {into}
         free = free - {into}
@@ -405,7 +419,12 @@ def _powers(length: int) -> Array:
     """The powers of x in GF(length), modulo the lowest primitive polynomial (0x11d for 256)."""
     for polynomial in range(length + 1, 2 * length, 2):
         powers = [1]
-        while (value := powers[-1] << 1 ^ polynomial * (2 * powers[-1] >= length)) != 1:
+        while True:
+            value = powers[-1] << 1
+            if value >= length:
+                value ^= polynomial
+            if value == 1:
+                break
             powers.append(value)
         if len(powers) == length - 1:
             return np.array(powers)

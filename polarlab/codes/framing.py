@@ -33,8 +33,9 @@ class Framing:
             return ""
         shapes = [None if part is None else part.shape for part in parts]
         hashed = hashlib.sha256(f"{shapes}{self.choose}".encode())
-        for part in (part for part in parts if part is not None):
-            hashed.update(part.tobytes())
+        for part in parts:
+            if part is not None:
+                hashed.update(part.tobytes())
         return hashed.hexdigest()
 
     @cached_property
@@ -99,8 +100,9 @@ def checked_framing(
         raise ValueError(
             f"offset has the shape {bits.shape}; give a bit for each of the {len(positions)} sent"
         )
-    for array in positions, bits, *([] if matrix is None else [matrix]):
-        array.flags.writeable = False
+    for array in positions, bits, matrix:
+        if array is not None:
+            array.flags.writeable = False
     return Framing(
         None if np.array_equal(positions, np.arange(length)) else positions,
         None if matrix is None or np.array_equal(matrix, np.eye(width, dtype=np.uint8)) else matrix,

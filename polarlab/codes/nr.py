@@ -114,7 +114,9 @@ def nr_dci(length: int, dimension: int, rnti: int = 0) -> Code:
     with_ones = crc_matrix(24 + padded, POLYNOMIALS["crc24c"])[:, 24:]  # Clause 7.3.2: 24 ones come first.
     constant = np.bitwise_xor.reduce(with_ones[:24])
     constant[-16:] ^= np.array([*map(int, f"{rnti:016b}")], np.uint8)  # Clause 7.3.2.
-    name = f"5G DCI ({length},{payload})" + f" RNTI {rnti}" * bool(rnti)
+    name = f"5G DCI ({length},{payload})"
+    if rnti:
+        name += f" RNTI {rnti}"
     code = _downlink(check_integer("length", length, 1), with_ones[24 : 24 + payload], constant, payload)
     return code.renamed(name)
 
@@ -162,11 +164,12 @@ def _mother(length: int, width: int, parities: int, most_depth: int) -> tuple[Co
     order = order_5g(size)
     chosen = order[~np.isin(order, barred)][-width - parities :]  # Clause 5.3.1.2, to the end.
     checks = chosen[:parities].tolist()
-    if parities and length - width + 3 > 192:  # Clause 6.3.1.3.1: the third takes a lightest row.
+    if parities and length - width + 3 > 192:  # Clause 6.3.1.3.1: the third takes a row of least weight.
         reliable_first = chosen[parities:][::-1]
         checks[-1] = int(reliable_first[index_weights(size)[reliable_first].argmin()])
     info = np.setdiff1d(chosen, checks)
-    return Code(size, info, {i: info[(info < i) & (info % 5 == i % 5)] for i in checks}), sent
+    expressions = {i: info[(info < i) & (info % 5 == i % 5)] for i in checks}
+    return Code(size, info, expressions), sent
 
 
 def _rate_matching(length: int, width: int, size: int) -> tuple[Array, Array]:
@@ -176,7 +179,10 @@ def _rate_matching(length: int, width: int, size: int) -> tuple[Array, Array]:
         return np.resize(shuffled, length), shuffled[:0]
     if 16 * width > 7 * length:  # Shortening, and otherwise puncturing.
         return shuffled[:length], shuffled[length:]
-    weak = math.ceil(3 * size / 4 - length / 2 if 4 * length >= 3 * size else 9 * size / 16 - length / 4)
+    if 4 * length >= 3 * size:
+        weak = math.ceil(3 * size / 4 - length / 2)
+    else:
+        weak = math.ceil(9 * size / 16 - length / 4)
     return shuffled[-length:], np.append(shuffled[:-length], np.arange(weak))
 
 

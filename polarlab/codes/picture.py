@@ -10,7 +10,7 @@ from polarlab.common.types import Array
 def as_html(name: str, size: str, info_mask: Array, nonzero: Array) -> str:
     """A grid of the bits of u. `nonzero` marks those that some message sets."""
     columns = min(len(info_mask), max(64, len(info_mask) // 32))
-    kinds = info_mask + nonzero.astype(int)
+    kinds = info_mask + nonzero.astype(int)  # 0: frozen to 0; 1: frozen to an expression; 2: information.
     cells = "".join(
         f'<rect x="{i % columns}" y="{i // columns}" width=".9" height=".9" fill="{colour}"/>'
         for i, colour in enumerate(np.array(["#ddd", "#8fbfe0", "#b2182b"])[kinds])

@@ -1,4 +1,4 @@
-"""The limits, and checks of users' arguments whose errors name the argument, the value and the mend."""
+"""The limits, and checks of users' arguments whose errors name the argument, the value and the remedy."""
 
 import inspect
 import math
@@ -95,9 +95,9 @@ def check_callback(callback: object) -> None:
     """None, or a function that can be called with one argument."""
     if callback is None:
         return
-    mend = "give a function of one argument, such as print"
+    advice = "give a function of one argument, such as print"
     if not callable(callback):
-        raise ValueError(f"callback is {brief(callback)}; {mend}")
+        raise ValueError(f"callback is {brief(callback)}; {advice}")
     try:
         signature = inspect.signature(callback)
     except (TypeError, ValueError):  # Some built-in functions do not tell.
@@ -105,7 +105,7 @@ def check_callback(callback: object) -> None:
     try:
         signature.bind(None)
     except TypeError:
-        raise ValueError(f"callback takes the arguments {signature}; {mend}") from None
+        raise ValueError(f"callback takes the arguments {signature}; {advice}") from None
 
 
 def parse_numbers(name: str, text: str) -> list[float]:
@@ -123,14 +123,14 @@ def parse_numbers(name: str, text: str) -> list[float]:
             first = last = stride = math.nan
         count = _range_count(first, last, stride)
         in_matlab = _range_count(first, stride, last)  # Its order is first:step:last.
-        mend = f"a range is first:last:step, so MATLAB's {item.strip()} is {first:g}:{stride:g}:{last:g}"
+        advice = f"a range is first:last:step, so MATLAB's {item.strip()} is {first:g}:{stride:g}:{last:g}"
         if count < 2 and ":" in item and (in_matlab > 1 or count):
-            hint = mend if in_matlab > 1 else "a range is first:last:step"
+            hint = advice if in_matlab > 1 else "a range is first:last:step"
             raise ValueError(f"{name} is {brief(text)}, whose step passes its end; {hint}")
         if not 0 < count <= 10_000:
             raise ValueError(f"{name} is {brief(text)}; give numbers such as 1,1.5,2 or first:last:step")
         if count < in_matlab and _ends_on(first, stride, last) and not _ends_on(first, last, stride):
-            warn(f"{name} has {item.strip()}, which gives {count} points and misses its end; {mend}")
+            warn(f"{name} has {item.strip()}, which gives {count} points and misses its end; {advice}")
         values += [round(first + i * stride, 9) for i in range(count)]
     return values
 

@@ -19,7 +19,8 @@ def check_memory(size: float, purpose: str) -> None:
     known = hasattr(os, "sysconf")
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else math.inf
     limits = [limit for [limit] in _cgroup_limits("memory", ["memory.max"], ["memory.limit_in_bytes"])]
-    if size > (allowed := min([physical, *limits])):
+    allowed = min([physical, *limits])
+    if size > allowed:
         holder = "this machine has" if allowed == physical else "this job's cgroup allows"
         raise ValueError(
             f"{purpose} needs {size / 2**30:.1f} GB and {holder} {allowed / 2**30:.1f} GB; "
@@ -34,7 +35,8 @@ def _cgroup_limits(controller: str, version_2: list[str], version_1: list[str]) 
             _, controllers, group = line.split(":", 2)
             if controllers and controller not in controllers.split(","):
                 continue
-            for folder in (inside := Path(group.lstrip("/"))), *inside.parents:
+            inside = Path(group.lstrip("/"))
+            for folder in inside, *inside.parents:
                 names = version_1 if controllers else version_2
                 files = [_CGROUPS / controllers / folder / name for name in names]
                 with suppress(OSError, ValueError):  # No such file, or "max".

@@ -145,7 +145,8 @@ def rows_of(sheets: list[Sheet], title: str, name: str | None, source: str) -> l
     several = len({row["code"] for row in rows}) > 1
     for row in rows:
         own_name = str(row["code"])
-        if name or not own_name or own_name.startswith("#") and own_name[1:].isdigit() and not sheets[0].ours:
+        only_a_number = own_name.startswith("#") and own_name[1:].isdigit() and not sheets[0].ours
+        if name or not own_name or only_a_number:
             row["code"] = f"{name or title}, {own_name}" if several and own_name else name or title
     return rows if sheets[0].ours else _with_repeats_apart(rows)
 

@@ -70,12 +70,15 @@ def read_mpec(lines: Lines, name: str) -> Code:
         if index in constraints:
             raise ValueError(f"it constrains bit {index} twice")
         constraints[index] = terms
-        at = at + 2 + len(terms)
+        at += 2 + len(terms)
     if len(constraints) != mother - dimension:
         raise ValueError(f"it has {len(constraints)} constraints where N - K is {mother - dimension}")
     code = from_constraints(mother, constraints, name).framed(np.setdiff1d(np.arange(mother), unsent))
-    for position in unsent[:shortened][np.isfinite(code.copies[unsent[:shortened]])][:1]:
-        raise ValueError(f"it calls position {position} shortened, but its constraints do not make that 0")
+    for position in unsent[:shortened]:
+        if np.isfinite(code.copies[position]):
+            raise ValueError(
+                f"it calls position {position} shortened, but its constraints do not make that 0"
+            )
     return code
 
 
@@ -173,10 +176,12 @@ def read_other_json(fields: Fields, reading: Reading) -> Code:
         raise ValueError(f"its fields {' and '.join(key for _, key in sets)} describe different codes")
     [plain] = codes
     for name, keys in _SIZES.items():
-        for key in (key for key in keys if fields.get(key, getattr(plain, name)) != getattr(plain, name)):
-            raise ValueError(
-                f"its field {key} is {brief(fields[key])}, but its set has the {name} {getattr(plain, name)}"
-            )
+        actual = getattr(plain, name)
+        for key in keys:
+            if fields.get(key, actual) != actual:
+                raise ValueError(
+                    f"its field {key} is {brief(fields[key])}, but its set has the {name} {actual}"
+                )
     expressions = by_index("dynamic_expressions", fields)
     if expressions and (reading.base or reading.bit_reversed or reading.right_to_left):
         raise ValueError("its dynamic_expressions are known only from the base 0 and without any reversal")

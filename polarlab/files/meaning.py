@@ -169,12 +169,8 @@ def from_numbers(array: Array, reading: Reading) -> Code:
             f"it holds {len(array)} rows of bits; choose one with --row, or join them with --length"
         )
     _check_one_order(array)
-    if (
-        reading.kind == "order"
-        or reading.kind is None
-        and _is_whole_order(values)
-        and (np.diff(values) != 1).any()
-    ):
+    evident_order = reading.kind is None and _is_whole_order(values) and (np.diff(values) != 1).any()
+    if reading.kind == "order" or evident_order:
         return _from_order(values, reading)
     if reading.kind is None:
         raise ValueError(
@@ -183,7 +179,8 @@ def from_numbers(array: Array, reading: Reading) -> Code:
     could_be_indices = len(set(values)) == len(values) == (reading.length or len(values))
     if reading.layout is None and binary and could_be_indices:
         raise ValueError("it may be a mask or a list of indices; say which with --layout mask or list")
-    if reading.layout == "mask" or reading.layout is None and binary and len(set(values)) < len(values):
+    evident_mask = reading.layout is None and binary and len(set(values)) < len(values)
+    if reading.layout == "mask" or evident_mask:
         if not binary:
             raise ValueError("a mask holds only 0 and 1")
         marked = values.astype(bool)
@@ -236,9 +233,10 @@ def _mark_indices(values: Array, reading: Reading) -> Array:
     if base is None:
         if len(values) and 0 not in values and length not in values:
             raise ValueError("its indices may start at 0 or at 1; say which with --base")
-        base = int(0 not in values)
+        base = 0 if 0 in values else 1
     marked = np.zeros(check_length(length), dtype=bool)
-    marked[check_indices("the list" + ", less its base of 1," * base, values - base, length)] = True
+    subject = "the list, less its base of 1," if base else "the list"
+    marked[check_indices(subject, values - base, length)] = True
     return marked
 
 
@@ -266,11 +264,15 @@ def _from_ratings(array: Array, reading: Reading) -> Code:
     order = by_reliability[np.argsort(merits[by_reliability], kind="stable")]
     code = Code(length, order[-reading.dimension :])
     tied = merits == merits[code.info_set].min()
-    return code.renamed(code.name, tied_indices=int(tied.sum())) if tied[code.frozen_set].any() else code
+    if tied[code.frozen_set].any():
+        return code.renamed(code.name, tied_indices=int(tied.sum()))
+    return code
 
 
 def _from_order(values: Array, reading: Reading) -> Code:
-    base = int(0 not in values) if reading.base is None else reading.base
+    base = reading.base
+    if base is None:
+        base = 0 if 0 in values else 1
     if repeats := len(values) - len(np.unique(values)):
         raise ValueError(
             f"an order has each index once, but it repeats {repeats} of its {len(values)} numbers; if it "
@@ -291,5 +293,7 @@ def _from_order(values: Array, reading: Reading) -> Code:
     if length > len(order):
         raise ValueError(f"its order has {len(order)} indices, too few for the length {length}")
     first = reading.most_reliable == "first" if reading.most_reliable else share < 0.5
-    order = order[order < length][:: 1 if first else -1]
+    order = order[order < length]
+    if not first:
+        order = order[::-1]
     return Code(length, order[: check_integer("dimension", reading.dimension, 1, length)])

@@ -79,11 +79,11 @@ def _errors_allowed(code: Code, rates: Array) -> float:
     polar_distance = weights[by_reliability[:count]].min()
 
     allowed = _MOST_ERRORS
-    lightest_row = weights[code.info_set].min()
-    lightest_word = code.unchecked.generator_matrix().sum(axis=1).min()  # The distance is no more than this.
-    if lightest_word > min(polar_distance, lightest_row):  # Expressions may make up for a light row.
+    min_row_weight = weights[code.info_set].min()
+    min_word_weight = code.unchecked.generator_matrix().sum(axis=1).min()  # The distance is no more.
+    if min_word_weight > min(polar_distance, min_row_weight):  # Expressions may make up for a low-weight row.
         allowed = _MOST_ERRORS_FOR_DISTANCE
-    if lightest_row > polar_distance or lightest_row >= weights[reed_muller].min():
+    if min_row_weight > polar_distance or min_row_weight >= weights[reed_muller].min():
         allowed = max(allowed, _OVER_REED_MULLER * rates[reed_muller].sum())
     return allowed
 

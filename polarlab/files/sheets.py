@@ -69,7 +69,7 @@ def _reduced(heading: str) -> str:
 def _is_derived(heading: str) -> bool:
     """Whether a column such as `FER_Gain` or `SC_FER/SCL_FER` is computed from the rates of curves."""
     rates = len(_LABELLED_FER.findall(heading))
-    return rates > 1 or rates == 1 and bool(_DERIVED.search(heading))
+    return rates > 1 or (rates == 1 and bool(_DERIVED.search(heading)))
 
 
 def layouts(headings: list[str], above: list[str]) -> list[Layout]:
@@ -100,7 +100,13 @@ def layouts(headings: list[str], above: list[str]) -> list[Layout]:
         columns = {meaning: _for_curve(meaning, its, number, rates) for meaning, its in places.items()}
         own = {meaning: at for meaning, at in columns.items() if at is not None}
         over = [cell for cell in above[Layout("", own).level : rate + 1] if cell] if len(above) > 1 else []
-        found.append(Layout("" if len(rates) == 1 else labels[rate] or (over[-1] if over else ""), own))
+        if len(rates) == 1:
+            label = ""
+        elif labels[rate] or not over:
+            label = labels[rate]
+        else:
+            label = over[-1]
+        found.append(Layout(label, own))
     if len({layout.label for layout in found}) < len(found):
         return [Layout(f"{label} #{number}".strip(), own) for number, (label, own) in enumerate(found, 1)]
     return found
@@ -110,7 +116,8 @@ def _for_curve(meaning: str, places: list[int], number: int, rates: list[int]) -
     """Of the columns with one meaning, that of the curve whose rate is in the column rates[number]."""
     if len(places) == len(rates):
         return places[number]
-    if meaning == "ber" or meaning in ("length", "dimension") and len(places) > 1:  # A curve can do without.
+    unclear_size = meaning in ("length", "dimension") and len(places) > 1
+    if meaning == "ber" or unclear_size:  # A curve can do without.
         return None
     if len(rates) == 1 and meaning not in ("code", "decoder"):
         raise ValueError(

@@ -93,7 +93,7 @@ def cells(line: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(cell.isascii() and cell.isdigit() or _NUMBER.fullmatch(cell) or _RANGE.fullmatch(cell))
+    return bool((cell.isascii() and cell.isdigit()) or _NUMBER.fullmatch(cell) or _RANGE.fullmatch(cell))
 
 
 def data_rows(text: str) -> list[list[str]]:
@@ -152,7 +152,7 @@ def _check_brackets(body: str) -> None:
     for bracket in re.finditer(r"[\[({]|([\])}])", body):
         if not depth:
             outside.append(body[end : bracket.start()])
-        depth = depth + (-1 if bracket[1] else 1)
+        depth += -1 if bracket[1] else 1
         end = bracket.end()
         if depth < 0:
             break
@@ -210,7 +210,7 @@ def _is_title(line: str) -> bool:
     """Words, with a few numbers among them or in closed brackets. A run of numbers is data."""
     found = cells(line)
     bare = cells(re.sub(r"\([^()]*+\)", " size ", line))
-    if not found or is_number(found[0]) or found[0][0] in "+-~" and re.search(r"\d", found[0]):
+    if not found or is_number(found[0]) or (found[0][0] in "+-~" and re.search(r"\d", found[0])):
         return False
     run = any(is_number(first) and is_number(second) for first, second in itertools.pairwise(bare))
     return not run and sum(map(is_number, found)) < 6

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 else:  # Dask is optional.
     Client = ForwardRef("distributed.Client")
 
+_CHECK_SECONDS = 2  # Between looks at the workers: a new one is noticed soon, and the scheduler is spared.
+
 
 class ClusterError(ValueError):
     """The error for a Dask cluster that cannot be used any more.
@@ -87,7 +89,7 @@ class DaskPool(Pool):
     def __init__(self, client: Client) -> None:
         self._client = client
         self._checked = _release_check()
-        self._asked = -1e9
+        self._last_check = -1e9
         self._vetted: set[str] = set()
         self.check()
 
@@ -101,7 +103,7 @@ class DaskPool(Pool):
         with self._explained():
             if self._client.status != "running":
                 raise ConnectionError
-            if time.monotonic() - self._asked < 2:
+            if time.monotonic() - self._last_check < _CHECK_SECONDS:
                 return
             threads = self._client.nthreads()
             if new := sorted(threads.keys() - self._vetted):
@@ -111,7 +113,7 @@ class DaskPool(Pool):
                         raise ClusterError(f"{answer} ({address})")
                 self._vetted.update(address for address in answers if answers[address] == 0)
             self._size = max(sum(threads.values()), 1)
-            self._asked = time.monotonic()
+            self._last_check = time.monotonic()
 
     def share(self, value: object) -> object:
         # A task's result, unlike scattered data, is made again when the workers that held it die.
@@ -128,7 +130,7 @@ class DaskPool(Pool):
             with self._explained(lost=CancelledError):  # An OSError is the task's own.
                 return task.result()
         except Exception:  # A worker of another release can fail in any way, so look for one first.
-            self._asked = -1e9
+            self._last_check = -1e9
             self._vetted.clear()
             self.check()
             raise

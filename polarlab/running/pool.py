@@ -14,6 +14,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 _Numbered = tuple[int, tuple[object, ...]]
 _Value = TypeVar("_Value", covariant=True)
+_QUEUED_PER_WORKER = 4  # In `map`: enough jobs that no worker waits, and few to cancel at a stop.
 
 
 class Task(Protocol[_Value]):
@@ -76,25 +77,25 @@ class Pool:
             return
         shared = self.share(common)
         abandoned = threading.Event()
-        flying: dict[Task[Result], Job] = {}
+        running: dict[Task[Result], Job] = {}
         finished: queue.SimpleQueue[Task[Result]] = queue.SimpleQueue()
         try:
             while not is_set(stop):
-                while (job := next_job(list(flying.values()))) is not None:
+                while (job := next_job(list(running.values()))) is not None:
                     task = self.submit(function, shared, job, self.signal(abandoned))
-                    flying[task] = job
+                    running[task] = job
                     task.add_done_callback(finished.put)
                 try:
                     task = finished.get(timeout=0.1)
                 except queue.Empty:
                     self.check()
                 else:
-                    if take(flying.pop(task), self.result(task)):
+                    if take(running.pop(task), self.result(task)):
                         return
                 tick()
         finally:
             abandoned.set()
-            for task in flying:
+            for task in running:
                 self.cancel(task)
 
     def map(
@@ -111,7 +112,9 @@ class Pool:
         waiting = iter(numbered)
 
         def next_job(under_way: list[_Numbered]) -> _Numbered | None:
-            return next(waiting, None) if len(under_way) <= 4 * self.size else None
+            if len(under_way) > _QUEUED_PER_WORKER * self.size:
+                return None
+            return next(waiting, None)
 
         def take(job: _Numbered, result: Result) -> bool:
             results[job[0]] = result

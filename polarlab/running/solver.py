@@ -132,7 +132,9 @@ class Solver(Method):
         clock = Clock(_SLICE_SECONDS, abandoned)
         evolution = self._search.evolve(restart.evolution, clock)
         later = _Restart(restart.number, evolution, restart.seconds + clock.elapsed)
-        return later if evolution.stale < self._search.patience else self._design_of(later)
+        if evolution.stale < self._search.patience:
+            return later
+        return self._design_of(later)
 
     def _design_of(self, restart: _Restart) -> Design:
         evolution = restart.evolution
@@ -239,7 +241,8 @@ def fit_s(problem: DesignProblem, threshold: float, step: int = 40, seed: int = 
     16
     """
     spare = problem.length - problem.dimension
-    best = None
+    best_s = spare
+    best_tsb = None
     for s in [*range(0, spare, check_integer("step", step, 1)), spare]:
         try:
             tsb = Solver(problem, "genalg-ts", seed=seed, s=s).solve(threshold).tsb
@@ -247,10 +250,11 @@ def fit_s(problem: DesignProblem, threshold: float, step: int = 40, seed: int = 
             if s == spare:
                 raise
             continue
-        if best and tsb >= best[0]:
+        if best_tsb is not None and tsb >= best_tsb:
             break
-        best = tsb, s
-    return best[1] if best else spare
+        best_s = s
+        best_tsb = tsb
+    return best_s
 
 
 def solve_best(
@@ -269,7 +273,7 @@ def solve_best(
     refusals = []
 
     def best() -> Design:
-        return _cheapest([found[place] for place in sorted(found)])
+        return _lowest_cost([found[place] for place in sorted(found)])
 
     def take(pattern: int, restart: int, design: Design) -> None:
         before = best().code if found else None
@@ -289,10 +293,12 @@ def solve_best(
     return best()
 
 
-def _cheapest(designs: list[Design]) -> Design:
+def _lowest_cost(designs: list[Design]) -> Design:
     shortest = min(design.code.mother_length for design in designs)
 
     def cost(design: Design) -> float:
-        return design.tsb * (_COST_OF_LENGTH if design.code.mother_length > shortest else 1)
+        if design.code.mother_length > shortest:
+            return design.tsb * _COST_OF_LENGTH
+        return design.tsb
 
     return min(designs, key=cost)

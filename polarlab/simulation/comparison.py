@@ -45,7 +45,7 @@ def parameter_of(table: Table) -> str:
 
 
 def sharpest(curve: Table) -> Table:
-    """A curve from its noisiest level. Of several points at one level, the sharpest stays."""
+    """A curve from its noisiest level. Of several points at one level, the most precise one stays."""
     width = (curve.fer_high - curve.fer_low).astype(float) / curve.fer
     quality = curve.level.to_numpy(float) * (1 if parameter_of(curve) == "ebn0_db" else -1)
     order = np.lexsort((width, quality))
@@ -115,7 +115,8 @@ def crossing(curve: Table, fer: float) -> tuple[float, float, float]:
     slope = (y[i] - y[i + 1]) / abs(x[i + 1] - x[i])
     first, second = _log_margins(curve.iloc[i : i + 2]) * [1 - share, share]
     # The same runs give both points of an estimate, so their errors add. Counts are independent.
-    margin = first + second if curve.estimated.iloc[i : i + 2].all() else math.hypot(first, second)
+    both_estimated = curve.estimated.iloc[i : i + 2].all()
+    margin = first + second if both_estimated else math.hypot(first, second)
     middle = x[i] + share * (x[i + 1] - x[i])
     return middle, middle - margin / slope, middle + margin / slope
 
@@ -180,7 +181,8 @@ def gain(table: Table | list[Table], fer: float, over: str) -> Table:
     margin = np.hypot(ours.high - ours.level, theirs.high - theirs.level)
     result = ours[KEYS].copy()
     for setting in CURVE[1:]:  # A loaded curve takes the setting that it is compared at.
-        result[setting] = ours[setting].where(ours[setting].notna() & (ours[setting] != ""), theirs[setting])
+        known = ours[setting].notna() & (ours[setting] != "")
+        result[setting] = ours[setting].where(known, theirs[setting])
     if len(needed[SIZE].dropna().drop_duplicates()) > 1:
         result[SIZE] = ours[SIZE]
     if set(names) != {over}:

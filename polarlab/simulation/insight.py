@@ -88,9 +88,12 @@ def loss_positions(code: Code, list_size: int, stop: Stop | None = None) -> tupl
     """An Eb/N0 at which errors are common, and for some list losses there the bit where they happen."""
     point = Point(code, SCL, list_size, first_level(code, 0.01), 0)
     mother = code.mother
-    sent, llr, limits = send(point, (0, max((1 << 25) // (code.mother_length * max(list_size, 32)), 16)))
+    # Both counts fall as the length and the list grow, which bounds the work.
+    frames = max((1 << 25) // (code.mother_length * max(list_size, 32)), 16)
+    most_traced = min(max((1 << 21) // (code.mother_length * list_size), 2), 300)
+    sent, llr, limits = send(point, (0, frames))
     lost = np.flatnonzero(point.new_decoder().survivors(llr, limits, stop)[1])
-    lost = lost[: max((1 << 21) // (code.mother_length * list_size), 2)][:300]
+    lost = lost[:most_traced]
     u = input_bits(sent[lost], mother.length)
     ranks = trace_frames(mother, u, llr[lost, : mother.length], list_size, False).ranks
     return point.ebn0_db, (ranks > list_size).argmax(axis=1)
@@ -110,7 +113,9 @@ def trace_frames(code: Code, sent: Array, llr: Array, list_size: int, exact: boo
         differs = u[..., : m // 8 + 1] ^ packed[part, None, : m // 8 + 1]
         differs[..., -1] >>= 7 - m % 8
         own = np.where(differs.any(axis=2), np.inf, metrics).min(axis=1, keepdims=True)
-        trace.ranks[part, m] = np.where(np.isinf(own[:, 0]), list_size, (metrics < own).sum(axis=1)) + 1
+        lost = np.isinf(own[:, 0])
+        paths_ahead = (metrics < own).sum(axis=1)
+        trace.ranks[part, m] = np.where(lost, list_size, paths_ahead) + 1
 
     for first in range(0, len(llr), count):
         part = slice(first, first + count)

@@ -22,7 +22,11 @@ def pairs(curves: Table, over: str) -> tuple[Table, Table, list[str]]:
             f"the table has no curve to compare with {over}; add another code, decoder or list size, "
             "on the same channel and of the same size"
         )
-    shared = ["channel", *(SIZE if by_size else []), *([] if between_settings else ["decoder", "list_size"])]
+    shared = ["channel"]
+    if by_size:
+        shared += SIZE
+    if not between_settings:
+        shared += ["decoder", "list_size"]
     matches = {row: _matching(references, others.loc[[row]], shared) for row in others.index}
     if alone := [row for row, found in matches.items() if not found]:
         reason = (
@@ -30,10 +34,10 @@ def pairs(curves: Table, over: str) -> tuple[Table, Table, list[str]]:
             f"{'; '.join(_name(curves, row, True) for row in alone)}"
         )
         if len(alone) == len(others):
-            mend = "Measure them alike, or compare them with required_ebn0"
+            advice = "Measure them alike, or compare them with required_ebn0"
             if curves.decoder.astype(str).str.contains(AT_LEAST).any():
-                mend += '. The rival of a code with a threshold needs decoder="scl-exact"'
-            raise ValueError(f"{reason}. {mend}")
+                advice += '. The rival of a code with a threshold needs decoder="scl-exact"'
+            raise ValueError(f"{reason}. {advice}")
         warn(f"left out of the gains: {reason}")
     ours = [row for row, found in matches.items() for _ in found]
     theirs = [reference for found in matches.values() for reference in found]
@@ -71,7 +75,7 @@ def _references(curves: Table, over: str) -> tuple[Table, bool]:
 
 
 def _first_thresholds(references: Table) -> Table:
-    """Of curves that differ only in their threshold, the first. In a table of `detection` it has none."""
+    """Of curves that differ only in their threshold, the first. In `detection`, the first has none."""
     settings = references.assign(decoder=_without_thresholds(references))
     return references[~settings.duplicated(["code", "decoder", "list_size", "channel", *SIZE])]
 
