@@ -1,6 +1,5 @@
 """The paper's experiments: their settings, their data, their figures and the checks on them."""
 
-from polarlab import legacy
 from polarlab.common.arguments import explain_arguments
 from polarlab.paper import analysis, catalogue_results, checks, figures, own, public, settings
 from polarlab.paper.panels import FerPanel, ListSizePanel
@@ -9,4 +8,5 @@ from polarlab.paper.study import Study
 __all__ = ["FerPanel", "ListSizePanel", "Study"]
 __all__ += ["analysis", "catalogue_results", "checks", "figures", "own", "public", "settings"]
 explain_arguments(globals(), __all__)
-legacy.keep_paper_names()
+
+standings = catalogue_results  # Its name in earlier releases.

@@ -216,6 +216,10 @@ class Study:
             progress=None if run and not stop else False,
         )  # fmt: skip
 
+    def extend(self, figure: int, list_size: int, code: Code) -> None:
+        """Run the curve of `code` for `list_size` in that `figure` to its target FER."""
+        self.curve(figure, list_size, code, run=True)
+
     def curves(self, figure: int) -> Table:
         """The FER curves of one of Figs. 10 to 14."""
         sizes, run = FER_FIGURES[figure].list_sizes, self.budget.extends

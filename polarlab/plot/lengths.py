@@ -15,7 +15,7 @@ def against_length(table: Table, ax: Axes | None = None) -> Axes:
     """The Eb/N0 that each curve needs, with 95% intervals, from a `table` of `required_ebn0`.
 
     Codes whose names differ only in their size, such as "5G NR (64,32)" and "5G NR (128,64)", form one
-    curve. A column `curve`, as in `tuning.lengths.over_lengths`, names the curves instead.
+    curve. A column `curve`, as in `paper.lengths.over_lengths`, names the curves instead.
     """
     level, high = _level_columns(table)
     drawn = table.dropna(subset=["length", level])
