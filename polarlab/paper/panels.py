@@ -24,7 +24,22 @@ def _list_menu(value: int, sizes: list[int]) -> ui.Dropdown:
 
 
 class ListSizePanel(CodePanel):
-    """The best code on the (128,64) front for a list size."""
+    """A panel that shows the best code on the (128,64) front for a list size, and saves it.
+
+    Parameters
+    ----------
+    study : Study
+        The study whose stored results are shown.
+    list_size : {32, 64, 128, 256, 512, 1024}, default 32
+        The number of paths that the decoder keeps (L), at the start.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> panel = pl.paper.ListSizePanel(pl.paper.Study(), list_size=32)
+    >>> panel.current_code().name
+    'front (128,64) D_apx=3.1724'
+    """
 
     def __init__(self, study: Study, list_size: int = 32) -> None:
         self.table, self.list_size = study.front_fer(), _list_menu(list_size, list(FIGURE_9_LIST_SIZES))
@@ -32,6 +47,15 @@ class ListSizePanel(CodePanel):
         self.widget.children += (saver(self.current_code),)
 
     def draw(self) -> tuple[Figure, str]:
+        """Draw the FER at 3.5 dB along the front, for the chosen list size.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The picture for the present values of the controls.
+        summary : str
+            A sentence with the lowest FER, and the D_apx at which it lies.
+        """
         curve, figure = self.table[self.table.list_size == self.list_size.value], plot.new_figure(8, 4)
         draw_choice(ax := figure.add_subplot(), curve)
         lowest = min(self.table.fer_low.min(), self.table.tsb.min())
@@ -46,7 +70,26 @@ class ListSizePanel(CodePanel):
 
 
 class FerPanel(Panel):
-    """Choose the list size and the curves of some `figures` among 10 to 14, and run more frames."""
+    """A panel that shows the paper's FER curves for a list size, and can run more frames.
+
+    Parameters
+    ----------
+    study : Study
+        The study whose stored results are shown.
+    figures : list of int
+        The numbers of some of Figs. 10 to 14 that have codes of one size. The menu has their list sizes.
+    list_size : int, default 32
+        The number of paths that the decoder keeps (L), at the start. One of the figures has to have it.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> panel = pl.paper.FerPanel(pl.paper.Study(), [13])
+    >>> panel.list_size.options
+    (32, 64)
+    >>> panel.table.code.iloc[0]
+    'proposed (128,64) D_apx=3.38'
+    """
 
     def __init__(self, study: Study, figures: list[int], list_size: int = 32) -> None:
         self.study = study
@@ -64,6 +107,20 @@ class FerPanel(Panel):
         self.widget.children = *controls, self.text, self.picture, self.job.widget
 
     def draw(self) -> tuple[Figure, str]:
+        """Draw the ticked curves for the chosen list size.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The picture for the present values of the controls.
+        summary : str
+            Sentences with the work behind the curves, and the code that reaches an FER of 1e-3 first.
+
+        Raises
+        ------
+        ValueError
+            If no curve is ticked.
+        """
         size = self.list_size.value
         every = self.study.contenders(self._figure[size], size)
         self.codes = {code.name: code for code, box in zip(every, self.curves, strict=True) if box.value}

@@ -72,9 +72,33 @@ def save_pictures(figure: Figure, folder: Path, name: str) -> None:
 
 
 class Study:
-    """A `folder` of figures, with their data under `data`. It starts as a copy of the data that ship.
+    """A folder of the paper's figures, with their data under `data`.
 
-    The `budget`, "quick", "full" or "paper", says how much it computes of what those data lack.
+    It starts as a copy of the data that ship with polarlab.
+
+    Parameters
+    ----------
+    budget : {"quick", "full", "paper"}, default "quick"
+        How much the study computes of what those data lack. With "quick" the curves are drawn as they are
+        stored, and "paper" asks for more errors and narrower intervals than "full".
+    folder : str or os.PathLike, default "results"
+        Where the figures go. It is made if it does not exist.
+    scheduler : str, optional
+        The address of a Dask cluster to run on, in place of threads.
+
+    Attributes
+    ----------
+    data : pathlib.Path
+        The folder of the tables and the stores.
+    store : pathlib.Path
+        The store of the counts, and of the curves of Figs. 10 to 14.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> study = pl.paper.Study(folder="results")
+    >>> study.proposed((128, 64), list_size=32).name
+    'proposed (128,64) D_apx=3.38'
     """
 
     def __init__(
@@ -101,23 +125,80 @@ class Study:
         mark.touch()
 
     def kept(self, name: str, compute: Callable[[], Table]) -> Table:
-        """The table that is kept under `name`, for which `compute` is called if it is missing."""
+        """Read a table from the study's data, computing and saving it first if it is missing.
+
+        Parameters
+        ----------
+        name : str
+            The name of the table's CSV file, without the ending.
+        compute : callable
+            Takes no arguments, and returns the table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table as its file has it: without an index, and with numbers of 8 significant digits.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import polarlab as pl
+        >>> study = pl.paper.Study()
+        >>> study.kept("thirds", lambda: pd.DataFrame({"x": [1 / 3, 2 / 3]})).x.tolist()
+        [0.33333333, 0.66666667]
+        """
         path = self.data / f"{name}.csv"
         if not path.exists():
             write_atomically(path, compute().to_csv(index=False, float_format="%.8g").encode())
         return pd.read_csv(path)
 
     def simulate(self, codes: Codes, ebn0_db: Levels, list_size: int, **options: object) -> Table:
-        """`simulate` with those `options`, this study's store and cluster, and the paper's decoder."""
+        """Count errors with this study's store and cluster, and the paper's decoder.
+
+        That decoder is SCL up to L = 1024, and the sequential one above.
+
+        Parameters
+        ----------
+        codes : Code or str or os.PathLike, or an iterable of them
+            One or several, each a code, a file, or a name such as "nr:216,64".
+        ebn0_db : float or str or iterable of float
+            Eb/N0 in dB: one value, several, or a range such as "1:3:0.25".
+        list_size : int
+            The number of paths that the decoder keeps (L).
+        **options
+            Keywords of `polarlab.simulate`, which override the study's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, as from `polarlab.simulate`.
+        """
         usual = {"decoder": decoder_for(list_size), "max_frames": MAX_FRAMES, "store": self.store}
         return self._measure(simulate, codes, ebn0_db, list_size, **usual | options)
 
     def estimate(
         self, codes: Codes, list_size: int, target_fer: float, precision: float = 0.15, **options: object
     ) -> Table:
-        """`estimate` to `target_fer` at that `precision`, with this study's cluster and store of estimates.
+        """Estimate error rates with this study's cluster and its store of estimates.
 
-        The `options` go to `estimate`. With `run=False` it gives only what the store holds.
+        Parameters
+        ----------
+        codes : Code or str or os.PathLike, or an iterable of them
+            One or several, each a code, a file, or a name such as "nr:216,64".
+        list_size : int
+            The number of paths that the decoder keeps (L).
+        target_fer : float
+            The frame error rate down to which each curve goes.
+        precision : float, default 0.15
+            The half-width of each point's 95% interval, as a share of its FER.
+        **options
+            Keywords of `polarlab.estimate`, and `run`. With `run=False` nothing is computed, and the table
+            has only what the store holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, as from `polarlab.estimate`.
         """
         usual = {"store": self.data / "estimates.sqlite", "target_fer": target_fer, "precision": precision}
         work = {} if options.pop("run", True) else _NO_WORK
@@ -127,18 +208,66 @@ class Study:
         return measure(*given, **self.where | options)
 
     def stored(self, codes: Codes, ebn0_db: Levels, list_size: int, seed: int = 0) -> Table:
-        """All that the store holds of some points."""
+        """Read all that the store holds of some points, and simulate nothing.
+
+        Parameters
+        ----------
+        codes : Code or str or os.PathLike, or an iterable of them
+            One or several, each a code, a file, or a name such as "nr:216,64".
+        ebn0_db : float or str or iterable of float
+            Eb/N0 in dB: one value, several, or a range such as "1:3:0.25".
+        list_size : int
+            The number of paths that the decoder keeps (L).
+        seed : int, default 0
+            The seed of the frames that were counted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each stored point, as from `polarlab.simulate`.
+        """
         return self.simulate(codes, ebn0_db, list_size, errors=MAX_FRAMES, seed=seed, **_NO_WORK)
 
     def publish(self, name: str, figure: Figure, counts: Table = None) -> Figure:
-        """Save a `figure` under `name` as PNG and PDF, and its `counts` as CSV. Returns it, laid out."""
+        """Save a figure as PNG and PDF in the study's folder, and its counts as CSV under `data`.
+
+        Parameters
+        ----------
+        name : str
+            The name of the files, without an ending.
+        figure : matplotlib.figure.Figure
+            The figure to save.
+        counts : pandas.DataFrame, optional
+            The points that the figure shows.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The same figure, with its layout fixed.
+        """
         save_pictures(figure, self.folder, name)
         if counts is not None:
             to_csv(counts, self.data / f"{name}.csv")
         return figure
 
     def front(self, size: Size, method: str) -> Table:
-        """Every run of a method at steps of 0.1 in T_D, five runs each for the genetic ones, from seed 0."""
+        """Get every run of a search at steps of 0.1 in T_D, from seed 0.
+
+        A genetic algorithm has five runs at each T_D.
+
+        Parameters
+        ----------
+        size : {(128, 64), (512, 256), (512, 128)}
+            The pair (N, K).
+        method : {"trellis", "genalg-t", "genalg-ts", "genalg-tb"}
+            The trellis, or one of the paper's genetic algorithms.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each run, as from `Solver.front`. In place of `code`, `profile` has the information set
+            in hexadecimal, index 0 leftmost.
+        """
 
         def compute() -> Table:
             b, x = settings.WIDE if size == (512, 128) else (None, None)
@@ -149,7 +278,14 @@ class Study:
         return mark_pareto(self.kept(f"front-{size[0]}-{size[1]}-{method}", compute))
 
     def front_fer(self) -> Table:
-        """Fig. 9: each code on the (128,64) GenAlgTB front at each list size, at 3.5 dB."""
+        """Get Fig. 9's counts: each code on the (128,64) GenAlgTB front at each list size, at 3.5 dB.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each code and list size, as from `polarlab.simulate`, with the code's `threshold`,
+            `d_apx`, `tsb` and `profile`.
+        """
         points = front_codes(self.front((128, 64), "genalg-tb"))
         points = points.assign(code=[f"front (128,64) D_apx={d:.4f}" for d in points.d_apx])
         codes = [from_profile(row.profile).renamed(row.code) for row in points.itertuples()]
@@ -161,7 +297,23 @@ class Study:
         return pd.concat(tables).merge(points[["code", "threshold", "d_apx", "tsb", "profile"]], on="code")
 
     def candidates(self, size: Size, family: str = PROPOSED) -> Table:
-        """The shortlist of a `family`. The proposed codes come from the whole GenAlgTB front."""
+        """Get the shortlist of a family: the members that no other beats in both list losses and ML errors.
+
+        The proposed codes come from the whole GenAlgTB front.
+
+        Parameters
+        ----------
+        size : {(128, 64), (512, 256), (512, 128)}
+            The pair (N, K).
+        family : str, default "proposed"
+            The GenAlgTB front, or a rival: "pac-plus", "number-polar", "d-low" or "systematic-pac".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each member, fewest list losses first. `profile` is its information set in hexadecimal.
+            A proposed code also has `threshold`, `d_apx` and `tsb`, and a rival has `detail`.
+        """
 
         def compute() -> Table:
             if family == PROPOSED:
@@ -175,7 +327,22 @@ class Study:
         return self.kept(f"shortlist-{size[0]}-{size[1]}-{family}", compute)
 
     def choice(self, size: Size, list_size: int, family: str = PROPOSED) -> pd.Series:
-        """The row of a `family`, by default of the GenAlgTB front, that is best for a list size."""
+        """Get the member of a family that is best for a list size, at the paper's design Eb/N0.
+
+        Parameters
+        ----------
+        size : {(128, 64), (512, 256), (512, 128)}
+            The pair (N, K).
+        list_size : int
+            The number of paths that the decoder keeps (L).
+        family : str, default "proposed"
+            The GenAlgTB front, or a rival: "pac-plus", "number-polar", "d-low" or "systematic-pac".
+
+        Returns
+        -------
+        pandas.Series
+            That member's row of `candidates`.
+        """
 
         def raced() -> Table:
             table = self.candidates(size, family)
@@ -188,26 +355,90 @@ class Study:
         return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}-{family}", raced).iloc[0]
 
     def proposed(self, size: Size, list_size: int) -> Code:
-        """The code of the GenAlgTB front that is best for a list size."""
+        """Get the code of the GenAlgTB front that is best for a list size.
+
+        Parameters
+        ----------
+        size : {(128, 64), (512, 256), (512, 128)}
+            The pair (N, K).
+        list_size : int
+            The number of paths that the decoder keeps (L).
+
+        Returns
+        -------
+        Code
+            The code with the paper's precoder, named by its size and its D_apx.
+        """
         row = self.choice(size, list_size)
         name = f"proposed ({size[0]},{size[1]}) D_apx={row.d_apx:.2f}"
         origin = {"method": "genalg-tb", "threshold": float(row.threshold), "seed": 0}
         return from_profile(row.profile).renamed(name, **origin)
 
     def contenders(self, figure: int, list_size: int) -> list[Code]:
-        """The proposed code of one panel of a figure, then its rivals."""
+        """Get the codes of one panel of a figure.
+
+        Parameters
+        ----------
+        figure : int
+            The number of one of the paper's FER figures, from 10 to 14.
+        list_size : int
+            The number of paths that the decoder keeps (L).
+
+        Returns
+        -------
+        list of Code
+            The proposed code, and then its rivals.
+        """
         plan = FER_FIGURES[figure]
         chosen = [_member(name, self.choice(plan.size, list_size, name).profile) for name in plan.families]
         return [self.proposed(plan.size, list_size), *map(_named, plan.rivals), *chosen]
 
     def levels(self, figure: int) -> list[float]:
-        """The Eb/N0 values of a figure's curves."""
+        """Get the Eb/N0 values of a figure's curves.
+
+        Parameters
+        ----------
+        figure : int
+            The number of one of the paper's FER figures, from 10 to 14.
+
+        Returns
+        -------
+        list of float
+            The 24 values in dB, a quarter of a dB apart.
+
+        Examples
+        --------
+        >>> import polarlab as pl
+        >>> pl.paper.Study().levels(13)[:3]
+        [1.5, 1.75, 2.0]
+        """
         return [FER_FIGURES[figure].first_ebn0_db + quarter / 4 for quarter in range(24)]
 
     def curve(
         self, figure: int, list_size: int, codes: Codes, run: bool, finer: float = 1, stop: Stop | None = None
     ) -> Table:
-        """Some curves of a panel, as far as the store has them unless told to `run`, and so much `finer`."""
+        """Get some curves of one panel of a figure.
+
+        Parameters
+        ----------
+        figure : int
+            The number of one of the paper's FER figures, from 10 to 14.
+        list_size : int
+            The number of paths that the decoder keeps (L).
+        codes : Code or str or os.PathLike, or an iterable of them
+            One or several, each a code, a file, or a name such as "nr:216,64".
+        run : bool
+            Whether to compute what the store lacks. Otherwise the curves go as far as the store has them.
+        finer : float, default 1
+            The factor by which the intervals are to be narrower than the budget asks.
+        stop : threading.Event, optional
+            Ends the work early once it is set.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, as from `polarlab.estimate`.
+        """
         length = FER_FIGURES[figure].size[0]
         precision = self.budget.precision * (1 + (list_size > 1024)) / finer
         return self.estimate(
@@ -217,11 +448,32 @@ class Study:
         )  # fmt: skip
 
     def extend(self, figure: int, list_size: int, code: Code) -> None:
-        """Run the curve of `code` for `list_size` in that `figure` to its target FER."""
+        """Run one curve of a figure to its target FER, and keep the points in the store.
+
+        Parameters
+        ----------
+        figure : int
+            The number of one of the paper's FER figures, from 10 to 14.
+        list_size : int
+            The number of paths that the decoder keeps (L).
+        code : Code
+            The code whose curve is run.
+        """
         self.curve(figure, list_size, code, run=True)
 
     def curves(self, figure: int) -> Table:
-        """The FER curves of one of Figs. 10 to 14."""
+        """Get all the FER curves of a figure.
+
+        Parameters
+        ----------
+        figure : int
+            The number of one of the paper's FER figures, from 10 to 14.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each code, list size and Eb/N0, as from `polarlab.estimate`.
+        """
         sizes, run = FER_FIGURES[figure].list_sizes, self.budget.extends
         tables = [self.curve(figure, size, self.contenders(figure, size), run) for size in sizes]
         return pd.concat(tables, ignore_index=True)

@@ -67,11 +67,42 @@ def fer(
     order: Sequence[str] = (),
     shade: bool = False,
 ) -> Axes:
-    """FER curves with 95% intervals, from tables of `simulate`, `estimate` or `load_curve`.
+    """Draw FER curves with their 95% intervals.
 
-    With `limit`, and codes of one size, it adds the normal approximation. With `shade` it draws the RCU bound
-    instead, and shades what no code can reach. A code named in `order` takes its look from its place there,
-    so that it looks the same in several panels.
+    A counted point has its curve's marker, and a point without errors is an arrow down from its upper
+    bound. Estimates are dots in a band, and crosses if a note doubts them.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame or list of pandas.DataFrame
+        The points, from `simulate`, `estimate` or `load_curve`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; pyplot's current ones by default.
+    limit : bool, default True
+        Whether to add the normal approximation, which needs codes of one size on AWGN.
+    order : sequence of str, default ()
+        Names of codes. Each takes its colour and marker from its place here, so that a code looks the same
+        in several panels.
+    shade : bool, default False
+        Whether to draw the RCU bound in place of the normal approximation, and shade what no code can reach.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If `shade` is set and the table has several sizes of code, or a channel other than AWGN.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> table = pl.simulate("pac:32,16", [1, 2, 3], list_size=4, errors=20)
+    >>> ax = pl.plot.fer(table, pl.plot.new_figure().add_subplot())
+    >>> ax.get_legend_handles_labels()[1]
+    ['PAC-RM (32,16)', 'normal approximation']
     """
     ax, table = axes(ax), joined(table)
     channels, parameter = table.channel.unique().tolist(), parameter_of(table)
@@ -119,9 +150,31 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
 
 
 def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
-    """The trade in a `table` of `detection`: the rate `y`, "uer" or "false_alarms", against the FER.
+    """Draw the undetected errors or the false alarms against the FER, as the threshold rises.
 
-    The band is its 95% interval. The numbers are thresholds, and the first marker has none.
+    The band is the 95% interval. The numbers are thresholds, and the first marker has none.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The rates at each threshold, from `polarlab.detection`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; pyplot's current ones by default.
+    y : {"uer", "false_alarms"}, default "uer"
+        The rate on the vertical axis: of undetected errors, or of false alarms.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> table = pl.detection("pac:32,16", 2, list_size=4, errors=50, alarm_frames=1000)
+    >>> ax = pl.plot.detection(table, pl.plot.new_figure().add_subplot())
+    >>> ax.get_legend_handles_labels()[1]
+    ['PAC-RM (32,16), L = 4, at 2 dB']
     """
     labels = {"uer": "undetected error rate", "false_alarms": "false alarms"}
     ax, label = axes(ax), labels[check_choice("y", y, labels)]

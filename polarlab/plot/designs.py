@@ -33,7 +33,27 @@ _LABELS = {"tsb": "TSB of the ensemble", "s_min": "$S_{min}$", "delta": "Δ", "i
 
 
 def frozen_set(code: Code, ax: Axes | None = None) -> Axes:
-    """Each index, placed by its position and its weight, as an information or a frozen bit."""
+    """Draw each index of u, by its position and its weight, as an information bit or a frozen bit.
+
+    Parameters
+    ----------
+    code : Code
+        The code. At a length that is no power of two, the indices are those of its mother code.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; pyplot's current ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> ax = pl.plot.frozen_set(pl.rm(8, 4), pl.plot.new_figure().add_subplot())
+    >>> {line.get_label(): line.get_xdata().tolist() for line in ax.lines}
+    {'frozen': [0, 1, 2, 4], 'information': [3, 5, 6, 7]}
+    """
     ax, weights, size = axes(ax), index_weights(code.mother_length), 4.5 if code.mother_length <= 256 else 3
     frozen, info = code.frozen_set, code.info_set
     ax.plot(frozen, weights[frozen] - 0.15, "|", color=GREY, markersize=size, label="frozen")
@@ -44,7 +64,30 @@ def frozen_set(code: Code, ax: Axes | None = None) -> Axes:
 
 
 def bounds(profiles: Profiles, ax: Axes | None = None, threshold: float | None = None) -> Axes:
-    """The four bounds on D_m in `profiles`, from `list_size_bounds`, and the threshold if there is one."""
+    """Draw the four bounds on D_m, in bits, against the bit index m.
+
+    Parameters
+    ----------
+    profiles : Profiles
+        The bounds, from `list_size_bounds`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; pyplot's current ones by default.
+    threshold : float, optional
+        The paper's T_D, the limit in bits on the peak of D_apx, to draw as a horizontal line.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> profiles = pl.list_size_bounds(pl.rm(32, 16))
+    >>> ax = pl.plot.bounds(profiles, pl.plot.new_figure().add_subplot(), threshold=2)
+    >>> ax.get_legend_handles_labels()[1]
+    ['$D^{up}_m$', '$D^{apx}_m$', '$D^{tight}_m$', '$D^{low}_m$', '$T_D$']
+    """
     ax = axes(ax)
     for name, (label, colour, line) in _PROFILES.items():
         ax.plot(getattr(profiles, name), linestyle=line, color=colour, linewidth=1.3, label=label)
@@ -57,7 +100,32 @@ def bounds(profiles: Profiles, ax: Axes | None = None, threshold: float | None =
 
 
 def structure(rules: Structure, info_mask: Array, constraint: str = "S", ax: Axes | None = None) -> Axes:
-    """The bits of a `Structure`, `rules`, coloured by what the `constraint`, "S" or "B", lets change."""
+    """Draw the bits of u in a row for each index weight, coloured by what a constraint lets change.
+
+    Parameters
+    ----------
+    rules : Structure
+        The constraints of a design problem.
+    info_mask : numpy.ndarray of bool, shape (length,)
+        True on the information set, whose bits get a dot.
+    constraint : {"S", "B"}, default "S"
+        Which of the paper's two constraints to show.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; pyplot's current ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> rules = pl.Structure(pl.DesignProblem(32, 16))
+    >>> ax = pl.plot.structure(rules, pl.rm(32, 16).info_mask, "S", pl.plot.new_figure().add_subplot())
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['always frozen', 'flexible', 'always information', 'information bit of this set']
+    """
     ax = axes(ax)
     if check_choice("constraint", constraint, "SB") == "S":
         kinds = rules.flexible + 2 * rules.always_free
@@ -84,7 +152,32 @@ def structure(rules: Structure, info_mask: Array, constraint: str = "S", ax: Axe
 
 
 def front(runs: Table, ax: Axes | None = None, y: str = "tsb", line: bool = True) -> Axes:
-    """The column `y` of `runs` from `Solver.front`, against D_apx. `line` joins the non-dominated ones."""
+    """Draw a marker for each run of a search, against its D_apx in bits.
+
+    Parameters
+    ----------
+    runs : pandas.DataFrame
+        The runs of one method, from `Solver.front`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; pyplot's current ones by default.
+    y : str, default "tsb"
+        The column of `runs` on the vertical axis, such as "tsb" or "iterations".
+    line : bool, default True
+        Whether to join the non-dominated runs, which are the Pareto front.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> runs = pl.Solver(pl.DesignProblem(32, 16)).front([1.5, 2, 3])
+    >>> ax = pl.plot.front(runs, pl.plot.new_figure().add_subplot())
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('$D_{apx}$ (bits)', 'TSB of the ensemble')
+    """
     ax, best = axes(ax), front_codes(runs)
     label, colour, marker, dashes = METHOD_LOOKS[runs.method.iloc[0]]
     hollow = partial(ax.plot, marker=marker, color=colour, fillstyle="none")

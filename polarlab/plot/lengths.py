@@ -12,10 +12,35 @@ from polarlab.simulation.identity import family, setting_text
 
 
 def against_length(table: Table, ax: Axes | None = None) -> Axes:
-    """The Eb/N0 that each curve needs, with 95% intervals, from a `table` of `required_ebn0`.
+    """Draw the Eb/N0 that codes need for one FER against their length, with 95% intervals.
 
     Codes whose names differ only in their size, such as "5G NR (64,32)" and "5G NR (128,64)", form one
     curve. A column `curve`, as in `paper.lengths.over_lengths`, names the curves instead.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What each code needs, from `required_ebn0`: Eb/N0 in dB, or the channel's probability.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on; pyplot's current ones by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the table lacks the columns of `required_ebn0`, or no row has both a length and a crossing.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> table = pl.simulate(["pac:32,16", "pac:64,32"], [0, 1, 2, 3], list_size=4, errors=20)
+    >>> ax = pl.plot.against_length(pl.required_ebn0(table, 0.05), pl.plot.new_figure().add_subplot())
+    >>> ax.get_legend_handles_labels()[1], ax.lines[0].get_xdata().tolist()
+    (['PAC-RM'], [32, 64])
     """
     level, high = _level_columns(table)
     drawn = table.dropna(subset=["length", level])

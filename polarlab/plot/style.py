@@ -69,10 +69,30 @@ class _Figure(Figure):
 def new_figure(
     width: float = 6.4, height: float = 4.6, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
-    """A figure of `width` by `height` inches, with matplotlib's `layout`, that needs no pyplot.
+    """Make an empty figure that needs no pyplot.
 
     `new_figure(3.5, 2.6)` is one column of an IEEE paper. Up to a width of 4 inches, the plots use 8-point
     type, and put their legend under the axes if no corner is free.
+
+    Parameters
+    ----------
+    width : float, default 6.4
+        The width in inches.
+    height : float, default 4.6
+        The height in inches.
+    layout : {"constrained", None}, default "constrained"
+        The layout engine of matplotlib, which makes room for labels and legends.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure without axes, which shows itself in a notebook.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> pl.plot.new_figure(3.5, 2.6).get_size_inches().tolist()
+    [3.5, 2.6]
     """
     return _Figure(figsize=(width, height), layout=layout)
 
@@ -104,7 +124,29 @@ def render(figure: Figure, kind: str, dpi: int) -> bytes:
 
 
 def check_format(path: PathLike) -> str:
-    """The picture format that the ending of `path` names."""
+    """Find the picture format that the ending of a file's name stands for.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file, which need not exist.
+
+    Returns
+    -------
+    str
+        One of "png", "pdf", "svg", "eps" and "jpg".
+
+    Raises
+    ------
+    ValueError
+        If the name has any other ending.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> pl.plot.check_format("curves.PDF")
+    'pdf'
+    """
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg", "eps", "jpg"):
         raise ValueError(f"cannot draw into {path}: name a .png, .pdf, .svg, .eps or .jpg file")
@@ -112,5 +154,30 @@ def check_format(path: PathLike) -> str:
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    """Write the `figure` to `path`, in the format that its ending names. PDF and EPS get TrueType fonts."""
+    """Write a figure to a file, in the format that the file's ending names.
+
+    PDF and EPS get TrueType fonts. PNG and JPEG have 150 dots an inch.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure to write.
+    path : str or os.PathLike
+        A .png, .pdf, .svg, .eps or .jpg file, which is replaced if it exists.
+
+    Raises
+    ------
+    ValueError
+        If the name has any other ending.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import polarlab as pl
+    >>> figure = pl.plot.new_figure(3.5, 2.6)
+    >>> ax = pl.plot.frozen_set(pl.rm(32, 16), figure.add_subplot())
+    >>> pl.plot.save(figure, "frozen_set.pdf")
+    >>> Path("frozen_set.pdf").read_bytes()[:4]
+    b'%PDF'
+    """
     write_atomically(path, render(figure, check_format(path), 150))

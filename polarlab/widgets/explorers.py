@@ -26,7 +26,25 @@ _CODES = [
 
 
 class BoundsPanel(Panel):
-    """The four bounds on D_m for the `code` of that name, as lambda and the entropies' Eb/N0 move."""
+    """A panel that shows a code's four bounds on D_m, as lambda and the entropies' Eb/N0 move.
+
+    Parameters
+    ----------
+    code : str, default "code-0"
+        The name of the code that the menu starts on, such as "pac:128,64".
+    lambda_ : int, default 32
+        The paper's lambda at the start: frozen bits below this index do not lower D_apx.
+    entropy_ebn0_db : float, default 0.5
+        The Eb/N0 in dB of the bit-channels' entropies, at the start.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> panel = pl.widgets.BoundsPanel("pac:128,64")
+    >>> figure, summary = panel.draw()
+    >>> summary
+    'The peaks for PAC-RM (128,64): D_low = 4.127, D_tight = 4.140, D_apx = 4.341, D_up = 6.776.'
+    """
 
     def __init__(self, code: str = "code-0", lambda_: int = 32, entropy_ebn0_db: float = 0.5) -> None:
         self.source, self.lambda_ = menu("code", code, _CODES), slider("λ", lambda_, 0, 128)
@@ -34,6 +52,15 @@ class BoundsPanel(Panel):
         super().__init__(self.source, self.lambda_, self.ebn0_db)
 
     def draw(self) -> tuple[Figure, str]:
+        """Draw the four bounds on D_m for the chosen code.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The picture for the present values of the controls.
+        summary : str
+            A sentence with the peak of each bound, in bits.
+        """
         code = load_code(self.source.value)
         problem = problem_of(code, entropy_ebn0_db=self.ebn0_db.value, lambda_=self.lambda_.value)
         profiles, figure = problem.profiles(code.info_mask), plot.new_figure(9, 3.8)
@@ -56,7 +83,27 @@ def _error_bounds(dimension: int, seed: int) -> dict[str, list[float]]:
 
 
 class SpectrumPanel(Panel):
-    """A randomly precoded code of length 128 beside its ensemble: light words, and error bounds."""
+    """A panel that shows the spectrum and error bounds of a randomly precoded code of length 128.
+
+    The counts of the code's low-weight codewords stand beside the mean of its ensemble.
+
+    Parameters
+    ----------
+    dimension : int, default 64
+        The number of message bits (K) at the start.
+    seed : int, default 0
+        The seed of the random frozen-bit expressions, at the start.
+    ebn0_db : float, default 3.5
+        The Eb/N0 in dB at which the text gives the error bounds, at the start.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> panel = pl.widgets.SpectrumPanel(dimension=16)
+    >>> figure, summary = panel.draw()
+    >>> summary
+    "At 3.5 dB the TSB is 0.00275 and the union bound 0.00297, from exact counts up to weight 128 ..."
+    """
 
     def __init__(self, dimension: int = 64, seed: int = 0, ebn0_db: float = 3.5) -> None:
         self.dimension, self.seed = slider("K", dimension, 16, 112), slider("seed", seed, 0, 50)
@@ -64,6 +111,15 @@ class SpectrumPanel(Panel):
         super().__init__(self.dimension, self.seed, self.ebn0_db)
 
     def draw(self) -> tuple[Figure, str]:
+        """Draw the two spectra on the left, and the code's error bounds on the right.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The picture for the present values of the controls.
+        summary : str
+            Sentences with the error bounds of the code and the ensemble at the chosen Eb/N0.
+        """
         mean, own = _random_spectra(self.dimension.value, self.seed.value)
         figure, level = plot.new_figure(9, 3.8), self.ebn0_db.value
         left, right = figure.subplots(1, 2)
@@ -98,7 +154,27 @@ def _short_run(
 
 
 class StructurePanel(Panel):
-    """At (512,256), what GenAlgTS finds under S = `s`, and GenAlgTB under B = (`b`, `b_next`)."""
+    """A panel that shows the (512,256) sets that GenAlgTS finds under S, and GenAlgTB under B.
+
+    Parameters
+    ----------
+    threshold : float, default 6.0
+        The paper's T_D at the start: the limit in bits on the peak of D_apx.
+    s : int, default 160
+        The paper's S at the start: only so many of the most reliable frozen bits may change.
+    b : int, default 37
+        The paper's B at the lowest index weight of an information bit, at the start.
+    b_next : int, default 23
+        The paper's B at the next weight, at the start.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> panel = pl.widgets.StructurePanel(threshold=2, s=40)
+    >>> figure, summary = panel.draw()
+    >>> summary
+    'Left: S leaves 165 bits flexible, and a short GenAlgTS run has a TSB of 1.30e-04. Right: ...'
+    """
 
     def __init__(self, threshold: float = 6.0, s: int = 160, b: int = 37, b_next: int = 23) -> None:
         self.threshold, self.s = slider("T_D", threshold, 0, 14, 0.1), slider("S", s, 0, 256)
@@ -107,6 +183,15 @@ class StructurePanel(Panel):
         super().__init__(self.threshold, self.s, self.b, self.b_next)
 
     def draw(self) -> tuple[Figure, str]:
+        """Draw the S structure of GenAlgTS's set, and the B structure of GenAlgTB's.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The picture for the present values of the controls.
+        summary : str
+            Sentences with the number of bits that each constraint lets change, and each set's TSB.
+        """
         s, b = self.s.value, (self.b.value, self.b_next.value)
         rules, figure = Structure(self.problem, s, b), plot.new_figure(10, 4, layout=None)
         margins = {"left": 0.05, "right": 0.99, "top": 0.86, "bottom": 0.12, "wspace": 0.12}
@@ -124,7 +209,27 @@ class StructurePanel(Panel):
 
 
 class FrontPanel(CodePanel):
-    """Pick a point by T_D, lambda and method; see it against the `fronts`, and save its code."""
+    """A panel that designs a code by T_D, lambda and method, shows it beside some fronts, and saves it.
+
+    Parameters
+    ----------
+    problem : DesignProblem
+        The problem to solve. The slider of lambda starts on this problem's value.
+    fronts : list of pandas.DataFrame
+        The runs to compare with, each from `Solver.front`.
+    threshold : float, default 4.0
+        The paper's T_D at the start: the limit in bits on the peak of D_apx.
+    method : {"trellis", "genalg-t", "genalg-ts", "genalg-tb"}, default "trellis"
+        The search at the start: the trellis, or one of the paper's genetic algorithms.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> problem = pl.DesignProblem(32, 16)
+    >>> panel = pl.widgets.FrontPanel(problem, [pl.Solver(problem).front([1.5, 2, 3])], threshold=2)
+    >>> panel.current_code().name
+    'design (32,16) T_D=2'
+    """
 
     def __init__(
         self, problem: DesignProblem, fronts: list[Table], threshold: float = 4.0, method: str = "trellis"
@@ -137,6 +242,15 @@ class FrontPanel(CodePanel):
         self.widget.children += (saver(self.current_code),)
 
     def draw(self) -> tuple[Figure, str]:
+        """Run the search once, and draw its result beside the fronts, with its frozen set.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The picture for the present values of the controls.
+        summary : str
+            Sentences with the result's D_apx, TSB and number of iterations.
+        """
         solver = Solver(self.problem.replace(lambda_=self.lambda_.value), self.method.value)
         found, figure = solver.run(round(self.threshold.value, 6)), plot.new_figure(10, 3.8, layout=None)
         margins = {"left": 0.08, "right": 0.99, "top": 0.97, "bottom": 0.14}

@@ -68,12 +68,12 @@ class EarlierNames:
 
     @cached_property
     def job(self) -> Job:
-        """Runs `simulate` in the background."""
+        """A job that runs `simulate` in the background, with `start()` and `wait()`."""
         return Job("Count errors", self.simulate)
 
     @cached_property
     def takeaway(self) -> _FileSaver:
-        """Saves files without a browser."""
+        """Buttons that save the workbench's files without a browser."""
         return _FileSaver(self.model, self.downloads)
 
     @property
@@ -86,7 +86,20 @@ class EarlierNames:
         self._show()
 
     def draw(self) -> tuple[Figure, str]:
-        """The chosen code's frozen set over its bounds on D_m, and the line under the sliders."""
+        """Draw the chosen code's frozen set over its bounds on D_m.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The two plots, one above the other.
+        text : str
+            The line under the sliders, as HTML.
+
+        Raises
+        ------
+        ValueError
+            If the settings give no design.
+        """
         self.current_code()
         self.refresh()
         return self.figure, self.text.value

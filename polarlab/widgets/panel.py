@@ -159,7 +159,18 @@ class CodePanel(Panel):
     code: Code
 
     def current_code(self) -> Code:
-        """The code for the controls as they are now, even if their redraw is still due."""
+        """Get the code for the controls as they are now, even if their redraw is still due.
+
+        Returns
+        -------
+        Code
+            The code that the panel shows.
+
+        Raises
+        ------
+        ValueError
+            If the settings give no code.
+        """
         if self._due:
             self.refresh()
         if not self.valid:

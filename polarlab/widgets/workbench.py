@@ -33,15 +33,54 @@ _TICK = 0.5  # Seconds between redraws while work goes on.
 
 
 class Workbench(EarlierNames):
-    """Controls for the length, K, L, the `target_fer`, T_D and lambda, beside a comparison of codes.
+    """Controls for the length, K, L, the target FER, T_D and lambda, beside a comparison of codes.
 
-    `code` is the sliders' design, `rival` 5G's code, and `summary()` the table. Curves are measured in the
-    background and kept in `store`; `wait()` waits for them. "Find the best code" takes `search_seconds` at
-    most. `simulate()` counts `errors` at each point instead, and leaves its counts in `table`. With
-    `blocking`, the default in Colab, nothing runs in the background, and a button computes the curves.
+    `code` is the sliders' design, `rival` 5G's code, and `summary()` the table. In a notebook, curves are
+    measured in the background; `wait()` waits for them. `simulate()` counts errors at each point instead.
 
-    Found, kept and added codes are saved in a folder beside the store. With `resume`, the default in a
-    notebook, so are the settings: a workbench with the same arguments goes on where the user left the last.
+    Parameters
+    ----------
+    length : int, default 512
+        The number of bits that are sent (N, or E where it is no power of two).
+    dimension : int, default 256
+        The number of message bits (K).
+    threshold : float, default 1.5
+        The paper's T_D: the limit in bits on the peak of D_apx.
+    list_size : int, default 32
+        The number of paths that the decoder keeps (L).
+    lambda_ : int, optional
+        The paper's lambda: frozen bits below this index do not lower D_apx. By default it is that of
+        `DesignProblem` for the size.
+    errors : int, default 100
+        The number of frame errors that `simulate()` counts at each point.
+    target_fer : float, default 1e-4
+        The frame error rate at which the codes are compared, from 1e-12 to 0.1.
+    store : str or os.PathLike or None, default "polarlab.sqlite"
+        The file that keeps the curves. Found, kept and added codes are saved in a folder beside it. With
+        None, nothing is saved.
+    scheduler : str, optional
+        The address of a Dask cluster to run on, in place of threads.
+    search_seconds : float, default 120
+        The most seconds that "Find the best code" takes.
+    blocking : bool, optional
+        If true, nothing runs in the background, and a button computes the curves. That is the default in
+        Colab.
+    resume : bool, optional
+        If true, the settings are saved too, and a workbench with the same arguments goes on where the user
+        left the last. That is the default in a notebook.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame or None
+        The counts of the last `simulate()`.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> bench = pl.widgets.Workbench(32, 16, list_size=2, target_fer=0.01, store=None)
+    >>> bench.add("pac:32,16")
+    >>> bench.summary().name.tolist()
+    ["The paper's design, T_D = 1.5", '5G NR uplink', 'PAC-RM (32,16)']
     """
 
     def __init__(
@@ -158,7 +197,13 @@ class Workbench(EarlierNames):
         return added
 
     def add(self, entry: Code | PathLike | Entry) -> None:
-        """Give a code a row, and turn to its size. The `entry` may also be a code's name or its file."""
+        """Give a code a row in the table, and turn to its size.
+
+        Parameters
+        ----------
+        entry : Code or str or os.PathLike
+            A code, its file, or a name such as "nr:216,64".
+        """
         self._add(entry.code if isinstance(entry, Entry) else as_code(entry), None)
 
     def _search(self, stop: threading.Event) -> None:
@@ -261,7 +306,18 @@ class Workbench(EarlierNames):
     # For programs.
 
     def current_code(self) -> Code:
-        """The sliders' design. It raises ValueError if the settings give none."""
+        """Get the sliders' design for the present settings.
+
+        Returns
+        -------
+        Code
+            The design.
+
+        Raises
+        ------
+        ValueError
+            If the settings give none.
+        """
         fault = self.model.settings.fault
         if not fault and (design := (scene := self.model.scene()).design):
             return design.code
@@ -288,18 +344,37 @@ class Workbench(EarlierNames):
         return self.model.latest_scene().rival.code
 
     def wait(self) -> None:
-        """Block until every curve is sharp."""
+        """Block until every curve is measured to its final precision."""
         self._work.start(self._measure, blocking=True)
         self._work.wait()
 
     def summary(self) -> Table:
-        """The table as it stands. `name` is what the page calls each code."""
+        """Get the table of codes as it stands, without waiting for the curves.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each code. `name` is what the page calls the code, `ebn0_db` the Eb/N0 in dB that it
+            needs for the target, and `gain_db` its gain over the rival; the BSC and BEC have `probability`
+            and `gain_probability` instead. What is not measured yet is NaN.
+        """
         scene = self.model.scene()
         self.model.take_shipped(scene)
         return self.model.standings(scene).table()
 
     def simulate(self, stop: Stop | None = None) -> Table:
-        """Count the errors of the present design and the rival, on the chosen channel, down to the target."""
+        """Count the errors of the present design and the rival, on the chosen channel, down to the target.
+
+        Parameters
+        ----------
+        stop : threading.Event, optional
+            Ends the work early once it is set.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The counts, as from `polarlab.simulate`. They are also left in `table`.
+        """
         code, question, comparison = self.current_code(), self.model.settings.question, self.model.comparison
         levels = question.levels(code)
         if question.channel == "awgn":
