@@ -19,6 +19,8 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --builder dummy \
+		--define root_doc=api --define include_patterns=api.rst docs build/docstrings
 
 figures: .venv/installed
 	$(BIN)/polarlab figures --budget $(BUDGET) --output figures

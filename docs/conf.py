@@ -1,21 +1,26 @@
 """The site that `make docs` builds from the pages, the notebooks and the docstrings."""
 
+import inspect
 import unicodedata
+from functools import cached_property
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from numpydoc.numpydoc import mangle_docstrings
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
 project = "polarlab"
 copyright = "the polarlab developers"
-extensions = ["myst_nb", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc"]
 root_doc = "index"
 include_patterns = ["index.md", "docs/**.md", "docs/*.rst", "notebooks/*.ipynb", "figures/*.md"]
-html_theme, html_title = "furo", "polarlab"
-html_static_path, html_css_files = ["site.css"], ["site.css"]
+html_theme = "furo"
+html_title = "polarlab"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
@@ -24,6 +29,22 @@ nb_execution_mode = "off"
 default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+autodoc_default_options = {
+    "members": True,
+    "undoc-members": True,  # A name without a docstring has to reach numpydoc, which reports it.
+    "inherited-members": "object, tuple, BaseException",  # All but the members of these classes.
+}
+numpydoc_show_class_members = False  # autodoc lists them.
+
+# What numpydoc warns of, by the codes in https://numpydoc.readthedocs.io/en/latest/validation.html.
+_DOCSTRING_CHECKS = {
+    *("GL03", "GL05", "GL06", "GL07", "GL08"),  # There is a docstring, with known sections in their order.
+    *("SS01", "SS02", "SS03", "SS06"),  # The summary is a sentence on one line.
+    *("PR01", "PR02", "PR03"),  # The parameters are those of the signature, in its order.
+    *("PR04", "PR07", "PR08", "PR09", "PR10"),  # Each has a type and a sentence.
+    *("RT01", "RT03", "RT04", "RT05"),  # So has the result.
+}
+_HAS_AN_EXAMPLE = "EX01"
 
 _MATHML = "http://www.w3.org/1998/Math/MathML"
 
@@ -92,6 +113,28 @@ def _formula(writer: HTML5Translator, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def _skip_fields(app: Sphinx, kind: str, name: str, member: object, skip: bool, options: object) -> bool:
+    """A field has no entry of its own, because its class lists it under Parameters or Attributes."""
+    return skip or not (callable(member) or isinstance(member, property | cached_property))
+
+
+def _run_numpydoc(
+    app: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]
+) -> None:
+    """Render and validate a docstring. numpydoc's own handler comes later, and leaves the result alone.
+
+    That handler would ask methods for examples too, and no class method or cached function for its Returns.
+    """
+    checks = set(_DOCSTRING_CHECKS)
+    if kind in ("function", "class", "exception"):
+        checks.add(_HAS_AN_EXAMPLE)
+    app.config.numpydoc_validation_checks = checks
+    plain = inspect.unwrap(getattr(member, "__func__", member))
+    mangle_docstrings(app, kind, name, plain, options, lines)
+
+
 def setup(app: Sphinx) -> None:
-    """Formulas become MathML, which browsers draw without fetching anything."""
+    app.connect("autodoc-skip-member", _skip_fields)
+    app.connect("autodoc-process-docstring", _run_numpydoc, priority=400)  # numpydoc's own has 500.
+    # Formulas become MathML, which browsers draw without fetching anything.
     app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))

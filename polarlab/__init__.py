@@ -28,7 +28,6 @@ from polarlab.codes.families import (
 )
 from polarlab.codes.nr import nr, nr_dci, nr_pbch
 from polarlab.codes.precoders import precode
-from polarlab.common.arguments import explain_arguments
 from polarlab.common.statistics import agreement
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder
@@ -60,7 +59,6 @@ __all__ = [
     "refine", "reliability_order", "required_ebn0", "rm", "save_code", "shannon_limit", "simulate",
     "spectrum", "trace_list",
 ]  # fmt: skip
-explain_arguments(globals(), __all__)
 legacy.keep_names()
 
 

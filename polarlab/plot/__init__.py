@@ -1,6 +1,5 @@
 """Functions that draw on the caller's Axes, or on the current ones."""
 
-from polarlab.common.arguments import explain_arguments
 from polarlab.plot.curves import detection, fer
 from polarlab.plot.designs import bounds, front, frozen_set, structure
 from polarlab.plot.lengths import against_length
@@ -18,4 +17,3 @@ __all__ = [
     "save",
     "structure",
 ]
-explain_arguments(globals(), __all__)

@@ -1,8 +1,6 @@
 """Panels made of sliders and plots."""
 
-from polarlab.common.arguments import explain_arguments
 from polarlab.widgets.explorers import BoundsPanel, FrontPanel, SpectrumPanel, StructurePanel
 from polarlab.widgets.workbench import Workbench
 
 __all__ = ["BoundsPanel", "FrontPanel", "SpectrumPanel", "StructurePanel", "Workbench"]
-explain_arguments(globals(), __all__)
