@@ -35,7 +35,8 @@ def inspect(
         return
     facts["info_set"] = str(facts["info_set"]).strip("[]").replace(",", "")
     for key, value in facts.items():
-        print(f"{key:<21}{value:{'.5g' if isinstance(value, float) else ''}}")
+        form = ".5g" if isinstance(value, float) else ""
+        print(f"{key:<21}{value:{form}}")
 
 
 def spectrum(
@@ -99,12 +100,15 @@ def convert(
         most_reliable=most_reliable, variable=variable, bit_reversed=bit_reversed, precoder=precoder,
         seed=seed, keep_rows=keep_rows, right_to_left=right_to_left,
     )  # fmt: skip
-    code = code.systematic() if systematic else code
-    for_output, fixed = describes_itself(source), output.suffix.lower() in (".json", ".mpec", ".pc")
-    if not fixed and kind != "order" and (for_output or output.suffix.lower() in NEED_A_KIND):
-        to = to or kind
-    if to_base is None:
-        to_base = base if for_output and not fixed else None
-    pl.save_code(code, output, kind=to, base=to_base or 0, bit_reversed=bit_reversed and for_output)
+    if systematic:
+        code = code.systematic()
+    flags_are_for_output = describes_itself(source)
+    ending = output.suffix.lower()
+    if ending not in (".json", ".mpec", ".pc"):  # Those formats fix what they hold.
+        if kind != "order" and (flags_are_for_output or ending in NEED_A_KIND):
+            to = to or kind
+        if to_base is None and flags_are_for_output:
+            to_base = base
+    pl.save_code(code, output, kind=to, base=to_base or 0, bit_reversed=bit_reversed and flags_are_for_output)
     told = sys.stdout if output.is_file() else sys.stderr  # The code itself may have gone into a pipe.
     print(f"saved the ({code.length},{code.dimension}) code as {output}", file=told)

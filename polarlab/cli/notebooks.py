@@ -24,9 +24,12 @@ def lab(context: Context, place: Folder = USUAL_FOLDER) -> None:
 
     Options after the folder, such as --no-browser or --port, go to JupyterLab.
     """
-    folder, extras = Path(place), context.args
-    if place.startswith("-"):
-        folder, extras = Path(USUAL_FOLDER), [place, *extras]
+    if place.startswith("-"):  # No folder is named, and this is the first option.
+        folder = Path(USUAL_FOLDER)
+        extras = [place, *context.args]
+    else:
+        folder = Path(place)
+        extras = context.args
     prepare(folder)
     for notebook in NOTEBOOKS.glob("*.ipynb"):
         if not os.path.lexists(folder / notebook.name):
@@ -74,7 +77,8 @@ def figures(
     parameters = {"budget": budget, "folder": str(output.resolve()), "scheduler": scheduler}
     for notebook in notebooks:
         print(f"running {notebook.name}", file=sys.stderr)
-        source, copy = _literal(notebook), _literal(executed / notebook.name)
+        source = _literal(notebook)
+        copy = _literal(executed / notebook.name)
         declared = papermill.inspect_notebook(source, {})
         taken = {name: value for name, value in parameters.items() if name in declared}
         try:

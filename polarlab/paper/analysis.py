@@ -16,7 +16,8 @@ from polarlab.search.methods import front_codes
 from polarlab.search.problem import DesignProblem, list_size_bounds, problem_of
 from polarlab.simulation.insight import list_entropies, trace_list
 
-_TRACED_SIZES, _TRACED_FRAMES = [1 << bits for bits in range(8, 17)], 400
+_TRACED_SIZES = [1 << bits for bits in range(8, 17)]
+_TRACED_FRAMES = 400  # More would narrow the intervals of D_m, at the cost of decoding up to L = 65,536.
 _S_VALUES = 10, 20, 30, 40, 60, 80, 100, 120, 160, 200, 256
 
 
@@ -62,11 +63,11 @@ def d_low_weakness(study: Study) -> Table:
 
 def greedy_optimality(code: Code) -> dict[str, float]:
     """How often Algorithm 1 is as tight as Q* over the frozen bits, and what that costs at the peak."""
-    problem, mask, frozen = problem_of(code), code.info_mask, code.frozen_set
-    greedy, best = (
-        subchannel_entropies(frozen, sets[frozen], problem.entropies)
-        for sets in (greedy_sets(mask), optimal_sets(mask, problem.entropies))
-    )
+    problem = problem_of(code)
+    mask = code.info_mask
+    frozen = code.frozen_set
+    greedy = subchannel_entropies(frozen, greedy_sets(mask)[frozen], problem.entropies)
+    best = subchannel_entropies(frozen, optimal_sets(mask, problem.entropies)[frozen], problem.entropies)
     peaks = [problem.profiles(mask, exact_q).peaks()["d_tight"] for exact_q in (False, True)]
     optimal_share = float(np.mean(greedy <= best + 1e-12))
     return {"optimal_share": optimal_share, "d_tight": peaks[0], "d_tight_with_q_star": peaks[1]}
@@ -98,7 +99,8 @@ def markdown(table: Table) -> str:
 
 def structured(study: Study, size: Size, method: str) -> Table:
     """A front's runs with the S_min and Delta of each set, and whether it satisfies the B-constraint."""
-    rules, runs = Structure(DesignProblem(*size)), study.front(size, method)
+    rules = Structure(DesignProblem(*size))
+    runs = study.front(size, method)
     masks = list(map(profile_mask, runs.profile))
     measures = {"s_min": rules.s_min, "delta": rules.delta, "satisfies_b": rules.satisfies_b}
     return runs.assign(**{name: list(map(measure, masks)) for name, measure in measures.items()})
@@ -133,7 +135,8 @@ def gains(study: Study, figure: int) -> Table:
 
     It is given over 5G and over the best rival where the curves end, and over the best rival at 1e-3.
     """
-    plan, rows = FER_FIGURES[figure], []
+    plan = FER_FIGURES[figure]
+    rows = []
     for size, panel in study.curves(figure).groupby("list_size"):
         depth = target_fer(plan.size[0], size)
         peak = round(study.choice(plan.size, size).d_apx, 2)

@@ -50,7 +50,8 @@ def design_ebn0(entry: tuple[int, ...]) -> float:
 
 def contenders(study: Study, entry: tuple[int, ...]) -> list[Code]:
     """An entry, GenAlgTB's choice for its list size, and 5G's code."""
-    (length, dimension, size), scheduler = entry, study.where["scheduler"]
+    length, dimension, size = entry
+    scheduler = study.where["scheduler"]
 
     def compute() -> Table:
         code = design(
@@ -96,9 +97,12 @@ def curves(study: Study, entries: list[tuple[int, ...]] | None = None) -> Table:
     for entry in entries or catalogue():
         codes = {"catalogue": load_code(entry_name(entry)).renamed(entry_name(entry)), "5G": nr(*entry[:2])}
         if entry in catalogue(LOW_FER):
-            codes["catalogue @1e-6"] = load_code(name := entry_name(entry, LOW_FER)).renamed(name)
+            name = entry_name(entry, LOW_FER)
+            codes["catalogue @1e-6"] = load_code(name).renamed(name)
         length, _, size = entry
-        precision = study.budget.precision * (1 + (size > 32 or length > 512))
+        precision = study.budget.precision
+        if size > 32 or length > 512:  # Their frames are expensive.
+            precision *= 2
         half_steps = first_level(codes["5G"], 0.1) + np.arange(20) / 2  # Long lists take fewer points.
         options = {"ebn0_db": None if size < 256 else half_steps, "guided": is_guided(length, size)}
         for role, code in codes.items():
@@ -141,7 +145,12 @@ def summary(table: Table) -> Table:
         if entry in PUBLIC:
             _, errors, frames = PUBLIC[entry]
             p = agreement(ours.errors, ours.frames, errors, frames)
-            verdict = "tie" if p >= 0.05 else "win" if ours.fer < errors / frames else "loss"
+            if p >= 0.05:
+                verdict = "tie"
+            elif ours.fer < errors / frames:
+                verdict = "win"
+            else:
+                verdict = "loss"
             row |= {"public": _rate(errors, frames), "against public": f"{verdict} (p = {p:.1g})"}
         rows.append(row)
     return pd.DataFrame(rows)
@@ -156,10 +165,13 @@ def low_summary(table: Table) -> Table:
     rows = []
     for ours in table.itertuples():
         _, errors, frames = PUBLIC_LOW[ours.entry]
-        win = binom.sf(errors - 1, frames, ours.fer_high) < 0.05
-        loss = binom.cdf(errors, frames, ours.fer_low) < 0.05
+        if binom.sf(errors - 1, frames, ours.fer_high) < 0.05:
+            verdict = "win"
+        elif binom.cdf(errors, frames, ours.fer_low) < 0.05:
+            verdict = "loss"
+        else:
+            verdict = "tie"
         rates = _with_interval(ours.fer, ours.fer_low, ours.fer_high), _rate(errors, frames)
-        verdict = "win" if win else "loss" if loss else "tie"
         rows.append([ours.entry, ours.ebn0_db, *rates, round(ours.fer * frames / errors, 2), verdict])
     return pd.DataFrame(rows, columns=["code", "Eb/N0", "ours", "public", "ratio", "verdict"])
 
@@ -173,9 +185,11 @@ def reach(curves: Table) -> Table:
     for (length, dimension, _), panel in joined(curves).groupby(["length", "dimension", "list_size"]):
         standard = _needed(panel[panel.role == "5G"])
         for name, curve in panel[panel.role != "5G"].groupby("code"):
-            row, ours = {"code": name}, _needed(curve)
+            row = {"code": name}
+            ours = _needed(curve)
             for power in 3, 6, 9:
-                at, limit = DECADES.index(10.0**-power), ebn0_limit(length, dimension, 10.0**-power)
+                at = DECADES.index(10.0**-power)
+                limit = ebn0_limit(length, dimension, 10.0**-power)
                 row[f"1e-{power}"] = f"{ours[at]:.2f} / {standard[at]:.2f} / {limit:.2f}"
             rows.append(row | {"least gain": (standard - ours).min().round(2)})
     return pd.DataFrame(rows)
@@ -207,7 +221,8 @@ def draw(study: Study, table: Table) -> Figure:
         ax.set_title("({},{}), SCL, L = {}".format(*entry), fontsize="medium")
         label = "" if (place - 1) % 4 else ax.get_ylabel()
         ax.set(ylim=(3e-10, 1), yticks=[1e-9, 1e-6, 1e-3, 1], ylabel=label)
-        legend |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+        handles, labels = ax.get_legend_handles_labels()
+        legend |= dict(zip(labels, handles, strict=True))
     key = figure.add_subplot(rows, 4, len(groups) + 1)
     key.set_axis_off()
     key.legend(legend.values(), legend.keys(), loc="center", frameon=False).set_in_layout(False)

@@ -36,7 +36,8 @@ def same_rate(name: str, errors: int, frames: int, other_errors: int, other_fram
 
 def front(study: Study, size: Size, method: str, thresholds: tuple[float, ...] = (2, 4.5)) -> None:
     """Run a front's first run again at some thresholds, and recompute the bounds of the stored sets."""
-    solver, runs = Solver(DesignProblem(*size), method), study.front(size, method)
+    solver = Solver(DesignProblem(*size), method)
+    runs = study.front(size, method)
     for threshold in thresholds:
         stored = runs[(runs.threshold == threshold) & (runs.run == 0)].iloc[0]
         facts = solver.problem.assess(profile_mask(stored.profile))
@@ -53,7 +54,8 @@ def point(study: Study, code: Code, ebn0_db: float, list_size: int, errors: int 
     holds(f"{name} is in the store", len(whole))
     stored = study.simulate(code, ebn0_db, list_size, errors=errors, seed=seed, progress=False)
     count = partial(study.simulate, code, ebn0_db, list_size, errors=errors, progress=False, scheduler=None)
-    again, fresh = count(seed=seed, store=None), count(seed=_FRESH_SEED, store=None)
+    again = count(seed=seed, store=None)
+    fresh = count(seed=_FRESH_SEED, store=None)
     holds(f"{name} repeats its counts", again.equals(stored))
     same_rate(name, fresh.errors[0], fresh.frames[0], whole.errors[0], whole.frames[0])
 
@@ -62,7 +64,8 @@ def estimated(code: Code, row: pd.Series, errors: int = 40) -> None:
     """Test a stored estimate against a fresh count. It passes if some rate in its interval does."""
     table = simulate(code, row.ebn0_db, int(row.list_size), errors=errors, seed=_FRESH_SEED, progress=False)
     fresh = table.iloc[0]
-    p = binomtest(fresh.errors, fresh.frames, min(max(fresh.fer, row.fer_low), row.fer_high)).pvalue
+    nearest_rate = min(max(fresh.fer, row.fer_low), row.fer_high)
+    p = binomtest(fresh.errors, fresh.frames, nearest_rate).pvalue
     name = f"{code.name}, L = {row.list_size}, {row.ebn0_db:g} dB"
     claim = f"{name}: {fresh.errors}/{fresh.frames} agrees with the estimate {row.fer:.3g} (p = {p:.2g})"
     holds(claim, p > SIGNIFICANCE)
@@ -75,5 +78,6 @@ def curves(study: Study, figure: int) -> None:
         code = rivals[-number] if number else proposed
         curve = study.curve(figure, size, code, run=False)
         point(study, code, curve.ebn0_db[0], size, 60 if size <= 256 else 10)
-        if size <= 128 and (estimates := curve[curve.method == "estimate"]).fer.max() > 1e-4:
+        estimates = curve[curve.method == "estimate"]
+        if size <= 128 and estimates.fer.max() > 1e-4:
             estimated(code, estimates.iloc[0])

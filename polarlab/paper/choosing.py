@@ -23,11 +23,11 @@ from polarlab.estimation.guide import Guide
 from polarlab.search.trellis import TrellisSearch
 from polarlab.tuning.race import Race
 
-# Yao, Fazeli and Vardy's. They leave fewer light words than Arikan's taps, with which the genetic search
-# found no set better than the Reed-Muller profile.
+# Yao, Fazeli and Vardy's. They leave fewer low-weight codewords than Arikan's taps, with which the genetic
+# search found no set better than the Reed-Muller profile.
 TAPS = "0o3211"
 Members = Iterator[tuple[str, Array]]  # What tells each from the others, and its information set.
-_FRAMES = 16_384
+_FRAMES = 16_384  # Of the shortlist's forecast. More would tell closer codes apart, and take longer.
 _TIE = 1.15  # FERs within this factor are about 0.02 dB apart.
 
 
@@ -64,12 +64,13 @@ def bred_pac(
 
     It yields the best set whenever that improves. Systematic encoding changes no word, and so no FER.
     """
-    random, start = np.random.default_rng(seed), pac(length, dimension).info_set
+    random = np.random.default_rng(seed)
+    start = pac(length, dimension).info_set
     weight = 1 << min(int(index).bit_count() for index in start)
     costs: dict[tuple[int, ...], list[int]] = {}
 
     def cost(info_set: tuple[int, ...]) -> list[int]:
-        """The exact counts by rising weight, so that a lighter word outweighs any number of heavier ones."""
+        """The exact counts by rising weight, so that a lower weight decides before any higher one."""
         if info_set not in costs:
             costs[info_set] = exact_counts(pac(length, dimension, TAPS, info_set), weight, False).tolist()
         return costs[info_set]
@@ -82,7 +83,8 @@ def bred_pac(
         info[random.integers(dimension)] = random.choice(frozen)
         return tuple(sorted(map(int, info)))
 
-    parents, best = [tuple(start.tolist())], None
+    parents = [tuple(start.tolist())]
+    best = None
     for generation in range(1, generations + 1):
         children = {child(parents) for _ in range(population)}
         parents = sorted(sorted(children.union(parents)), key=cost)[: population // 3]
@@ -112,17 +114,20 @@ FAMILIES = {
 def shortlist(codes: Sequence[Code]) -> list[int]:
     """The places of the codes that no other beats in both list losses and ML errors, fewest losses first.
 
-    The losses are the forecast's for L = 128, on the same frames. The ML errors are the TSB, with the words
-    of the lightest row's weight counted exactly.
+    The losses are the forecast's for L = 128, on the same frames. The ML errors are the TSB, with the
+    codewords of the lowest row weight counted exactly.
     """
-    guide, sigma = Guide.for_list(codes[0], 128), DesignProblem(codes[0].length, codes[0].dimension).sigma
+    guide = Guide.for_list(codes[0], 128)
+    sigma = DesignProblem(codes[0].length, codes[0].dimension).sigma
     noise = gaussian_noise(random_stream(1), _FRAMES, codes[0].length)
     forecast = Forecast(guide.llrs(1 + np.float32(guide.sigma) * noise))
     losses = [np.minimum(forecast.risks(code.info_mask) / guide.bar, 1).mean() for code in codes]
-    kept, lowest = [], np.inf
+    kept = []
+    lowest = np.inf
     for place in np.argsort(losses, kind="stable").tolist():
-        spectrum, light = log_ensemble_spectrum(codes[place].info_mask), lightest_row(codes[place])
-        spectrum[: light + 1] = counted_spectrum(codes[place], light, 1)[: light + 1]
+        spectrum = log_ensemble_spectrum(codes[place].info_mask)
+        row_weight = lightest_row(codes[place])
+        spectrum[: row_weight + 1] = counted_spectrum(codes[place], row_weight, 1)[: row_weight + 1]
         bound = tangential_sphere_bound(spectrum, sigma)
         if bound < 0.98 * lowest:
             kept.append(place)

@@ -40,13 +40,18 @@ def _one_legend(figure: Figure) -> None:
 
 def list_size(study: Study) -> Figure:
     """Fig. 1: the four bounds beside the simulated D_m, and how that grows as the list doubles."""
-    simulated, margins = analysis.simulated_d(study), analysis.simulated_d_margins(study)
-    figure, longest = plot.new_figure(10, 4), simulated.columns[-1]
+    simulated = analysis.simulated_d(study)
+    margins = analysis.simulated_d_margins(study)
+    longest = simulated.columns[-1]
+    figure = plot.new_figure(10, 4)
     left, right = figure.subplots(1, 2, width_ratios=[2.2, 1])
-    d_m, margin, peak = simulated[longest], margins[longest], simulated[longest].idxmax()
+    d_m = simulated[longest]
+    margin = margins[longest]
+    peak = d_m.idxmax()
     left.plot(d_m, "o", color="black", markersize=2.2, label=f"simulated, L = {longest}")
     left.fill_between(d_m.index, d_m - margin, d_m + margin, color="0.85", label="its 95% interval")
-    plot.bounds(list_size_bounds(code_0()), left).set_title(f"{code_0().name}, at 0.5 dB", fontsize="medium")
+    plot.bounds(list_size_bounds(code_0()), left)
+    left.set_title(f"{code_0().name}, at 0.5 dB", fontsize="medium")
     sizes = simulated.columns.astype(int)
     right.errorbar(sizes, simulated.iloc[peak], margins.iloc[peak], fmt="o-", color="black", ms=4, capsize=2)
     right.set_xscale("log", base=2)
@@ -63,7 +68,8 @@ def _measure(study: Study, name: str, y: str, methods: tuple[str, ...]) -> Figur
         runs = analysis.structured(study, size, method)
         plot.front(runs, ax, y, line=False)
         if y != "iterations":
-            best, (label, colour, marker, _) = front_codes(runs), METHOD_LOOKS[method]
+            best = front_codes(runs)
+            label, colour, marker, _ = METHOD_LOOKS[method]
             bold = "P" if marker == "+" else marker
             ax.plot(best.d_apx, best[y], bold, color=colour, ms=4.5, mew=0, label=f"{label}, on its front")
     _one_legend(figure)
@@ -90,7 +96,8 @@ def structure(study: Study, constraint: str) -> Figure:
     plans = {"S": ("genalg-ts", "fig03_s_structure"), "B": ("genalg-tb", "fig05_b_structure")}
     method, name = plans[constraint]
     best = study.front((512, 256), method).query("threshold == 6").nsmallest(1, "tsb").iloc[0]
-    figure, rules = plot.new_figure(7.5, 4), Structure(DesignProblem(512, 256))
+    figure = plot.new_figure(7.5, 4)
+    rules = Structure(DesignProblem(512, 256))
     plot.structure(rules, profile_mask(best.profile), constraint, figure.add_subplot())
     title = f"The {constraint} structure of {METHOD_LOOKS[method][0]}'s best (512,256) set under $T_D$ = 6"
     figure.suptitle(title, fontsize="medium")
@@ -138,7 +145,8 @@ def labelled_fronts(study: Study) -> Figure:
         chosen: dict[tuple[float, float], list[int]] = {}
         plans = [plan for plan in FER_FIGURES.values() if plan.size == size]
         for list_size in sorted(n for plan in plans for n in plan.list_sizes):
-            chosen.setdefault(tuple(study.choice(size, list_size)[["d_apx", "tsb"]]), []).append(list_size)
+            best = study.choice(size, list_size)
+            chosen.setdefault((best.d_apx, best.tsb), []).append(list_size)
         key = []
         for number, (point, sizes) in enumerate(sorted(chosen.items()), 1):
             symbol = f"{FRONT_SYMBOLS[size]}{number}"
@@ -168,18 +176,26 @@ def draw_choice(ax: Axes, table: Table) -> None:
 
 def choice(study: Study) -> Figure:
     """Fig. 9: the FER along the (128,64) front."""
-    figure, table = plot.new_figure(7.5, 5), study.front_fer()
+    figure = plot.new_figure(7.5, 5)
+    table = study.front_fer()
     draw_choice(figure.add_subplot(title="(128,64): the GenAlgTB front"), table)
     return study.publish("fig09_choice_of_list_size", figure, table)
 
 
 def error_rates(study: Study, number: int) -> Figure:
     """Figs. 10 to 14: a panel for each list size, all on the same axes. A spare cell takes the legend."""
-    plan, table = FER_FIGURES[number], study.curves(number)
+    plan = FER_FIGURES[number]
+    table = study.curves(number)
     count = len(plan.list_sizes)
-    rows, columns = (1, count) if count <= 3 else (math.ceil(count / 4), 4)
-    width = max(4.2 * columns, 10) * (0.85 if rows > 1 else 1)
-    figure = plot.new_figure(width, 4.4 * rows + 1.2 * (rows == 1))
+    rows = math.ceil(count / 4)
+    columns = min(count, 4)
+    width = max(4.2 * columns, 10)
+    height = 4.4 * rows
+    if rows == 1:
+        height += 1.2  # For the legend above the panels.
+    else:
+        width *= 0.85
+    figure = plot.new_figure(width, height)
     cells = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     labels = table.code.str.replace(" ({},{})".format(*plan.size), "")
     shown = table.assign(code=labels.str.replace("proposed .*", "proposed, GenAlgTB", regex=True))

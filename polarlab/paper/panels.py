@@ -42,7 +42,8 @@ class ListSizePanel(CodePanel):
     """
 
     def __init__(self, study: Study, list_size: int = 32) -> None:
-        self.table, self.list_size = study.front_fer(), _list_menu(list_size, list(FIGURE_9_LIST_SIZES))
+        self.table = study.front_fer()
+        self.list_size = _list_menu(list_size, list(FIGURE_9_LIST_SIZES))
         super().__init__(self.list_size)
         self.widget.children += (saver(self.current_code),)
 
@@ -56,8 +57,10 @@ class ListSizePanel(CodePanel):
         summary : str
             A sentence with the lowest FER, and the D_apx at which it lies.
         """
-        curve, figure = self.table[self.table.list_size == self.list_size.value], plot.new_figure(8, 4)
-        draw_choice(ax := figure.add_subplot(), curve)
+        curve = self.table[self.table.list_size == self.list_size.value]
+        figure = plot.new_figure(8, 4)
+        ax = figure.add_subplot()
+        draw_choice(ax, curve)
         lowest = min(self.table.fer_low.min(), self.table.tsb.min())
         ax.set_ylim(lowest / 1.3, 1.3 * self.table.fer_high.max())
         best = curve.nsmallest(1, "fer").iloc[0]
@@ -97,7 +100,8 @@ class FerPanel(Panel):
         self.list_size = _list_menu(list_size, list(self._figure))
         self._finer: dict[int, float] = {}  # How far the button has narrowed each list size's intervals.
         self._stored: dict[tuple[Code, int], Table] = {}
-        names = ["proposed", *(code.name for code in study.contenders(figures[0], min(self._figure))[1:])]
+        _, *rivals = study.contenders(figures[0], min(self._figure))
+        names = ["proposed", *(code.name for code in rivals)]
         self.curves = [
             ui.Checkbox(True, description=name, indent=False, layout={"width": "auto"}) for name in names
         ]
@@ -126,7 +130,8 @@ class FerPanel(Panel):
         self.codes = {code.name: code for code, box in zip(every, self.curves, strict=True) if box.value}
         if not self.codes:
             raise ValueError("tick at least one curve")
-        number, finer = self._figure[size], self._finer.get(size, 1)
+        number = self._figure[size]
+        finer = self._finer.get(size, 1)
         for code in self.codes.values():
             if (code, size) not in self._stored:
                 self._stored[code, size] = self.study.curve(number, size, code, False, finer)
@@ -149,7 +154,8 @@ class FerPanel(Panel):
 
     def _narrow_intervals(self, stop: threading.Event) -> None:
         size = self.list_size.value
-        finer = self._finer[size] = 1.5 * self._finer.get(size, 1)
+        finer = 1.5 * self._finer.get(size, 1)
+        self._finer[size] = finer
         for code in list(self.codes.values()):
             self._stored[code, size] = self.study.curve(self._figure[size], size, code, True, finer, stop)
             self.refresh()

@@ -47,7 +47,7 @@ class FerFigure(NamedTuple):
     first_ebn0_db: float
     rivals: tuple[str, ...]  # Names of codes.
     absent: str  # The paper's rivals at this size whose definitions are not public.
-    families: tuple[str, ...] = ("pac-plus",)  # Of `rivals.FAMILIES`: a member is chosen for each list size.
+    families: tuple[str, ...] = ("pac-plus",)  # Of `choosing.FAMILIES`. Each list size gets a member.
 
 
 def _rivals(size: str, distance: int) -> tuple[str, ...]:
@@ -89,7 +89,11 @@ def choosing_errors(list_size: int) -> int:
 
 def target_fer(length: int, list_size: int) -> float:
     """How deep a curve goes. That is the same at every length."""
-    return 1e-6 if list_size <= 128 else 1e-5 if list_size <= 1024 else 1e-4
+    if list_size <= 128:
+        return 1e-6
+    if list_size <= 1024:
+        return 1e-5
+    return 1e-4
 
 
 # The ensemble columns of Table I as the paper prints them: for each K, the mean count of each weight.

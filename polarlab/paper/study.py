@@ -117,7 +117,8 @@ class Study:
         """Copy what the folder lacks. Once for each release, its stores also gain the shipped results."""
         mark = self.data / f".polarlab-{__version__}"
         for source in filter(Path.is_file, DATA.glob("*")):
-            if not (own := self.data / source.name).exists():
+            own = self.data / source.name
+            if not own.exists():
                 shutil.copyfile(source, own)
             elif own.suffix == ".sqlite" and not mark.exists():
                 with Store(own) as store:
@@ -440,12 +441,21 @@ class Study:
             A row for each point, as from `polarlab.estimate`.
         """
         length = FER_FIGURES[figure].size[0]
-        precision = self.budget.precision * (1 + (list_size > 1024)) / finer
+        precision = self.budget.precision
+        if list_size > 1024:  # Its frames are expensive.
+            precision *= 2
         return self.estimate(
-            codes, list_size, settings.target_fer(length, list_size), precision, ebn0_db=self.levels(figure),
-            guided=settings.is_guided(length, list_size), store=self.store, run=run, stop=stop,
+            codes,
+            list_size,
+            settings.target_fer(length, list_size),
+            precision / finer,
+            ebn0_db=self.levels(figure),
+            guided=settings.is_guided(length, list_size),
+            store=self.store,
+            run=run,
+            stop=stop,
             progress=None if run and not stop else False,
-        )  # fmt: skip
+        )
 
     def extend(self, figure: int, list_size: int, code: Code) -> None:
         """Run one curve of a figure to its target FER, and keep the points in the store.
@@ -474,6 +484,7 @@ class Study:
         pandas.DataFrame
             A row for each code, list size and Eb/N0, as from `polarlab.estimate`.
         """
-        sizes, run = FER_FIGURES[figure].list_sizes, self.budget.extends
+        sizes = FER_FIGURES[figure].list_sizes
+        run = self.budget.extends
         tables = [self.curve(figure, size, self.contenders(figure, size), run) for size in sizes]
         return pd.concat(tables, ignore_index=True)

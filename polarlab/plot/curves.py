@@ -20,7 +20,17 @@ from polarlab.plot.style import GREY, Look, axes, grid, literal, series
 from polarlab.simulation.comparison import joined, parameter_of, sharpest
 from polarlab.simulation.identity import name_with_size, setting_text
 
-_BAND = 0.25  # The opacity of an estimate's interval.
+_BAND_OPACITY = 0.25  # Of an estimate's interval. Curves that cross the band stay visible.
+_CHANNEL_TEXTS = {
+    "awgn": "AWGN",
+    "rayleigh": "Rayleigh fading",
+    "qam16": "16-QAM",
+    "qam64": "64-QAM",
+    "rayleigh-qam16": "16-QAM with Rayleigh fading",
+    "rayleigh-qam64": "64-QAM with Rayleigh fading",
+    "bsc": "BSC",
+    "bec": "BEC",
+}
 # Every redraw asks for the same values again.
 _rcu = lru_cache(maxsize=4096)(rcu)
 cached_meta_converse = lru_cache(maxsize=4096)(meta_converse)
@@ -30,7 +40,8 @@ def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None
     """Counted rates with their intervals. A point without errors is an arrow down from its upper bound."""
     x = np.asarray(x, dtype=float)
     rate, low, high = np.array([points.fer, points.fer_low, points.fer_high], dtype=float)
-    seen, spans = rate > 0, np.nan_to_num([rate - low, high - rate])
+    seen = rate > 0
+    spans = np.nan_to_num([rate - low, high - rate])
     ax.plot(x[seen], rate[seen], label=literal(label), **look)
     bars = partial(ax.errorbar, color=look["color"], elinewidth=0.8)
     bars(x[seen], rate[seen], spans[:, seen], fmt="none", capsize=2)
@@ -41,21 +52,24 @@ def rates(ax: Axes, x: ArrayLike, points: Table, label: str, look: Look) -> None
 
 def curve(ax: Axes, points: Table, label: str, look: Look) -> None:
     """Counts have the curve's marker; estimates are dots in a band, and crosses if a note doubts them."""
-    counts, estimates = points[~points.estimated], points[points.estimated & (points.fer > 0)]
+    estimates = points[points.estimated & (points.fer > 0)]
+    counts = points[~points.estimated]
     counts = counts[["level", "fer", "fer_low", "fer_high"]].sort_values("level")
     rates(ax, counts.level, counts, label, look)
     if estimates.empty:
         return
-    bridge = counts[(counts.level < estimates.level.min()) & (counts.fer > 0)].tail(1)
-    estimates, colour = sharpest(estimates), look["color"]
-    level, rate, low, high = np.vstack([bridge, estimates[bridge.columns]]).astype(float).T
+    last_count = counts[(counts.level < estimates.level.min()) & (counts.fer > 0)].tail(1)
+    estimates = sharpest(estimates)
+    colour = look["color"]
+    level, rate, low, high = np.vstack([last_count, estimates[last_count.columns]]).astype(float).T
     ax.plot(level, rate, **look | {"marker": ""})
-    ax.fill_between(level, np.maximum(low, rate / 100), high, color=colour, alpha=_BAND, linewidth=0)
+    ax.fill_between(level, np.maximum(low, rate / 100), high, color=colour, alpha=_BAND_OPACITY, linewidth=0)
     if len(level) == 1:  # A band needs two points.
-        ax.vlines(level, low, high, color=colour, alpha=_BAND, linewidth=6)
+        ax.vlines(level, low, high, color=colour, alpha=_BAND_OPACITY, linewidth=6)
     notes = estimates.reindex(columns=["note"]).note.astype("string").fillna("")
     sound = notes.str.fullmatch(f"((stopped early|{ROUGHER}[^;]*)(; )?)*").to_numpy(bool)
-    x, y = estimates.level.to_numpy(), estimates.fer.to_numpy()
+    x = estimates.level.to_numpy()
+    y = estimates.fer.to_numpy()
     for part, marker in (sound, "."), (~sound, "x"):
         ax.plot(x[part], y[part], marker, color=colour, markersize=4)
 
@@ -104,13 +118,16 @@ def fer(
     >>> ax.get_legend_handles_labels()[1]
     ['PAC-RM (32,16)', 'normal approximation']
     """
-    ax, table = axes(ax), joined(table)
-    channels, parameter = table.channel.unique().tolist(), parameter_of(table)
-    shared = len({setting_text(*key) for key in zip(table.decoder, table.list_size, strict=True)}) == 1
+    ax = axes(ax)
+    table = joined(table)
+    channels = table.channel.unique().tolist()
+    parameter = parameter_of(table)
+    settings = {setting_text(*key) for key in zip(table.decoder, table.list_size, strict=True)}
+    has_one_setting = len(settings) == 1
     curves = table.groupby([*KEYS, *SIZE], sort=False, dropna=False)
     for number, ((name, decoder, list_size, channel, *size), points) in enumerate(curves):
         own_channel = channel_text(channel) if len(channels) > 1 else ""
-        own_setting = "" if shared else setting_text(decoder, list_size)
+        own_setting = "" if has_one_setting else setting_text(decoder, list_size)
         parts = name_with_size(table, name, *size), own_setting, own_channel
         look = series(order.index(name) if name in order else number)
         curve(ax, points, ", ".join(filter(None, parts)), look)
@@ -123,11 +140,13 @@ def fer(
         bottom, top = ax.get_ylim()
         length, dimension = map(int, sizes.iloc[0])
         limits(ax, length, dimension, shade)
-        ax.set_ylim(bottom / (8 if len(ax.get_legend_handles_labels()[0]) < 5 else 2), min(2 * top, 1))
+        handles, _ = ax.get_legend_handles_labels()
+        room_below = 8 if len(handles) < 5 else 2
+        ax.set_ylim(bottom / room_below, min(2 * top, 1))
     if table.estimated.any():
         ax.plot([], [], ".-", color=GREY, markersize=4, linewidth=1, label="dots in a band: estimated")
     ax.set(xlabel=axis_label(parameter, channels), ylabel="frame error rate", yscale="log")
-    if shared:
+    if has_one_setting:
         ax.set_title(literal(setting_text(table.decoder[0], table.list_size[0])), fontsize="medium")
     if len(table):
         legend(ax)
@@ -140,8 +159,9 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
     left, right = ax.get_xlim()
     stride = 2.0 ** math.floor(math.log2((right - left) / 20))
     levels = (stride * np.arange(math.floor(left / stride), math.ceil(right / stride) + 1)).clip(-30, 60)
-    line, label = (_rcu, "RCU bound") if shade else (normal_approximation, "normal approximation")
-    fers = [line(length, dimension, x) for x in levels]
+    bound = _rcu if shade else normal_approximation
+    label = "RCU bound" if shade else "normal approximation"
+    fers = [bound(length, dimension, x) for x in levels]
     ax.plot(levels, fers, ":", color="black", linewidth=1.2, label=label)
     if shade:
         converse = [max(cached_meta_converse(length, dimension, x), 1e-100) for x in levels]
@@ -177,19 +197,23 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     ['PAC-RM (32,16), L = 4, at 2 dB']
     """
     labels = {"uer": "undetected error rate", "false_alarms": "false alarms"}
-    ax, label = axes(ax), labels[check_choice("y", y, labels)]
+    ax = axes(ax)
+    label = labels[check_choice("y", y, labels)]
     table = joined(table)
     curves = table.groupby(["code", "list_size", "level", "channel", *SIZE], sort=False, dropna=False)
     for number, ((name, list_size, level, channel, *size), points) in enumerate(curves):
         points = points[(points[y] > 0) & (points.fer <= 30 * points.fer.min())]
-        marked, look = points.min_confidence.clip(lower=-6) % 2 == 0, series(number)
+        marked = points.min_confidence.clip(lower=-6) % 2 == 0  # The even thresholds, and -inf for none.
+        look = series(number)
         code = name_with_size(table, name, *size).removesuffix(f" L={list_size}")
-        title = f"{code}, L = {list_size}, at {level:g}{' dB' if points.ebn0_db.notna().any() else ''}"
+        title = f"{code}, L = {list_size}, at {level:g}"
+        if points.ebn0_db.notna().any():
+            title += " dB"
         if table.channel.nunique() > 1:
             title += f", {channel_text(channel)}"
         ax.plot(points.fer, points[y], label=literal(title), markevery=marked.tolist(), **look)
         limits = points[f"{y}_low"], points[f"{y}_high"]
-        ax.fill_between(points.fer, *limits, color=look["color"], alpha=_BAND, linewidth=0)
+        ax.fill_between(points.fer, *limits, color=look["color"], alpha=_BAND_OPACITY, linewidth=0)
         for row in points[marked & (points.fer > 1.05 * points.fer.min())].itertuples():
             place = row.fer, getattr(row, y)
             ax.annotate(f"{row.min_confidence:g}", place, (4, 3), textcoords="offset points", size="x-small")
@@ -201,17 +225,15 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
 
 
 def channel_text(name: str) -> str:
-    known = {"awgn": "AWGN", "rayleigh": "Rayleigh fading", "qam16": "16-QAM", "qam64": "64-QAM"}
-    known |= {
-        "rayleigh-qam16": "16-QAM with Rayleigh fading",
-        "rayleigh-qam64": "64-QAM with Rayleigh fading",
-    }
-    return (known | {"bsc": "BSC", "bec": "BEC"}).get(name, name)
+    return _CHANNEL_TEXTS.get(name, name)
 
 
 def axis_label(parameter: str, channels: list[str]) -> str:
-    if channels in (["bsc"], ["bec"]):
-        return "crossover probability of the BSC" if channels == ["bsc"] else "erasure probability of the BEC"
+    if channels == ["bsc"]:
+        return "crossover probability of the BSC"
+    if channels == ["bec"]:
+        return "erasure probability of the BEC"
     label = "$E_b/N_0$ (dB)" if parameter == "ebn0_db" else "probability"
-    named = len(channels) == 1 and channels != ["awgn"]
-    return f"{label}, {literal(channel_text(channels[0]))}" if named else label
+    if len(channels) == 1 and channels != ["awgn"]:
+        label += f", {literal(channel_text(channels[0]))}"
+    return label

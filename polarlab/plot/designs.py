@@ -54,8 +54,11 @@ def frozen_set(code: Code, ax: Axes | None = None) -> Axes:
     >>> {line.get_label(): line.get_xdata().tolist() for line in ax.lines}
     {'frozen': [0, 1, 2, 4], 'information': [3, 5, 6, 7]}
     """
-    ax, weights, size = axes(ax), index_weights(code.mother_length), 4.5 if code.mother_length <= 256 else 3
-    frozen, info = code.frozen_set, code.info_set
+    ax = axes(ax)
+    weights = index_weights(code.mother_length)
+    size = 4.5 if code.mother_length <= 256 else 3
+    frozen = code.frozen_set
+    info = code.info_set
     ax.plot(frozen, weights[frozen] - 0.15, "|", color=GREY, markersize=size, label="frozen")
     ax.plot(info, weights[info] + 0.15, ".", color=RED, markersize=size + 1, label="information")
     ax.set(xlabel="bit index $m$", ylabel="weight of the index", yticks=range(0, weights.max() + 1, 2))
@@ -128,15 +131,17 @@ def structure(rules: Structure, info_mask: Array, constraint: str = "S", ax: Axe
     """
     ax = axes(ax)
     if check_choice("constraint", constraint, "SB") == "S":
-        kinds = rules.flexible + 2 * rules.always_free
+        kinds = np.select([rules.flexible, rules.always_free], [1, 2])
         labels = ["always frozen", "flexible", "always information", ""]
     else:
-        high = ~info_mask & (np.arange(len(info_mask)) > rules.shape(info_mask).chi[rules.weights])
-        high &= rules.weights >= rules.shape(info_mask).lightest
-        kinds = np.select([rules.swappable(info_mask), info_mask, high], [1, 2, 3])
+        shape = rules.shape(info_mask)
+        above_chi = ~info_mask & (np.arange(len(info_mask)) > shape.chi[rules.weights])
+        above_chi &= rules.weights >= shape.lightest
+        kinds = np.select([rules.swappable(info_mask), info_mask, above_chi], [1, 2, 3])
         labels = ["frozen", "may be swapped", "information", "frozen, above χ"]
     colours = ["#dfeaf6", "#8fce9b", "#d9625e", "#24466e"]  # Each darker than the last, for grey print.
-    shades, widest = ListedColormap(colours), max(map(len, rules.tau))
+    shades = ListedColormap(colours)
+    widest = max(map(len, rules.tau))
     for v, indices in enumerate(rules.tau):
         edges = np.arange(len(indices) + 1) - 0.5
         ax.pcolormesh(edges, [v - 0.4, v + 0.4], kinds[indices][None], cmap=shades, vmin=0, vmax=3)
@@ -178,12 +183,14 @@ def front(runs: Table, ax: Axes | None = None, y: str = "tsb", line: bool = True
     >>> ax.get_xlabel(), ax.get_ylabel()
     ('$D_{apx}$ (bits)', 'TSB of the ensemble')
     """
-    ax, best = axes(ax), front_codes(runs)
+    ax = axes(ax)
+    best = front_codes(runs)
     label, colour, marker, dashes = METHOD_LOOKS[runs.method.iloc[0]]
     hollow = partial(ax.plot, marker=marker, color=colour, fillstyle="none")
     hollow(runs.d_apx, runs[y], linestyle="", markersize=3.5, alpha=0.5, markeredgewidth=0.6)
     if line:
-        steps, width = ("steps-post", 1.3) if y == "tsb" else ("default", 0.7)
+        steps = "steps-post" if y == "tsb" else "default"
+        width = 1.3 if y == "tsb" else 0.7
         ax.plot(best.d_apx, best[y], linestyle=dashes, color=colour, lw=width, drawstyle=steps, zorder=3)
     hollow([], [], linestyle=dashes if line else "", label=label)
     scale = "log" if y in ("tsb", "iterations") else "linear"

@@ -57,7 +57,8 @@ def against_length(table: Table, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     for number, (name, points) in enumerate(drawn.groupby("curve", sort=False)):
         points = points.sort_values("length")
-        x, y = points.length, points[level]
+        x = points.length
+        y = points[level]
         if name == "meta-converse":
             ax.fill_between(x, y.min() - 0.2, y, color="0.88", zorder=0, label="no code (meta-converse)")
         elif name == "RCU bound":

@@ -15,7 +15,10 @@ from matplotlib.typing import LineStyleType
 from polarlab.common.files import write_atomically
 from polarlab.common.types import PathLike
 
-RED, BLUE, GREEN, GREY = "#c1272d", "#0072b2", "#009e73", "#666666"
+RED = "#c1272d"
+BLUE = "#0072b2"
+GREEN = "#009e73"
+GREY = "#666666"
 _COLOURS = [RED, BLUE, GREEN, "#e69f00", "#7b3294", "#56b4e9", "#8c510a", "#cc79a7", "#333333"]
 _MARKERS = "os^Dv<>PXh"
 _LINES: list[LineStyleType] = ["-", "--", "-.", (0, (4, 1, 1, 1, 1, 1))]
@@ -36,8 +39,14 @@ class Look(TypedDict, total=False):
 
 def series(number: int) -> Look:
     """The look of the n-th curve."""
-    look = Look(color=_COLOURS[number % 9], marker=_MARKERS[number % 10], linestyle=_LINES[number % 4])
-    return look | {"markersize": 4.5, "linewidth": 1.2, "markerfacecolor": "white" if number % 2 else None}
+    return Look(
+        color=_COLOURS[number % len(_COLOURS)],
+        marker=_MARKERS[number % len(_MARKERS)],
+        linestyle=_LINES[number % len(_LINES)],
+        markersize=4.5,
+        linewidth=1.2,
+        markerfacecolor="white" if number % 2 else None,
+    )
 
 
 def literal(text: object) -> str:

@@ -17,7 +17,8 @@ _HIGHEST_THRESHOLD = 14  # Of the paper's fronts.
 def _labelled(words: str, term: str, symbol: str = "") -> dict[str, object]:
     """A label that shows the meaning of a term under the pointer."""
     symbol = symbol.replace("_D", '<span class="pl-sub">D</span>')  # ipywidgets drops a <sub>.
-    symbol = symbol and f' <span class="pl-symbol">{symbol}</span>'
+    if symbol:
+        symbol = f' <span class="pl-symbol">{symbol}</span>'
     description = f'<span title="{html.escape(TERMS[term])}">{words}{symbol}</span>'
     return {"description": description, "description_allow_html": True}
 

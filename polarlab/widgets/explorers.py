@@ -47,7 +47,8 @@ class BoundsPanel(Panel):
     """
 
     def __init__(self, code: str = "code-0", lambda_: int = 32, entropy_ebn0_db: float = 0.5) -> None:
-        self.source, self.lambda_ = menu("code", code, _CODES), slider("λ", lambda_, 0, 128)
+        self.source = menu("code", code, _CODES)
+        self.lambda_ = slider("λ", lambda_, 0, 128)
         self.ebn0_db = slider("Eb/N0 (dB)", entropy_ebn0_db, -2, 4, 0.05)
         super().__init__(self.source, self.lambda_, self.ebn0_db)
 
@@ -63,7 +64,8 @@ class BoundsPanel(Panel):
         """
         code = load_code(self.source.value)
         problem = problem_of(code, entropy_ebn0_db=self.ebn0_db.value, lambda_=self.lambda_.value)
-        profiles, figure = problem.profiles(code.info_mask), plot.new_figure(9, 3.8)
+        profiles = problem.profiles(code.info_mask)
+        figure = plot.new_figure(9, 3.8)
         plot.bounds(profiles, figure.add_subplot())
         peaks = ", ".join(f"D{name[1:]} = {peak:.3f}" for name, peak in profiles.peaks().items())
         return figure, f"The peaks for {code.name}: {peaks}."
@@ -106,7 +108,8 @@ class SpectrumPanel(Panel):
     """
 
     def __init__(self, dimension: int = 64, seed: int = 0, ebn0_db: float = 3.5) -> None:
-        self.dimension, self.seed = slider("K", dimension, 16, 112), slider("seed", seed, 0, 50)
+        self.dimension = slider("K", dimension, 16, 112)
+        self.seed = slider("seed", seed, 0, 50)
         self.ebn0_db = slider("Eb/N0 (dB)", ebn0_db, 0, 6, 0.25)
         super().__init__(self.dimension, self.seed, self.ebn0_db)
 
@@ -121,10 +124,12 @@ class SpectrumPanel(Panel):
             Sentences with the error bounds of the code and the ensemble at the chosen Eb/N0.
         """
         mean, own = _random_spectra(self.dimension.value, self.seed.value)
-        figure, level = plot.new_figure(9, 3.8), self.ebn0_db.value
+        level = self.ebn0_db.value
+        figure = plot.new_figure(9, 3.8)
         left, right = figure.subplots(1, 2)
         for number, (found, label) in enumerate([(mean, "ensemble"), (own, "this code, exact")]):
-            weights, counts = list(found.counts), list(found.counts.values())
+            weights = list(found.counts)
+            counts = list(found.counts.values())
             left.semilogy(weights, counts, label=label, **series(number) | {"linestyle": ""})
         for number, (label, bound) in enumerate(_error_bounds(self.dimension.value, self.seed.value).items()):
             right.semilogy(_LEVELS, bound, label=label, **series(number))
@@ -177,8 +182,10 @@ class StructurePanel(Panel):
     """
 
     def __init__(self, threshold: float = 6.0, s: int = 160, b: int = 37, b_next: int = 23) -> None:
-        self.threshold, self.s = slider("T_D", threshold, 0, 14, 0.1), slider("S", s, 0, 256)
-        self.b, self.b_next = slider("B at ℓ", b, 0, 80), slider("B at ℓ + 1", b_next, 0, 80)
+        self.threshold = slider("T_D", threshold, 0, 14, 0.1)
+        self.s = slider("S", s, 0, 256)
+        self.b = slider("B at ℓ", b, 0, 80)
+        self.b_next = slider("B at ℓ + 1", b_next, 0, 80)
         self.problem = DesignProblem(512, 256)
         super().__init__(self.threshold, self.s, self.b, self.b_next)
 
@@ -192,14 +199,17 @@ class StructurePanel(Panel):
         summary : str
             Sentences with the number of bits that each constraint lets change, and each set's TSB.
         """
-        s, b = self.s.value, (self.b.value, self.b_next.value)
-        rules, figure = Structure(self.problem, s, b), plot.new_figure(10, 4, layout=None)
+        s = self.s.value
+        b = self.b.value, self.b_next.value
+        rules = Structure(self.problem, s, b)
+        figure = plot.new_figure(10, 4, layout=None)
         margins = {"left": 0.05, "right": 0.99, "top": 0.86, "bottom": 0.12, "wspace": 0.12}
         panels = figure.subplots(1, 2, gridspec_kw=margins)
         first = _short_run(self.problem, "genalg-ts", self.threshold.value, s=s)
         second = _short_run(self.problem, "genalg-tb", self.threshold.value, b=b)
         plot.structure(rules, first.code.info_mask, "S", panels[0])
-        plot.structure(rules, mask := second.code.info_mask, "B", panels[1])
+        mask = second.code.info_mask
+        plot.structure(rules, mask, "B", panels[1])
         return figure, (
             f"Left: S leaves {rules.flexible.sum()} bits flexible, and a short GenAlgTS run has a TSB of "
             f"{first.tsb:.2e}. Right: B lets at most {rules.n_flex(mask)} bits swap, and GenAlgTB reaches "
@@ -234,7 +244,8 @@ class FrontPanel(CodePanel):
     def __init__(
         self, problem: DesignProblem, fronts: list[Table], threshold: float = 4.0, method: str = "trellis"
     ) -> None:
-        self.problem, self.fronts = problem, fronts
+        self.problem = problem
+        self.fronts = fronts
         self.threshold = slider("T_D", threshold, 0, max(runs.threshold.max() for runs in fronts), 0.1)
         self.lambda_ = slider("λ", problem.lambda_, 0, problem.length)
         self.method = menu("algorithm", method, METHODS)
@@ -252,7 +263,8 @@ class FrontPanel(CodePanel):
             Sentences with the result's D_apx, TSB and number of iterations.
         """
         solver = Solver(self.problem.replace(lambda_=self.lambda_.value), self.method.value)
-        found, figure = solver.run(round(self.threshold.value, 6)), plot.new_figure(10, 3.8, layout=None)
+        found = solver.run(round(self.threshold.value, 6))
+        figure = plot.new_figure(10, 3.8, layout=None)
         margins = {"left": 0.08, "right": 0.99, "top": 0.97, "bottom": 0.14}
         left, right = figure.subplots(1, 2, gridspec_kw=margins)
         for runs in self.fronts:

@@ -48,7 +48,9 @@ def _answer(control: ui.Widget) -> str | int | None:
     if not isinstance(control, ui.Text):
         return control.value
     text = control.value.strip()
-    return int(text) if text.isdecimal() else text or None
+    if text.isdecimal():
+        return int(text)
+    return text or None
 
 
 class Intake:
@@ -98,9 +100,11 @@ class Intake:
                 text, is_warning = self._add_from(self._source(Path(folder)))
             except OpenQuestion as error:
                 self.questions[error.flag].layout.display = None
-                text, is_warning = f"{error.question.split(';')[0]}. Answer above, and press Add.", True
+                text = f"{error.question.split(';')[0]}. Answer above, and press Add."
+                is_warning = True
             except (ValueError, OSError) as error:
-                text, is_warning = f"{str(error).rstrip('.')}.", True
+                text = f"{str(error).rstrip('.')}."
+                is_warning = True
         text = text.replace(folder + os.sep, "")
         for flag, control in self.questions.items():  # The readers' messages name the flags of `convert`.
             text = re.sub(rf"--{flag}\b", f"“{control.description}”", text)
@@ -131,6 +135,8 @@ class Intake:
                 control.layout.display = None
         if not added.is_new:
             done = f"That is the same code as “{added.row.name}”."
+        elif corrects:
+            done = f"Corrected “{added.row.name}”."
         else:
-            done = f"{'Corrected' if corrects else 'Added'} “{added.row.name}”."
+            done = f"Added “{added.row.name}”."
         return " ".join([done, *(sentence(f"warning: {text}") for text in warnings)]), bool(warnings)

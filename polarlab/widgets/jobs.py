@@ -49,7 +49,9 @@ class Background:
     """One piece of work at a time. Nobody would see a traceback from its thread, so `on_error` shows it."""
 
     def __init__(self, on_error: Callable[[Exception], None]) -> None:
-        self.stop, self._thread, self._on_error = threading.Event(), threading.Thread(), on_error
+        self.stop = threading.Event()
+        self._thread = threading.Thread()
+        self._on_error = on_error
         self._error: Exception | None = None
         self._starting = threading.Lock()  # Any thread may start work.
 
@@ -61,8 +63,10 @@ class Background:
         """Abandon any earlier work, and start this. Some front ends show only what `blocking` work does."""
         with self._starting:
             self.stop.set()
-            self.stop, self._error = threading.Event(), None
-            self._thread = thread = threading.Thread(target=self._run, args=[work, self.stop], daemon=True)
+            self.stop = threading.Event()
+            self._error = None
+            thread = threading.Thread(target=self._run, args=[work, self.stop], daemon=True)
+            self._thread = thread
             if not blocking:
                 _THREADS.start(thread, self.stop)
         if blocking:
@@ -91,7 +95,8 @@ class Job(Background):
     """A button that starts the `work`, and one that stops it."""
 
     def __init__(self, description: str, work: Work, blocking: bool = False) -> None:
-        self.note, self._work = ui.HTML(), work
+        self.note = ui.HTML()
+        self._work = work
         super().__init__(partial(say, self.note, problem=True, lines=1))
         self.start_button = button(description, lambda: self.start(blocking=blocking), button_style="primary")
         self.stop_button = button("Stop", lambda: self.stop.set(), disabled=True)
@@ -103,12 +108,14 @@ class Job(Background):
 
     def start(self, work: Work | None = None, blocking: bool = False) -> None:
         if not self.running:
-            self.start_button.disabled, self.stop_button.disabled = True, False
+            self.start_button.disabled = True
+            self.stop_button.disabled = False
             say(self.note, "Running…", lines=1)
             super().start(work or self._work, blocking)
 
     def _run(self, work: Work, stop: threading.Event) -> None:
         super()._run(work, stop)
-        self.start_button.disabled, self.stop_button.disabled = False, True
+        self.start_button.disabled = False
+        self.stop_button.disabled = True
         if not self._error:
             say(self.note, "Stopped. What was found is kept." if stop.is_set() else "", lines=1)

@@ -76,7 +76,8 @@ class Page:
     def lay_out(
         self, actions: list[ui.Widget], intake: Sheet, takeaway: ui.Widget, link: ui.Widget
     ) -> ui.Widget:
-        controls, results = self._controls, self.results
+        controls = self._controls
+        results = self.results
         terms = Sheet("Terms", "Terms", ui.HTML(cards.glossary()).add_class("pl-terms"))
         title = ui.HTML("<h1>polarlab</h1><span>Which polar code is best for your link?</span>")
         your_link = _box(
@@ -118,7 +119,8 @@ class Page:
         """Returns the scene that is shown, if it has the present size."""
         with self.painting:
             model = self._model
-            settings, scene = model.settings, model.last_scene
+            settings = model.settings
+            scene = model.last_scene
             is_current = scene is not None and scene.settings == settings
             remark = self.results.show(scene) if scene else ""
             has_the_size = scene is not None and scene.settings.size == settings.size
@@ -148,7 +150,8 @@ class Page:
             self.design_note.value = cards.note(wording.bounds(scene.design.code, problem))
 
     def _show_status(self, scene: Scene | None, is_current: bool) -> None:
-        model, compiling = self._model, is_compiling()
+        model = self._model
+        compiling = is_compiling()
         if self.failure:
             status = ""
         elif compiling:
@@ -157,11 +160,14 @@ class Page:
             status = "" if model.settings.fault else "Designing…"
         elif model.doing or model.searching:
             status = model.doing or "The curves sharpen after the search."
+        elif scene and model.is_sharp(scene):
+            status = f"Every curve is within about ±{SHARP:.0%}."
         else:
-            status = f"Every curve is within about ±{SHARP:.0%}." if scene and model.is_sharp(scene) else ""
+            status = ""
         self._status.value = cards.note(status)
         if scene is None or (compiling and not model.standings(scene).challengers):
-            verdict, why = ("Compiling the decoders.", _COMPILING) if compiling else ("Starting…", "")
+            verdict = "Compiling the decoders." if compiling else "Starting…"
+            why = _COMPILING if compiling else ""
             self.results.answer.value = cards.answer(Answer("…", "", verdict, why, []))
 
     def _show_footnote(self, remark: str) -> None:
@@ -171,7 +177,8 @@ class Page:
 
     def _show_sizes(self, scene: Scene) -> None:
         """A way back to the other sizes at which the user has codes."""
-        size, saved = scene.settings.size, scene.saved_sizes
+        size = scene.settings.size
+        saved = scene.saved_sizes
         options = (("size…", None), *((f"({n},{k})", (n, k)) for n, k in saved))
         self.shown_size = size if size in saved else None
         if self.sizes.options != options:

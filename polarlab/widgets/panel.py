@@ -35,7 +35,8 @@ class Screen:
     def render(self, figure: Figure) -> bytes:
         """A PNG."""
         figure.set_dpi(DPI)
-        canvas, frames = FigureCanvasAgg(figure), [figure.bbox.bounds, *map(_frame, figure.axes)]
+        canvas = FigureCanvasAgg(figure)
+        frames = [figure.bbox.bounds, *map(_frame, figure.axes)]
         contents = [artist for ax in figure.axes for artist in _contents(ax)]
         if frames == self._frames:
             for ax, place in zip(figure.axes, self._places, strict=True):
@@ -45,7 +46,8 @@ class Screen:
             for artist in contents:
                 artist.set_animated(True)  # So `draw` leaves it out.
             canvas.draw()
-            self._frames, self._places = frames, [ax.get_position() for ax in figure.axes]
+            self._frames = frames
+            self._places = [ax.get_position() for ax in figure.axes]
             self._background = canvas.copy_from_bbox(figure.bbox)
         for artist in contents:
             artist.set_animated(False)
@@ -56,23 +58,28 @@ class Screen:
 
 
 def _frame(ax: Axes) -> object:
-    labels, key = [ax.get_xlabel(), ax.get_ylabel(), ax.get_title()], ax.get_legend()
-    if key and not key.get_frame_on():
-        labels += [text.get_text() for text in key.get_texts()]
+    labels = [ax.get_xlabel(), ax.get_ylabel(), ax.get_title()]
+    legend = ax.get_legend()
+    if legend and not legend.get_frame_on():
+        labels += [text.get_text() for text in legend.get_texts()]
     return ax.get_xlim(), ax.get_ylim(), ax.get_xscale(), ax.get_yscale(), labels
 
 
 def _contents(ax: Axes) -> list[Artist]:
     """A legend without a frame covers no line, and so stays with the axes."""
-    keys = [key] if (key := ax.get_legend()) and key.get_frame_on() else []
-    return sorted([*ax.collections, *ax.patches, *ax.lines, *ax.texts, *keys], key=Artist.get_zorder)
+    artists = [*ax.collections, *ax.patches, *ax.lines, *ax.texts]
+    legend = ax.get_legend()
+    if legend and legend.get_frame_on():
+        artists.append(legend)
+    return sorted(artists, key=Artist.get_zorder)
 
 
 def slider(
     description: str, value: float, low: float, high: float, step: float = 1, width: int = 440
 ) -> ui.Widget:
     """A slider whose range stretches to hold the value."""
-    kind, shown = (ui.IntSlider, "d") if isinstance(step, int) else (ui.FloatSlider, ".2f")
+    kind = ui.IntSlider if isinstance(step, int) else ui.FloatSlider
+    shown = "d" if isinstance(step, int) else ".2f"
     limits = {"min": min(low, value), "max": max(high, value), "step": step}
     layout = {"width": f"{width}px"}
     return kind(value, **limits, description=description, readout_format=shown, layout=layout)
@@ -95,7 +102,9 @@ def row(*widgets: ui.Widget) -> ui.Widget:
 
 
 def say(label: ui.HTML, text: object, problem: bool = False, lines: int = 2) -> None:
-    style = f"line-height:1.4;min-height:{1.4 * lines:g}em;" + "color:#c1272d" * problem
+    style = f"line-height:1.4;min-height:{1.4 * lines:g}em;"
+    if problem:
+        style += "color:#c1272d"
     label.value = f'<div style="{style}">{html.escape(str(text))}</div>'
 
 
@@ -103,16 +112,20 @@ def show(image: ui.Image, figure: Figure, screen: Screen | None = None) -> None:
     """Swap the picture in one step, in a box of fixed size, so that nothing flickers or jumps."""
     width, height = figure.get_size_inches() * DPI
     image.value = (screen or Screen()).render(figure)
-    image.layout.width, image.layout.height = f"{width:.0f}px", f"{height:.0f}px"
+    image.layout.width = f"{width:.0f}px"
+    image.layout.height = f"{height:.0f}px"
 
 
 class Panel:
     """A subclass passes its controls and defines `draw`, which raises `ValueError` for a bad setting."""
 
     def __init__(self, *controls: ui.Widget) -> None:
-        self.picture, self.text = ui.Image(format="png", layout={"object_fit": "contain"}), ui.HTML()
+        self.picture = ui.Image(format="png", layout={"object_fit": "contain"})
+        self.text = ui.HTML()
         self.widget = ui.VBox([row(*controls), self.text, self.picture])
-        self.valid, self._due, self._screen = True, False, Screen()
+        self.valid = True
+        self._due = False
+        self._screen = Screen()
         self._redraw()  # A bad starting value is the caller's mistake, and raises.
         for control in controls:
             control.observe(self._changed, "value")
@@ -187,7 +200,8 @@ def new_path(path: Path) -> Path:
 
 def saver(current: Callable[[], Code]) -> ui.Widget:
     """A file name and a button that saves a code there, never over another file."""
-    name, note = ui.Text("code.json", description="file"), ui.HTML()
+    name = ui.Text("code.json", description="file")
+    note = ui.HTML()
 
     def save() -> None:
         try:

@@ -7,7 +7,11 @@ from polarlab.workbench import cards, pictures, wording
 from polarlab.workbench.model import Model, Scene
 from polarlab.workbench.standings import Standings
 
-TABS = LIST_SIZE, FROZEN_SET, WEIGHTS, LOSSES = "List size", "Frozen set", "Weights", "List losses"
+LIST_SIZE = "List size"
+FROZEN_SET = "Frozen set"
+WEIGHTS = "Weights"
+LOSSES = "List losses"
+TABS = LIST_SIZE, FROZEN_SET, WEIGHTS, LOSSES
 
 
 class Results:
@@ -27,7 +31,8 @@ class Results:
     def show(self, scene: Scene) -> str:
         """Draw everything, and return a remark on the chosen row. Only changes go to the browser."""
         model = self._model
-        chosen, standings = model.chosen(scene), model.standings(scene)
+        chosen = model.chosen(scene)
+        standings = model.standings(scene)
         self.tabs.children[TABS.index(self.tab)].value = self._side_picture(scene, standings)
         self.answer.value = cards.answer(wording.answer(standings))
         self.curves.value = pictures.error_rates(standings, chosen, model.comparison.floors.get(chosen.code))
@@ -39,7 +44,8 @@ class Results:
         return f"{chosen.remark} {wording.advice(standings.of(chosen), standings.question)}".strip()
 
     def _side_picture(self, scene: Scene, standings: Standings) -> str:
-        chosen, comparison = self._model.chosen(scene), self._model.comparison
+        chosen = self._model.chosen(scene)
+        comparison = self._model.comparison
         if self.tab == LIST_SIZE:
             return pictures.list_size(
                 chosen, pictures.problem_of_row(chosen, scene), scene.settings.list_size

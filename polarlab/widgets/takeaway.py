@@ -77,4 +77,6 @@ class Takeaway:
             return downloads.code_file(model, scene, model.chosen(scene), self.form.value, stop)
         if what == "script":
             return downloads.script_file(model, scene, stop)
-        return (downloads.figure_file if what == "figure" else downloads.table_file)(model, scene)
+        if what == "figure":
+            return downloads.figure_file(model, scene)
+        return downloads.table_file(model, scene)

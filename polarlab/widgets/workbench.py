@@ -126,15 +126,25 @@ class Workbench(EarlierNames):
 
     def _make_widgets(self) -> None:
         model = self.model
-        self._controls = controls = Controls(model.settings, self._change)
-        self.length, self.dimension, self.list_size = controls.length, controls.dimension, controls.list_size
-        self.target_fer, self.channel, self.detect = controls.target_fer, controls.channel, controls.detect
-        self.threshold, self.lambda_ = controls.threshold, controls.lambda_
+        controls = Controls(model.settings, self._change)
+        self._controls = controls
+        self.length = controls.length
+        self.dimension = controls.dimension
+        self.list_size = controls.list_size
+        self.target_fer = controls.target_fer
+        self.channel = controls.channel
+        self.detect = controls.detect
+        self.threshold = controls.threshold
+        self.lambda_ = controls.lambda_
 
-        self._page = page = Page(model, controls)
+        page = Page(model, controls)
+        self._page = page
         # Programs know these widgets by these names. `row.index` is the chosen row of the table.
-        self.keep, self.remove, self.text = page.keep, page.remove, page.design_note
-        self.row, self.tabs = page.results.table, page.results.tabs
+        self.keep = page.keep
+        self.remove = page.remove
+        self.text = page.design_note
+        self.row = page.results.table
+        self.tabs = page.results.tabs
         self.keep.on_click(lambda _: self._keep())
         page.undo.on_click(lambda _: self._undo())
         self.remove.on_click(lambda _: self._remove())
@@ -148,8 +158,10 @@ class Workbench(EarlierNames):
         self.search = Job("Find the best code", self._search, self._blocking)
         self.intake = Intake(self._add)
         self.downloads = Takeaway(model, self._link.download, self._say, blocking=not self._live)
-        actions = [self.search.start_button]
-        actions.append(button("Compute the curves", self.wait) if self._blocking else self.search.stop_button)
+        if self._blocking:
+            actions = [self.search.start_button, button("Compute the curves", self.wait)]
+        else:
+            actions = [self.search.start_button, self.search.stop_button]
         intake = Sheet("Add by name or file…", "Add a code", self.intake.widget, self.intake.name)
         self.widget = page.lay_out(actions, intake, self.downloads.widget, self._link)
 
@@ -220,7 +232,8 @@ class Workbench(EarlierNames):
         """A tab's own settings come before those that another tab saved later."""
         self._page.send_again(self.widget)
         if self._resumes and not self._was_shown:
-            self._was_shown = self._saves_settings = True
+            self._was_shown = True
+            self._saves_settings = True
             with suppress(ValueError):
                 if (own := Settings.from_json(memory)) != self.model.settings:
                     self.model.resume(own)
@@ -319,9 +332,12 @@ class Workbench(EarlierNames):
             If the settings give none.
         """
         fault = self.model.settings.fault
-        if not fault and (design := (scene := self.model.scene()).design):
-            return design.code
-        raise ValueError(f"these settings give no code: {fault or scene.no_design}")
+        if not fault:
+            scene = self.model.scene()
+            if scene.design:
+                return scene.design.code
+            fault = scene.no_design
+        raise ValueError(f"these settings give no code: {fault}")
 
     @property
     def code(self) -> Code:
@@ -375,7 +391,9 @@ class Workbench(EarlierNames):
         pandas.DataFrame
             The counts, as from `polarlab.simulate`. They are also left in `table`.
         """
-        code, question, comparison = self.current_code(), self.model.settings.question, self.model.comparison
+        code = self.current_code()
+        question = self.model.settings.question
+        comparison = self.model.comparison
         levels = question.levels(code)
         if question.channel == "awgn":
             stride = 0.25 if code.length >= 256 else 0.5

@@ -89,9 +89,11 @@ def table(standings: Standings) -> str:
 
 def _cells(standing: Standing, standings: Standings) -> dict[str, str]:
     """The HTML of a row's cells, by the titles of their columns."""
-    question, result = standings.question, standing.result
+    question = standings.question
+    result = standing.result
     missing = "–" if result.final else "…"
-    level, gap_db = standing.needed.middle, standing.gap_db
+    level = standing.needed.middle
+    gap_db = standing.gap_db
     level_title = f"{'Eb/N0' if question.in_db else 'Probability'} for {scientific(question.target_fer)}"
     cells = {
         level_title: missing if math.isnan(level) else wording.level_text(level, question),
@@ -109,7 +111,8 @@ def _cells(standing: Standing, standings: Standings) -> dict[str, str]:
 
 
 def _gain(standing: Standing, standings: Standings) -> str:
-    question, gain = standings.question, standing.gain
+    question = standings.question
+    gain = standing.gain
     if standing.row.kind == RIVAL:
         return "–"
     if math.isnan(gain.middle):

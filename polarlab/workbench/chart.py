@@ -14,7 +14,10 @@ from numpy.typing import ArrayLike
 
 from polarlab.common.types import Array
 
-MUTED, FAINT, SHADE = "var(--pl-muted)", "var(--pl-faint)", "var(--pl-shade)"  # The page's CSS sets them.
+# The page's CSS sets these colours.
+MUTED = "var(--pl-muted)"
+FAINT = "var(--pl-faint)"
+SHADE = "var(--pl-shade)"
 _SUBSCRIPTS = {"T_D": "T<sub>D</sub>", "D_apx": "D<sub>apx</sub>", "D_m": "D<sub>m</sub>"}
 _SUBSCRIPTS |= {f"D_{name}": f"D<sub>{name}</sub>" for name in ("low", "tight", "up")}
 
@@ -40,9 +43,11 @@ class Axis(NamedTuple):
 
     def percent(self, values: ArrayLike) -> Array:
         """How far along the axis each value lies."""
-        ends, values = np.array([self.low, self.high]), np.asarray(values, dtype=float)
+        ends = np.array([self.low, self.high])
+        values = np.asarray(values, dtype=float)
         if self.log:
-            ends, values = np.log(ends), np.log(np.maximum(values, 1e-300))
+            ends = np.log(ends)
+            values = np.log(np.maximum(values, 1e-300))
         return 100 * (values - ends[0]) / (ends[1] - ends[0])
 
     def holds(self, value: float) -> bool:
@@ -51,8 +56,10 @@ class Axis(NamedTuple):
     def ticks(self) -> list[tuple[float, str]]:
         """Round values, each with its HTML."""
         if self.log:
-            top, bottom = math.floor(math.log10(self.high)), math.ceil(math.log10(self.low) - 1e-9)
-            powers = range(top, bottom - 1, -1 - (top - bottom) // 8)
+            top = math.floor(math.log10(self.high))
+            bottom = math.ceil(math.log10(self.low) - 1e-9)
+            stride = 1 + (top - bottom) // 8  # At most 8 ticks.
+            powers = range(top, bottom - 1, -stride)
             return [(10.0**power, f"10<sup>{power}</sup>".replace("-", "−")) for power in powers]
         values = MaxNLocator(6, steps=[1, 2, 5, 10], integer=self.whole).tick_values(self.low, self.high)
         return [
@@ -120,7 +127,8 @@ class Chart:
 
     def html(self, description: str) -> str:
         """The `description` is for those who cannot see the chart."""
-        grid, labels = [], []
+        grid = []
+        labels = []
         for value, label in self.x.ticks():
             left = self.x.percent(value)
             grid.append(f"M{left:.2f} 0V100")

@@ -52,7 +52,8 @@ class Download(NamedTuple):
 
 def code_file(model: Model, scene: Scene, row: Row, form: Format, stop: Stop) -> Download:
     """With detection, the code carries the threshold that the table shows."""
-    code, aim = row.code, scene.settings.question.aim
+    code = row.code
+    aim = scene.settings.question.aim
     if aim.detect:
         model.comparison.find_threshold(code, aim, stop)
         if (threshold := model.comparison.threshold(code, aim)) is not None:
@@ -87,11 +88,13 @@ def _if_rough(standings: Standings) -> str:
 
 def curves_figure(standings: Standings) -> Figure:
     """The page's curves for print, with markers that survive grey, and on AWGN the limits."""
-    question, code = standings.question, standings.rival.row.code
+    question = standings.question
+    code = standings.rival.row.code
     figure = plot.new_figure()
     ax = figure.add_subplot(yscale="log")
     for number, standing in enumerate(standings.in_page_order):
-        row, points = standing.row, standing.result.curve
+        row = standing.row
+        points = standing.result.curve
         if points is not None:
             curve(ax, joined(points), row.name, series(number) | Look(color=row.colour))
     if question.channel == "awgn" and ax.lines:
@@ -102,7 +105,9 @@ def curves_figure(standings: Standings) -> Figure:
         xlabel=wording.level_title(question), ylabel="frame error rate", ylim=(question.target_fer / 30, 1)
     )
     title = f"N = {code.length}, K = {code.dimension}, L = {question.list_size}"
-    ax.set_title(title + (", with error detection" if question.detect else ""), fontsize="medium")
+    if question.detect:
+        title += ", with error detection"
+    ax.set_title(title, fontsize="medium")
     if ax.lines:
         ax.legend(fontsize="small", loc="best")
     grid(ax)
@@ -112,13 +117,21 @@ def curves_figure(standings: Standings) -> Figure:
 
 def _draw_the_gain(ax: Axes, standings: Standings) -> None:
     """An arrow at the target, with its figure on the side where no curve lies."""
-    question, best = standings.question, standings.challengers[0]
+    question = standings.question
+    best = standings.challengers[0]
     target = question.target_fer
     left, right = sorted([best.needed.middle, standings.rival.needed.middle])
     ax.annotate(
         "", (left, target), (right, target), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0}
     )
-    end, points_away, side = (left, -4, "right") if question.in_db else (right, 4, "left")
+    if question.in_db:
+        end = left
+        points_away = -4
+        side = "right"
+    else:
+        end = right
+        points_away = 4
+        side = "left"
     gain = wording.gain_figure(best, question)
     ax.annotate(gain, (end, target), (points_away, -3), textcoords="offset points", ha=side, va="top")
 
@@ -126,7 +139,8 @@ def _draw_the_gain(ax: Axes, standings: Standings) -> None:
 def script_file(model: Model, scene: Scene, stop: Stop) -> Download:
     """It needs no other file: a code that no call can make is written into it."""
     question = scene.settings.question
-    codes, calls = [], []
+    codes = []
+    calls = []
     for number, row in enumerate(scene.rows, 1):
         model.comparison.find_threshold(row.code, question.aim, stop)
         source = row.source or f"read_code({_one_line(row.code)!r})"
@@ -155,11 +169,13 @@ def _one_line(code: Code) -> str:
 
 def _file_name(title: str, scene: Scene, ending: str) -> str:
     """Its hyphens also keep any import from finding a script by this name."""
-    words = re.findall(
-        r"[a-z0-9]+", title.lower().replace("'", "").replace("t_d", "td").replace("λ", "lambda")
-    )
-    stem, size = "-".join(words[:12])[:100], "{}-{}".format(*scene.settings.size)
-    return (stem if size in stem else f"{stem}-{size}".lstrip("-")) + ending
+    plain_title = title.lower().replace("'", "").replace("t_d", "td").replace("λ", "lambda")
+    words = re.findall(r"[a-z0-9]+", plain_title)
+    stem = "-".join(words[:12])[:100]
+    size = "{}-{}".format(*scene.settings.size)
+    if size not in stem:
+        stem = f"{stem}-{size}".lstrip("-")
+    return stem + ending
 
 
 _OPENING = "import polarlab as pl\n"

@@ -84,7 +84,8 @@ class Model:
         if new.question.counted:
             new = replace(new, target_fer=max(new.target_fer, LOWEST_FER))
         if new.size != old.size:
-            new = new if "lambda_" in changes else replace(new, lambda_=None)
+            if "lambda_" not in changes:
+                new = replace(new, lambda_=None)
             self._chosen_key = None
         elif (new.threshold, new.lambda_) != (old.threshold, old.lambda_):
             self._chosen_key = SLIDERS
@@ -92,12 +93,14 @@ class Model:
 
     def resume(self, settings: Settings | None = None) -> None:
         """Go back to those settings, or else to the last that were saved after the same start."""
-        if settings := settings or self.saved.last_settings(self.start):
+        settings = settings or self.saved.last_settings(self.start)
+        if settings:
             self.change(**vars(settings))
             self._chosen_key = None
 
     def save_settings(self) -> None:
-        if not (settings := self.settings).fault:
+        settings = self.settings
+        if not settings.fault:
             self.saved.put_settings(self.start, settings)
 
     def scene(self) -> Scene:
@@ -109,7 +112,8 @@ class Model:
                 scene = self._make_scene(settings)
                 if self.settings.size == size:
                     self.last_scene = scene
-                    self.last_design = scene.design.code if scene.design else self.last_design
+                    if scene.design:
+                        self.last_design = scene.design.code
                 return scene
         return self.scene()
 
@@ -134,7 +138,8 @@ class Model:
 
     def has_news(self) -> bool:
         """Whether another page has saved or removed a code since the last scene was made."""
-        if (scene := self.last_scene) is None or scene.settings != self.settings:
+        scene = self.last_scene
+        if scene is None or scene.settings != self.settings:
             return False
         shown = [row for row in scene.rows if row.kind != SLIDERS]
         return shown != self._other_rows(scene.settings) or scene.saved_sizes != self.saved.sizes()
@@ -177,7 +182,8 @@ class Model:
 
     def _save(self, code: Code, kind: str) -> Row:
         key = new_key(code)
-        self.saved.put(SavedCode(key, code, kind, free_colour(kind, self.saved.codes(self.settings.size))))
+        colour = free_colour(kind, self.saved.codes(self.settings.size))
+        self.saved.put(SavedCode(key, code, kind, colour))
         self.choose(key)
         return next(row for row in self._other_rows(self.settings) if row.key == key)
 
@@ -210,7 +216,8 @@ class Model:
 
     def find(self, seconds: float, stop: Stop, on_news: Callable[[], None] = lambda: None) -> None:
         """Search for the best code, which needs no sliders. Each better code is saved as it comes."""
-        settings, key = self.settings, None
+        settings = self.settings
+        key = None
         if settings.fault:
             raise ValueError(settings.fault)
 
@@ -219,7 +226,8 @@ class Model:
             twin = next((r for r in self._other_rows(settings) if r.code == code and r.key != key), None)
             if code is not None and twin is None:
                 if key is None:
-                    key = self._search_key = new_key(code)
+                    key = new_key(code)
+                    self._search_key = key
                     self.choose(key)
                 self.saved.put(SavedCode(key, code, SEARCHED, colour, settings.question.aim, remark))
             elif key is not None:  # The code that it had is beaten by one that has a row already.
@@ -255,7 +263,9 @@ class Model:
             begin("")
 
     def _measure(self, scene: Scene, stop: Stop, begin: Callable[[str], None]) -> None:
-        comparison, question, chosen = self.comparison, scene.settings.question, self.chosen(scene)
+        comparison = self.comparison
+        question = scene.settings.question
+        chosen = self.chosen(scene)
         rows = [scene.rival, chosen]
         searching = self.searching  # Then the search should have the cores.
         if not searching:

@@ -43,13 +43,15 @@ def error_rates(standings: Standings, chosen: Row, floor: Floor | None) -> str:
         left, right = sorted([best.needed.middle, standings.rival.needed.middle])
         chart.arrow(left, right, question.target_fer)
         # No curve lies beyond the best one.
-        place, style = (left, "pl-gain pl-leftward") if question.in_db else (right, "pl-gain")
+        place = left if question.in_db else right
+        style = "pl-gain pl-leftward" if question.in_db else "pl-gain"
         chart.text(place, question.target_fer, wording.gain_figure(best, question), style)
     return chart.html("The frame error rate of each code. The table below has the results.")
 
 
 def _level_axis(standings: Standings) -> Axis:
-    question, code = standings.question, standings.rival.row.code
+    question = standings.question
+    code = standings.rival.row.code
     levels = [point.level for standing in standings.all for point in standing.result.points]
     levels += [standing.needed.middle for standing in standings.all if math.isfinite(standing.needed.middle)]
     title = wording.level_title(question)
@@ -64,7 +66,8 @@ def _level_axis(standings: Standings) -> Axis:
 
 
 def _shade_the_impossible(chart: Chart, row: Row) -> None:
-    levels, fers = [chart.x.low], [cached_meta_converse(row.code.length, row.code.dimension, chart.x.low)]
+    levels = [chart.x.low]
+    fers = [cached_meta_converse(row.code.length, row.code.dimension, chart.x.low)]
     while fers[-1] > chart.y.low and levels[-1] < chart.x.high:
         levels.append(levels[-1] + 0.125)
         fers.append(cached_meta_converse(row.code.length, row.code.dimension, levels[-1]))
@@ -74,7 +77,8 @@ def _shade_the_impossible(chart: Chart, row: Row) -> None:
 
 
 def _curve(chart: Chart, standing: Standing, standings: Standings, bold: bool) -> None:
-    row, points = standing.row, standing.result.points
+    row = standing.row
+    points = standing.result.points
     levels, fers, lows, highs, _ = np.array(points, dtype=float).reshape(-1, 5).T
     chart.line(levels, fers, row.colour, row.name, width=2.75 if bold else 1.5)
     chart.bars(levels, lows, highs, row.colour)
@@ -104,7 +108,8 @@ def _problem_of(row: Row, lambda_: int | None) -> DesignProblem:
 def list_size(row: Row, problem: DesignProblem, paths: int) -> str:
     """The bounds on D_m beside log2 of the `paths`, which is what the list can hold."""
     profiles = problem.profiles(row.code.info_mask)
-    list_bits, peak = math.log2(paths), profiles.d_apx.max()
+    list_bits = math.log2(paths)
+    peak = profiles.d_apx.max()
     threshold = row.code.provenance["threshold"] if row.kind in (SLIDERS, KEPT) else 0
     top = 2 * math.ceil(0.55 * max(list_bits, peak, threshold, 1))
     chart = Chart(_bit_axis(row), Axis("D_m (bits)", 0, top))
@@ -127,7 +132,8 @@ def frozen_set(row: Row) -> str:
     weights = index_weights(code.mother_length)
     chart = Chart(_bit_axis(row), Axis("weight of the index", -0.5, weights.max() + 0.5, whole=True))
     width = 2 if code.mother_length <= 128 else 1
-    frozen, info = code.frozen_set, code.info_set
+    frozen = code.frozen_set
+    info = code.info_set
     chart.bars(frozen + 0.5, weights[frozen] - 0.3, weights[frozen], FAINT, "frozen", width)
     chart.bars(info + 0.5, weights[info], weights[info] + 0.3, row.colour, "information", width)
     caption = f"{len(code.frozen_expressions)} of its {len(frozen)} frozen bits are sums of earlier bits."
@@ -135,12 +141,12 @@ def frozen_set(row: Row) -> str:
 
 
 def weights(standings: Standings, row: Row, floors: dict[Code, Floor]) -> str:
-    """The lightest words of a code and of the rival. Where none are counted, the ensemble's mean."""
+    """The low-weight codewords of a code and of the rival. Where none are counted, the ensemble's mean."""
     rival = standings.rival.row
     shown = [each for each in dict.fromkeys([row, rival]) if each.code in floors]
     if row not in shown:
         return _waiting("Listing the lightest words…")
-    words = [(each, *word) for each in shown for word in _light_words(floors[each.code])]
+    words = [(each, *word) for each in shown for word in _low_weight_counts(floors[each.code])]
     all_weights = [weight for _, weight, _, _ in words] or [standings.of(row).distance.weight]
     most = max((count for _, _, count, _ in words), default=1)
     x = Axis("weight", min(all_weights) - 1, max(all_weights) + 1, whole=True)
@@ -157,7 +163,7 @@ def weights(standings: Standings, row: Row, floors: dict[Code, Floor]) -> str:
     return _captioned(chart, row, caption)
 
 
-def _light_words(floor: Floor) -> list[tuple[int, float, bool]]:
+def _low_weight_counts(floor: Floor) -> list[tuple[int, float, bool]]:
     """Each weight, its number of words, and whether that was counted."""
     if floor.samples:
         return [(sample.weight, sample.total, True) for sample in floor.samples]

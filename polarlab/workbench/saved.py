@@ -20,7 +20,10 @@ from polarlab.files.native import from_fields, parse_json, write_json
 from polarlab.files.text import decode, read_bytes
 from polarlab.workbench.settings import Aim, Settings, Size
 
-SEARCHED, KEPT, ADDED = KINDS = "searched", "kept", "added"
+SEARCHED = "searched"
+KEPT = "kept"
+ADDED = "added"
+KINDS = SEARCHED, KEPT, ADDED
 _KEY = re.compile(r"(\d+)-(\d+)-\d+-[0-9a-f]+")  # The length, the dimension, the time, and random digits.
 
 
@@ -82,7 +85,10 @@ class SavedWork:
         """Move a code's file into the folder `removed`, from which the user can move it back."""
         with self._lock:
             self._unwritten.pop(key, None)
-            if not self.folder or not (path := self.folder / f"{key}.json").exists():
+            if not self.folder:
+                return
+            path = self.folder / f"{key}.json"
+            if not path.exists():
                 return
             try:
                 (self.folder / "removed").mkdir(exist_ok=True)
@@ -94,7 +100,10 @@ class SavedWork:
 
     def last_settings(self, start: Settings) -> Settings | None:
         """Where the user left the last workbench that began with the settings `start`."""
-        if not self.folder or not (path := self.folder / _settings_name(start)).exists():
+        if not self.folder:
+            return None
+        path = self.folder / _settings_name(start)
+        if not path.exists():
             return None
         try:
             return Settings.from_json(decode(read_bytes(path), fallback=None))

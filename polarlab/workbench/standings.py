@@ -67,7 +67,9 @@ class Standings(NamedTuple):
         return pd.DataFrame([self._line(standing) for standing in self.all])
 
     def _line(self, standing: Standing) -> dict[str, object]:
-        question, result, distance = self.question, standing.result, standing.distance
+        question = self.question
+        result = standing.result
+        distance = standing.distance
         line: dict[str, object] = {
             "code": standing.row.code.name,
             "list_size": question.list_size,

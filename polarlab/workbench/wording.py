@@ -30,16 +30,19 @@ class Answer(NamedTuple):
 
 def answer(standings: Standings) -> Answer:
     """Which code is best, what it needs and gains, and whether that is like for like."""
-    question, rival = standings.question, standings.rival
+    question = standings.question
+    rival = standings.rival
     target = f"an FER of {scientific(question.target_fer)}"
     if not standings.challengers:
         return _no_answer(standings, target)
     ours, *others = standings.challengers
     others = [other for other in others if other.row.code != ours.row.code]
     if ours.gain.middle < 0:
-        best, second = rival, ours
+        best = rival
+        second = ours
     else:
-        best, second = ours, others[0] if others and others[0].gain.middle > 0 else rival
+        best = ours
+        second = others[0] if others and others[0].gain.middle > 0 else rival
     margin = lead(best.needed, second.needed, question)
     remarks = _detection_remarks(best, standings)
     if question.detect and standings.rival_is_5g and _higher_rates(best, rival):
@@ -60,9 +63,9 @@ def answer(standings: Standings) -> Answer:
     if question.channel != "awgn":
         made = "Designs and thresholds" if question.detect else "Designs"
         remarks.append(Remark(f"{made} are made for AWGN, not for {channel_text(question.channel)}.", False))
-    caption = (
-        f"{'' if question.in_db else 'in p '}over {rival_name(standings)}, {_gain_range(ours.gain, question)}"
-    )
+    caption = f"over {rival_name(standings)}, {_gain_range(ours.gain, question)}"
+    if not question.in_db:
+        caption = f"in p {caption}"
     return Answer(gain_figure(ours, question), caption, verdict, sentence, remarks)
 
 
@@ -134,9 +137,8 @@ def detection_remark(ours: Standing, theirs: Standing) -> Remark:
 
 
 def _against(ours: Interval, theirs: Interval) -> str:
-    return f"{rate(ours.middle)} against " + (
-        rate(theirs.middle) if theirs.middle else f"under {rate(theirs.high)}"
-    )
+    their_rate = rate(theirs.middle) if theirs.middle else f"under {rate(theirs.high)}"
+    return f"{rate(ours.middle)} against {their_rate}"
 
 
 def advice(standing: Standing, question: Question) -> str:
@@ -190,7 +192,11 @@ def signed(number: float, question: Question) -> str:
 
 def digits(question: Question) -> int:
     """After the point, of a level or a gain."""
-    return 2 if question.in_db else 4 if question.channel == "bsc" else 3
+    if question.in_db:
+        return 2
+    if question.channel == "bsc":
+        return 4
+    return 3
 
 
 def level_text(level: float, question: Question) -> str:
@@ -199,8 +205,10 @@ def level_text(level: float, question: Question) -> str:
 
 
 def level_title(question: Question) -> str:
+    if question.channel == "awgn":
+        return "Eb/N0 (dB)"
     if question.in_db:
-        return "Eb/N0 (dB)" + ("" if question.channel == "awgn" else f", {channel_text(question.channel)}")
+        return f"Eb/N0 (dB), {channel_text(question.channel)}"
     return "crossover probability p" if question.channel == "bsc" else "erasure probability p"
 
 
