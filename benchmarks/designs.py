@@ -20,7 +20,8 @@ from polarlab.channel.bit_channels import mean_llrs
 from polarlab.channel.patterns import likely_patterns, make_pattern, row_weights, usable_rows, void_rows
 from polarlab.codes.nr import standard_code
 from polarlab.estimation.store import Store
-from polarlab.running.work import Clock, open_pool
+from polarlab.running.clock import Clock
+from polarlab.running.work import open_pool
 from polarlab.tuning.race import Race
 from polarlab.tuning.report import Curves
 

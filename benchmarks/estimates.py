@@ -15,7 +15,7 @@ import pandas as pd
 
 import polarlab as pl
 from polarlab.common.statistics import interval
-from polarlab.estimation import runs
+from polarlab.estimation.plans import forget_plans
 
 SPEED = [
     ("best:128,64,32,2", 32, 1e-12, 0.1),
@@ -50,7 +50,7 @@ def speed(seeds: int = 5) -> pd.DataFrame:
     for name, size, target, precision in SPEED:
         seconds = []
         for seed in range(seeds):
-            runs._plans.clear()  # A first curve has to list the code's words.
+            forget_plans()  # A first curve has to list the code's words.
             start = time.perf_counter()
             table = pl.estimate(name, None, size, target_fer=target, precision=precision, seed=seed)
             seconds.append(time.perf_counter() - start)

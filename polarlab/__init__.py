@@ -31,7 +31,7 @@ from polarlab.codes.precoders import precode
 from polarlab.common.statistics import agreement
 from polarlab.decoding.scl import SCLDecoder
 from polarlab.decoding.sequential import SequentialDecoder
-from polarlab.estimation.curve import estimate
+from polarlab.estimation.estimate import estimate
 from polarlab.estimation.store import Store
 from polarlab.files.curves import load_curve
 from polarlab.files.loading import load_code
@@ -43,9 +43,9 @@ from polarlab.running.work import Interrupted
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold, inspect, list_size_bounds
 from polarlab.search.structure import Structure
 from polarlab.simulation.comparison import gain, required_ebn0
-from polarlab.simulation.counting import simulate
 from polarlab.simulation.detection import detection
 from polarlab.simulation.insight import trace_list
+from polarlab.simulation.simulate import simulate
 from polarlab.tuning.design import design, refine
 
 __version__ = "0.5.0"

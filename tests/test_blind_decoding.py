@@ -113,7 +113,7 @@ def test_a_simulation_counts_the_errors_of_a_decoder_that_has_only_the_llrs(poin
     batch, decoder = (0, 1000), point.new_decoder()
     sent, llr, _ = send(point, batch)
     decoded = decoder.search(llr)[0]
-    [counts], _ = run_batches(point, [batch])
+    [counts] = run_batches(point, [batch])
     assert counts.errors == (decoded != sent).any(axis=1).sum() > 0
     assert counts.bit_errors == (decoder.messages(decoded) != decoder.messages(sent)).sum()
 
@@ -125,7 +125,7 @@ def test_the_limit_on_the_bec_is_the_same_for_every_sent_word(code):
 
 
 def test_a_seed_gives_the_counts_of_release_0_5_on_the_bec():
-    [counts], _ = run_batches(Point(PAC, SCL, 4, 0.4, 0, CHANNELS["bec"]), [(0, 20000)])
+    [counts] = run_batches(Point(PAC, SCL, 4, 0.4, 0, CHANNELS["bec"]), [(0, 20000)])
     assert counts.errors == 3048
 
 

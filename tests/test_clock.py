@@ -7,7 +7,7 @@ import numba
 import pytest
 from numba.extending import overload
 
-from polarlab.running.work import Clock
+from polarlab.running.clock import Clock
 
 
 def readings_while_compiling(clock, module, fails=False):

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import polarlab as pl
-from polarlab.running.work import Clock, open_pool
+from polarlab.running.clock import Clock
+from polarlab.running.work import open_pool
 from polarlab.tuning.race import Race
 
 

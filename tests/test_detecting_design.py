@@ -11,9 +11,10 @@ from helpers import run
 from scipy.stats import binomtest
 
 import polarlab as pl
-from polarlab.running.work import Clock, open_pool
+from polarlab.running.clock import Clock
+from polarlab.running.work import open_pool
+from polarlab.simulation.ebn0_search import Interval
 from polarlab.tuning import detecting
-from polarlab.tuning.report import Interval
 from polarlab.tuning.terms import Request, Terms, terms_for
 from polarlab.tuning.threshold import Calibration, Limits, OperatingPoint
 

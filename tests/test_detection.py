@@ -15,7 +15,7 @@ from scipy.stats import binomtest
 import polarlab as pl
 from polarlab.decoding.base import mother_llrs
 from polarlab.decoding.plain import plain_list
-from polarlab.simulation.detection_count import is_precoded
+from polarlab.simulation.detection_rates import is_precoded
 
 
 def plain_confidence(code, llr, list_size):

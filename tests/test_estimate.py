@@ -13,10 +13,13 @@ from scipy import integrate, stats
 
 import polarlab as pl
 from polarlab.decoding.decoders import SCL
-from polarlab.estimation import curve, floor, runs
-from polarlab.estimation.ladder import Receiver, StratifiedLadder, words_of
-from polarlab.estimation.summary import RunTally
-from polarlab.running.points import GUIDED, PLAIN, STRATIFIED, Point, Run
+from polarlab.estimation import curve, low_weight, plans
+from polarlab.estimation.estimators import GUIDED, PLAIN, STRATIFIED
+from polarlab.estimation.failing_frames import StratifiedFailingFrames
+from polarlab.estimation.receiver import Receiver, words_of
+from polarlab.estimation.summary import estimate_row
+from polarlab.estimation.tally import RunTally
+from polarlab.running.points import Point, Run
 
 SHORT = {"codes": "pac:64,32", "ebn0_db": [2, 5, 6], "list_size": 8}
 
@@ -35,11 +38,18 @@ def biorthogonal_fer(ebn0_db):
     return stats.norm.sf(shift) + integrate.quad(wrong, 1e-9, shift + 9, epsabs=0, points=[shift / 2])[0]
 
 
+def use_scratch_plans(monkeypatch):
+    monkeypatch.setattr(plans, "_plain_plans", {})
+    monkeypatch.setattr(plans, "_guided_words", {})
+
+
 @pytest.fixture
 def no_light_words(monkeypatch):
     """Leave everything to the ladder."""
-    monkeypatch.setattr(runs, "_plans", {})
-    monkeypatch.setattr(runs, "light_floor", lambda code, _: floor.Floor(code, [], 0, np.zeros(0)))
+    use_scratch_plans(monkeypatch)
+    monkeypatch.setattr(
+        plans, "list_low_weights", lambda code, _: low_weight.LowWeightWords(code, [], 0, np.zeros(0))
+    )
 
 
 def assert_coverage(table, truth):
@@ -83,9 +93,11 @@ def test_public_counts_and_a_hidden_floor():
 def test_a_floor_that_cannot_be_listed_widens_the_interval(monkeypatch):
     code = pl.load_code("best:512,128,32,2")
     truth = 4 * stats.norm.sf(32**0.5 / pl.noise_deviation(5.5, code.rate))
-    monkeypatch.setattr(runs, "_plans", {})
+    use_scratch_plans(monkeypatch)
     monkeypatch.setattr(
-        floor, "sample_words", lambda code, weight, *_: floor.WordSample(weight, 0, None, False, 1, 0)
+        low_weight,
+        "sample_words",
+        lambda code, weight, *_: low_weight.WordSample(weight, 0, None, False, 1, 0),
     )
     blind = pl.estimate(code, 5.5, 16, precision=1).iloc[0]
     assert "too many light words" in blind.note and blind.fer_high > truth
@@ -109,8 +121,8 @@ def test_trouble_is_named_and_widens_the_interval(change, note):
         run = Run(0, 0, 1e-9 * (1 + number % 3), 0, 0.3, 0, 4)
         sound.add(number, run)
         noted.add(number, run._replace(**change) if number == 7 or "lost" not in change else run)
-    assert not sound.row()["note"] and note in noted.row()["note"]
-    assert noted.row()["fer_high"] > 5 * sound.row()["fer_high"]
+    assert not estimate_row(sound)["note"] and note in estimate_row(noted)["note"]
+    assert estimate_row(noted)["fer_high"] > 5 * estimate_row(sound)["fer_high"]
 
 
 def test_a_point_stops_only_once_its_reported_interval_is_narrow_enough():
@@ -118,7 +130,7 @@ def test_a_point_stops_only_once_its_reported_interval_is_narrow_enough():
     tally, random = RunTally(Point(pl.rm(8, 4), SCL, 2, 9.0, 0), 0.15), np.random.default_rng(0)
     for number in range(500):
         tally.add(number, Run(0, 0, random.exponential(1e-9), 0, 0.3, 7e-11, 4))
-    row = tally.row()
+    row = estimate_row(tally)
     assert tally.done and not row["note"]
     assert 0.14 < (row["fer_high"] - row["fer_low"]) / (2 * row["fer"]) <= 0.15
 
@@ -194,7 +206,9 @@ def test_bad_input_names_its_argument(options):
     "name, decoder, level", [("rps:256,128", "scl", 3.0), ("nr-dci:108,24", "sequential", 5.75)]
 )
 def test_the_guided_ladder_agrees_with_a_count(name, decoder, level, monkeypatch):
-    monkeypatch.setattr(runs, "light_floor", lambda code, *_: floor.light_floor(code, None, 1))
+    monkeypatch.setattr(
+        plans, "list_low_weights", lambda code, *_: low_weight.list_low_weights(code, None, 1)
+    )
     ours = pl.estimate(name, level, 4, decoder=decoder, guided=True).iloc[0]
     count = pl.simulate(name, level, 4, decoder=decoder, errors=200).iloc[0]
     assert ours.method == "estimate" and ours.loss_fer > 0.5 * ours.fer
@@ -215,14 +229,14 @@ def test_common_list_losses_are_not_taken_for_a_rare_kind():
     tally = RunTally(Point(pl.rm(8, 4), SCL, 2, 3.0, 0), 0)
     for number in range(20):
         tally.add(number, Run(0, 0, 5e-4 + 1e-6 * number, 1.2e-3, 0.3, 0, 4))
-    assert not tally.row()["note"] and tally.row()["fer"] < 6e-4
+    assert not estimate_row(tally)["note"] and estimate_row(tally)["fer"] < 6e-4
 
 
 def test_sampled_words_stand_for_the_exact_counts():
     code = pl.load_code("pac:128,64")
-    exact, listed = pl.spectrum(code, 20).exact, floor.Floor(code, [], 17, np.full(21, -np.inf))
+    exact, listed = pl.spectrum(code, 20).exact, low_weight.LowWeightWords(code, [], 17, np.full(21, -np.inf))
     listed.log_unlisted[20] = np.log(exact[20])
-    *_, sample = floor.deepened(listed, None).samples
+    *_, sample = low_weight.with_sampled_weights(listed, None).samples
     assert not sample.complete and 1 < len(np.unique(sample.words, axis=0)) < exact[20] / 4
     assert sample.total == pytest.approx(exact[20], rel=0.2) and set(
         words_of(code, sample.words).sum(axis=1)
@@ -246,12 +260,12 @@ def tally_of(code, list_size, method, run):
     tally = RunTally(Point(code, SCL, list_size, 9.0, 0), 0.15, method)
     for number in range(20):
         tally.add(number, run)
-    return tally.row()
+    return estimate_row(tally)
 
 
 def test_plain_runs_that_saw_no_list_loss_allow_for_some_unless_the_list_holds_every_word():
     only_words = Run(1e-15, 0, 0, 0, 1, 0, 16)
-    short, full = (tally_of(pl.rm(32, 6), size, 1, only_words) for size in (2, 64))
+    short, full = (tally_of(pl.rm(32, 6), size, PLAIN, only_words) for size in (2, 64))
     assert "too rare" in short["note"] and short["fer_high"] > 100 * short["fer"]
     assert not full["note"] and full["fer_high"] < 1.1e-15
 
@@ -264,9 +278,11 @@ def test_the_guided_interval_holds_the_union_bound_although_its_runs_miss_ml_err
     """
     code, sigma = pl.load_code("polar:256,128"), pl.noise_deviation(4, 0.5)
     bound = 32 * stats.norm.sf(8**0.5 / sigma) + 93296 * stats.norm.sf(16**0.5 / sigma)
-    lightest = floor.Floor(code, [floor.sample_words(code, 8, 4096, 10, None)], 8, np.zeros(0))
-    monkeypatch.setattr(runs, "_plans", {})
-    monkeypatch.setattr(runs, "light_floor", lambda *_: lightest)
+    lightest = low_weight.LowWeightWords(
+        code, [low_weight.sample_words(code, 8, 4096, 10, None)], 8, np.zeros(0)
+    )
+    use_scratch_plans(monkeypatch)
+    monkeypatch.setattr(plans, "list_low_weights", lambda *_: lightest)
     row = pl.estimate(code, 4, 64, guided=True, seed=seed).iloc[0]
     assert row.method == "estimate" and row.fer < 0.96 * bound < bound < row.fer_high < 1.1 * bound
 
@@ -289,7 +305,7 @@ def test_every_interval_that_is_wider_than_asked_says_why(method):
         for number in range(60):
             rate = 1e-3 * random.lognormal(-(spread**2) / 2, spread)
             tally.add(number, Run(rate, 0, 1e-9, 0, 0.3, 1e-3 * unseen, 4))
-        row = tally.row()
+        row = estimate_row(tally)
         too_wide = row["fer_high"] - row["fer_low"] > 2 * precision * row["fer"]
         assert row["note"] if too_wide else "wider" not in row["note"]
         notes.add(row["note"])
@@ -300,7 +316,7 @@ def test_a_point_that_reaches_the_limit_on_runs_says_so():
     tally = RunTally(Point(pl.rm(8, 4), SCL, 16, 9.0, 0), 0.5, STRATIFIED)
     for number in range(200):
         tally.add(number, Run(1e-3 if number == 7 else 1e-6, 0, 0, 0, 0.3, 0, 4))
-    assert tally.row()["note"] == "wider than asked: the limit on runs was reached"
+    assert estimate_row(tally)["note"] == "wider than asked: the limit on runs was reached"
 
 
 def test_a_count_has_the_precision_that_was_asked_for():
@@ -319,7 +335,10 @@ def test_the_stratified_ladder_takes_over_a_slow_point_and_agrees_with_a_long_co
     assert stats.binomtest(100, frames, row.fer).pvalue > 0.01 and not row.note
     with pl.Store("runs.sqlite") as store, pl.Store("copy.sqlite") as copy:
         point = store.points()[-1]
-        assert 20 <= len(store.runs(point, PLAIN)) < 60 and len(store.runs(point, STRATIFIED)) >= row.runs
+        assert (
+            20 <= len(store.runs(point, PLAIN.key)) < 60
+            and len(store.runs(point, STRATIFIED.key)) >= row.runs
+        )
         copy.merge(store)
     assert pl.estimate(**options, store="copy.sqlite", time_budget=0).equals(table)
 
@@ -336,10 +355,10 @@ def test_plain_runs_that_vary_widely_are_not_trusted_for_a_rough_answer(spread, 
 def test_the_stratified_ladders_weights_make_up_for_its_favours():
     point, stream = Point(pl.polar(128, 64), SCL, 1, 3.0, 0), np.random.SFC64(0)
     receiver = Receiver(point, stream, None)
-    ladder = StratifiedLadder(receiver, 0, True, pl.noise_deviation(3, 0.5), 10_000, stream)
+    ladder = StratifiedFailingFrames(receiver, 0, True, pl.noise_deviation(3, 0.5), 10_000, stream)
     early = receiver.worst_bits(ladder.received) < 8
     weights = np.where(early, 10.0, 1.0)
-    chosen, counts_for = ladder._draw(weights, 20_000)
+    chosen, counts_for = ladder._resample(weights, 20_000)
     share = np.average(early, weights=weights)
     assert np.mean(early[chosen]) < 0.8 * share
     assert np.mean(counts_for * early[chosen]) == pytest.approx(share, rel=0.01)

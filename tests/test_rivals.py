@@ -7,7 +7,8 @@ import numpy as np
 import polarlab as pl
 from polarlab.paper import choosing
 from polarlab.paper.choosing import best_along, shortlist
-from polarlab.running.work import Clock, open_pool
+from polarlab.running.clock import Clock
+from polarlab.running.work import open_pool
 from polarlab.tuning.race import Race
 
 

@@ -13,10 +13,11 @@ import numpy as np
 import pytest
 
 import polarlab as pl
-from polarlab.estimation import curve, floor, runs
+from polarlab.estimation import curve, low_weight, plans
+from polarlab.running.clock import Clock
 from polarlab.running.solver import solve_best
-from polarlab.running.work import Clock, open_pool
-from polarlab.simulation import counting, detection_count
+from polarlab.running.work import open_pool
+from polarlab.simulation import counting, detection_count, tally
 from polarlab.tuning import detecting, starts
 from polarlab.tuning.job import Job
 from polarlab.tuning.loop import Loop
@@ -67,7 +68,7 @@ def stop_in(monkeypatch, owner, name, calls=1, delay=0.05):
 @pytest.mark.parametrize("decoder", DECODERS)
 @pytest.mark.parametrize("code, list_size", [("polar:32768,16384", 8), ("pac:256,128", 16384)])
 def test_simulate_stops_within_a_batch(code, list_size, decoder, monkeypatch):
-    stop = stop_in(monkeypatch, counting, "run_batches")
+    stop = stop_in(monkeypatch, tally, "run_batches")
     with ends_after(stop):
         pl.simulate(code, "-3:3:0.1", list_size, decoder=decoder, errors=10**6, workers=1, stop=stop)
 
@@ -77,7 +78,7 @@ def test_simulate_stops_within_a_batch(code, list_size, decoder, monkeypatch):
 )
 def test_a_stopped_simulation_has_the_counts_of_its_frames(options, monkeypatch):
     options = options | {"errors": 10**9, "workers": 1}
-    stop = stop_in(monkeypatch, counting, "run_batches", calls=4, delay=0)
+    stop = stop_in(monkeypatch, tally, "run_batches", calls=4, delay=0)
     with ends_after(stop):
         table = pl.simulate("pac:32,16", [1, 2], 2, max_frames=10**12, stop=stop, store="s.db", **options)
     assert len(table) == 1 and table.errors[0] > 0
@@ -90,8 +91,13 @@ def test_the_points_after_a_stop_are_not_begun(monkeypatch):
     assert pl.simulate("rm:8,4", "0:9:0.001", [1, 2], time_budget=0).empty
 
 
-PLAIN_STAGES = [(runs, "_start"), (floor, "sample_words"), (runs, "row_floor"), (curve, "run_curve")]
-GUIDED_STAGES = [(floor, "sample_words"), (runs, "deepened"), (curve, "run_curve")]
+PLAIN_STAGES = [
+    (plans, "_find_start"),
+    (low_weight, "sample_words"),
+    (plans, "list_lightest_rows"),
+    (curve, "run_curve"),
+]
+GUIDED_STAGES = [(low_weight, "sample_words"), (plans, "with_sampled_weights"), (curve, "run_curve")]
 STAGES = [(False, *stage) for stage in PLAIN_STAGES] + [(True, *stage) for stage in GUIDED_STAGES]
 
 
@@ -100,12 +106,13 @@ STAGES = [(False, *stage) for stage in PLAIN_STAGES] + [(True, *stage) for stage
 )
 def test_estimate_stops_at_any_stage_and_keeps_its_counts(guided, owner, stage, monkeypatch):
     options = {"codes": "pac:32,16", "ebn0_db": [-3, 9], "list_size": 1, "guided": guided, "precision": 0.01}
-    monkeypatch.setattr(runs, "_plans", {})
+    plans.forget_plans()
     stop = stop_in(monkeypatch, owner, stage, delay=0)
     with ends_after(stop):
         table = pl.estimate(**options, workers=1, stop=stop)
     assert table.equals(pl.estimate(**options | {"ebn0_db": -3}))
-    assert len(runs._plans) == (stage == "run_curve"), "a plan that was cut short must not be kept"
+    kept = len(plans._plain_plans) + len(plans._guided_words)
+    assert kept == (stage == "run_curve"), "a plan that was cut short must not be kept"
 
 
 @pytest.mark.parametrize("guided", [False, True])
@@ -122,13 +129,13 @@ def test_a_stopped_estimate_keeps_its_runs_and_says_so(decoder, guided, monkeypa
 @pytest.mark.parametrize("guided", [False, True])
 @pytest.mark.parametrize("code, list_size", [("polar:32768,16384", 8), ("pac:256,128", 16384)])
 def test_estimate_stops_for_long_codes_and_long_lists(code, list_size, guided, monkeypatch):
-    stop = stop_in(monkeypatch, counting, "run_batches")
+    stop = stop_in(monkeypatch, tally, "run_batches")
     with ends_after(stop):
         pl.estimate(code, None, list_size, target_fer=1e-12, guided=guided, workers=1, stop=stop)
 
 
 def test_a_count_that_estimate_cuts_short_keeps_its_trial_and_says_so(monkeypatch):
-    stop = stop_in(monkeypatch, curve, "measure", calls=2, delay=0)
+    stop = stop_in(monkeypatch, curve, "count", calls=2, delay=0)
     with ends_after(stop):
         [row] = pl.estimate("pac:32,16", 0, 2, precision=0.005, stop=stop).itertuples()
     assert row.method == "count" and row.note == "stopped early"

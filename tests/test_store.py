@@ -15,8 +15,9 @@ import pytest
 from helpers import COMMAND, run
 
 import polarlab as pl
-from polarlab.running.points import LADDERS, Run, StoredPoint
-from polarlab.simulation import counting
+from polarlab.estimation.estimators import ESTIMATORS
+from polarlab.running.points import Run, StoredPoint
+from polarlab.simulation import tally
 
 POINT = {"codes": "pac:64,32", "ebn0_db": 2, "list_size": 8}
 ARGUMENTS = ["simulate", "pac:64,32", "--ebn0", "2", "--list-size", "8", "--store", "s.db", "--csv"]
@@ -26,9 +27,9 @@ ENDLESS = ["--errors", str(10**12), "--max-frames", str(10**12)]
 @pytest.fixture
 def ran(monkeypatch):
     """The batches that were really simulated."""
-    batches, real = [], counting.run_batches
+    batches, real = [], tally.run_batches
     monkeypatch.setattr(
-        counting, "run_batches", lambda point, its, stop: batches.extend(its) or real(point, its, stop)
+        tally, "run_batches", lambda point, its, stop: batches.extend(its) or real(point, its, stop)
     )
     return batches
 
@@ -240,14 +241,16 @@ def test_ctrl_c_is_seen_while_the_store_is_locked():
     assert process.returncode == 130 and pd.read_csv(io.BytesIO(out)).frames[0] > 0
 
 
-def test_merging_keeps_the_runs_of_each_ladder_apart():
+def test_merging_keeps_the_runs_of_each_estimator_apart():
     point = StoredPoint(pl.rm(8, 4), "scl", 2, 9.0, 0)
-    runs = {method: [(0, Run(1e-9, 0, method * 1e-12, 0, 1, 0, 4))] for method in LADDERS}
+    keys = [estimator.key for estimator in ESTIMATORS]
+    assert sorted(keys) == [1, 2, 1001]  # Released stores have these.
+    runs = {method: [(0, Run(1e-9, 0, method * 1e-12, 0, 1, 0, 4))] for method in keys}
     with pl.Store("a.db") as source, pl.Store("b.db") as merged:
-        for method in LADDERS:
+        for method in keys:
             source.add(point, [], runs[method], method)
         merged.merge(source)
-        assert {method: merged.runs(point, method) for method in LADDERS} == runs
+        assert {method: merged.runs(point, method) for method in keys} == runs
 
 
 def test_a_stored_code_that_is_not_the_one_that_was_measured_is_refused():

@@ -19,7 +19,7 @@ import pytest
 
 import polarlab as pl
 from polarlab.common.checks import collected_warnings, warn
-from polarlab.tuning.report import Interval
+from polarlab.simulation.ebn0_search import Interval
 from polarlab.workbench import cards, downloads, pictures, wording
 from polarlab.workbench.chart import Axis
 from polarlab.workbench.comparison import SHARP, UNKNOWN, Result, with_threshold
@@ -132,9 +132,9 @@ def test_a_kept_design_is_seen_with_its_own_lambda():
 def test_a_code_whose_words_were_not_counted_has_a_true_bound_and_a_picture(monkeypatch):
     model = model_of(length=128, dimension=64)
     code = model.add(pl.pac(128, 64)).row.code
-    walk = pl.estimation.floor.sample_words
+    walk = pl.estimation.low_weight.sample_words
     monkeypatch.setattr(
-        "polarlab.estimation.floor.sample_words", lambda *a: walk(*a)._replace(complete=False)
+        "polarlab.estimation.low_weight.sample_words", lambda *a: walk(*a)._replace(complete=False)
     )
     model.comparison.list_light_words(code, GO_ON)
     scene = model.scene()

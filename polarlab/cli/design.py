@@ -23,8 +23,8 @@ from polarlab.codes.nr import standard_code
 from polarlab.files.loading import as_code
 from polarlab.files.native import write_json
 from polarlab.files.saving import check_can_save, holds_whole
+from polarlab.running.points import LOWEST_THRESHOLD
 from polarlab.search.methods import METHODS
-from polarlab.simulation.detection_count import LOWEST_THRESHOLD
 from polarlab.tuning.design import TIME_BUDGET
 
 _TARGET = "Aim at this FER alone. Otherwise 1e-3, staying ahead of 5G to 1e-9."

@@ -1,8 +1,9 @@
-"""A ladder that the forecast guides, so that a long list decodes only at the points that are asked for.
+"""SMC that the forecast guides, so that a long list decodes only at the points that are asked for.
 
-The forecast gives each frame an importance h between 0 and 1, at a thousandth of a long list's cost. Frames
-climb with their density times h, and the ladder's rate is the mean of h. A frame that then fails in the real
-decoder counts 1 / h. So a poor forecast brings no bias, but its runs may all miss the losses.
+The forecast (`decoding/forecast.py`) rates a frame's risk of a list loss, at a thousandth of a long list's
+cost. That gives each frame an importance h between 0 and 1. The particles follow the channel's density times
+h, and the population's rate is the mean of h. A particle that then fails in the real decoder counts 1 / h.
+So a poor forecast brings no bias, but its runs may all miss the losses.
 """
 
 import math
@@ -19,15 +20,16 @@ from polarlab.codes.code import Code
 from polarlab.common.types import Array
 from polarlab.decoding.base import mother_llrs
 from polarlab.decoding.forecast import risks_of
-from polarlab.estimation.ladder import LOST, Climb, Rates, Receiver, drawn_by_weight
+from polarlab.estimation.failing_frames import POPULATION
+from polarlab.estimation.receiver import LOST, Receiver
+from polarlab.estimation.smc import Population, Rates, systematic_resample
 from polarlab.running.points import Point
 
-GUIDED_POPULATION = 384
-_FIRST_FRAMES = 6  # For each one of the population.
-_DECODES = 3072  # Of a run at a point, over the root of the list size.
-_HARMLESS_FRAMES = 64
-_SIGHTINGS = 30  # Three losses can go unseen by chance, and one may have an importance of only 0.1.
-_LONGEST = 256  # A longer list is guided as this one is, or the ML errors would get too little weight.
+GUIDED_POPULATION = 4 * POPULATION  # Its moves are cheap, and only some of its particles fail.
+_FRAMES_A_PARTICLE = 6  # At the start, where a tenth of all frames or more fail.
+# A run decodes this many particles at a point, over the root of the list size: all of them up to L = 64.
+_DECODES = 8 * GUIDED_POPULATION
+_LONGEST_LIST = 256  # A longer list is guided as this one is, or the ML errors would get too little weight.
 
 
 def losing_risk(list_size: int) -> float:
@@ -37,16 +39,17 @@ def losing_risk(list_size: int) -> float:
 
 @dataclass(frozen=True)
 class Guide:
-    """The importance is (risk / `bar`) ^ `power`, up to 1."""
+    """The importance of frames for codes like `code`: (risk / `full_risk`) ^ `power`, up to 1."""
 
     code: Code
-    mask: Array
-    bar: float
+    mask: Array  # 1 on the information set. The design loop gives a bit that may change a value in between.
+    full_risk: float
     power: float = 1.0
 
     @classmethod
     def for_list(cls, code: Code, list_size: int) -> "Guide":
-        return cls(code, code.info_mask, losing_risk(min(list_size, _LONGEST, code.mother_length // 2)))
+        guided_as = min(list_size, _LONGEST_LIST, code.mother_length // 2)
+        return cls(code, code.info_mask, losing_risk(guided_as))
 
     @cached_property
     def sigma(self) -> float:
@@ -58,6 +61,7 @@ class Guide:
         return void_rows(self.code.copies)
 
     def llrs(self, received: Array) -> Array:
+        """The mother code's LLRs, with each frame at the same energy. So the importance is scale-free."""
         energy = np.einsum("fn,fn->f", received, received)[:, None] / self.code.length
         gain = np.float32(2 * math.sqrt(1 + self.sigma**2) / self.sigma**2) / np.sqrt(energy)
         if self.code.framing.offset is not None:
@@ -66,51 +70,63 @@ class Guide:
 
     def risks(self, received: Array) -> Array:
         if self.code.mother_length < 8:  # Too short for a forecast, so all frames are alike.
-            return np.full(len(received), self.bar)
+            return np.full(len(received), self.full_risk)
         return risks_of(self.llrs(received), self.mask, self._void).astype(float)
 
     def importance(self, received: Array) -> Array:
-        return np.minimum(self.risks(received) / self.bar, 1) ** self.power
+        return np.minimum(self.risks(received) / self.full_risk, 1) ** self.power
 
 
-def unseen_losses(point: Point) -> float:
-    """The rate of list losses that one run of the guided ladder could miss.
-
-    At a high Eb/N0 harmless frames are so many that their importances outweigh those of the hard ones.
-    The ladder then holds only harmless frames, and each stands for a share of their mean importance.
-    """
-    code, guide = point.code, Guide.for_list(point.code, point.list_size)
-    noise = gaussian_noise(random_stream(0), _HARMLESS_FRAMES, code.length)
-    received = 1 + np.float32(noise_deviation(point.ebn0_db, code.rate)) * noise
-    return _SIGHTINGS * float(guide.importance(received).mean()) / GUIDED_POPULATION
-
-
-class GuidedLadder(Climb):
-    """Frames drawn by importance, from the noise level `sigma` up. Their marks are their importances."""
+class RiskyFrames(Population):
+    """Frames in proportion to their importance, from the noise level `sigma`. A score is an importance."""
 
     def __init__(
-        self, guide: Guide, sigma: float, stream: np.random.BitGenerator, population: int = GUIDED_POPULATION
+        self, guide: Guide, sigma: float, stream: np.random.BitGenerator, size: int = GUIDED_POPULATION
     ) -> None:
-        self._guide, frames = guide, _FIRST_FRAMES * population
-        received = 1 + np.float32(sigma) * gaussian_noise(stream, frames, guide.code.length)
+        self._guide = guide
+        noise = gaussian_noise(stream, _FRAMES_A_PARTICLE * size, guide.code.length)
+        received = 1 + np.float32(sigma) * noise
         importances = guide.importance(received) + 1e-300
-        chosen = drawn_by_weight(importances, population, stream)
+        chosen = systematic_resample(importances, size, stream)
         rate = float(importances.mean())
-        super().__init__(received[chosen], importances[chosen], rate, sigma, True, stream)
+        super().__init__(received[chosen], importances[chosen], rate, sigma, scale_free=True, stream=stream)
 
-    def _examine(self, proposed: Array) -> tuple[Array, Array]:
+    def _judge(self, proposed: Array) -> tuple[Array, Array]:
+        """Metropolis's rule: accept with the ratio of the two importances."""
         importances = self._guide.importance(proposed)
-        return importances, uniform_noise(self._stream, len(importances)) * self.marks < importances
+        return importances, uniform_noise(self._stream, len(importances)) * self.scores < importances
 
-    def rates(self, sigma: float, receiver: Receiver, limit: int, stream: np.random.BitGenerator) -> Rates:
-        """List losses and words heavier than `limit`, at a noise level between this rung and the next."""
-        scaled, weights = self.weigh(sigma)
+    def rates(
+        self, sigma: float, receiver: Receiver, listed_weight: int, stream: np.random.BitGenerator
+    ) -> Rates:
+        """Decode the particles, at a noise level between the present one and the next."""
+        rescaled, weights = self.reweighted(sigma)
         decodes = round(_DECODES / math.sqrt(receiver.list_size))
-        # Where only some frames can be decoded, the unimportant ones get more than their share: they are
-        # quick to decode, and a failure among them counts for much.
-        favour = self.marks.clip(min=1e-3) ** -0.5 if decodes < GUIDED_POPULATION else np.ones(len(weights))
-        draws = round(min(decodes, len(weights)) * np.average(favour, weights=weights))
-        chosen, times = np.unique(drawn_by_weight(weights * favour, draws, stream), return_counts=True)
-        kinds = receiver.outcomes(scaled[chosen]).kinds
-        shares = self.rate * (weights * favour).mean() * times / draws / (favour * self.marks)[chosen]
-        return Rates(float(shares[kinds > limit].sum()), float(shares[kinds == LOST].sum()), self._accepted)
+        oversampling = np.ones(len(weights))
+        if decodes < GUIDED_POPULATION:
+            # Only some can be decoded. The unimportant ones get more than their share: they are quick to
+            # decode, and a failure among them counts for much.
+            oversampling = self.scores.clip(min=1e-3) ** -0.5
+        draws = round(min(decodes, len(weights)) * np.average(oversampling, weights=weights))
+        drawn = systematic_resample(weights * oversampling, draws, stream)
+        chosen, times = np.unique(drawn, return_counts=True)
+        kinds = receiver.outcomes(rescaled[chosen]).kinds
+        mean_weight = (weights * oversampling).mean()
+        shares = self.rate * mean_weight * times / draws / (oversampling * self.scores)[chosen]
+        heavy = float(shares[kinds > listed_weight].sum())
+        lost = float(shares[kinds == LOST].sum())
+        return Rates(heavy, lost, self._acceptance_rate)
+
+
+def unseen_guided_losses(point: Point) -> float:
+    """The rate of list losses that one guided run could miss.
+
+    At a high Eb/N0 harmless frames are so many that their importances outweigh those of the risky ones.
+    The population then holds only harmless frames, and each stands for a share of their mean importance.
+    """
+    code = point.code
+    noise = gaussian_noise(random_stream(0), 64, code.length)  # Harmless frames are much alike.
+    received = 1 + np.float32(noise_deviation(point.ebn0_db, code.rate)) * noise
+    mean_importance = float(Guide.for_list(code, point.list_size).importance(received).mean())
+    particles_missed = 30  # Three losses can go unseen by chance, and each may have an importance of 0.1.
+    return particles_missed * mean_importance / GUIDED_POPULATION

@@ -1,175 +1,125 @@
-"""From the runs of a point to its FER, its interval and any note of caution."""
+"""From a point's runs to its row: each sign of trouble widens the interval, and leaves a note.
+
+docs/estimates.md lists the notes. They call SMC "the ladder", after its ladder of noise levels.
+"""
 
 import math
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
-from polarlab.bounds.enumeration import lightest_row
-from polarlab.bounds.limits import first_level
-from polarlab.channel.awgn import noise_deviation
-from polarlab.common.types import Array
-from polarlab.estimation.floor import DRAWS
-from polarlab.estimation.guide import unseen_losses
-from polarlab.estimation.ladder import POPULATION, START_FER
 from polarlab.estimation.runs import LEAST_RUNS
+from polarlab.estimation.tally import MINOR_SHARE, Estimate, RunTally, mean_of
 from polarlab.files.tables import Row
-from polarlab.running.points import GUIDED, PLAIN, STRATIFIED, Point, Run, point_row
+from polarlab.running.points import point_row
 
-FEWEST_SHOWN = 4  # Runs without which a point has no row.
 STOPPED_EARLY = "stopped early"
 ROUGHER = "wider than asked"  # Starts the notes that explain a sound interval's width.
-_SAFETY = 1.1  # On the interval's width. Stopping once the spread is small favours runs that agree by chance.
-_DISTRUST = 10  # The factor on an upper limit that rests on an unreliable part.
-# The ladder cannot miss losses as common as this. Many rows win their frames at once, which makes the second
-# look too high.
-_COMMON = 1e-5
-_FEW_UNSEEN = 0.1  # The share of the FER up to which a guess at unlisted words needs no note.
-_GUIDED_SHORTFALL = 0.12  # Of the ML errors: the guided ladder seldom sees those of the heaviest words.
-_MANY_RUNS = 60  # Of the plain ladder. They cost as much as the least number of stratified ones.
-_TRUSTED = 0.15  # Plain runs that vary widely are skewed, and give no rougher interval that holds.
-_STUCK = 0.02  # With fewer moves kept, a ladder's frames are copies of each other.
+_DISTRUST = 10  # A part that is unreliable counts for an order of magnitude more in the upper limit.
+# SMC cannot miss losses as common as this. Many rows win their frames at once, which makes the second
+# estimate too high.
+_COMMON_FER = 1e-5
+# With a lower acceptance rate, a particle is seldom moved in a whole step, so its copies stay alike.
+_LEAST_ACCEPTANCE = 0.02
 
 
-class Estimate(NamedTuple):
+@dataclass(frozen=True)
+class _Summary:
     fer: float
     low: float
     high: float
+    losses: float  # The part of the FER that is list losses.
+    notes: tuple[str, ...] = ()
 
-    @property
-    def precision(self) -> float:
-        return (self.high - self.low) / (2 * self.fer) if self.fer else math.inf
-
-
-def mean_of(rates: Array) -> Estimate:
-    """The mean with a 95% interval: Student's on a log scale, and longer above if the runs are skewed."""
-    count, mean = len(rates), float(rates.mean())
-    if mean < 1e-300 or count < FEWEST_SHOWN:
-        return Estimate(mean, 0, float(mean > 1e-300))
-    excess = rates / mean - 1
-    spread = math.hypot(excess.std(ddof=1), 1 / DRAWS)  # Runs that all agree have still made few draws.
-    skew = max(float(np.mean(excess**3)) / spread**3, 0)
-    below = float(special.stdtrit(count - 1, 0.975))
-    above = below + (2 * below**2 + 1) * skew / (6 * math.sqrt(count))  # Johnson's correction.
-    error = _SAFETY * spread / math.sqrt(count) * math.sqrt(max(LEAST_RUNS / count, 1))
-    return Estimate(mean, mean * math.exp(-below * error), mean * math.exp(above * error))
+    def noting(self, note: str) -> "_Summary":
+        return replace(self, notes=(*self.notes, note))
 
 
-def _unseen_at_start(point: Point) -> float:
-    """Three losses in the plain ladder's first count, of the kind that falls slowest: the lightest row's."""
-    code = point.code
-    if point.list_size >= 1 << len(code.info_set):
-        return 0.0
-    levels = first_level(code, 0.01), point.ebn0_db
-    sigmas = np.array([noise_deviation(level, code.rate) for level in levels])
-    at_start, here = special.log_ndtr(-math.sqrt(lightest_row(code)) / sigmas)
-    return 3 * START_FER / POPULATION * math.exp(here - at_start)
+def estimate_row(tally: RunTally) -> Row:
+    """A row of `estimate`."""
+    summary = _Summary(*tally.estimate, losses=_part(tally, "lost").fer)
+    if tally.precision and not tally.done:
+        summary = summary.noting(STOPPED_EARLY)
+    summary = _allow_for_rare_losses(summary, tally)
+    summary = _allow_for_unsteady_smc(summary, tally)
+    summary = _allow_for_unlisted_words(summary, tally)
+    summary = _allow_for_blindness(summary, tally)
+
+    ml_fer = _part(tally, "light").fer + _part(tally, "heavy").fer
+    with_missed_ml_errors = summary.fer + tally.estimator.ml_shortfall * ml_fer
+    widened_for_ml_errors = with_missed_ml_errors > summary.high
+    summary = replace(summary, high=min(max(summary.high, with_missed_ml_errors), 1))
+
+    if not summary.fer:
+        summary = replace(summary, high=1, notes=("no failure was found",))
+    precision = Estimate(summary.fer, summary.low, summary.high).precision
+    if tally.precision and not summary.notes and precision > tally.precision:
+        summary = summary.noting(_why_rough(tally, widened_for_ml_errors))
+    return point_row(tally.point) | {
+        "fer": summary.fer,
+        "fer_low": summary.low,
+        "fer_high": summary.high,
+        "method": "estimate",
+        "ml_fer": ml_fer,
+        "loss_fer": summary.losses,
+        "runs": len(tally.runs),
+        "floor_weight": tally.runs[0].floor_weight or math.nan,
+        "note": "; ".join(summary.notes),
+    }
 
 
-class RunTally:
-    """The stopping rule: take runs 0, 1, 2 ... until the interval is narrow enough, or will not become so."""
+def _part(tally: RunTally, name: str) -> Estimate:
+    """The mean of one field of the runs."""
+    return mean_of(np.array([getattr(run, name) for run in tally.runs], float))
 
-    def __init__(self, point: Point, precision: float, method: int = PLAIN) -> None:
-        self.point, self.precision, self.method, self.done = point, precision, method, False
-        self.runs: list[Run] = []
-        self.early: dict[int, Run] = {}  # Finished before their turn.
-        self.most = max(round(25 / precision**2), 2 * LEAST_RUNS) if precision else math.inf
-        self._slow = False
 
-    @cached_property
-    def estimate(self) -> Estimate:
-        return mean_of(np.array([run.fer for run in self.runs] or [0.0]))
+def _allow_for_rare_losses(summary: _Summary, tally: RunTally) -> _Summary:
+    """If the lightest rows alone cause more list losses than SMC found in all, take their rate instead."""
+    by_smc = _part(tally, "lost")
+    by_rows = _part(tally, "row_lost")
+    deviation = float(np.std([run.row_lost for run in tally.runs]))
+    at_least = by_rows.fer - 3 * deviation / math.sqrt(len(tally.runs))
+    smc_missed_some = at_least > by_smc.high and by_rows.fer - by_smc.fer > 0.02 * summary.fer
+    if not smc_missed_some or max(at_least, summary.fer) >= _COMMON_FER:
+        return summary
+    summary = summary.noting("a rare kind of list loss, known only from below")
+    fer = summary.fer - by_smc.fer + by_rows.fer
+    return replace(summary, fer=fer, losses=by_rows.fer, high=summary.high + _DISTRUST * by_rows.high)
 
-    @cached_property
-    def _unseen_losses(self) -> float:
-        """The rate of list losses that one run could miss."""
-        return unseen_losses(self.point) if self.method == GUIDED else _unseen_at_start(self.point)
 
-    @property
-    def blind(self) -> bool:
-        """Whether these runs could have missed list losses that matter."""
-        seldom_seen = 2 * sum(run.lost + run.heavy > 0 for run in self.runs) < len(self.runs)
-        return seldom_seen and self._unseen_losses > _FEW_UNSEEN * self.estimate.fer * len(self.runs)
+def _allow_for_unsteady_smc(summary: _Summary, tally: RunTally) -> _Summary:
+    """If one run makes a quarter of the sum, or the particles hardly move, SMC's part is unreliable."""
+    count = len(tally.runs)
+    by_smc = np.array([run.heavy + run.lost for run in tally.runs], float)
+    acceptance_rate = np.median([run.accepted for run in tally.runs])
+    if count >= LEAST_RUNS and by_smc.max() > 0.25 * count * summary.fer:
+        summary = summary.noting("the runs disagree")
+    elif acceptance_rate < _LEAST_ACCEPTANCE and _DISTRUST * by_smc.mean() > summary.fer:
+        summary = summary.noting("the population collapsed")
+    else:
+        return summary
+    return replace(summary, low=_part(tally, "light").low, high=summary.high + _DISTRUST * by_smc.mean())
 
-    @property
-    def successor(self) -> int | None:
-        """The ladder that should take this point over, if any."""
-        if self.method == GUIDED:
-            return PLAIN if self.done and self.blind else None
-        return STRATIFIED if self._slow and not self.done else None
 
-    def has(self, number: int) -> bool:
-        return number < len(self.runs) or number in self.early
+def _allow_for_unlisted_words(summary: _Summary, tally: RunTally) -> _Summary:
+    unseen = tally.runs[0].unseen  # It is the same in every run.
+    if unseen > MINOR_SHARE * summary.fer:
+        summary = summary.noting("too many light words to list")
+        unseen *= _DISTRUST
+    return replace(summary, high=summary.high + unseen)
 
-    def add(self, number: int, run: Run) -> None:
-        self.early[number] = run
-        while not self.done and len(self.runs) in self.early:
-            self.runs.append(self.early.pop(len(self.runs)))
-            vars(self).pop("estimate", None)  # It is out of date.
-            if len(self.runs) >= LEAST_RUNS and self.precision:
-                needed = len(self.runs) * (self.estimate.precision / min(self.precision, _TRUSTED)) ** 2
-                self._slow |= self.method == PLAIN and needed > _MANY_RUNS
-                hopeless = not self.estimate.fer or self.blind or len(self.runs) >= self.most
-                self.done = hopeless or self.estimate.precision <= self._aim
 
-    @property
-    def _aim(self) -> float:
-        """The precision, less what a guess at unlisted words adds, where more runs can make up for that."""
-        asked = min(self.precision, _TRUSTED) if self._slow else self.precision
-        added = self.runs[0].unseen / (2 * self.estimate.fer)
-        return asked - added if added <= min(_FEW_UNSEEN / 2, asked / 3) else asked
+def _allow_for_blindness(summary: _Summary, tally: RunTally) -> _Summary:
+    if not tally.blind:
+        return summary
+    summary = summary.noting("list losses are too rare for the ladder")
+    return replace(summary, high=summary.high + tally.unseen_losses / len(tally.runs))
 
-    def runs_needed(self) -> float:
-        """A guess at the runs with which the point will stop."""
-        if self.done or len(self.runs) < LEAST_RUNS:
-            return max(len(self.runs), LEAST_RUNS)
-        return min(len(self.runs) * (self.estimate.precision / self._aim) ** 2, self.most)
 
-    def _why_rough(self, is_allowance: bool) -> str:
-        """Why a point that is done, and in no trouble, has a wider interval than was asked for."""
-        if self.estimate.precision > self.precision:
-            return f"{ROUGHER}: the limit on runs was reached"
-        if is_allowance:
-            return f"{ROUGHER}: the guided ladder can miss ML errors"
-        return f"{ROUGHER}: some light words are not listed"
-
-    def row(self) -> Row:
-        runs, count = Run(*np.array(self.runs).T), len(self.runs)
-        light, heavy, lost, row_lost = (mean_of(np.asarray(rates)) for rates in runs[:4])
-        (fer, low, high), losses, unseen = self.estimate, lost.fer, self.runs[0].unseen
-        notes = [] if self.done or not self.precision else [STOPPED_EARLY]
-
-        at_least = row_lost.fer - 3 * np.std(runs.row_lost) / math.sqrt(count)
-        ladder_missed_some = at_least > lost.high and row_lost.fer - lost.fer > 0.02 * fer
-        if ladder_missed_some and at_least < _COMMON and fer < _COMMON:
-            notes.append("a rare kind of list loss, known only from below")
-            fer, losses = fer - lost.fer + row_lost.fer, row_lost.fer
-            high += _DISTRUST * row_lost.high
-
-        climbed = np.add(runs.heavy, runs.lost)
-        one_run_dominates = count >= LEAST_RUNS and climbed.max() > 0.25 * count * fer
-        collapsed = np.median(runs.accepted) < _STUCK and _DISTRUST * climbed.mean() > fer
-        if one_run_dominates or collapsed:
-            notes.append("the runs disagree" if one_run_dominates else "the population collapsed")
-            low, high = light.low, high + _DISTRUST * climbed.mean()
-
-        if unseen > _FEW_UNSEEN * fer:
-            notes.append("too many light words to list")
-            unseen *= _DISTRUST
-        high += unseen
-        if self.blind:
-            notes.append("list losses are too rare for the ladder")
-            high += self._unseen_losses / count
-        allowance = fer + _GUIDED_SHORTFALL * (light.fer + heavy.fer) if self.method == GUIDED else 0
-        is_allowance = allowance > high
-        high = max(high, allowance)
-        if not fer:
-            notes, high = ["no failure was found"], 1
-        if self.precision and not notes and Estimate(fer, low, min(high, 1)).precision > self.precision:
-            notes.append(self._why_rough(is_allowance))
-        facts = {"fer": fer, "fer_low": low, "fer_high": min(high, 1), "method": "estimate"}
-        facts |= {"ml_fer": light.fer + heavy.fer, "loss_fer": losses, "runs": len(self.runs)}
-        floor = {"floor_weight": self.runs[0].floor_weight or math.nan, "note": "; ".join(notes)}
-        return point_row(self.point) | facts | floor
+def _why_rough(tally: RunTally, widened_for_ml_errors: bool) -> str:
+    """Why a point that is done, and in no trouble, has a wider interval than was asked for."""
+    if tally.estimate.precision > tally.precision:
+        return f"{ROUGHER}: the limit on runs was reached"
+    if widened_for_ml_errors:
+        return f"{ROUGHER}: the guided ladder can miss ML errors"
+    return f"{ROUGHER}: some light words are not listed"

@@ -121,7 +121,7 @@ def shortlist(codes: Sequence[Code]) -> list[int]:
     sigma = DesignProblem(codes[0].length, codes[0].dimension).sigma
     noise = gaussian_noise(random_stream(1), _FRAMES, codes[0].length)
     forecast = Forecast(guide.llrs(1 + np.float32(guide.sigma) * noise))
-    losses = [np.minimum(forecast.risks(code.info_mask) / guide.bar, 1).mean() for code in codes]
+    losses = [np.minimum(forecast.risks(code.info_mask) / guide.full_risk, 1).mean() for code in codes]
     kept = []
     lowest = np.inf
     for place in np.argsort(losses, kind="stable").tolist():

@@ -7,11 +7,12 @@ from polarlab.bounds.limits import ebn0_limit, meta_converse, rcu
 from polarlab.codes.code import Code
 from polarlab.codes.nr import nr
 from polarlab.common.types import Table
+from polarlab.running.clock import Clock
 from polarlab.running.solver import Solver
-from polarlab.running.work import Clock, open_pool
+from polarlab.running.work import open_pool
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.comparison import required_ebn0
-from polarlab.simulation.counting import simulate
+from polarlab.simulation.simulate import simulate
 from polarlab.tuning.design import design, likely_problems
 from polarlab.tuning.race import Race
 from polarlab.tuning.starts import front

@@ -16,18 +16,20 @@ from polarlab.codes.precoders import precode
 from polarlab.common.checks import check_choice
 from polarlab.common.files import DATA, write_atomically
 from polarlab.common.types import Array, PathLike, Stop, Table
-from polarlab.estimation.curve import estimate
+from polarlab.estimation.estimate import estimate
 from polarlab.estimation.store import Store
 from polarlab.files.loading import load_code
 from polarlab.files.tables import to_csv
 from polarlab.paper import settings
 from polarlab.paper.choosing import FAMILIES, best_along, shortlist
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
+from polarlab.running.clock import Clock
 from polarlab.running.solver import Solver
-from polarlab.running.work import Clock, Codes, open_pool
+from polarlab.running.work import open_pool
 from polarlab.search.methods import front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
-from polarlab.simulation.counting import simulate
+from polarlab.simulation.measuring import Codes
+from polarlab.simulation.simulate import simulate
 from polarlab.tuning.race import Race
 
 PROPOSED = "proposed"

@@ -1,7 +1,7 @@
-"""A point of a curve, and the results that are kept of it: the counts of batches, and runs of the estimator.
+"""A point of a curve, and the results that a store keeps of it.
 
 A change to the frames of a batch, or to a decoder's decisions, has to raise `STREAM_VERSION`, so that old and
-new counts stay apart. Likewise a change to what a run gives needs a new number among the `LADDERS`.
+new counts stay apart. Likewise a change to what a run gives needs an `Estimator` with a new key.
 """
 
 import hashlib
@@ -10,9 +10,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from polarlab.channel.channels import AWGN, CHANNELS, Channel
 from polarlab.codes.code import Code
 from polarlab.common.statistics import interval
+from polarlab.common.types import Array
 from polarlab.decoding.base import BuiltDecoder
 from polarlab.decoding.decoders import Decoder, Setting, decoder_of_key
 from polarlab.files.tables import Row
@@ -21,10 +24,15 @@ STREAM_VERSION = 1
 # For a user's own channel, version 1 read an LLR of -0.0 as a 1, and let the sent word break ties.
 OWN_STREAM_VERSION = 2
 Batch = tuple[int, int]  # Its number, and its frames: fewer than usual only where max_frames cuts it short.
-PLAIN, STRATIFIED, GUIDED = LADDERS = 1, 2, 1001  # What a store calls the runs of each ladder.
+
+# The thresholds on the confidence at which `detection` counts. A store's sums have a column for each.
+LOWEST_THRESHOLD = -4.0  # It rejects only answers that are wrong 98 times in 100, so it costs nothing.
+THRESHOLDS = [-np.inf, *np.arange(LOWEST_THRESHOLD, 24.1, 0.25).tolist()]  # The first leaves only the checks.
 
 
 class Counts(NamedTuple):
+    """What `simulate` counts on some frames."""
+
     frames: int = 0
     errors: int = 0
     bit_errors: int = 0
@@ -34,6 +42,28 @@ class Counts(NamedTuple):
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+class ThresholdSums(NamedTuple):
+    """What `detection` adds up on some frames.
+
+    `passed` has a column for each of the `THRESHOLDS`, summed over the frames that pass it. Where a word was
+    sent, its four rows are the right answers, the wrong ones, their chances of error, and the squares of
+    those chances. Where none was sent, its two rows are the false alarms on noise and on random symbols.
+    """
+
+    frames: int
+    errors: int  # Frames that fail even without a threshold.
+    passed: Array
+
+    @classmethod
+    def zero(cls, with_word: bool) -> "ThresholdSums":
+        return cls(0, 0, np.zeros((4 if with_word else 2, len(THRESHOLDS))))
+
+    def plus(self, other: "ThresholdSums") -> "ThresholdSums":
+        return ThresholdSums(
+            self.frames + other.frames, self.errors + other.errors, self.passed + other.passed
+        )
 
 
 @dataclass(frozen=True)
@@ -105,15 +135,15 @@ def channel_key(channel: Channel, own_stream: int = OWN_STREAM_VERSION) -> str:
 
 
 class Run(NamedTuple):
-    """What one run says of one point. The first three rates add up to its FER."""
+    """What one run of `estimate` says of one point. The first three rates add up to its FER."""
 
-    light: float  # ML errors to listed words.
+    light: float  # ML errors to the listed low-weight codewords.
     heavy: float  # Other ML errors.
     lost: float  # List losses.
-    row_lost: float  # A second look at some of the list losses: those that come from the lightest rows.
-    accepted: float  # The share of the ladder's moves that were kept.
-    unseen: float  # A guess at the errors of words that are neither listed nor common.
-    floor_weight: int
+    row_lost: float  # A second estimate of some of the list losses: those that the lightest rows cause.
+    accepted: float  # The acceptance rate of the last MCMC moves.
+    unseen: float  # A guess at the errors of codewords that are neither listed nor common.
+    floor_weight: int  # The listed weight that adds most to the union bound.
 
     @property
     def fer(self) -> float:
@@ -121,19 +151,30 @@ class Run(NamedTuple):
 
 
 def point_row(point: Point) -> Row:
-    code = point.code
-    row: Row = {"code": code.name, "decoder": point.decoder.key, "list_size": point.list_size}
-    row |= {point.channel.parameter: point.ebn0_db, "channel": point.channel.name}
-    row |= {"seed": point.seed, "fingerprint": code.fingerprint}
-    return row | {"length": code.length, "dimension": code.dimension}
+    """The columns that say which point a row of a table is for."""
+    return {
+        "code": point.code.name,
+        "decoder": point.decoder.key,
+        "list_size": point.list_size,
+        point.channel.parameter: point.ebn0_db,
+        "channel": point.channel.name,
+        "seed": point.seed,
+        "fingerprint": point.code.fingerprint,
+        "length": point.code.length,
+        "dimension": point.code.dimension,
+    }
 
 
 def result_row(point: Point, counts: Counts) -> Row:
-    code, frames, (low, high) = point.code, counts.frames, interval(counts.errors, counts.frames)
-    rates = {"fer": counts.errors / frames, "fer_low": low, "fer_high": high}
-    rates["ber"] = counts.bit_errors / frames / code.dimension
-    rates["work"] = counts.visits / frames / max(code.mother_length, 8) if counts.visits else math.nan
-    row = point_row(point) | counts._asdict() | rates
+    """A row of `simulate`."""
+    code = point.code
+    row = point_row(point) | counts._asdict()
+    row["fer"] = counts.errors / counts.frames
+    row["fer_low"], row["fer_high"] = interval(counts.errors, counts.frames)
+    row["ber"] = counts.bit_errors / counts.frames / code.dimension
+    row["work"] = counts.visits / counts.frames / max(code.mother_length, 8) if counts.visits else math.nan
     if point.decoder.min_confidence is not None:
-        return row | {"min_confidence": point.decoder.min_confidence}
-    return row if code.check_bits else {name: row[name] for name in row if name != "undetected"}
+        row["min_confidence"] = point.decoder.min_confidence
+    elif not code.check_bits:  # Nothing detects an error.
+        del row["undetected"]
+    return row

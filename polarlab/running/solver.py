@@ -8,9 +8,10 @@ from polarlab.codes.code import Code
 from polarlab.common.checks import check_integer, check_number, parse_numbers
 from polarlab.common.progress import progress_bar
 from polarlab.common.types import Stop, Table, is_set
+from polarlab.running.clock import Clock
 from polarlab.running.cluster import Client
 from polarlab.running.pool import Pool
-from polarlab.running.work import Clock, open_pool
+from polarlab.running.work import open_pool
 from polarlab.search.genetic import Evolution, GeneticSearch
 from polarlab.search.methods import Method, mark_pareto
 from polarlab.search.problem import Design, DesignProblem, InfeasibleThreshold

@@ -1,4 +1,4 @@
-"""The result store: one SQLite file of codes, points and the counts of their batches."""
+"""The result store: one SQLite file of codes, points, and the results of their batches and runs."""
 
 import itertools
 import json
@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import NoReturn, Self
+from typing import NoReturn, Protocol, Self
 
 import numpy as np
 
@@ -21,13 +21,12 @@ from polarlab.common.types import PathLike
 from polarlab.files.native import framing_fields, with_framing
 from polarlab.kernels.bits import unpack
 from polarlab.running.points import (
-    LADDERS,
     OWN_STREAM_VERSION,
-    PLAIN,
     Batch,
     Counts,
     Run,
     StoredPoint,
+    ThresholdSums,
     channel_key,
 )
 
@@ -52,6 +51,13 @@ _UPGRADE = [
     "ALTER TABLE batches ADD COLUMN undetected INTEGER DEFAULT 0",
     "PRAGMA user_version = 2",
 ]
+# The first write of `detection` adds this table. The version stays, so polarlab 0.5 still opens the file.
+_DETECTIONS = (
+    "CREATE TABLE IF NOT EXISTS detections (point INTEGER REFERENCES points, with_word INTEGER,"
+    " number INTEGER, frames INTEGER, errors INTEGER, passed BLOB,"
+    " PRIMARY KEY (point, with_word, number, frames))"
+)
+_POINT_ID = "(SELECT id FROM points WHERE key = ?)"
 _CAUSES = {
     "SQLITE_NOTADB": "it is not a polarlab store; name another file",
     "SQLITE_CORRUPT": "it is damaged; restore a copy or name another file",
@@ -64,7 +70,17 @@ _CAUSES = {
 
 
 class StoreError(ValueError):
-    """A store cannot be read or written. What it held before is unharmed."""
+    """A store cannot be read or written. What it held before is unharmed.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> try:
+    ...     pl.Store("missing.sqlite", create=False)
+    ... except pl.StoreError as error:
+    ...     print(error)
+    the store missing.sqlite does not exist
+    """
 
 
 class ResultFile:
@@ -142,47 +158,147 @@ class ResultFile:
         point: StoredPoint,
         batches: Iterable[tuple[Batch, Counts]],
         runs: Iterable[tuple[int, Run]] = (),
-        method: int = PLAIN,
+        method: int = 1,
     ) -> None:
-        """Keep finished `batches`, and `runs` of the ladder `method`. One that is there is left alone."""
-        code = point.code
+        """Keep results of a point. A batch or a run that is there already is left alone.
+
+        Parameters
+        ----------
+        point : StoredPoint
+            A code, its decoder, a level and a seed, as `points` gives them.
+        batches : iterable of tuple
+            Batches with their counts, as `batches` gives them.
+        runs : iterable of tuple, optional
+            Runs of `estimate` with their numbers, as `runs` gives them.
+        method : int, default 1
+            The key of the runs' estimator: 1 for the plain, 2 for the stratified and 1001 for the guided one.
+        """
         with self._writing():
-            for statement in _UPGRADE if self._version == 1 else []:
-                self._db.execute(statement)
-            if not self._read("SELECT 1 FROM codes WHERE fingerprint = ?", code.fingerprint):
-                precoder, framing = code.rows.tobytes(), json.dumps(framing_fields(code)).encode()
-                content = code.name, code.mother_length, zlib.compress(precoder), zlib.compress(framing)
-                self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?, ?)", (code.fingerprint, *content))
-            channel = channel_key(point.channel, point.own_stream)
-            setting = point.decoder, point.list_size, channel, point.ebn0_db, point.seed
-            row = point.key, code.fingerprint, *setting
-            self._db.execute("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
-            [(identity,)] = self._read("SELECT id FROM points WHERE key = ?", point.key)
-            batch_rows = ((identity, batch[0], *Counts(*counts)) for batch, counts in batches)
+            point_id = self._add_point(point)
+            batch_rows = ((point_id, batch[0], *Counts(*counts)) for batch, counts in batches)
             self._db.executemany("INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?, ?, ?, ?, ?)", batch_rows)
-            run_rows = ((identity, method, number, *run) for number, run in runs)
+            run_rows = ((point_id, method, number, *run) for number, run in runs)
             self._db.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", run_rows)
 
-    def runs(self, point: StoredPoint, method: int = PLAIN) -> list[tuple[int, Run]]:
-        """The runs of the ladder `method` at a point, with their numbers."""
-        query = "SELECT * FROM runs WHERE point = (SELECT id FROM points WHERE key = ?) AND method = ?"
-        rows = self._read(query, point.key, method) if self._version > 1 else []
+    def add_detection_batches(
+        self, point: StoredPoint, with_word: bool, batches: Iterable[tuple[Batch, ThresholdSums]]
+    ) -> None:
+        """Keep batches of `detection`. A batch that is there already is left alone.
+
+        Parameters
+        ----------
+        point : StoredPoint
+            A code, its decoder, a level and a seed, as `points` gives them.
+        with_word : bool
+            Whether a word was sent in these frames.
+        batches : iterable of tuple
+            Batches with their sums, as `detection_batches` gives them.
+        """
+        with self._writing():
+            point_id = self._add_point(point)
+            self._db.execute(_DETECTIONS)
+            for (number, frames), sums in batches:
+                passed = zlib.compress(sums.passed.astype("<f8").tobytes())
+                row = point_id, with_word, number, frames, sums.errors, passed
+                self._db.execute("INSERT OR IGNORE INTO detections VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def _add_point(self, point: StoredPoint) -> int:
+        """Within a write: the point's id, after adding the point and its code if they are new."""
+        if self._version == 1:
+            for statement in _UPGRADE:
+                self._db.execute(statement)
+        code = point.code
+        if not self._read("SELECT 1 FROM codes WHERE fingerprint = ?", code.fingerprint):
+            precoder = zlib.compress(code.rows.tobytes())
+            framing = zlib.compress(json.dumps(framing_fields(code)).encode())
+            code_row = code.fingerprint, code.name, code.mother_length, precoder, framing
+            self._db.execute("INSERT INTO codes VALUES (?, ?, ?, ?, ?)", code_row)
+        channel = channel_key(point.channel, point.own_stream)
+        row = point.key, code.fingerprint, point.decoder, point.list_size, channel, point.ebn0_db, point.seed
+        self._db.execute("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
+        return self._read(f"SELECT {_POINT_ID}", point.key)[0][0]
+
+    def runs(self, point: StoredPoint, method: int = 1) -> list[tuple[int, Run]]:
+        """Read the runs that `estimate` has made at a point.
+
+        Parameters
+        ----------
+        point : StoredPoint
+            A code, its decoder, a level and a seed, as `points` gives them.
+        method : int, default 1
+            The key of the estimator: 1 for the plain, 2 for the stratified and 1001 for the guided one.
+
+        Returns
+        -------
+        list of tuple
+            Each run's number, and its rates.
+        """
+        if self._version == 1:
+            return []
+        rows = self._read(f"SELECT * FROM runs WHERE point = {_POINT_ID} AND method = ?", point.key, method)
         return [(number, Run(*values)) for _, _, number, *values in rows]
 
     def batches(self, point: StoredPoint) -> Iterator[tuple[Batch, Counts]]:
-        """A point's batches in order, read a page at a time so that no lock is held for long."""
-        last = -1, 0
-        while page := self._read(
-            "SELECT * FROM batches WHERE point ="
-            " (SELECT id FROM points WHERE key = ?) AND (number, frames) > (?, ?) ORDER BY 2, 3 LIMIT 2000",
-            point.key,
-            *last,
+        """Read the batches that were counted at a point, in order.
+
+        Parameters
+        ----------
+        point : StoredPoint
+            A code, its decoder, a level and a seed, as `points` gives them.
+
+        Yields
+        ------
+        tuple
+            The pair of a batch's number and frames, and the batch's counts.
+        """
+        for row in self._in_pages(f"SELECT * FROM batches WHERE point = {_POINT_ID}", point.key):
+            yield row[1:3], Counts(*row[2:])
+
+    def detection_batches(self, point: StoredPoint, with_word: bool) -> Iterator[tuple[Batch, ThresholdSums]]:
+        """Read the batches that `detection` has counted at a point, in order.
+
+        Parameters
+        ----------
+        point : StoredPoint
+            A code, its decoder, a level and a seed, as `points` gives them.
+        with_word : bool
+            Whether to read the frames in which a word was sent, or those that count false alarms.
+
+        Yields
+        ------
+        tuple
+            The pair of a batch's number and frames, and the batch's sums for each threshold.
+        """
+        if not self._read("SELECT 1 FROM sqlite_master WHERE name = 'detections'"):
+            return
+        like = ThresholdSums.zero(with_word).passed
+        query = f"SELECT point, number, frames, errors, passed FROM detections WHERE point = {_POINT_ID}"
+        for _, number, frames, errors, blob in self._in_pages(
+            f"{query} AND with_word = ?", point.key, with_word
         ):
-            yield from ((row[1:3], Counts(*row[2:])) for row in page)
+            try:
+                unpacker = zlib.decompressobj()
+                passed = np.frombuffer(unpacker.decompress(blob, like.nbytes + 1), "<f8").reshape(like.shape)
+            except (zlib.error, ValueError, TypeError) as error:
+                raise self._damaged() from error
+            yield (number, frames), ThresholdSums(frames, errors, passed)
+
+    def _in_pages(self, query: str, *values: object) -> Iterator[tuple]:
+        """Rows that start with a point, a number and frames. Pages keep any one lock short."""
+        paged = f"{query} AND (number, frames) > (?, ?) ORDER BY number, frames LIMIT 2000"
+        last = -1, 0
+        while page := self._read(paged, *values, *last):
+            yield from page
             last = page[-1][1:3]
 
     def points(self) -> list[StoredPoint]:
-        """Every point, with its code."""
+        """List every point that the store has results of.
+
+        Returns
+        -------
+        list of StoredPoint
+            Each has a `code`, the key of a `decoder`, a `list_size`, an `ebn0_db`, a `seed` and a `channel`.
+        """
         codes = {row[0]: self._code(*row) for row in self._read("SELECT * FROM codes")}
         rows = self._read("SELECT code, decoder, list_size, ebn0_db, seed, channel FROM points ORDER BY id")
         return [
@@ -203,16 +319,35 @@ class ResultFile:
                 return code
         except (zlib.error, ValueError, TypeError, AttributeError):
             pass
-        raise StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_CORRUPT']}")
+        raise self._damaged()
+
+    def _damaged(self) -> StoreError:
+        return StoreError(f"cannot use the store {self.path}: {_CAUSES['SQLITE_CORRUPT']}")
 
     def merge(self, other: "PathLike | ResultFile") -> None:
-        """Add the results of the `other` store, which stays as it is. None is counted twice."""
+        """Add the results of another store. None is counted twice.
+
+        Parameters
+        ----------
+        other : Store or path
+            The store to read. It stays as it is.
+        """
         with open_store(other, create=False) as source:
+            methods = source._methods()
             for point in source.points():
                 self.add(point, list(source.batches(point)))
-                for method in LADDERS:
+                for method in methods:
                     if runs := source.runs(point, method):
                         self.add(point, [], runs, method)
+                for with_word in True, False:
+                    if batches := list(source.detection_batches(point, with_word)):
+                        self.add_detection_batches(point, with_word, batches)
+
+    def _methods(self) -> list[int]:
+        """The keys of the estimators that there are runs of."""
+        if self._version == 1:
+            return []
+        return [method for (method,) in self._read("SELECT DISTINCT method FROM runs")]
 
     def close(self) -> None:
         """Let go of the file."""
@@ -238,31 +373,40 @@ def _channel(key: str) -> tuple[Channel, int] | None:
     return next(((channel, OWN_STREAM_VERSION) for channel in built_in), None)
 
 
+class Saver(Protocol):
+    """A tally, which knows where in a store its results belong."""
+
+    def save(self, store: ResultFile, results: list) -> None: ...
+
+
 class Unsaved(AbstractContextManager["Unsaved"]):
     """Results on their way into a store, if there is one: twice a second, and when the block ends."""
 
-    def __init__(self, store: ResultFile | None, method: int = PLAIN) -> None:
-        self.batches: defaultdict[StoredPoint, list[tuple[Batch, Counts]]] = defaultdict(list)
-        self.runs: defaultdict[StoredPoint, list[tuple[int, Run]]] = defaultdict(list)
-        self._store, self._method, self._saved = store, method, 0.0
+    def __init__(self, store: ResultFile | None) -> None:
+        self._store = store
+        self._results: defaultdict[Saver, list[object]] = defaultdict(list)
+        self._saved_at = 0.0
+
+    def add(self, tally: Saver, result: object) -> None:
+        self._results[tally].append(result)
 
     def save_if_due(self) -> None:
-        if time.monotonic() - self._saved > 0.5:
+        if time.monotonic() - self._saved_at > 0.5:
             self._save()
 
     def _save(self) -> None:
         if self._store:
-            for point in dict.fromkeys([*self.batches, *self.runs]):
-                self._store.add(point, self.batches[point], self.runs[point], self._method)
-        self.batches.clear()
-        self.runs.clear()
-        self._saved = time.monotonic()
+            for tally, results in self._results.items():
+                tally.save(self._store, results)
+        self._results.clear()
+        self._saved_at = time.monotonic()
 
     def __exit__(self, kind: type | None, *_: object) -> None:
         if not self._store or kind is not KeyboardInterrupt:
             self._save()
             return
-        usual, self._store.patience = self._store.patience, 0.1
+        usual = self._store.patience
+        self._store.patience = 0.1  # After Ctrl-C, nobody waits for another program's lock.
         try:
             self._save()
         except StoreError:

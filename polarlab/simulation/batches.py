@@ -1,7 +1,5 @@
 """The seeded batches of frames that a point is counted on: sending them, decoding them and their errors."""
 
-import time
-
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
@@ -32,7 +30,8 @@ def level_key(level: float) -> int:
 def draw(length: int, ebn0_db: float, seed: int, batch: Batch) -> tuple[Array, Array]:
     """A batch's random bits and unit noise. All codes of one length get the same."""
     key = level_key(ebn0_db), batch[0]
-    for_bits, for_noise = random_stream(seed, *key, 0), random_stream(seed, *key, 1)
+    for_bits = random_stream(seed, *key, 0)
+    for_noise = random_stream(seed, *key, 1)
     bits = for_bits.random_raw((batch[1], -(-length // 64))).view(np.int64)
     return bits, gaussian_noise(for_noise, batch[1], max(length, 8))
 
@@ -44,14 +43,16 @@ def transmit(code: Code, ebn0_db: float, bits: Array, noise: Array) -> tuple[Arr
     """
     sigma = noise_deviation(ebn0_db, code.rate)
     gain = np.where(np.arange(8) < code.length, 2 / sigma**2, 0).astype(np.float32)
-    u, limits = np.zeros((len(noise), code.tree.words), np.int64), np.zeros(len(noise), np.float32)
+    u = np.zeros((len(noise), code.tree.words), np.int64)
+    limits = np.zeros(len(noise), np.float32)
     _transmit(code.tree, bits, np.float32(sigma), gain, noise, u, limits, np.zeros(code.tree.words, np.int64))
     return u, noise, limits
 
 
 def send(point: Point, batch: Batch, zeros: bool = False) -> tuple[Array, Array, Array]:
     """A batch of random messages, or of `zeros`, through the point's channel, as `transmit` gives it."""
-    code, level = point.code, point.ebn0_db
+    code = point.code
+    level = point.ebn0_db
     if point.channel == AWGN and not code.framing.digest:
         bits, noise = draw(code.length, level, point.seed, batch)
         return transmit(code, level, 0 * bits if zeros else bits, noise)
@@ -81,7 +82,7 @@ def _has_ties(point: Point) -> bool:
     return point.channel not in CONTINUOUS or not usable_rows(code.copies)[code.info_set].all()
 
 
-def count_errors(point: Point, batches: list[Batch], stop: Stop | None = None) -> list[Counts]:
+def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> list[Counts]:
     """Send and decode each batch, and count what went wrong."""
     decoder = point.new_decoder()
     threshold = point.decoder.min_confidence
@@ -89,12 +90,6 @@ def count_errors(point: Point, batches: list[Batch], stop: Stop | None = None) -
         return [_count_with_threshold(point, decoder, threshold, batch, stop) for batch in batches]
     ties = _has_ties(point)
     return [_count(point, decoder, ties, batch, stop) for batch in batches]
-
-
-def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> tuple[list[Counts], float]:
-    """The counts of each batch, and the seconds that they took."""
-    start = time.perf_counter()
-    return count_errors(point, batches, stop), time.perf_counter() - start
 
 
 def _count(point: Point, decoder: BuiltDecoder, ties: bool, batch: Batch, stop: Stop | None) -> Counts:

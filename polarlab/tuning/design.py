@@ -18,10 +18,11 @@ from polarlab.common.checks import (
 )
 from polarlab.common.progress import progress_bar
 from polarlab.common.types import Stop, is_set
+from polarlab.running.clock import Clock
 from polarlab.running.cluster import Client
 from polarlab.running.pool import Pool
 from polarlab.running.solver import Solver, solve_best
-from polarlab.running.work import Clock, open_pool
+from polarlab.running.work import open_pool
 from polarlab.search.problem import DesignProblem
 from polarlab.tuning.detecting import DetectingSearch
 from polarlab.tuning.job import Aim, open_jobs

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 from polarlab.codes.code import Code
 from polarlab.common.checks import scientific, warn
+from polarlab.running.clock import Clock
 from polarlab.running.pool import Pool
-from polarlab.running.work import Clock
-from polarlab.simulation.detection_count import is_precoded
+from polarlab.simulation.detection_rates import is_precoded
+from polarlab.simulation.ebn0_search import Interval
 from polarlab.tuning.job import Aim, Job, NewJob
 from polarlab.tuning.loop import Effort
-from polarlab.tuning.overtime import with_overtime
 from polarlab.tuning.race import choosing_seed
-from polarlab.tuning.report import Interval, as_facts
+from polarlab.tuning.report import as_facts
 from polarlab.tuning.starts import Starts
 from polarlab.tuning.terms import REPORTED_ERRORS, Request, Terms, terms_for
 from polarlab.tuning.threshold import (
@@ -92,7 +92,7 @@ class DetectingSearch:
 
         job.say("finding the threshold")
         fresh = Calibration(request.list_size, request.fer, fresh_seed, self._pool)
-        deadline = with_overtime(self._clock, _OVERTIME)
+        deadline = self._clock.with_overtime(_OVERTIME)
         ours = fresh.operating_point(code, terms.limits, REPORTED_ERRORS, deadline, near)
         counts_cut_short = ours.cut_short or bool(terms.standard and terms.standard.cut_short)
         self.cut_short |= job.cut_short or counts_cut_short or self._clock.stopped

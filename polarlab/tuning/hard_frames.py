@@ -16,8 +16,8 @@ from polarlab.channel.noise import gaussian_noise, random_stream, uniform_noise
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.scl import SCLDecoder
-from polarlab.estimation.guide import Guide, GuidedLadder
-from polarlab.estimation.ladder import words_of
+from polarlab.estimation.guide import Guide, RiskyFrames
+from polarlab.estimation.receiver import words_of
 from polarlab.simulation.batches import word_limits
 
 COMMON_FER = 0.015  # Where frames are drawn.
@@ -60,14 +60,14 @@ class Sampler(NamedTuple):
 
     def batch(self, number: int) -> HardFrames:
         stream, size = random_stream(self.seed, number), population(self.guide.code)
-        ladder = GuidedLadder(self.guide, self.common_sigma, stream, size)
+        ladder = RiskyFrames(self.guide, self.common_sigma, stream, size)
         while math.log(ladder.sigma / self.sigma) > _LAST_RUNGS * math.log(ladder.sigma / ladder.next_sigma):
-            ladder.climb(size)
-        received, ratios = ladder.weigh(self.sigma)
+            ladder.temper(size)
+        received, ratios = ladder.reweighted(self.sigma)
         # A frame that counts for less than the mean is kept by lot, and then counts for the mean.
         chances = np.minimum(ratios / ratios.mean(), 1)
         kept = uniform_noise(stream, size) < chances
-        importances = ladder.marks.clip(min=_LEAST_IMPORTANCE)
+        importances = ladder.scores.clip(min=_LEAST_IMPORTANCE)
         weights = ladder.rate * ratios[kept] / (size * chances * importances)[kept]
         llr = self.guide.llrs(received[kept])
         return HardFrames(llr, word_limits(llr, np.zeros(llr.shape[1], np.uint8)), weights)
@@ -87,4 +87,4 @@ def fitted_guide(code: Code, mask: Array, common_sigma: float, only_losses: bool
     """A guide for codes whose sets are near the mask."""
     guide = Guide(code, mask, 1, _LOSSES_POWER if only_losses else _ERRORS_POWER)
     received = 1 + np.float32(common_sigma) * gaussian_noise(random_stream(0), _PILOT_FRAMES, code.length)
-    return replace(guide, bar=float(np.quantile(guide.risks(received), 1 - _ALWAYS_KEPT)))
+    return replace(guide, full_risk=float(np.quantile(guide.risks(received), 1 - _ALWAYS_KEPT)))

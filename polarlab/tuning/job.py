@@ -27,9 +27,10 @@ from polarlab.common.progress import Bar, progress_bar
 from polarlab.common.types import check_stop
 from polarlab.decoding.decoders import SCL
 from polarlab.estimation.store import Store
+from polarlab.running.clock import Clock
 from polarlab.running.points import Point
 from polarlab.running.pool import Pool
-from polarlab.running.work import Clock, check_lists_fit
+from polarlab.running.work import check_decoders_fit
 from polarlab.tuning.loop import Effort, Loop
 from polarlab.tuning.race import Race, choosing_seed
 from polarlab.tuning.report import LOWEST_COUNTED, REPORTED, Curves, as_facts
@@ -226,7 +227,7 @@ def open_jobs(name: str, pool: Pool, clock: Clock, progress: bool | None) -> Ite
     bar = progress_bar(progress, total=clock.budget if clock.budget < math.inf else None, unit="s")
 
     def new_job(first: Code, aim: Aim, effort: Effort) -> Job:
-        check_lists_fit(pool, [Point(first, SCL, aim.list_size, 0, 0)])
+        check_decoders_fit(pool, [Point(first, SCL, aim.list_size, 0, 0)])
         fer, level = aim.target_fer or USUAL_FER, None
         if aim.ebn0_db is not None:  # Then the race finds its own FER, and starts from one that it can count.
             level = aim.ebn0_db - _crc_db(first)

@@ -13,8 +13,9 @@ from polarlab.catalogue import USUAL_FER
 from polarlab.channel.awgn import noise_deviation
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
+from polarlab.running.clock import Clock
 from polarlab.running.pool import Pool, Result
-from polarlab.running.work import Clock
+from polarlab.simulation.ebn0_search import usual_slope
 from polarlab.tuning.hard_frames import COMMON_FER, Sampler, batches_for, fitted_guide
 
 _FLOOR_FER = 3e-5  # Under this, ML errors come from frames that look easy, so they are taken from the words.
@@ -26,11 +27,6 @@ Rates = dict[Code, float]
 def choosing_seed(seed: int) -> int:
     """Far from the small seeds that people type, so that their own simulations are fresh too."""
     return (1 << 40) + 2 * seed % (1 << 60)
-
-
-def usual_slope(code: Code, list_size: int) -> float:
-    """About how much ln FER falls in a dB near 1e-3. A short list flattens a long code's curve."""
-    return min(1.5 + 0.35 * math.sqrt(code.dimension), 4 + 3 * math.log2(list_size))
 
 
 class _Heat(NamedTuple):

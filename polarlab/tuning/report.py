@@ -4,41 +4,25 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code
 from polarlab.common.types import Table
-from polarlab.estimation.curve import estimate
+from polarlab.estimation.estimate import estimate
 from polarlab.estimation.store import Store
+from polarlab.running.clock import Clock
 from polarlab.running.pool import Pool
-from polarlab.running.work import Clock
 from polarlab.simulation.batches import batch_frames
 from polarlab.simulation.comparison import crossing, joined
-from polarlab.simulation.counting import simulate
-from polarlab.tuning.overtime import with_overtime
-from polarlab.tuning.race import usual_slope
+from polarlab.simulation.ebn0_search import Interval, usual_slope
+from polarlab.simulation.simulate import simulate
 
 REPORTED = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
 LOWEST_COUNTED = 3e-4
+_OVERTIME = 4.0  # Seconds. A rough count of most sizes fits, and a user who pressed Ctrl-C still waits.
 _PRECISION = 1  # An estimate takes its least number of runs, which give about 0.1 dB at 1e-9.
-
-
-class Interval(NamedTuple):
-    """In dB, with its 95% limits."""
-
-    middle: float
-    low: float
-    high: float
-
-    def minus(self, other: "Interval", digits: int = 2) -> "Interval":
-        middle, margin = (
-            self.middle - other.middle,
-            math.hypot(self.high - self.middle, other.high - other.middle),
-        )
-        return Interval(*(round(db, digits) for db in (middle, middle - margin, middle + margin)))
 
 
 def as_facts(
@@ -95,7 +79,7 @@ class Curves:
         codes = [code, standard] if standard else [code]
         fers = sorted({target, *(REPORTED.values() if standard else [REPORTED["1e-3"]])}, reverse=True)
         counts = [(each, fer) for fer in fers if fer >= LOWEST_COUNTED for each in codes]
-        for errors, deadline in (20, with_overtime(clock)), (80, clock.part(0.3)):
+        for errors, deadline in (20, clock.with_overtime(_OVERTIME)), (80, clock.part(0.3)):
             for each, fer in counts:
                 self.count(each, fer, errors, deadline)
         if low := [fer for fer in fers if fer < LOWEST_COUNTED]:

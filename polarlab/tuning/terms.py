@@ -5,9 +5,8 @@ from typing import NamedTuple
 from polarlab.codes.code import Code
 from polarlab.codes.nr import standard_code
 from polarlab.common.checks import check_number
+from polarlab.running.clock import Clock
 from polarlab.running.pool import Pool
-from polarlab.running.work import Clock
-from polarlab.tuning.overtime import with_overtime
 from polarlab.tuning.race import choosing_seed
 from polarlab.tuning.threshold import Calibration, Limits, OperatingPoint, alarms_of_checks
 
@@ -63,7 +62,7 @@ def terms_for(size: Code, request: Request, seed: int, pool: Pool, clock: Clock)
     calibration = Calibration(request.list_size, request.fer, seed, pool, lenient=True)
 
     def measured(limits: Limits) -> OperatingPoint:
-        deadline = with_overtime(clock.part(_TIME_SHARE), _OVERTIME)
+        deadline = clock.part(_TIME_SHARE).with_overtime(_OVERTIME)
         return calibration.operating_point(standard, limits, REPORTED_ERRORS, deadline)
 
     point = measured(Limits(alarms_of_checks(standard, request.list_size), max_uer=1))

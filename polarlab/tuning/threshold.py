@@ -16,12 +16,14 @@ from polarlab.codes.code import Code
 from polarlab.common.types import Table
 from polarlab.decoding.decoders import EXACT_SCL
 from polarlab.files.tables import DETECTION_COLUMNS, as_table
-from polarlab.running.points import Point
+from polarlab.running.clock import Clock
+from polarlab.running.points import LOWEST_THRESHOLD, Point
 from polarlab.running.pool import Pool
-from polarlab.running.work import Clock
-from polarlab.simulation.detection_count import LOWEST_THRESHOLD, DetectionCount, is_precoded
-from polarlab.tuning.race import usual_slope
-from polarlab.tuning.report import Interval
+from polarlab.running.work import Runner
+from polarlab.simulation.counting import count
+from polarlab.simulation.detection_count import DetectionCount
+from polarlab.simulation.detection_rates import is_precoded
+from polarlab.simulation.ebn0_search import Interval, usual_slope
 
 Rates = dict[str, float]  # The numbers in a row of `detection`.
 
@@ -84,7 +86,7 @@ class Calibration:
 
     def new_count(self, code: Code, ebn0_db: float) -> DetectionCount:
         level = round(min(max(ebn0_db, -30), 60), 2)
-        return DetectionCount(Point(code, EXACT_SCL, self.list_size, level, next(self._seeds)))
+        return DetectionCount.empty(Point(code, EXACT_SCL, self.list_size, level, next(self._seeds)))
 
     def operating_point(
         self, code: Code, limits: Limits, errors: int, clock: Clock, near: float | None = None
@@ -118,8 +120,9 @@ class _Newton:
         self._count = calibration.new_count(
             code, first_level(code, self._fer) + 0.5 if near is None else near
         )
-        self._count.extend(
-            1, 1, self._pool, Clock()
+        self._count = self._count.extended(1, 1)
+        count(
+            self._count, Runner(self._pool, Clock())
         )  # The first batch always runs, so that there is an answer.
         self.points: list[OperatingPoint] = []
 
@@ -131,8 +134,9 @@ class _Newton:
             alarm_frames = self._alarm_frames(errors, last)
             if alarm_frames > 2 * frames:  # Then it pays to get the FER right first.
                 self._count_words_only(frames)
-            self._count.extend(frames, alarm_frames, self._pool, self._clock)
-            if not (self._count.frames and self._count.alarm_frames):
+            self._count = self._count.extended(frames, alarm_frames)
+            count(self._count, Runner(self._pool, self._clock))
+            if not (self._count.frames and self._count.alarms.total.frames):
                 return False
             self.points.append(point := self._read())
             if self._clock.is_set():
@@ -172,7 +176,8 @@ class _Newton:
     def _count_words_only(self, frames: float) -> None:
         """Move until the FER at the latest threshold is within its standard deviation of the target."""
         for _ in range(_MOST_COUNTS):
-            self._count.extend(frames, 0, self._pool, self._clock)
+            self._count = self._count.extended(frames, 0)
+            count(self._count, Runner(self._pool, self._clock))
             expected = self._count.frames * self._fer
             errors = self._count.errors_at(self._threshold)
             if self._clock.is_set() or abs(errors - expected) <= math.sqrt(expected):
@@ -215,7 +220,8 @@ class _Newton:
             self._noisier = self._calibration.new_count(
                 self._code, rates["ebn0_db"] - _SLOPE_SPAN / self._slope
             )
-            self._noisier.extend(rates["frames"], 0, self._pool, self._clock)
+            self._noisier = self._noisier.extended(rates["frames"], 0)
+            count(self._noisier, Runner(self._pool, self._clock))
         errors = self._noisier.errors_at(rates["min_confidence"])
         span = rates["ebn0_db"] - self._noisier.point.ebn0_db
         if errors >= _FIRST_ERRORS and span > 0 and errors / self._noisier.frames >= 2 * rates["fer"]:

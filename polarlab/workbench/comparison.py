@@ -11,11 +11,12 @@ from polarlab.codes.nr import standard_code
 from polarlab.common.checks import collected_warnings
 from polarlab.common.files import DATA
 from polarlab.common.types import Array, PathLike, Stop, Table, check_stop
-from polarlab.estimation.floor import SLICES, Floor, light_floor
-from polarlab.running.work import Clock, open_pool
+from polarlab.estimation.low_weight import SLICES, LowWeightWords, list_low_weights
+from polarlab.running.clock import Clock
+from polarlab.running.work import open_pool
 from polarlab.simulation.comparison import crossing, joined, sharpest
+from polarlab.simulation.ebn0_search import Interval
 from polarlab.simulation.insight import loss_positions
-from polarlab.tuning.report import Interval
 from polarlab.tuning.terms import Request, threshold_for
 from polarlab.workbench.saved import SavedWork
 from polarlab.workbench.settings import Aim, Question
@@ -77,7 +78,7 @@ class Comparison:
         self.store = store
         self.scheduler = scheduler
         self._saved = saved
-        self.floors: dict[Code, Floor] = {}
+        self.floors: dict[Code, LowWeightWords] = {}
         self.losses: dict[tuple[Code, int], Losses] = {}  # By the code and the list size.
         self._found_thresholds: dict[tuple[Code, Aim], float] = {}
         self._results: dict[tuple[Code, Question, float | None], Result] = {}
@@ -191,7 +192,7 @@ class Comparison:
         known = self.floors.get(code)
         if known and (known.samples or not thoroughly or code in self._listed_thoroughly):
             return
-        floor = light_floor(code, stop, SLICES if thoroughly else _QUICK_SLICES)
+        floor = list_low_weights(code, stop, SLICES if thoroughly else _QUICK_SLICES)
         check_stop(stop)
         self.floors[code] = floor
         if thoroughly:

@@ -8,7 +8,7 @@ import numpy as np
 from polarlab import Code, DesignProblem, noise_deviation
 from polarlab.bounds.limits import first_level
 from polarlab.channel.bit_channels import index_weights
-from polarlab.estimation.floor import Floor
+from polarlab.estimation.low_weight import LowWeightWords
 from polarlab.plot.curves import cached_meta_converse
 from polarlab.search.problem import problem_of
 from polarlab.workbench import wording
@@ -23,7 +23,7 @@ _FLOORS_MATTER = 1e-5  # From this target down, the chosen code's floor is drawn
 _GUESSED_WEIGHTS = 3  # Of the weights that are not counted, so many show the ensemble's mean.
 
 
-def error_rates(standings: Standings, chosen: Row, floor: Floor | None) -> str:
+def error_rates(standings: Standings, chosen: Row, floor: LowWeightWords | None) -> str:
     """Every curve so far, the target, the gain, and on AWGN the region that no code can reach."""
     question = standings.question
     room = 100 if question.target_fer < _FLOORS_MATTER else 10  # Under the target, for the gain's figure.
@@ -140,7 +140,7 @@ def frozen_set(row: Row) -> str:
     return _captioned(chart, row, caption)
 
 
-def weights(standings: Standings, row: Row, floors: dict[Code, Floor]) -> str:
+def weights(standings: Standings, row: Row, floors: dict[Code, LowWeightWords]) -> str:
     """The low-weight codewords of a code and of the rival. Where none are counted, the ensemble's mean."""
     rival = standings.rival.row
     shown = [each for each in dict.fromkeys([row, rival]) if each.code in floors]
@@ -163,7 +163,7 @@ def weights(standings: Standings, row: Row, floors: dict[Code, Floor]) -> str:
     return _captioned(chart, row, caption)
 
 
-def _low_weight_counts(floor: Floor) -> list[tuple[int, float, bool]]:
+def _low_weight_counts(floor: LowWeightWords) -> list[tuple[int, float, bool]]:
     """Each weight, its number of words, and whether that was counted."""
     if floor.samples:
         return [(sample.weight, sample.total, True) for sample in floor.samples]

@@ -6,7 +6,7 @@ from polarlab import Code, design
 from polarlab.codes.nr import standard_code
 from polarlab.common.checks import collected_warnings, scientific
 from polarlab.common.types import Stop
-from polarlab.running.work import Clock
+from polarlab.running.clock import Clock
 from polarlab.tuning.design import OUT_OF_TIME
 from polarlab.workbench.settings import Settings
 

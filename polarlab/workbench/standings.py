@@ -9,9 +9,8 @@ from polarlab import Code
 from polarlab.bounds.enumeration import lightest_row
 from polarlab.bounds.limits import ebn0_limit
 from polarlab.common.types import Table
-from polarlab.estimation.floor import Floor
-from polarlab.tuning.race import usual_slope
-from polarlab.tuning.report import Interval
+from polarlab.estimation.low_weight import LowWeightWords
+from polarlab.simulation.ebn0_search import Interval, usual_slope
 from polarlab.workbench.comparison import UNKNOWN, Comparison, Result
 from polarlab.workbench.rows import RIVAL, Row, in_page_order
 from polarlab.workbench.settings import Question
@@ -122,10 +121,10 @@ def _guess(row: Row, question: Question) -> Interval:
     return UNKNOWN._replace(middle=so_far["ebn0_db"] + step_db)
 
 
-def _distance(code: Code, floor: Floor | None) -> Distance:
+def _distance(code: Code, floor: LowWeightWords | None) -> Distance:
     if floor is None:
         return Distance(lightest_row(code), exact=False)
     if not floor.samples:
-        return Distance(max(floor.limit + 1, lightest_row(code)), exact=False)
+        return Distance(max(floor.listed_weight + 1, lightest_row(code)), exact=False)
     # Checks that do not choose among the list are not part of the floor, and may remove its words.
     return Distance(floor.samples[0].weight, exact=code.framing.choose or not code.check_bits)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from polarlab import Code, DesignProblem
 from polarlab.common.checks import scientific
 from polarlab.plot.curves import channel_text
-from polarlab.tuning.report import Interval
+from polarlab.simulation.ebn0_search import Interval
 from polarlab.tuning.terms import USUAL_SHARE
 from polarlab.workbench.rows import CATALOGUE, RIVAL, SLIDERS
 from polarlab.workbench.saved import ADDED
