@@ -17,7 +17,9 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_gains(monkeypatch):
     """Leave the curves of a design and of 5G's code out of its report, because they take seconds."""
-    monkeypatch.setattr("polarlab.tuning.report.Curves.survey", lambda *_: None)
+    from polarlab.tuning import report
+
+    monkeypatch.setattr(report, "survey", lambda *_: report.Survey())
 
 
 @pytest.fixture

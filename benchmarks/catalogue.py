@@ -11,7 +11,7 @@ from unittest import mock
 
 import polarlab as pl
 from polarlab.catalogue import EDITION, LOW_FER, USUAL_FER, entry_name, entry_path
-from polarlab.tuning.report import Curves
+from polarlab.tuning.report import Survey
 
 SIZES = sorted({entry[:2] for entry in pl.catalogue()})
 # The entries that stay ahead of 5G down to 1e-9, with the Eb/N0 at which each is tuned and counted.
@@ -34,7 +34,8 @@ RECIPES = [
 
 def make(entry: tuple[int, ...], target_fer: float | None, ebn0_db: float | None) -> None:
     length, dimension, list_size = entry
-    with mock.patch.object(Curves, "survey"):  # No rough gains, because docs/catalogue.md has sharp ones.
+    # No rough gains, because docs/catalogue.md has sharp ones.
+    with mock.patch("polarlab.tuning.report.survey", return_value=Survey()):
         aim = {"list_size": list_size, "target_fer": target_fer, "ebn0_db": ebn0_db}
         code = pl.design(length, dimension, **aim, time_budget=math.inf)
     command = f"polarlab design {length} {dimension} --list-size {list_size}"

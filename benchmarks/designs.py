@@ -19,11 +19,15 @@ import polarlab as pl
 from polarlab.channel.bit_channels import mean_llrs
 from polarlab.channel.patterns import likely_patterns, make_pattern, row_weights, usable_rows, void_rows
 from polarlab.codes.nr import standard_code
-from polarlab.estimation.store import Store
-from polarlab.running.clock import Clock
-from polarlab.running.work import open_pool
-from polarlab.tuning.race import Race
-from polarlab.tuning.report import Curves
+from polarlab.decoding.decoders import SCL
+from polarlab.running.points import Point
+from polarlab.running.work import Resources, Runner
+from polarlab.simulation.ebn0_search import Interval
+from polarlab.tuning.curves import counted_ebn0
+from polarlab.tuning.hard_frame_evaluator import hard_frame_evaluator
+from polarlab.tuning.race import finalists
+from polarlab.tuning.report import Survey
+from polarlab.tuning.request import Goal
 
 FOLDER = Path(__file__).parent / "designs"
 FER = 1e-3
@@ -66,7 +70,7 @@ def timed_design(length: int, dimension: int, list_size: int, **options: float) 
 
 def searched(length: int, dimension: int, list_size: int, fer: float, seconds: int) -> tuple[pl.Code, float]:
     """A design without its report, which has the last fifth of the time and would repeat our counts."""
-    with mock.patch.object(Curves, "survey"):
+    with mock.patch("polarlab.tuning.report.survey", return_value=Survey()):
         return timed_design(length, dimension, list_size, target_fer=fer, time_budget=seconds)
 
 
@@ -91,21 +95,21 @@ def target_row(length: int, dimension: int, list_size: int, seconds: int) -> dic
     return {"took": took, "ebn0_db": level, "target": recipe if seconds == 10 else best, **rates}
 
 
+def needed(code: pl.Code, list_size: int, errors: int, runner: Runner) -> Interval:
+    return counted_ebn0(Point(code, SCL, list_size, 0, 0), FER, errors, runner)[0][FER]
+
+
 def map_row(length: int, dimension: int, list_size: int, errors: int = 200) -> dict[str, object]:
     """The gain at an FER of 1e-3 over 5G, where that has a code, and over the best code of the recipe."""
     code, took = searched(length, dimension, list_size, FER, MAP_SECONDS)
-    with open_pool() as pool, Store(":memory:") as store:
-        curves = Curves(list_size, 0, pool, store)
-        curves.count(code, FER, errors, Clock())
-        level = curves.needed[code][FER].middle
-        race = Race(list_size, 1, pool, Clock(), ebn0_db=level)
-        race.start_near(code)
-        recipe = race.run(recipe_codes(length, dimension, level), 2 * errors)[0]
-        row: dict[str, object] = {"took": took, "ebn0_db": round(level, 2)}
+    with Resources().open() as runner:
+        ours = needed(code, list_size, errors, runner)
+        goal = Goal(list_size, ebn0_db=ours.middle, seed=1)
+        evaluator = hard_frame_evaluator(code, goal, goal.new_seeds(), runner)
+        recipe = finalists(recipe_codes(length, dimension, ours.middle), evaluator, 2 * errors, runner)[0]
+        row: dict[str, object] = {"took": took, "ebn0_db": round(ours.middle, 2)}
         for name, rival in ("5g", standard_code(length, dimension)), ("recipe", recipe):
-            if rival:
-                curves.count(rival, FER, errors, Clock())
-            gain = curves.gain(code, rival, FER) or [np.nan] * 3
+            gain = needed(rival, list_size, errors, runner).minus(ours) if rival else [np.nan] * 3
             row |= dict(zip([f"over_{name}", f"{name}_low", f"{name}_high"], gain, strict=True))
     return row
 
@@ -132,16 +136,11 @@ def memory_row(length: int, dimension: int, list_size: int) -> dict[str, object]
 def catalogue_row(length: int, dimension: int, list_size: int) -> dict[str, object]:
     """The Eb/N0 for an FER of 1e-3 of the entry that is tuned for that alone, and its gain over 5G."""
     code, standard = pl.load_code(f"best:{length},{dimension},{list_size}@1e-3"), pl.nr(length, dimension)
-    with open_pool() as pool, Store(":memory:") as store:
-        curves = Curves(list_size, 0, pool, store)
-        for each in code, standard:
-            curves.count(each, FER, 200, Clock())
-    gain = zip(["over_5g", "5g_low", "5g_high"], curves.gain(code, standard, FER), strict=True)
-    return {
-        "fingerprint": code.fingerprint[:16],
-        "ebn0_db": round(curves.needed[code][FER].middle, 2),
-        **dict(gain),
-    }
+    with Resources().open() as runner:
+        ours = needed(code, list_size, 200, runner)
+        gain = needed(standard, list_size, 200, runner).minus(ours)
+    columns = zip(["over_5g", "5g_low", "5g_high"], gain, strict=True)
+    return {"fingerprint": code.fingerprint[:16], "ebn0_db": round(ours.middle, 2), **dict(columns)}
 
 
 def filled(

@@ -7,7 +7,6 @@ from polarlab import legacy
 from polarlab.bounds.enumeration import minimum_distance
 from polarlab.bounds.error_rate import normal_approximation
 from polarlab.bounds.limits import limits
-from polarlab.bounds.ml_errors import floor_ratio
 from polarlab.bounds.spectrum import Spectrum, spectrum
 from polarlab.catalogue import catalogue  # The function takes the name from its package.
 from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
@@ -46,6 +45,7 @@ from polarlab.simulation.comparison import gain, required_ebn0
 from polarlab.simulation.detection import detection
 from polarlab.simulation.insight import trace_list
 from polarlab.simulation.simulate import simulate
+from polarlab.tuning.baselines import floor_ratio
 from polarlab.tuning.design import design, refine
 
 __version__ = "0.5.0"

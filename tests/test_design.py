@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import polarlab as pl
-from polarlab.running.clock import Clock
-from polarlab.running.work import open_pool
-from polarlab.tuning.race import Race
+from polarlab.running.work import Resources
+from polarlab.tuning.hard_frame_evaluator import hard_frame_evaluator
+from polarlab.tuning.request import Goal
 
 
 @pytest.mark.parametrize(
@@ -20,10 +20,10 @@ from polarlab.tuning.race import Race
 )
 def test_the_race_measures_what_plain_counts_do(name, list_size, ebn0_db):
     code = pl.load_code(name).unchecked
-    with open_pool() as pool:
-        race = Race(list_size, 0, pool, Clock(), ebn0_db=ebn0_db)
-        race.start_near(code)
-        rate = race.rates([code], 1000)[code]
+    goal = Goal(list_size, ebn0_db=ebn0_db)
+    with Resources().open() as runner:
+        evaluator = hard_frame_evaluator(code, goal, goal.new_seeds(), runner)
+        rate = evaluator.error_rates([code], 1000, runner)[code]
     count = pl.simulate(code, ebn0_db, list_size, errors=400).iloc[0]
     assert count.fer < 5e-3 and 0.85 * count.fer_low < rate < 1.15 * count.fer_high
 
@@ -77,9 +77,9 @@ def test_with_no_time_a_design_is_still_no_worse_than_5g_and_has_a_gain():
 
 
 @pytest.mark.slow
-def test_a_dear_guard_is_named(monkeypatch):
+def test_a_costly_guard_is_named(monkeypatch):
     # Here the guard costs about 0.05 dB, so with the usual bound the processor's rounding would decide.
-    monkeypatch.setattr("polarlab.tuning.job._DEAR_GUARD", 0.02)
+    monkeypatch.setattr("polarlab.tuning.stages._NOTABLE_GUARD_COST", 0.02)
     with pytest.warns(UserWarning, match=r"costs 0\.\d\d dB.*target_fer"):
         guarded = pl.design(256, 128, list_size=8, time_budget=1000)
     free = pl.load_code("best:256,128,8@1e-3")

@@ -37,6 +37,7 @@ CHANGES = {
     "list_size": 1,
     "target_fer": 1e-6,
     "max_floor": 1e-3,
+    "baseline": "rm:",
     "method": "genalg-ts",
     "ebn0_db": 6,
     "reliability_ebn0_db": -5,
@@ -60,14 +61,15 @@ NEEDS = {("threshold", name): {"length": 100, "method": "trellis"} for name in (
 NEEDS["threshold", "order"] = {"dimension": 40, "method": "trellis"}
 NEEDS["list", "method"] = {"length": 64}
 NEEDS["list", "detect"] = {"target_fer": 0.1, "list_size": 8}
+NEEDS["refine", "baseline"] = {"max_floor": 1, "code": pl.polar(64, 32)}
 LIMITS = {"max_false_alarms", "max_uer"}
 REFUSED = {
-    "threshold": {"channel", "list_size", "target_fer", "max_floor", "detect", "refine", *LIMITS},
+    "threshold": {"channel", "list_size", "target_fer", "max_floor", "baseline", "detect", "refine", *LIMITS},
     "list": {"channel", "threshold", *LIMITS},  # test_detecting_design.py has the limits with `detect`.
     "refine": {"channel"},
 }
 # These shape only some starts of a race, which need not win it.
-STARTS = {"reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"}
+STARTS = {"baseline", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"}
 EFFECTS = {"workers", "executor", "scheduler", "progress", "callback"}  # Each has a test of its own below.
 ARGUMENTS = [
     pytest.param(kind, name, id=f"{kind}-{name}", marks=[pytest.mark.slow] * (kind == "list"))
@@ -84,10 +86,11 @@ def usual(kind):
 
 def starts_of(monkeypatch, **changes):
     seen = []
-    monkeypatch.setattr("polarlab.tuning.loop.Loop.start", lambda _, starts, errors: seen.extend(starts))
-    monkeypatch.setattr("polarlab.tuning.loop.Loop.improve", lambda *_: None)
+    monkeypatch.setattr(
+        "polarlab.tuning.search.race_starts", lambda state, starts, *_: seen.extend(starts) or state
+    )
     SEARCHES["list"](**changes)
-    return set(seen)
+    return {candidate.code for candidate in seen}
 
 
 @pytest.mark.filterwarnings("ignore:the code's error floor", "ignore:the best code found")
@@ -168,7 +171,7 @@ def test_callback_gets_each_better_code(kind):
 
 
 def test_an_infinite_max_floor_lifts_the_guard(monkeypatch):
-    monkeypatch.setattr("polarlab.tuning.job.Job._stay_ahead", lambda *_: pytest.fail("the guard ran"))
+    monkeypatch.setattr("polarlab.tuning.stages.constrain", lambda *_: pytest.fail("the guard ran"))
     SEARCHES["refine"](target_fer=None, max_floor=math.inf)
     with pytest.raises(pytest.fail.Exception):
         SEARCHES["refine"](target_fer=None)

@@ -11,11 +11,13 @@ from helpers import run
 from scipy.stats import binomtest
 
 import polarlab as pl
-from polarlab.running.clock import Clock
-from polarlab.running.work import open_pool
+from polarlab.running.work import Resources
 from polarlab.simulation.ebn0_search import Interval
-from polarlab.tuning import detecting
-from polarlab.tuning.terms import Request, Terms, terms_for
+from polarlab.tuning.baselines import FIVE_G
+from polarlab.tuning.check_bits import check_bits_to_try
+from polarlab.tuning.detecting import broken_promises
+from polarlab.tuning.request import Goal
+from polarlab.tuning.terms import Terms, terms_for
 from polarlab.tuning.threshold import Calibration, Limits, OperatingPoint
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
@@ -95,8 +97,8 @@ def test_no_cell_of_the_stored_map_loses_or_breaks_a_limit():
 )
 def test_the_default_limits_are_the_counted_rates_of_5g(size, list_size, level):
     standard = pl.nr(*size)
-    with open_pool() as pool:
-        limits = terms_for(standard, Request(list_size, 0.1), 0, pool, Clock()).limits
+    with Resources().open() as runner:
+        limits = terms_for(standard, Goal(list_size, FIVE_G, 0.1), 0, runner).limits
     frames = round(40 / limits.max_false_alarms)
     row = pl.detection(standard, level, list_size, max_frames=1, alarm_frames=frames).iloc[0]
     assert binomtest(round(row.false_alarms * frames), frames, limits.max_false_alarms).pvalue > 1e-3
@@ -106,18 +108,21 @@ def test_the_default_limits_are_the_counted_rates_of_5g(size, list_size, level):
 
 def test_stricter_limits_give_5g_a_threshold_too():
     standard = pl.nr(32, 12)
-    with open_pool() as pool:
-        strict, lax = (terms_for(standard, Request(2, 0.1, most), 0, pool, Clock()) for most in (0.005, 0.5))
-    assert strict.as_strict_as_5g and strict.standard.rates["false_alarms_high"] <= 0.005
-    assert not lax.as_strict_as_5g and lax.standard.needed.high < strict.standard.needed.low
+    with Resources().open() as runner:
+        strict, lax = (
+            terms_for(standard, Goal(2, FIVE_G, 0.1, max_false_alarms=most), 0, runner)
+            for most in (0.005, 0.5)
+        )
+    assert strict.as_strict_as_baseline and strict.baseline.rates["false_alarms_high"] <= 0.005
+    assert not lax.as_strict_as_baseline and lax.baseline.needed.high < strict.baseline.needed.low
 
 
 def test_an_operating_point_is_where_the_closed_form_has_it():
     """One bit that is sent eight times is uncoded BPSK, and with no limits its threshold rejects nothing."""
     from scipy.stats import norm
 
-    with open_pool() as pool:
-        point = Calibration(2, 0.02, 0, pool).operating_point(pl.rm(8, 1), Limits(1, 1), 2000, Clock())
+    with Resources().open() as runner:
+        point = Calibration(2, 0.02, 0).operating_point(pl.rm(8, 1), Limits(1, 1), 2000, runner)
     assert point.needed.low < 10 * math.log10(norm.isf(0.02) ** 2 / 2) < point.needed.high
     assert point.needed.high - point.needed.low < 0.25
 
@@ -172,7 +177,7 @@ def test_at_64_48_the_design_is_no_worse_than_5g():
     ],
 )
 def test_the_check_bits_run_from_none_to_those_of_5g(size, list_size, limit, tried):
-    assert detecting._check_bits_to_try(pl.design(*size, 4), list_size, Limits(limit, 1)) == tried
+    assert check_bits_to_try(pl.design(*size, 4), list_size, Limits(limit, 1)) == tried
 
 
 @pytest.mark.filterwarnings("ignore:the best code found")
@@ -213,7 +218,5 @@ def test_a_limit_that_no_code_can_keep_is_named(monkeypatch):
 def test_a_count_that_misses_the_target_says_which_limit_it_breaks():
     rates = {"ebn0_db": 2, "fer": 5e-3}
     point = OperatingPoint(pl.rm(8, 4), rates, Limits(1e-4, 2e-5), excess=1, guess_db=2.3, needed=None)
-    with pytest.warns(UserWarning) as caught:
-        detecting._warn_of_broken_promises(point, Terms(Limits(4e-3, 4e-6), None))
-    missed, broken = (str(each.message) for each in caught)
+    missed, broken = broken_promises(point, Terms(Limits(4e-3, 4e-6), None))
     assert "not reached" in missed and "UER may be 2e-05, over the limit of 4e-06" in broken

@@ -16,7 +16,7 @@ from polarlab.decoding.plain import box_plus, min_sum
 from polarlab.kernels.bits import polar_transform
 from polarlab.simulation.batches import draw, transmit
 from polarlab.tuning.expressions import tune_expressions
-from polarlab.tuning.swaps import flip_bounds, flipped, missing_checks, walk, with_bch_checks
+from polarlab.tuning.swaps import flip_bounds, flipped, missing_checks, tabu_search, with_bch_checks
 
 
 def zero_word_frames(code, ebn0_db, frames):
@@ -79,7 +79,7 @@ def test_flip_bounds_equal_the_bound_of_each_flip():
 def test_a_walk_finds_the_cheapest_set_within_its_rules(seed, radius):
     prices, start, movable = np.random.default_rng(seed).random(12), np.arange(12) < 5, np.arange(12) != 3
     units = np.eye(12, dtype=bool)
-    steps = walk(start, lambda mask: (mask ^ units) @ prices, movable, radius, seed)
+    steps = tabu_search(start, lambda mask: (mask ^ units) @ prices, movable, radius, seed)
     cost, best = min([(start @ prices, start), *steps], key=lambda step: step[0])
     masks = (np.isin(range(12), info) for info in itertools.combinations(range(12), 5))
     allowed = [mask for mask in masks if mask[3] and (mask ^ start).sum() <= radius]

@@ -7,9 +7,8 @@ import numpy as np
 import polarlab as pl
 from polarlab.paper import choosing
 from polarlab.paper.choosing import best_along, shortlist
-from polarlab.running.clock import Clock
-from polarlab.running.work import open_pool
-from polarlab.tuning.race import Race
+from polarlab.running.work import Resources
+from polarlab.tuning.request import Goal
 
 
 def test_a_d_low_design_keeps_to_d_low_and_not_to_d_apx():
@@ -36,6 +35,6 @@ def test_the_choice_finds_the_code_that_counts_prefer():
     codes = [pl.design(128, 64, threshold) for threshold in (0.7, 2.5, 7)]
     worse = pl.precode(128, {*codes[1].info_set.tolist(), 64} - {127})
     assert shortlist([worse, *codes]) == [1, 2, 3]
-    with open_pool() as pool:
-        chosen = best_along(codes, Race(8, 0, pool, Clock(), ebn0_db=3.25), 3, 100)
+    with Resources().open() as runner:
+        chosen = best_along(codes, Goal(8, ebn0_db=3.25), 3, 100, runner)
     assert chosen == codes[np.argmin(pl.simulate(codes, 3.25, 8, errors=200).fer)]

@@ -18,11 +18,7 @@ from polarlab.running.clock import Clock
 from polarlab.running.solver import solve_best
 from polarlab.running.work import open_pool
 from polarlab.simulation import counting, detection_count, tally
-from polarlab.tuning import detecting, starts
-from polarlab.tuning.job import Job
-from polarlab.tuning.loop import Loop
-from polarlab.tuning.race import Race
-from polarlab.tuning.report import Curves
+from polarlab.tuning import check_bits, detecting, hard_frame_evaluator, report, search, stages, starts
 
 LIMIT = 30  # Seconds. On an idle machine each job ends within two.
 DECODERS = ["scl", "scl-exact", "sequential"]
@@ -205,14 +201,14 @@ def test_detection_stops_within_a_batch(kind, monkeypatch):
 
 
 DESIGN_STAGES = [
-    ({}, Race, "start_near"),
-    ({}, Loop, "improve"),
-    ({"target_fer": None}, Job, "_stay_ahead"),
-    ({}, Curves, "count"),
-    ({"detect": True}, Loop, "start"),
+    ({}, hard_frame_evaluator.HardFrameEvaluator, "find_common_ebn0"),
+    ({}, search, "improve"),
+    ({"target_fer": None}, stages, "constrain"),
+    ({}, report, "counted_ebn0"),
+    ({"detect": True}, search, "race_starts"),
     ({"detect": True}, detecting, "terms_for"),
-    ({"detect": True}, detecting, "_check_bits_to_try"),
-    ({"detect": True}, Job, "warn_of_the_cap"),
+    ({"detect": True}, check_bits, "check_bits_to_try"),
+    ({"detect": True}, detecting, "floor_warnings"),
     ({"method": "genalg-t", "length": 64}, starts, "_front_code"),
 ]
 

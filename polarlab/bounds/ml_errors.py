@@ -1,5 +1,6 @@
-"""The ML errors of a code, modelled from its light words as a sum of W_t f_t over the weights t.
+"""The ML errors of a code, modelled from its low-weight codewords as a sum of W_t f_t over the weights t.
 
+W_t is the number of codewords of weight t, and f_t the chance that one of them causes an error.
 With the terms of the union bound that sum is the error floor, which a design may have to keep under a cap.
 """
 
@@ -16,30 +17,33 @@ from polarlab.bounds.ensemble import log_ensemble_spectrum
 from polarlab.bounds.enumeration import light_words
 from polarlab.bounds.error_rate import cone_leaving_out, log_cone_errors, log_pairwise_errors
 from polarlab.channel.awgn import noise_deviation
-from polarlab.codes.code import Code, check_code
-from polarlab.codes.nr import standard_code
+from polarlab.codes.code import Code
 from polarlab.common.types import Array
 
-# The frames that the TSB's cone leaves out, as a multiple of the FER: for a light word and for a heavy one.
-_OUTSIDE = 0.25, 8
+# The frames that the TSB's cone leaves out, as a multiple of the FER. A low-weight codeword also wins in
+# frames of ordinary noise. A heavy one seldom wins but in frames so noisy that the list is lost anyway.
+_OUTSIDE_FOR_LOW_WEIGHTS = 0.25
+_OUTSIDE_FOR_HEAVY_WEIGHTS = 8
 _WORDS = 5000  # About so many are counted, and the ensemble stands for the heavier ones.
 _SLICES = 40  # Of the enumeration: a few seconds.
 _CAPPED = 1e-6, 1e-7, 1e-8, 1e-9  # Where a union bound is tight.
-_FLOOR_SHARE = 0.7  # Of 5G's FER. The rest is left to list losses.
+_FLOOR_SHARE = 0.7  # Of the baseline's FER. The rest is left to list losses.
 _DEPTHS = 1e-9, 1e-15  # Where two floors are compared. The second is all but the ratio of the lightest words.
 
 
-def log_ml_terms(length: int, sigma: float, fer: float, light: int) -> Array:
-    """ln f_t: the terms of the TSB, less the frames so noisy that many words win or the list is lost.
-
-    A word up to the weight `light` wins in fair frames too, and a heavier one seldom but in those.
-    """
+def log_ml_terms(length: int, sigma: float, fer: float, low_weight: int) -> Array:
+    """ln f_t: the terms of the TSB, less the frames so noisy that many words win or the list is lost."""
     if length < 4:  # Too few dimensions for a cone.
         return log_pairwise_errors(length, sigma)
     weights = np.arange(1, length + 1)
-    cones = (cone_leaving_out(min(multiple * fer, 0.5), length, sigma) for multiple in _OUTSIDE)
-    wide, narrow = (log_cone_errors(length, sigma, cone, weights) for cone in cones)
-    return np.append(-np.inf, np.where(weights <= light, wide, narrow)).clip(min=-1e5)
+
+    def terms_within(outside: float) -> Array:
+        cone = cone_leaving_out(min(outside * fer, 0.5), length, sigma)
+        return log_cone_errors(length, sigma, cone, weights)
+
+    wide = terms_within(_OUTSIDE_FOR_LOW_WEIGHTS)
+    narrow = terms_within(_OUTSIDE_FOR_HEAVY_WEIGHTS)
+    return np.append(-np.inf, np.where(weights <= low_weight, wide, narrow)).clip(min=-1e5)
 
 
 def ml_errors(log_spectrum: Array, log_terms: Array) -> float:
@@ -87,7 +91,7 @@ class FloorCap(NamedTuple):
     """For each of some noise levels, ln of what a word of each weight adds to a floor, where the cap is 1."""
 
     log_terms: Array
-    lightest: int  # The least weight of the standard's code.
+    lightest: int  # The least weight of the baseline's code.
 
     def excess(self, code: Code) -> float:
         """The code's floor over the cap, at the noise level where that is worst."""
@@ -100,12 +104,13 @@ class FloorCap(NamedTuple):
         return special.logsumexp(self.log_terms, axis=0, b=1 / len(self.log_terms))
 
 
-class StandardFloor:
-    """The floor of the standard's code, from the words up to twice its least weight."""
+class BaselineFloor:
+    """The error floor of a baseline's code, from the words up to twice its least weight."""
 
-    def __init__(self, standard: Code) -> None:
-        likely = np.argmax(ensemble_spectrum(standard.candidates) >= 0)
-        self._code, self._spectrum = standard, light_spectrum(standard.candidates, int(likely))
+    def __init__(self, baseline: Code) -> None:
+        likely_distance = int(np.argmax(ensemble_spectrum(baseline.candidates) >= 0))
+        self._code = baseline
+        self._spectrum = light_spectrum(baseline.candidates, likely_distance)
         self._lightest = int(np.argmax(self._spectrum >= 0))
 
     def _log_terms(self, sigma: float) -> Array:
@@ -129,19 +134,7 @@ class StandardFloor:
         return self._cap({self._sigma_for(depth): depth * multiple for depth in _DEPTHS})
 
     def under_curve(self, needed: Mapping[float, float]) -> FloorCap:
-        """The cap that the standard's real curve sets, given as the Eb/N0 that it needs for each FER."""
+        """The cap that the baseline's real curve sets, given as the Eb/N0 that it needs for each FER."""
         allowed = {noise_deviation(needed[fer], self._code.rate): fer for fer in _CAPPED if fer in needed}
-        own_floor = {sigma: 1.001 * self._at(sigma) for sigma in allowed}  # 5G's own code has to pass.
+        own_floor = {sigma: 1.001 * self._at(sigma) for sigma in allowed}  # The baseline has to pass.
         return self._cap({sigma: max(_FLOOR_SHARE * fer, own_floor[sigma]) for sigma, fer in allowed.items()})
-
-
-def floor_ratio(code: Code) -> float:
-    """The code's error floor over that of `nr:E,A`, 5G's code of its size.
-
-    >>> from polarlab import load_code
-    >>> round(floor_ratio(load_code("best:512,256,32,2")), 2)  # 320 words of weight 16 against 81
-    3.95
-    """
-    if not (standard := standard_code(check_code(code).length, code.dimension)):
-        raise ValueError(f"5G has no uplink polar code of the size ({code.length},{code.dimension})")
-    return StandardFloor(standard).times(1).excess(code)

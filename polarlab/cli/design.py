@@ -19,16 +19,19 @@ import polarlab as pl
 from polarlab.channel.patterns import PATTERNS
 from polarlab.cli import options
 from polarlab.cli.options import CodeName, Ebn0, EntropyEbn0, Lambda, Running, sharing
-from polarlab.codes.nr import standard_code
 from polarlab.files.loading import as_code
 from polarlab.files.native import write_json
 from polarlab.files.saving import check_can_save, holds_whole
 from polarlab.running.points import LOWEST_THRESHOLD
 from polarlab.search.methods import METHODS
+from polarlab.tuning.baselines import FIVE_G, check_baseline
 from polarlab.tuning.design import TIME_BUDGET
+from polarlab.tuning.request import Baseline
 
-_TARGET = "Aim at this FER alone. Otherwise 1e-3, staying ahead of 5G to 1e-9."
-_FLOOR = "The highest error floor as a multiple of 5G's, in place of the guard. inf allows any."
+_TARGET = "Aim at this FER alone. Otherwise 1e-3, staying ahead of the baseline to 1e-9."
+_FLOOR = "The highest error floor as a multiple of the baseline's, in place of the guard. inf allows any."
+_BASELINE = "The code to beat: nr for 5G's uplink, a family such as nr-dci: or pac:, a file, or none."
+_LIMIT = "With --detect; the baseline's by default."
 
 
 @dataclass(kw_only=True)
@@ -39,6 +42,10 @@ class _Search(Running):
     ebn0: Ebn0 = None
     target_fer: Annotated[float | None, Option(help=_TARGET)] = None
     max_floor: Annotated[float | None, Option(help=_FLOOR)] = None
+    baseline: Annotated[str, Option(metavar="CODE", help=_BASELINE)] = "nr"
+
+    def baseline_for(self, length: int, dimension: int) -> Baseline:
+        return check_baseline(None if self.baseline.lower() == "none" else self.baseline, length, dimension)
 
     def run(self, search: Callable[..., pl.Code], framed: pl.Code | None) -> pl.Code:
         """Search and save. `framed` sends its bits as the result will, if that is known beforehand."""
@@ -100,22 +107,23 @@ def design(
     pattern: Annotated[str | None, Option(help=f"Chosen unless given: {', '.join(PATTERNS)}.")] = None,
     crc: Annotated[int, Option(metavar="BITS", help="Keep this many bits to detect errors.")] = 0,
     detect: Annotated[bool, Option("--detect", help="Detect errors by the decoder's confidence.")] = False,
-    max_false_alarms: Annotated[float | None, Option(help="With --detect; 5G's by default.")] = None,
-    max_uer: Annotated[float | None, Option(help="With --detect; 5G's by default.")] = None,
+    max_false_alarms: Annotated[float | None, Option(help=_LIMIT)] = None,
+    max_uer: Annotated[float | None, Option(help=_LIMIT)] = None,
     refine: Annotated[bool, Option("--refine", help="Search for longer.")] = False,
 ) -> None:
     """Design a code under a threshold, or for a list size."""
+    baseline = shared.baseline_for(length, dimension)
     search = partial(
         pl.design, length, dimension, threshold, list_size, method=method, order=order, refine=refine,
         pattern=pattern, crc=crc, entropy_ebn0_db=entropy_ebn0, lambda_=lambda_, detect=detect,
-        max_false_alarms=max_false_alarms, max_uer=max_uer,
+        max_false_alarms=max_false_alarms, max_uer=max_uer, baseline=baseline,
     )  # fmt: skip
     framed = None
     if pattern:
         problem = pl.DesignProblem(length, dimension, pattern=pattern, crc=crc)
         framed = problem.code_of(problem.reliable_mask)
     code = shared.run(search, framed)
-    _describe(code, pl.inspect(code, shared.ebn0, entropy_ebn0, lambda_), shared.output)
+    _describe(code, pl.inspect(code, shared.ebn0, entropy_ebn0, lambda_), baseline, shared.output)
 
 
 @sharing
@@ -130,8 +138,10 @@ def refine(
     if shared.time_budget is None:
         shared.time_budget = TIME_BUDGET if rounds is None else math.inf
     start = as_code(source)
-    code = shared.run(partial(pl.refine, start, list_size, rounds=rounds, errors=errors), framed=start)
-    _describe(code, pl.inspect(code, shared.ebn0), shared.output)
+    baseline = shared.baseline_for(start.length, start.dimension)
+    search = partial(pl.refine, start, list_size, rounds=rounds, errors=errors, baseline=baseline)
+    code = shared.run(search, framed=start)
+    _describe(code, pl.inspect(code, shared.ebn0), baseline, shared.output)
 
 
 @contextmanager
@@ -153,50 +163,49 @@ def _stop_on_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _describe(code: pl.Code, bounds: dict[str, object], output: Path) -> None:
-    facts, summary = code.provenance, "{name}: D_apx {d_apx:.3f}, ensemble TSB {tsb:.3g} at {ebn0_db:g} dB"
+def _describe(code: pl.Code, bounds: dict[str, object], baseline: Baseline, output: Path) -> None:
+    facts = code.provenance
+    theirs = baseline.code_for(code.length, code.dimension)
+    summary = "{name}: D_apx {d_apx:.3f}, ensemble TSB {tsb:.3g} at {ebn0_db:g} dB"
     print(summary.format(**bounds))
     if measured := facts.get("measured"):
         line = "FER {fer:.3g} ({fer_low:.3g} to {fer_high:.3g}) at {ebn0_db:g} dB with L = {list_size}, "
         print((line + "from {errors} errors on fresh seeds").format(**measured))
     if "min_confidence" in facts:
-        _describe_detection(code)
+        _describe_detection(code, baseline.label if code == theirs else None)
     if (target := facts.get("target")) and target["ebn0_db"] is not None:
         line = "it needs {ebn0_db:.2f} dB ({ebn0_low:.2f} to {ebn0_high:.2f}) for an FER of {fer:g}"
         print(line.format(**target))
-    is_standard = code == standard_code(code.length, code.dimension)
-    if not is_standard and (
-        gains := {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}
-    ):
-        print(f"gain over 5G, which {_how_5g_detects(code)}:")
+    gains = {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}
+    if gains and theirs and code != theirs:
+        name = baseline.label if baseline == FIVE_G else theirs.name
+        print(f"gain over {name}{_how_it_detects(theirs, code)}:")
         for fer, db in gains.items():
             low, high = facts["gain_interval_db"][fer]
             print(f"  {db:+.2f} dB ({low:+.2f} to {high:+.2f}) at {fer}")
     print(f"saved as {output}")
 
 
-def _describe_detection(code: pl.Code) -> None:
-    rates, limits = code.provenance["measured"], code.provenance["limits"]
-    # 5G's code as it stands is where the limits come from, so they say nothing of it.
-    plain_5g = (
-        code == standard_code(code.length, code.dimension) and rates["min_confidence"] <= LOWEST_THRESHOLD
-    )
-    if plain_5g:
-        print("this is 5G's own code, whose CRC detects errors with no threshold")
+def _describe_detection(code: pl.Code, owner: str | None) -> None:
+    """`owner` is the baseline's label, if the code is the baseline's own."""
+    rates = code.provenance["measured"]
+    limits = code.provenance["limits"]
+    # The baseline as it stands is where the limits come from, so they say nothing of it.
+    sets_the_limits = owner and code.check_bits and rates["min_confidence"] <= LOWEST_THRESHOLD
+    if sets_the_limits:
+        print(f"this is {owner}'s own code, whose CRC detects errors with no threshold")
     else:
         print(f"check bits: {code.check_bits}; reject a confidence under {rates['min_confidence']:g}")
     for name, label in ("uer", "UER"), ("false_alarms", "false alarms"):
         interval = f"{rates[f'{name}_low']:.1e} to {rates[f'{name}_high']:.1e}"
-        limit = "" if plain_5g else f"; the limit is {limits[f'max_{name}']:.1e}"
+        limit = "" if sets_the_limits else f"; the limit is {limits[f'max_{name}']:.1e}"
         print(f"  {label} {rates[name]:.1e} ({interval}){limit}")
 
 
-def _how_5g_detects(code: pl.Code) -> str:
-    limits = code.provenance.get("limits")
+def _how_it_detects(baseline: pl.Code, design: pl.Code) -> str:
+    limits = design.provenance.get("limits")
     if limits is None:
-        return "also detects errors"
-    return (
-        "is held to the same limits"
-        if limits["as_strict_as_5g"]
-        else "keeps these limits, and in part does better"
-    )
+        return ", which also detects errors" if baseline.check_bits else ""
+    if limits["as_strict_as_5g"]:
+        return ", which is held to the same limits"
+    return ", which keeps these limits, and in part does better"

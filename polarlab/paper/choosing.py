@@ -20,8 +20,11 @@ from polarlab.codes.families import number_polar, pac, pac_plus
 from polarlab.common.types import Array
 from polarlab.decoding.forecast import Forecast
 from polarlab.estimation.guide import Guide
+from polarlab.running.work import Runner
 from polarlab.search.trellis import TrellisSearch
-from polarlab.tuning.race import Race
+from polarlab.tuning.hard_frame_evaluator import hard_frame_evaluator
+from polarlab.tuning.race import finalists
+from polarlab.tuning.request import Goal
 
 # Yao, Fazeli and Vardy's. They leave fewer low-weight codewords than Arikan's taps, with which the genetic
 # search found no set better than the Reed-Muller profile.
@@ -135,19 +138,20 @@ def shortlist(codes: Sequence[Code]) -> list[int]:
     return kept
 
 
-def best_along(codes: list[Code], race: Race, first: int, errors: int) -> Code:
+def best_along(codes: list[Code], goal: Goal, first: int, errors: int, runner: Runner) -> Code:
     """Coarse, then fine: `first` codes from end to end, then the best two and the best one's neighbours.
 
     Of those that tie, the one with the lowest floor wins.
     """
-    race.start_near(codes[len(codes) // 2])
+    evaluator = hard_frame_evaluator(codes[len(codes) // 2], goal, goal.new_seeds(), runner)
     stride = max((len(codes) - 1) / (first - 1), 1)
     tried = np.arange(0, len(codes) - 0.5, stride).round().astype(int)
-    leaders = race.run([codes[place] for place in tried], errors)[:2]
+    leaders = finalists([codes[place] for place in tried], evaluator, errors, runner)[:2]
     nearby = codes.index(leaders[0]) + np.round(stride * np.array([-1, 1, -2, 2]) / 3).astype(int)
     neighbours = [codes[place] for place in nearby if 0 <= place < len(codes)]
-    race.follow(leaders[0])
-    fers = race.rates(list(dict.fromkeys([*leaders, *neighbours])), 2 * errors)
+    evaluator = evaluator.centred_on(leaders[0], runner)
+    fers = evaluator.error_rates(list(dict.fromkeys([*leaders, *neighbours])), 2 * errors, runner)
     tied = [code for code, fer in fers.items() if fer <= _TIE * min(fers.values())]
-    on_the_floor = log_pairwise_errors(codes[0].length, noise_deviation(race.ebn0_db + 2, codes[0].rate))
+    sigma_of_the_floor = noise_deviation(evaluator.ebn0_db + 2, codes[0].rate)
+    on_the_floor = log_pairwise_errors(codes[0].length, sigma_of_the_floor)
     return min(tied, key=lambda code: ml_errors(light_spectrum(code), on_the_floor))

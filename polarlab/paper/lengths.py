@@ -1,38 +1,38 @@
 """Designs beside the standard's code and the limits, over a range of lengths."""
 
+import math
 from collections.abc import Iterable
-from functools import partial
 
+from polarlab import Code, design, nr
 from polarlab.bounds.limits import ebn0_limit, meta_converse, rcu
-from polarlab.codes.code import Code
-from polarlab.codes.nr import nr
 from polarlab.common.types import Table
-from polarlab.running.clock import Clock
-from polarlab.running.solver import Solver
-from polarlab.running.work import open_pool
-from polarlab.search.problem import DesignProblem
-from polarlab.simulation.comparison import required_ebn0
-from polarlab.simulation.simulate import simulate
-from polarlab.tuning.design import design, likely_problems
-from polarlab.tuning.race import Race
+from polarlab.decoding.decoders import SCL
+from polarlab.running.work import Resources
+from polarlab.simulation.ebn0_search import count_required_ebn0
+from polarlab.simulation.measuring import check_curves
+from polarlab.tuning.hard_frame_evaluator import hard_frame_evaluator
+from polarlab.tuning.race import finalists
+from polarlab.tuning.request import DesignSpace, Goal
 from polarlab.tuning.starts import front
 
 
 def needed(code: Code, list_size: int, fer: float, errors: int = 200, seed: int = 0) -> list[float]:
     """The Eb/N0 at which a code reaches an FER that can be counted, and its 95% interval."""
+    [curve] = check_curves(code, list_size, SCL, seed)
     first = round(ebn0_limit(code.length, code.dimension, fer), 1)
     levels = [first + step / 5 for step in range(40)]
-    table = simulate(code, levels, list_size, errors=errors, target_fer=fer, seed=seed, progress=False)
-    return required_ebn0(table, fer).iloc[0, -3:].tolist()
+    found, _ = count_required_ebn0(curve, fer, levels, errors, Resources(progress=False))
+    return list(found) if found else [math.nan] * 3
 
 
-def chosen_on_front(length: int, dimension: int, crc: int, race: Race) -> Code:
-    """The paper's design, at the T_D and the pattern that are best for the race's list size."""
-    problems = likely_problems(partial(DesignProblem, length, dimension, crc=crc), None)
-    codes = [code for problem in problems for code in front(Solver(problem), race, 16)]
-    race.start_near(codes[5])
-    facts = race.run(codes, 400)[0].provenance
-    return design(length, dimension, facts["threshold"], pattern=facts.get("pattern"), crc=crc)
+def chosen_on_front(space: DesignSpace, goal: Goal) -> Code:
+    """The paper's design, at the T_D and the pattern that are best for the goal."""
+    with Resources().open() as runner:
+        codes = [code for solver in space.solvers() for code in front(solver, goal.list_size, 16, runner)]
+        evaluator = hard_frame_evaluator(codes[5], goal, goal.new_seeds(), runner)
+        facts = finalists(codes, evaluator, 400, runner)[0].provenance
+    size = space.length, space.dimension
+    return design(*size, facts["threshold"], pattern=facts.get("pattern"), crc=space.crc)
 
 
 def over_lengths(
@@ -41,13 +41,13 @@ def over_lengths(
     """A row for each length and curve. The races take a fixed effort, so `seconds` plays no part."""
     import pandas as pd
 
+    goal = Goal(list_size, target_fer=fer)
     rows = []
     for length in lengths:
         size = length, round(rate * length)
         codes = {"5G uplink": nr(*size)}
         for label, crc in ("design", 0), ("design with crc=8", 8):
-            with open_pool() as pool:
-                codes[label] = chosen_on_front(*size, crc, Race(list_size, 0, pool, Clock(), fer))
+            codes[label] = chosen_on_front(DesignSpace(*size, crc=crc), goal)
         for label, code in codes.items():
             facts = [code.provenance.get(name) for name in ("pattern", "threshold")]
             rows.append([label, *size, *needed(code, list_size, fer), *facts])

@@ -23,14 +23,13 @@ from polarlab.files.tables import to_csv
 from polarlab.paper import settings
 from polarlab.paper.choosing import FAMILIES, best_along, shortlist
 from polarlab.paper.settings import FER_FIGURES, Size, decoder_for
-from polarlab.running.clock import Clock
 from polarlab.running.solver import Solver
-from polarlab.running.work import open_pool
+from polarlab.running.work import Resources
 from polarlab.search.methods import front_codes, mark_pareto
 from polarlab.search.problem import DesignProblem
 from polarlab.simulation.measuring import Codes
 from polarlab.simulation.simulate import simulate
-from polarlab.tuning.race import Race
+from polarlab.tuning.request import Goal
 
 PROPOSED = "proposed"
 MAX_FRAMES = 10**10
@@ -351,9 +350,10 @@ class Study:
             table = self.candidates(size, family)
             codes = [_member(family, profile) for profile in table.profile]
             errors = settings.choosing_errors(list_size) * self.budget.choosing_runs
-            with open_pool(scheduler=self.where["scheduler"]) as pool:
-                race = Race(list_size, 0, pool, Clock(), ebn0_db=DesignProblem(*size).ebn0_db)
-                return table.iloc[[codes.index(best_along(codes, race, _FIRST_CODES, errors))]]
+            goal = Goal(list_size, ebn0_db=DesignProblem(*size).ebn0_db)
+            with Resources(scheduler=self.where["scheduler"]).open() as runner:
+                chosen = best_along(codes, goal, _FIRST_CODES, errors, runner)
+            return table.iloc[[codes.index(chosen)]]
 
         return self.kept(f"choice-{size[0]}-{size[1]}-{list_size}-{family}", raced).iloc[0]
 

@@ -1,7 +1,11 @@
-"""From a leader to a few codes near it that should make fewer errors."""
+"""From a leader to a few codes near it that should make fewer errors.
+
+There are three kinds of change: swaps of frozen and information bits (`swaps.py`), the checks of a BCH code
+(`swaps.py`), and other frozen-bit expressions (`expressions.py`). Models choose them, and the race has the
+last word. docs/methods/search.md says what each kind is worth.
+"""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -16,128 +20,177 @@ from polarlab.bounds.ml_errors import (
 )
 from polarlab.bounds.row_spectra import log_row_spectra, log_sum
 from polarlab.channel.bit_channels import mean_llrs
-from polarlab.channel.patterns import usable_rows, void_rows
+from polarlab.channel.patterns import usable_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop, is_set
-from polarlab.decoding.forecast import Forecast, fit_scale
+from polarlab.running.work import Runner
+from polarlab.tuning.evaluator import ErrorModel, Evaluator
 from polarlab.tuning.expressions import tune_expressions
-from polarlab.tuning.hard_frames import Sampler, batches_for, pooled, population
-from polarlab.tuning.race import Race
-from polarlab.tuning.swaps import bch_parents, flip_bounds, flipped, missing_checks, walk, with_bch_checks
-
-_WALKS = (1.0, 40), (0.5, 40), (1.5, 6), (0.7, 2)  # The weight of ML errors, and the radius.
-_MOST_SYMBOLS = 1 << 24  # In the frames of a loss model, which every step of a walk reads.
-_PARTLY_FREE = 0.15  # How far the guide counts a frozen bit as free, if a walk may free it.
-_MOST_TUNED_AWAY = 1.5  # ln of the factor by which tuning can be trusted to thin a swap's new words.
-_WORTH_TUNING = 0.03  # The share of the FER that the words of a weight have to make.
-_WORDS_AN_ERROR, _MOST_WORDS = 8, 15_000  # Light words that the tuning sees.
-_ERRORS_A_SWEEP = 600  # The leader's tuning gets a sweep for so many errors that it could remove.
-_TUNED_AT_ONCE = 0.1  # Where light words make more than this share, a challenger is tuned before its race.
-_MOST_BCH_SWAPS = 3
+from polarlab.tuning.request import Seeds
+from polarlab.tuning.swaps import (
+    bch_parents,
+    flip_bounds,
+    flipped,
+    missing_checks,
+    tabu_search,
+    with_bch_checks,
+)
 
 
-class _Neighbourhood(NamedTuple):
-    """A leader, with models of the errors of the codes near it. It can travel to a cluster."""
+class _Walk(NamedTuple):
+    """The settings of one tabu search."""
 
-    code: Code
-    movable: Array
-    loss_rate: float  # Its list losses,
-    loss_flips: Callable[[Array], Array]  # and their forecast after flipping each bit of a mask in turn.
-    log_terms: Array  # What a word of each weight costs.
-    log_costs: Array  # What each row costs, as `flip_bounds` takes it.
-    limit: int  # The tuning sees the words up to this weight,
-    tunable_share: float  # which make this share of the errors.
-    stop: Stop | None
+    ml_factor: float  # On the modelled ML errors, beside the forecast list losses.
+    radius: int  # The most bits in which its sets differ from the leader's.
 
-    def flips(self, mask: Array, ml_weight: float = 1) -> Array:
-        """The FER after flipping each bit of the mask in turn."""
-        return self.loss_flips(mask) + ml_weight * flip_bounds(mask, self.log_costs)
 
-    def walked(self, ml_weight: float, radius: int, seed: int) -> list[tuple[int, ...]]:
-        """The other sets that a walk meets, best first, each as the bits that differ."""
-        start, costs = self.code.info_mask, {}
-        for cost, mask in walk(start, partial(self.flips, ml_weight=ml_weight), self.movable, radius, seed):
-            costs[tuple(np.flatnonzero(mask ^ start).tolist())] = cost
-        return sorted(filter(None, costs), key=costs.__getitem__)
+# Neither model is exact, so the walks balance them differently, and go far or stay near. With one walk alone,
+# (640,256) and (400,200) made 5% to 7% more errors.
+_WALKS = _Walk(1.0, 40), _Walk(0.5, 40), _Walk(1.5, 6), _Walk(0.7, 2)
+_MOST_BCH_SWAPS = 3  # Each moves a reliable bit to a worse one, and so adds list losses.
 
-    def tuned(self, code: Code, sweeps: int, seed: int) -> Code:
-        return tune_expressions(code, self.log_terms, self.limit, sweeps, seed, self.stop)
-
-    def best_with_bch_checks(self, seed: int) -> Code:
-        """Of the codes that take a BCH code's last checks for a few swaps, the one with the fewest errors."""
-        fers, start = {}, self.code.info_mask
-        for parent in bch_parents(self.code):
-            missing = missing_checks(self.code, parent)
-            if len(missing) > _MOST_BCH_SWAPS + 1 or is_set(self.stop):
-                continue
-            mask, losses, spare = start.copy(), self.loss_rate, np.flatnonzero(self.movable & ~start)
-            for swaps in range(min(len(missing), _MOST_BCH_SWAPS, len(spare)) + 1):
-                if swaps:
-                    mask[missing[swaps - 1]], choices = False, spare[~mask[spare]]
-                    freed = choices[self.flips(mask)[choices].argmin()]
-                    losses, mask[freed] = self.loss_flips(mask)[freed], True
-                code = with_bch_checks(flipped(self.code, np.flatnonzero(mask ^ start), seed), parent)
-                fers[code] = losses + ml_errors(counted_spectrum(code, self.limit), self.log_terms)
-        fers.pop(self.code, None)
-        return min(fers, key=fers.__getitem__, default=self.code)
+# Tuning the expressions is the slowest part of a round, so it is spent where its gain could show in the race.
+_LEAST_TUNED_SHARE = 0.03  # Of the FER. Codewords of a weight that causes less are within the race's noise.
+_WORDS_AN_ERROR = 8  # The tuning sees so many low-weight codewords for each error of the race,
+_MOST_TUNED_WORDS = 15_000  # up to this many, which take it seconds.
+_ERRORS_A_SWEEP = 600  # The leader gets one more sweep for so many errors that tuning could remove.
+_TUNED_AT_ONCE = 0.1  # Where it could remove more than this share, an untuned challenger has no fair chance.
+_MOST_TUNED_AWAY = 1.5  # ln of the factor by which tuning is trusted to thin the codewords that a swap adds.
 
 
 def can_be_improved(code: Code) -> bool:
+    """The forecast needs a length of 8, and a swap needs a bit to spare in both sets."""
     return code.mother_length >= 8 and 1 < code.dimension < usable_rows(code.copies).sum()
 
 
-def challengers(leader: Code, race: Race, errors: float, log_floor_terms: Array | float) -> list[Code]:
-    """The leader with its expressions tuned, and then codes on other sets, for a race worth `errors`.
+def challengers(
+    leader: Code,
+    evaluator: Evaluator,
+    errors: float,
+    log_penalty_terms: Array | None,
+    seeds: Seeds,
+    runner: Runner,
+) -> tuple[Code, list[Code]]:
+    """The leader with its expressions tuned, and codes on other sets, for a race of that many errors.
 
-    `log_floor_terms` is what a word of each weight costs beyond its ML errors, as a share of the FER.
+    Under a cap on the floor, `log_penalty_terms` is ln of the penalty for one codeword of each weight, as a
+    share of the FER.
     """
-    near = _neighbourhood(leader, race, errors, log_floor_terms)
+    near = _neighbourhood(leader, evaluator, errors, log_penalty_terms, runner)
+
     swaps: list[tuple[int, ...]] = []
-    for ranked in race.map(_Neighbourhood.walked, near, [(*kind, race.new_seed()) for kind in _WALKS]):
-        swaps += [bits for bits in ranked if bits not in swaps][:1]
-    codes = [flipped(leader, bits, race.new_seed()) for bits in swaps]
-    if not near.limit:
-        return [leader, *codes]
-    codes += race.map(_Neighbourhood.best_with_bch_checks, near, [(race.new_seed(),)])
-    sweeps = 1 + int(near.tunable_share * errors / _ERRORS_A_SWEEP)
-    fewer = int(near.tunable_share > _TUNED_AT_ONCE) + sweeps // 6
-    efforts = [(leader, sweeps), *((code, fewer) for code in codes if code != leader)]
-    return race.map(_Neighbourhood.tuned, near, [(*effort, race.new_seed()) for effort in efforts])
+    for ranked in runner.map(_Neighbourhood.walked, near, [(walk, next(seeds)) for walk in _WALKS]):
+        new = [bits for bits in ranked if bits not in swaps]
+        swaps += new[:1]
+    others = [flipped(leader, bits, next(seeds)) for bits in swaps]
+    if not near.tuned_weight:  # Low-weight codewords hardly matter here.
+        return leader, others
+
+    others += runner.map(_Neighbourhood.best_with_bch_checks, near, [(next(seeds),)])
+    leader_sweeps = 1 + int(near.tunable_share * errors / _ERRORS_A_SWEEP)
+    other_sweeps = leader_sweeps // 6  # The five of them then take about as long as the leader.
+    if near.tunable_share > _TUNED_AT_ONCE:
+        other_sweeps += 1
+    jobs = [(leader, leader_sweeps, next(seeds))]
+    jobs += [(code, other_sweeps, next(seeds)) for code in others if code != leader]
+    tuned, *others = runner.map(_Neighbourhood.tuned, near, jobs)
+    return tuned, others
+
+
+class _Neighbourhood(NamedTuple):
+    """A leader, with models of the errors of the codes near it. It travels to the workers."""
+
+    code: Code
+    movable: Array  # The bits that may change sides.
+    model: ErrorModel  # Its terms include any penalty.
+    log_row_costs: Array  # What each row adds to the ML errors, as `flip_bounds` takes it.
+    tuned_weight: int  # The tuning sees the codewords up to this weight,
+    tunable_share: float  # which cause this share of the errors.
+    stop: Stop | None
+
+    def fers_after_flips(self, mask: Array, ml_factor: float = 1) -> Array:
+        """The modelled FER after flipping each bit of the mask in turn."""
+        return self.model.losses_after_flips(mask) + ml_factor * flip_bounds(mask, self.log_row_costs)
+
+    def walked(self, walk: _Walk, seed: int) -> list[tuple[int, ...]]:
+        """The other sets that a tabu search meets, the best first, each as the bits that differ."""
+        start = self.code.info_mask
+        costs_of_flips = partial(self.fers_after_flips, ml_factor=walk.ml_factor)
+        costs = {}
+        for cost, mask in tabu_search(start, costs_of_flips, self.movable, walk.radius, seed):
+            if differing := tuple(np.flatnonzero(mask ^ start).tolist()):
+                costs[differing] = cost
+        return sorted(costs, key=costs.__getitem__)
+
+    def tuned(self, code: Code, sweeps: int, seed: int) -> Code:
+        return tune_expressions(code, self.model.log_terms, self.tuned_weight, sweeps, seed, self.stop)
+
+    def best_with_bch_checks(self, seed: int) -> Code:
+        """Of the codes that take a BCH code's last checks for a few swaps, the one with the fewest errors."""
+        fers: dict[Code, float] = {}
+        for parent in bch_parents(self.code):
+            if not is_set(self.stop):
+                fers |= self._with_checks_of(parent, seed)
+        fers.pop(self.code, None)
+        return min(fers, key=fers.__getitem__, default=self.code)
+
+    def _with_checks_of(self, parent: Code, seed: int) -> dict[Code, float]:
+        """Codes that freeze 0, 1, 2 ... more of the bits that the parent has frozen, with their FERs."""
+        missing = missing_checks(self.code, parent)
+        if len(missing) > _MOST_BCH_SWAPS + 1:
+            return {}
+        start = self.code.info_mask
+        spare = np.flatnonzero(self.movable & ~start)
+        mask = start.copy()
+        losses = self.model.loss_rate
+        fers = {}
+        for swaps in range(min(len(missing), _MOST_BCH_SWAPS, len(spare)) + 1):
+            if swaps:
+                mask[missing[swaps - 1]] = False
+                choices = spare[~mask[spare]]
+                freed = choices[self.fers_after_flips(mask)[choices].argmin()]
+                losses = self.model.losses_after_flips(mask)[freed]
+                mask[freed] = True
+            code = with_bch_checks(flipped(self.code, np.flatnonzero(mask ^ start), seed), parent)
+            fers[code] = losses + ml_errors(counted_spectrum(code, self.tuned_weight), self.model.log_terms)
+        return fers
+
+
+def _neighbourhood(
+    code: Code, evaluator: Evaluator, errors: float, log_penalty_terms: Array | None, runner: Runner
+) -> _Neighbourhood:
+    movable = _movable(code, evaluator.ebn0_db)
+    model = evaluator.error_model(code, movable, errors, runner)
+    log_own = light_spectrum(code)
+    log_ensemble = ensemble_spectrum(code)
+    log_terms = model.log_terms
+    if log_penalty_terms is not None:
+        log_terms = np.logaddexp(log_terms, log_penalty_terms + math.log(evaluator.fer))
+    log_terms = log_terms[: len(log_ensemble)]
+
+    # A swap is judged by the ensemble's codewords. Where tuning has thinned those, it will do so again.
+    with np.errstate(invalid="ignore"):
+        log_thinning = np.nan_to_num(log_own - log_ensemble).clip(-_MOST_TUNED_AWAY, 0)
+    log_rows = log_row_spectra(code.copies, len(log_ensemble) - 1)
+    log_row_costs = log_sum(log_rows + log_terms + log_thinning, axis=1)
+
+    shares_by_weight = np.exp((np.maximum(log_ensemble, log_own) + log_terms).clip(max=600)) / evaluator.fer
+    listable_weight = weight_limit(code, min(round(_WORDS_AN_ERROR * errors), _MOST_TUNED_WORDS))
+    worth_tuning = np.flatnonzero(shares_by_weight[: listable_weight + 1] > _LEAST_TUNED_SHARE)
+    tuned_weight = int(worth_tuning.max(initial=0))
+    tunable_share = min(float(shares_by_weight[: tuned_weight + 1].sum()), 1)
+    model = model._replace(log_terms=log_terms)
+    return _Neighbourhood(code, movable, model, log_row_costs, tuned_weight, tunable_share, runner.task_stop)
 
 
 def _movable(code: Code, ebn0_db: float) -> Array:
-    """All but the worst frozen bits. The forecast misses how quickly a run of those fills the list."""
+    """The information bits, and the 2 sqrt(N) most reliable frozen ones.
+
+    The forecast misses how quickly a run of worse ones fills the list.
+    """
     frozen = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
-    means = mean_llrs(code.mother_length, ebn0_db, code.rate, code.copies)
+    reliabilities = mean_llrs(code.mother_length, ebn0_db, code.rate, code.copies)[frozen]
+    most_reliable = np.argsort(reliabilities, kind="stable")[-2 * math.isqrt(code.mother_length) :]
     movable = code.info_mask
-    movable[frozen[np.argsort(means[frozen], kind="stable")[-2 * math.isqrt(code.mother_length) :]]] = True
+    movable[frozen[most_reliable]] = True
     return movable
-
-
-def _neighbourhood(code: Code, race: Race, errors: float, log_floor_terms: Array | float) -> _Neighbourhood:
-    movable = _movable(code, race.ebn0_db)
-    sampler = race.sampler(code, np.where(code.info_mask, 1, _PARTLY_FREE * movable), race.ebn0_db)
-    most_batches = max(_MOST_SYMBOLS // (population(code) * code.mother_length), 1)
-    batches = min(batches_for(errors / 2, code), most_batches)
-    frames = pooled(race.map(Sampler.batch, sampler, zip(range(batches))))
-    lost, distances = frames.failures(code, race.list_size, race.stop)
-    forecast, loss_rate = Forecast(frames.llr, void_rows(code.copies)), float(frames.weights[lost].sum())
-    scale = fit_scale(forecast.risks(code.info_mask), loss_rate, frames.weights)
-    loss_flips = partial(forecast.flips, scale=scale, weights=frames.weights)
-
-    spectrum, ensemble = light_spectrum(code), ensemble_spectrum(code)
-    log_terms, heavy = race.log_ml_terms(code, race.ebn0_db), slice(race.modelled(code) + 1, None)
-    counted = race.ml_weight * frames.weights[distances >= heavy.start].sum()
-    prior = 0.02 * race.fer  # The model of heavy words is scaled to their count, if that has a few.
-    log_terms[heavy] += math.log((counted + prior) / (ml_errors(spectrum[heavy], log_terms[heavy]) + prior))
-    log_terms = np.logaddexp(log_terms, log_floor_terms + math.log(race.fer))[: len(ensemble)]
-
-    # Where tuning has removed words, it will remove most of those that a swap brings.
-    with np.errstate(invalid="ignore"):
-        tuned_away = np.nan_to_num(spectrum - ensemble).clip(-_MOST_TUNED_AWAY, 0)
-    log_costs = log_sum(log_row_spectra(code.copies, len(ensemble) - 1) + log_terms + tuned_away, axis=1)
-    shares = np.exp((np.maximum(ensemble, spectrum) + log_terms).clip(max=600)) / race.fer
-    countable = weight_limit(code, min(round(_WORDS_AN_ERROR * errors), _MOST_WORDS))
-    limit = int(np.flatnonzero(shares[: countable + 1] > _WORTH_TUNING).max(initial=0))
-    share = min(float(shares[: limit + 1].sum()), 1)
-    return _Neighbourhood(code, movable, loss_rate, loss_flips, log_terms, log_costs, limit, share, race.stop)

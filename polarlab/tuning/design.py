@@ -1,39 +1,18 @@
-"""The two front doors: design a code, and refine one."""
+"""The two public functions. They check their arguments, and hand a request and resources to `stages.py`."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from functools import cache, partial
 
-from polarlab.catalogue import USUAL_FER
 from polarlab.channel.channels import Channel, check_awgn
-from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code, check_code
-from polarlab.common.checks import (
-    MAX_DESIGN_LENGTH,
-    check_callback,
-    check_flag,
-    check_integer,
-    check_length,
-    warn,
-)
-from polarlab.common.progress import progress_bar
-from polarlab.common.types import Stop, is_set
-from polarlab.running.clock import Clock
+from polarlab.common.checks import MAX_DESIGN_LENGTH, check_flag, check_integer, check_length, warn
+from polarlab.common.types import Stop
 from polarlab.running.cluster import Client
-from polarlab.running.pool import Pool
-from polarlab.running.solver import Solver, solve_best
-from polarlab.running.work import open_pool
-from polarlab.search.problem import DesignProblem
-from polarlab.tuning.detecting import DetectingSearch
-from polarlab.tuning.job import Aim, open_jobs
-from polarlab.tuning.loop import Effort
-from polarlab.tuning.starts import Starts
-from polarlab.tuning.terms import Request
+from polarlab.running.work import Resources
+from polarlab.tuning.baselines import FIVE_G, BaselineArgument, check_baseline
+from polarlab.tuning.request import DesignSpace, Effort, Goal, ListRequest, RefineRequest, ThresholdRequest
+from polarlab.tuning.stages import design_for_list, design_for_threshold, refine_code
 
-TIME_BUDGET = 110.0
-_SEARCH_SHARE = 0.8  # Of the time. The rest is for measuring the winner.
-OUT_OF_TIME = "the time budget ended the search early; more time may find a better code"
-_PATTERNS = 3  # Of those that are best under SC decoding.
+TIME_BUDGET = 110.0  # Seconds, so that a design ends within two minutes.
 
 
 def design(
@@ -44,6 +23,7 @@ def design(
     *,
     target_fer: float | None = None,
     max_floor: float | None = None,
+    baseline: BaselineArgument = "nr",
     method: str = "trellis",
     ebn0_db: float | None = None,
     reliability_ebn0_db: float | None = None,
@@ -66,131 +46,173 @@ def design(
     callback: Callable[[Code], object] | None = None,
     stop: Stop | None = None,
 ) -> Code:
-    """A precoded polar code of any length, for a `threshold` (T_D) on D_apx or for a `list_size` (L).
+    """Design a precoded polar code of any length, for a threshold on D_apx or for a list size.
 
-    For a threshold it is the paper's design, by `method`. For a list size, many starting codes race each
-    other, and the leaders are improved until that stops paying. A genetic `method` races only its own front.
+    For a threshold it is the paper's design. For a list size, many starting codes race each other under the
+    real decoder, and the leaders are improved until no round gains any more. `target_fer`, `max_floor`,
+    `baseline`, `detect` and `refine` need a list size.
 
-    - `target_fer`: the aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that
-      are level with 5G's or ahead of it down to 1e-9. `ebn0_db` makes the codes race at that Eb/N0 instead.
-    - `max_floor`: in place of that guard, the highest error floor as a multiple of 5G's; `math.inf` for any.
-    - `time_budget`: the most seconds to take. For a list size it is 110 by default. `detect` doubles that,
-      and so does `refine`, which also doubles the frames.
-    - `callback` gets each better code as it is found, and `stop` ends the search with the best so far.
-    - `pattern`, at a length other than 2^n, is chosen unless it is given.
-    - `crc` keeps that many bits to detect errors: a wrong word passes with the chance 2^-crc.
-    - `detect`: the FER counts the answers that fall under `provenance["min_confidence"]`. That threshold
-      keeps false alarms under `max_false_alarms`, and undetected errors under `max_uer`. Both are by default
-      those of 5G's code under this list. The search adds check bits where they pay, unless `crc` is given.
-      It returns 5G's own code if it finds none that is ahead.
-    - `seed` fixes the code, unless the clock ends the run; `provenance["cut_short"]` tells. The trellis
-      under a `threshold` uses no chance.
+    Parameters
+    ----------
+    length : int
+        The number of bits that are sent (N, or E where it is no power of two), up to 4096.
+    dimension : int
+        The number of message bits (K).
+    threshold : float, optional
+        The paper's T_D, the limit on the peak of D_apx, in bits. Give this or `list_size`.
+    list_size : int, optional
+        The number of paths of the decoder that the code is for (L).
+    target_fer : float, optional
+        The aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that are level
+        with the baseline or ahead of it down to 1e-9.
+    max_floor : float, optional
+        In place of that guard, the highest error floor as a multiple of the baseline's; `math.inf` for any.
+    baseline : Code, str, path or None, default "nr"
+        The code to stay ahead of, and to report the gain over. "nr" is 5G's uplink code, where it has this
+        size. Otherwise give a code of this size, its file or its name, or a family such as "nr-dci:" or
+        "pac:". With None there is no guard and no gain.
+    method : str, default "trellis"
+        The search under a threshold: "trellis", or one of the paper's "genalg-t", "genalg-ts" and
+        "genalg-tb". For a list size, a genetic method races only its own designs.
+    ebn0_db : float, optional
+        The Eb/N0 in dB of the error bound. For a list size, the codes also race there.
+    reliability_ebn0_db : float, optional
+        The Eb/N0 in dB of the reliability order, as in `DesignProblem`.
+    entropy_ebn0_db : float, optional
+        The Eb/N0 in dB of the bit-channels' entropies. The default is 0.313 dB over Shannon's limit.
+    lambda_ : int, optional
+        The paper's lambda: frozen bits below this index do not lower D_apx.
+    order : str, default "gaussian"
+        The reliability order: by the Gaussian approximation, or "5g".
+    pattern : str, optional
+        The rate matching at a length other than 2^n, such as "shorten". It is chosen unless it is given.
+    crc : int, default 0
+        The bits to keep for detecting errors. A wrong word passes with the chance 2^-crc.
+    detect : bool, default False
+        Whether the FER also counts the answers whose confidence is under `provenance["min_confidence"]`.
+        That threshold keeps the next two limits. The search adds check bits where they help, unless `crc`
+        is given.
+    max_false_alarms : float, optional
+        With `detect`, the highest rate of false alarms. The default is the baseline's under this list.
+    max_uer : float, optional
+        With `detect`, the highest rate of undetected errors. The default is the baseline's.
+    channel : str or Channel, default "awgn"
+        Any other channel is refused.
+    refine : bool, default False
+        Whether to search for longer, with twice the frames.
+    time_budget : float, optional
+        The most seconds to take; compiling does not count. For a list size the default is 110, or twice that
+        with `detect` or `refine`.
+    seed : int, default 0
+        Fixes the code, unless the clock ends the search; `provenance["cut_short"]` tells. The trellis under
+        a `threshold` uses no chance.
+    workers : int, optional
+        The number of threads. By default there is one for each core.
+    executor : distributed.Client, optional
+        A Dask client to run on, in place of threads.
+    scheduler : str, optional
+        The address of a Dask cluster to run on, in place of threads.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows in a terminal or a notebook.
+    callback : callable, optional
+        Gets each better code as it is found.
+    stop : threading.Event, optional
+        Once it is set, the search ends with the best code so far.
 
-    `provenance` also holds what fresh seeds say of the code: an FER as "measured", the Eb/N0 for the
-    "target", and the gain over 5G as "gain_db" and "gain_interval_db". `reliability_ebn0_db` and `order`
-    set the reliability order, as in `DesignProblem`.
+    Returns
+    -------
+    Code
+        For a list size, its `provenance` holds what fresh seeds say of it: an FER as "measured", the Eb/N0
+        for the "target", and the gain over the baseline as "gain_db" and "gain_interval_db". If they put the
+        best code behind the baseline, the baseline is returned, with a warning.
 
+    Raises
+    ------
+    InfeasibleThreshold
+        If the method finds no code within `threshold`.
+
+    Examples
+    --------
     >>> design(128, 64, threshold=2.5)
     <Code 'design (128,64) T_D=2.5': length 128, dimension 64>
     """
     if (threshold is None) == (list_size is None):
         raise ValueError("give exactly one of threshold (--threshold T_D) and list_size (--list-size L)")
-    aims = {
-        "refine": check_flag("refine", refine) or None,
-        "target_fer": target_fer,
-        "max_floor": max_floor,
-        "detect": check_flag("detect", detect) or None,
-    }
-    for name, given in aims.items():
-        if given is not None and list_size is None:
-            raise ValueError(f"{name} needs a list size: give list_size (--list-size)")
+    refine = check_flag("refine", refine)
+    detect = check_flag("detect", detect)
     if not detect and (max_false_alarms, max_uer) != (None, None):
         raise ValueError("max_false_alarms and max_uer need detect=True (--detect)")
     check_awgn(channel, "design")
-    length = check_integer("length", length, 1, MAX_DESIGN_LENGTH)
     if order == "5g" and reliability_ebn0_db is not None:
         warn("reliability_ebn0_db has no effect, because 5G's order is the same at every Eb/N0")
-    settings = ebn0_db, reliability_ebn0_db, entropy_ebn0_db, lambda_, order
-    # A design for a threshold tries every likely pattern, as far as that is quick.
-    most = _PATTERNS if list_size is not None else 1 if length > 1024 else None
+    if list_size is not None and time_budget is None:
+        time_budget = TIME_BUDGET * (2 if refine or detect else 1)
 
-    def solvers_for(check_bits: int) -> list[Solver]:
-        make = partial(DesignProblem, length, dimension, *settings, crc=check_bits)
-        return [Solver(problem, method, seed=seed) for problem in likely_problems(make, pattern, most)]
+    space = DesignSpace(
+        length=check_integer("length", length, 1, MAX_DESIGN_LENGTH),
+        dimension=dimension,
+        method=method,
+        ebn0_db=ebn0_db,
+        reliability_ebn0_db=reliability_ebn0_db,
+        entropy_ebn0_db=entropy_ebn0_db,
+        lambda_=lambda_,
+        order=order,
+        pattern=pattern,
+        crc=check_integer("crc", crc),
+        seed=seed,
+    )
+    resources = Resources(
+        workers=workers,
+        executor=executor,
+        scheduler=scheduler,
+        time_budget=time_budget,
+        stop=stop,
+        progress=progress,
+        callback=callback,
+    )
+    if list_size is None:
+        _refuse_without_a_list(
+            refine=refine,
+            target_fer=target_fer is not None,
+            max_floor=max_floor is not None,
+            detect=detect,
+            baseline=baseline not in (FIVE_G.key, FIVE_G),
+        )
+        assert threshold is not None
+        return design_for_threshold(ThresholdRequest(space, threshold), resources)
 
-    place = open_pool(workers, executor, scheduler)
-    if threshold is not None:
-        clock = Clock(time_budget, stop)
-        return _for_threshold(solvers_for(crc), threshold, place, clock, progress, callback)
-    assert list_size is not None
-    aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
-    if detect:
-        aim.target_fer = aim.target_fer or USUAL_FER
-        request = Request(aim.list_size, aim.target_fer, max_false_alarms, max_uer).checked()
-
-    @cache
-    def starts_for(check_bits: int) -> Starts:
-        own_order = reliability_ebn0_db is not None
-        return Starts(solvers_for(check_bits), aim.list_size, pattern is None, detect, own_order)
-
-    starts = starts_for(check_integer("crc", crc))
-    may_be_standard = starts.any_code_fits and not crc and (max_floor or 1) >= 1
-    budget = TIME_BUDGET * (2 if refine or detect else 1) if time_budget is None else time_budget
-    patience = 5 if refine or target_fer else 3  # A guard needs time of its own.
-    effort = Effort(400 if refine else 200, None if refine or method == "trellis" else 0, patience)
-    name, clock = f"design ({length},{dimension}) L={list_size}", Clock(budget, stop)
-    with place as pool, open_jobs(name, pool, clock, progress) as new_job:
-        if detect:
-            search = DetectingSearch(starts_for, crc, request, aim, new_job, pool, clock)
-            code = search.run(effort, may_be_standard)
-            cut_short, start = search.cut_short, search.start_name
-        else:
-            job = new_job(starts.first(clock), aim, effort)
-            job.search(starts.gather, clock.until(_SEARCH_SHARE))
-            code = job.result(may_be_standard)
-            cut_short, start = job.cut_short, job.start_name
-    if cut_short and not is_set(stop):
-        warn(OUT_OF_TIME)
-    facts = starts.settings_of(code) | {"seed": aim.seed, "cut_short": cut_short}
-    return code.renamed(code.name, **facts, start=facts | {"name": start})
-
-
-def _for_threshold(
-    solvers: list[Solver],
-    threshold: float,
-    place: AbstractContextManager[Pool],
-    clock: Clock,
-    progress: bool | None,
-    callback: Callable[[Code], object] | None,
-) -> Code:
-    check_callback(callback)
-    with place as pool, progress_bar(progress, desc=solvers[0].method, unit=" better codes") as bar:
-
-        def on_better(code: Code) -> None:
-            bar.update()
-            if callback is not None:
-                callback(code)
-
-        code = solve_best(solvers, threshold, pool, clock, on_better).code
-    if not clock.is_set():
-        return code
-    if not clock.stopped:
-        warn(OUT_OF_TIME)
-    return code.renamed(code.name, cut_short=True)
+    goal = Goal(
+        list_size=list_size,
+        baseline=check_baseline(baseline, space.length, dimension),
+        target_fer=target_fer,
+        max_floor=max_floor,
+        ebn0_db=ebn0_db,
+        seed=seed,
+        detect=detect,
+        max_false_alarms=max_false_alarms,
+        max_uer=max_uer,
+    ).checked()
+    request = ListRequest(space, goal, _effort(space, refine, has_a_target=target_fer is not None))
+    return _naming_its_baseline(design_for_list(request, resources), goal)
 
 
-def likely_problems(
-    make: Callable[..., DesignProblem], pattern: str | None, most: int | None = _PATTERNS
-) -> list[DesignProblem]:
-    """A problem for each pattern that is worth a search."""
-    problems = [first := make(pattern=pattern)]
-    if first.pattern and not pattern:
-        for name in likely_patterns(first.length, first.info_bits)[1:most]:
-            with suppress(ValueError):  # The lambda that was given may not fit its mother code.
-                problems.append(make(pattern=name))
-    best, others = problems[:_PATTERNS], problems[_PATTERNS:]
-    shortest = min(problem.mother_length for problem in best)  # A longer one has to be among the best.
-    return best + [problem for problem in others if problem.mother_length == shortest]
+def _refuse_without_a_list(**given: bool) -> None:
+    for name, is_given in given.items():
+        if is_given:
+            raise ValueError(f"{name} needs a list size: give list_size (--list-size)")
+
+
+def _effort(space: DesignSpace, refine: bool, has_a_target: bool) -> Effort:
+    if refine:
+        return Effort(errors=400, patience=5)
+    rounds = 0 if space.is_genetic else None  # The user has asked for that method's own code.
+    patience = 5 if has_a_target else 3  # Without a target, the guard needs time of its own.
+    return Effort(errors=200, rounds=rounds, patience=patience)
+
+
+def _naming_its_baseline(code: Code, goal: Goal) -> Code:
+    """A provenance that names none has its gains over 5G."""
+    return code if goal.baseline == FIVE_G else code.renamed(code.name, baseline=goal.baseline.key)
 
 
 def refine(
@@ -200,6 +222,7 @@ def refine(
     *,
     target_fer: float | None = None,
     max_floor: float | None = None,
+    baseline: BaselineArgument = "nr",
     ebn0_db: float | None = None,
     rounds: int | None = None,
     errors: int = 400,
@@ -212,26 +235,90 @@ def refine(
     callback: Callable[[Code], object] | None = None,
     stop: Stop | None = None,
 ) -> Code:
-    """A code of the same size with a lower FER under list decoding, or the same code if none is found.
+    """Lower a code's FER under list decoding.
 
-    It is the loop of `design`, started from this `code` alone. It ends by itself, after `rounds`, or after
-    `time_budget` seconds. The first round's frames are worth `errors` errors, and later ones more. A floor
-    that is too high comes down first, at some cost. `target_fer`, `max_floor` and `ebn0_db` set the aim as in
-    `design`, and `callback` gets each better code. The sent bits, the message map and the offset stay.
+    It is the search of `design`, started from this code alone. An error floor that is too high comes down
+    first, at some cost. The sent bits, the message map and the offset stay.
+
+    Parameters
+    ----------
+    code : Code
+        The code to start from.
+    list_size : int
+        The number of paths of the decoder that the code is for (L).
+    time_budget : float, default 110
+        The most seconds to take; compiling does not count.
+    target_fer : float, optional
+        The aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that are level
+        with the baseline or ahead of it down to 1e-9.
+    max_floor : float, optional
+        In place of that guard, the highest error floor as a multiple of the baseline's; `math.inf` for any.
+    baseline : Code, str, path or None, default "nr"
+        The code to stay ahead of, and to report the gain over. "nr" is 5G's uplink code, where it has this
+        size. Otherwise give a code of this size, its file or its name, or a family such as "nr-dci:" or
+        "pac:". With None there is no guard and no gain.
+    ebn0_db : float, optional
+        The Eb/N0 in dB at which the codes race, in place of that for the target.
+    rounds : int, optional
+        The rounds of challengers. By default the search ends once no round gains any more.
+    errors : int, default 400
+        The first round's frames tell as much as a count of this many errors. Later rounds take more.
+    channel : str or Channel, default "awgn"
+        Any other channel is refused.
+    seed : int, default 0
+        Fixes the code, unless the clock ends the search.
+    workers : int, optional
+        The number of threads. By default there is one for each core.
+    executor : distributed.Client, optional
+        A Dask client to run on, in place of threads.
+    scheduler : str, optional
+        The address of a Dask cluster to run on, in place of threads.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows in a terminal or a notebook.
+    callback : callable, optional
+        Gets each better code as it is found.
+    stop : threading.Event, optional
+        Once it is set, the search ends with the best code so far.
+
+    Returns
+    -------
+    Code
+        A code of the same size, or the same code if no better one is found. Its `provenance` holds the
+        measurements, as after `design`.
+
+    Examples
+    --------
+    >>> import polarlab as pl
+    >>> start = pl.polar(32, 16)
+    >>> code = refine(start, list_size=8, rounds=1, errors=50, baseline=None)
+    >>> code, code == start
+    (<Code 'refined (32,16) L=8': length 32, dimension 16>, False)
     """
     check_awgn(channel, "refine")
     check_length(check_code(code).mother_length, MAX_DESIGN_LENGTH)
-    rounds = None if rounds is None else check_integer("rounds", rounds)
-    effort = Effort(check_integer("errors", errors, 1), rounds)
-    aim = Aim(list_size, target_fer, max_floor, ebn0_db, seed, callback)
+    goal = Goal(
+        list_size=list_size,
+        baseline=check_baseline(baseline, code.length, code.dimension),
+        target_fer=target_fer,
+        max_floor=max_floor,
+        ebn0_db=ebn0_db,
+        seed=seed,
+    ).checked()
+    effort = Effort(
+        errors=check_integer("errors", errors, 1),
+        rounds=None if rounds is None else check_integer("rounds", rounds),
+    )
+    resources = Resources(
+        workers=workers,
+        executor=executor,
+        scheduler=scheduler,
+        time_budget=time_budget,
+        stop=stop,
+        progress=progress,
+        callback=callback,
+    )
     if code.framing.choose:
         warn("refine turns checks that choose among the list into frozen bits, so its code detects no errors")
     elif code.provenance.get("min_confidence") is not None:
         warn("refine aims at the FER alone, so its code has no threshold; see design(detect=True)")
-    place, clock = open_pool(workers, executor, scheduler), Clock(time_budget, stop)
-    name = f"refined ({code.length},{code.dimension}) L={aim.list_size}"
-    with place as pool, open_jobs(name, pool, clock, progress) as new_job:
-        job = new_job(code, aim, effort)
-        job.search(lambda _: [], clock.until(_SEARCH_SHARE))
-        found = job.result(may_be_standard=False)
-    return found.renamed(found.name, start={"name": code.name, **code.provenance})
+    return _naming_its_baseline(refine_code(RefineRequest(code, goal, effort), resources), goal)

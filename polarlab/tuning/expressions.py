@@ -1,4 +1,9 @@
-"""Choosing frozen-bit expressions against the exact counts of the light words."""
+"""Choosing frozen-bit expressions by simulated annealing, against the exact low-weight codewords.
+
+Free one frozen bit m, and list the low-weight codewords of that larger code. An expression for bit m lets a
+codeword through if it gives that codeword's own u_m, and otherwise blocks it. So one list tells what every
+possible expression would cost, and no new enumeration is needed to compare them.
+"""
 
 import math
 
@@ -11,61 +16,86 @@ from polarlab.common.types import Array, Stop, is_set
 from polarlab.kernels.bits import row_reduce
 from polarlab.kernels.jit import kernel
 
-_FEWEST_TUNED, _MOST_TUNED = 10, 64  # The last frozen bits. Every light word has to pass those.
-_DIRECTIONS = 14  # Changes of one expression that are tried in all their combinations at once.
-_TRIES = 4  # Sets of directions for each expression in a sweep.
-_MOST_FAILURES = 3  # Larger codes whose light words are too slow to list, before the tuning gives up.
-_HEAT = 0.15  # The first temperature, in standard deviations of the bound under a random change.
+# Only the last frozen bits are tuned, because every low-weight codeword has to pass those. Each costs an
+# enumeration, so a long code gets fewer: 64 up to length 128, and 10 from length 1024.
+_FEWEST_TUNED_BITS = 10
+_MOST_TUNED_BITS = 64
+_DIRECTIONS = 14  # Changes of one expression whose 2^14 combinations are all scored in a fraction of a ms.
+_CHANGES_A_BIT = 4  # In a sweep. They share one enumeration, which costs more than they do.
+_MOST_FAILURES = 3  # Larger codes whose codewords are too slow to list, before the tuning gives up.
+_FIRST_TEMPERATURE = 0.15  # In standard deviations of the cost under a random change. The last sweep has 0.
 
 
 def tune_expressions(
-    code: Code, log_terms: Array, limit: int, sweeps: int, seed: int, stop: Stop | None = None
+    code: Code, log_terms: Array, max_weight: int, sweeps: int, seed: int, stop: Stop | None = None
 ) -> Code:
-    """Lower sum_t W_t f_t over the weights up to `limit` by annealing, one frozen bit at a time.
-
-    Freeing a frozen bit gives a larger code, whose light words are all those that any expression for the bit
-    could let through.
-    """
-    matrix, info = code.precoder_matrix(), code.info_set
-    free_to_tune = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
-    count = np.clip((1 << 13) // code.mother_length, _FEWEST_TUNED, _MOST_TUNED)  # Long words are dear.
-    tuned = free_to_tune[free_to_tune > info[0]][-count:]
-    best, lowest, random = matrix.copy(), math.inf, np.random.default_rng(seed)
+    """Lower the cost of the codewords up to `max_weight`, where one of weight t costs exp(log_terms[t])."""
+    random = np.random.default_rng(seed)
+    info = code.info_set
+    tuned_bits = _bits_to_tune(code)
+    matrix = code.precoder_matrix()
+    best_matrix = matrix.copy()
+    lowest_cost = math.inf
     failures = 0
-    for heat in np.linspace(0, _HEAT, sweeps)[::-1]:
-        for m in random.permutation(tuned):
+    for temperature in np.linspace(0, _FIRST_TEMPERATURE, sweeps)[::-1]:
+        for m in random.permutation(tuned_bits):
             if is_set(stop) or failures > _MOST_FAILURES:
                 break
             freed = np.vstack([matrix, np.arange(code.mother_length) == m])
             larger = Code.from_precoder(freed).under(code.framing)
-            if not (words := light_words(larger, limit, 2, m)):
+            words = light_words(larger, max_weight, slices=2, skip=m)
+            if words is None:
                 failures += 1
                 continue
             u, weights = words
-            earlier, costs = info[info < m], np.where(weights > 0, np.exp(log_terms[weights]), 0)
-            messages, expression = u[:, earlier], matrix[: len(earlier), m]
-            for attempt in range(_TRIES + 1):
-                blocked = (messages @ expression ^ u[:, m]) & 1
-                if (bound := costs[blocked == 0].sum()) < lowest * (1 - 1e-9):
-                    best, lowest = matrix.copy(), bound
-                if attempt < _TRIES and bound:
-                    expression ^= _change(messages, blocked, costs, heat, random)
-    return Code.from_precoder(best).under(code.framing)
+            costs = np.where(weights > 0, np.exp(log_terms[weights]), 0)
+            earlier = info[info < m]
+            inputs = u[:, earlier]
+            expression = matrix[: len(earlier), m]  # A view, so that a change goes into the matrix.
+            for changes in range(_CHANGES_A_BIT + 1):
+                blocked = (inputs @ expression ^ u[:, m]) & 1
+                cost = costs[blocked == 0].sum()
+                if cost < lowest_cost * (1 - 1e-9):  # Rounding is no gain.
+                    best_matrix = matrix.copy()
+                    lowest_cost = cost
+                if changes < _CHANGES_A_BIT and cost:
+                    expression ^= _draw_change(inputs, blocked, costs, temperature, random)
+    return Code.from_precoder(best_matrix).under(code.framing)
 
 
-def _change(messages: Array, blocked: Array, costs: Array, heat: float, random: np.random.Generator) -> Array:
-    """A change of an expression, drawn by its cost from among those that keep the dearest words blocked."""
-    order = np.argsort(-costs * random.lognormal(0, 1.5, len(costs)) * np.where(blocked, 1, 1e-3))
-    # Each reduced row holds the words that a change toggles, then that change. The last rows leave the first
-    # words alone.
-    rows, pivots = row_reduce(np.hstack([messages[order].T, np.eye(messages.shape[1], dtype=np.uint8)]))
-    rows = rows[pivots < len(order)][-_DIRECTIONS:]
-    patterns = (1 << np.arange(len(rows))) @ rows[:, : len(order)]
-    scores = np.bincount(patterns, ((0.5 - blocked) * costs)[order], 1 << len(rows))
-    _walsh_hadamard(scores)
-    temperature = heat * np.linalg.norm(costs[blocked == 0])
-    choice = (scores - temperature * random.gumbel(size=len(scores))).argmin()
-    return (choice >> np.arange(len(rows)) & 1).astype(np.uint8) @ rows[:, len(order) :] & 1
+def _bits_to_tune(code: Code) -> Array:
+    frozen = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
+    count = np.clip((1 << 13) // code.mother_length, _FEWEST_TUNED_BITS, _MOST_TUNED_BITS)
+    return frozen[frozen > code.info_set[0]][-count:]
+
+
+def _draw_change(
+    inputs: Array, blocked: Array, costs: Array, temperature: float, random: np.random.Generator
+) -> Array:
+    """A Gibbs step: a change of the expression, drawn from those that keep the costliest codewords blocked.
+
+    `inputs` is (codewords, terms): each codeword's bits that the expression may sum. A change is a vector of
+    terms, and it toggles the codewords in which those terms sum to 1.
+    """
+    words, terms = inputs.shape
+    # The blocked and costly codewords come first. The noise gives each call other directions.
+    priority = costs * random.lognormal(0, 1.5, words) * np.where(blocked, 1, 1e-3)
+    order = np.argsort(-priority)
+    # Each reduced row holds the codewords that a change toggles, and then that change. The last rows leave
+    # the first codewords alone.
+    rows, pivots = row_reduce(np.hstack([inputs[order].T, np.eye(terms, dtype=np.uint8)]))
+    rows = rows[pivots < words][-_DIRECTIONS:]
+    toggled = rows[:, :words]
+    directions = rows[:, words:]
+    # The cost of every combination of the directions, less a constant, is one Walsh-Hadamard transform.
+    toggled_by = (1 << np.arange(len(rows))) @ toggled
+    combination_costs = np.bincount(toggled_by, ((0.5 - blocked) * costs)[order], 1 << len(rows))
+    _walsh_hadamard(combination_costs)
+    # The least cost under Gumbel noise is a draw from the Boltzmann distribution.
+    noise_scale = temperature * np.linalg.norm(costs[blocked == 0])
+    choice = (combination_costs - noise_scale * random.gumbel(size=len(combination_costs))).argmin()
+    chosen = (choice >> np.arange(len(rows)) & 1).astype(np.uint8)
+    return chosen @ directions & 1
 
 
 @kernel
@@ -75,5 +105,6 @@ def _walsh_hadamard(values: Array) -> None:
         for first in range(0, len(values), 2 * half):
             for at in range(first, first + half):
                 a, b = values[at], values[at + half]
-                values[at], values[at + half] = a + b, a - b
+                values[at] = a + b
+                values[at + half] = a - b
         half *= 2

@@ -1,8 +1,8 @@
 """Importance sampling of the few frames on which a list decoder may fail.
 
 Frames are drawn at an Eb/N0 where errors are common, and kept in proportion to their importance by the
-forecast. The guided ladder takes them to the Eb/N0 that is asked for. Each frame has a weight that undoes
-both steps, so the weights of the frames on which a code fails add up to its FER.
+forecast. Guided SMC (`estimation/guide.py`) takes them to the Eb/N0 that is asked for. Each frame has a
+weight that undoes both steps, so the weights of the frames on which a code fails add up to its FER.
 """
 
 import math
@@ -16,33 +16,40 @@ from polarlab.channel.noise import gaussian_noise, random_stream, uniform_noise
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.scl import SCLDecoder
-from polarlab.estimation.guide import Guide, RiskyFrames
+from polarlab.estimation.failing_frames import START_FER
+from polarlab.estimation.guide import GUIDED_POPULATION, Guide, RiskyFrames
 from polarlab.estimation.receiver import words_of
 from polarlab.simulation.batches import word_limits
 
-COMMON_FER = 0.015  # Where frames are drawn.
-# The importance is a power of the risk. List losses have a high risk, and ML errors may have a low one.
-_LOSSES_POWER, _ERRORS_POWER = 2.5, 1.25
-_ALWAYS_KEPT = 5 * COMMON_FER  # The riskiest share of the frames holds nearly every list loss.
-_FRAMES_AN_ERROR = 40  # So many of a ladder's frames tell about as much as one counted error.
-_LAST_RUNGS = 3.3  # Weights alone bridge so many rungs, which is from `COMMON_FER` to about 1e-3.
+COMMON_FER = START_FER  # Where frames are drawn, as in `estimate`.
+# The importance is a power of the risk. List losses have a high risk, so a high power suits them. ML errors
+# may have a low risk, and would then get huge weights.
+_POWER_FOR_LOSSES = 2.5
+_POWER_FOR_ALL_ERRORS = 1.25
+_ALWAYS_KEPT = 5 * COMMON_FER  # The riskiest share of the frames, which holds nearly every list loss.
+_FRAMES_AN_ERROR = 40  # So many particles tell about as much as one counted error.
+_UNTEMPERED_STEPS = 3.3  # Weights alone bridge so many tempering steps: from `COMMON_FER` to about 1e-3.
 _LEAST_IMPORTANCE = 0.02  # A frame of less counts as if it had this, so that no one frame decides a race.
-_PILOT_FRAMES = 512
+
+
+class Failures(NamedTuple):
+    lost: Array  # For each frame, whether it ends in a list loss,
+    ml_weights: Array  # and the Hamming weight of its ML error, or else 0.
 
 
 class HardFrames(NamedTuple):
-    """LLRs for the zero word, which stands for any word of a linear code; its metrics; and the weights."""
+    """Frames that carry the zero word, which stands for any word of a linear code."""
 
-    llr: Array
-    limits: Array
-    weights: Array
+    llr: Array  # (frames, N)
+    limits: Array  # The zero word's metric in each frame, for the decoder to prune by.
+    weights: Array  # The share of all frames that each stands for.
 
-    def failures(self, code: Code, list_size: int, stop: Stop | None = None) -> tuple[Array, Array]:
-        """For each frame, whether it ends in a list loss, and the weight of its ML error or else 0."""
+    def failures(self, code: Code, list_size: int, stop: Stop | None = None) -> Failures:
         u, lost = SCLDecoder(code, list_size).survivors(self.llr, self.limits, stop)
-        wrong, distances = u.any(axis=1) & ~lost, np.zeros(len(u), int)
-        distances[wrong] = words_of(code, u[wrong]).sum(axis=1)
-        return lost, distances
+        wrong = u.any(axis=1) & ~lost
+        ml_weights = np.zeros(len(u), int)
+        ml_weights[wrong] = words_of(code, u[wrong]).sum(axis=1)
+        return Failures(lost, ml_weights)
 
 
 def pooled(batches: Sequence[HardFrames]) -> HardFrames:
@@ -59,32 +66,40 @@ class Sampler(NamedTuple):
     seed: int
 
     def batch(self, number: int) -> HardFrames:
-        stream, size = random_stream(self.seed, number), population(self.guide.code)
-        ladder = RiskyFrames(self.guide, self.common_sigma, stream, size)
-        while math.log(ladder.sigma / self.sigma) > _LAST_RUNGS * math.log(ladder.sigma / ladder.next_sigma):
-            ladder.temper(size)
-        received, ratios = ladder.reweighted(self.sigma)
-        # A frame that counts for less than the mean is kept by lot, and then counts for the mean.
+        stream = random_stream(self.seed, number)
+        size = batch_size(self.guide.code)
+        population = RiskyFrames(self.guide, self.common_sigma, stream, size)
+        while self._is_far(population):
+            population.temper(size)
+        received, ratios = population.reweighted(self.sigma)
+        # Russian roulette: a frame of less than the mean weight is kept by lot, and then has the mean weight.
         chances = np.minimum(ratios / ratios.mean(), 1)
         kept = uniform_noise(stream, size) < chances
-        importances = ladder.scores.clip(min=_LEAST_IMPORTANCE)
-        weights = ladder.rate * ratios[kept] / (size * chances * importances)[kept]
+        importances = population.scores.clip(min=_LEAST_IMPORTANCE)
+        weights = population.rate * ratios[kept] / (size * chances * importances)[kept]
         llr = self.guide.llrs(received[kept])
-        return HardFrames(llr, word_limits(llr, np.zeros(llr.shape[1], np.uint8)), weights)
+        zero_word = np.zeros(llr.shape[1], np.uint8)
+        return HardFrames(llr, word_limits(llr, zero_word), weights)
+
+    def _is_far(self, population: RiskyFrames) -> bool:
+        distance = math.log(population.sigma / self.sigma)
+        one_step = math.log(population.sigma / population.next_sigma)
+        return distance > _UNTEMPERED_STEPS * one_step
 
 
-def population(code: Code) -> int:
-    """The frames of a ladder. Short codes take more, so that a batch is worth handing to a worker."""
-    return max(384, (1 << 17) // max(code.length, 64))
+def batch_size(code: Code) -> int:
+    """The particles of a batch. Short codes take more, so that a batch is worth handing to a worker."""
+    return max(GUIDED_POPULATION, (1 << 17) // max(code.length, 64))
 
 
 def batches_for(errors: float, code: Code) -> int:
     """How many batches measure an FER about as well as a count of that many errors."""
-    return math.ceil(errors * _FRAMES_AN_ERROR / population(code))
+    return math.ceil(errors * _FRAMES_AN_ERROR / batch_size(code))
 
 
 def fitted_guide(code: Code, mask: Array, common_sigma: float, only_losses: bool) -> Guide:
-    """A guide for codes whose sets are near the mask."""
-    guide = Guide(code, mask, 1, _LOSSES_POWER if only_losses else _ERRORS_POWER)
-    received = 1 + np.float32(common_sigma) * gaussian_noise(random_stream(0), _PILOT_FRAMES, code.length)
-    return replace(guide, full_risk=float(np.quantile(guide.risks(received), 1 - _ALWAYS_KEPT)))
+    """A guide for codes whose information sets are near the mask."""
+    guide = Guide(code, mask, full_risk=1, power=_POWER_FOR_LOSSES if only_losses else _POWER_FOR_ALL_ERRORS)
+    noise = gaussian_noise(random_stream(0), 512, code.length)  # About forty of them are always kept.
+    risks = guide.risks(1 + np.float32(common_sigma) * noise)
+    return replace(guide, full_risk=float(np.quantile(risks, 1 - _ALWAYS_KEPT)))

@@ -1,134 +1,170 @@
-"""The design loop: race the starts, then let challengers race the leader until that stops paying."""
+"""The design loop: race the starts, then let challengers race the leaders until no round gains any more.
+
+A cap on the error floor is kept by a penalty method. Leaders are chosen by their FER plus a penalty for their
+floor, and the penalty's weight rises from round to round until the first leader is under the cap.
+
+If the clock ends, `race_starts` and `improve` return the state that they have reached, marked `cut_short`.
+"""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterable
+from concurrent.futures import CancelledError
+from dataclasses import replace
 
 from polarlab.bounds.ml_errors import FloorCap
-from polarlab.codes.code import Code
+from polarlab.common.types import check_stop
+from polarlab.running.work import Runner
 from polarlab.tuning.challengers import can_be_improved, challengers
-from polarlab.tuning.race import Race, Rates
+from polarlab.tuning.race import Candidate, Standings, successive_halving
+from polarlab.tuning.request import Effort
+from polarlab.tuning.state import SearchState
 
-# After each race in turn, the best code of another pattern stays a leader if its FER is within this factor.
-_WITHIN_REACH = 1.6, 1.25, 1.1, 1.0
-_LEAST_GAIN = 0.02  # Of the FER, for a round to have paid. It is under 0.01 dB.
-_GROWTH, _IDLE_GROWTH = 1.2, 1.8  # Of the frames: after a round that paid, and after one that did not.
-_MOST_GROWTH = 8
-_FIRST_PRICE, _DEAR_PRICE = 0.08, 2
+# The best code of another pattern stays a leader while it is within this factor of the best of all: after the
+# starts' race, and after the rounds 1, 2, and 3 or more. A round can gain tens of percent, so the first race
+# does not settle the pattern. Without these leaders, (1200,600) made 47% more errors.
+_LEADER_MARGINS = 1.6, 1.25, 1.1, 1.0
+_LEAST_GAIN = 0.02  # Of the FER, for a round to count as a gain. It is under 0.01 dB.
+# Gains get smaller, so each round takes more frames than the last: a little more after a gain, and nearly
+# twice as many after none, since a gain may have been hidden by the noise.
+_GROWTH_AFTER_GAIN = 1.2
+_GROWTH_WITHOUT_GAIN = 1.8
+_MOST_GROWTH = 8  # The usual 200 errors then become 1600, whose noise is about `_LEAST_GAIN`.
+_FIRST_PENALTY_WEIGHT = 0.08  # A floor just over the cap first costs 8% of the FER, or about 0.02 dB.
+_HIGH_PENALTY_WEIGHT = 2  # From here the floor is most of the objective, and a higher weight changes little.
+_EXTRA_ROUNDS = 8  # Beyond a given number, while the answer is over the cap. The weight needs 3 to get high.
 
 
-class Effort(NamedTuple):
-    errors: int  # What the first round's frames are worth.
-    rounds: int | None = None  # Unless this is given, the loop ends
-    patience: int = 3  # after so many rounds in a row that did not pay.
+def race_starts(state: SearchState, starts: Iterable[Candidate], errors: int, runner: Runner) -> SearchState:
+    """Every stage may change the answer, because any start may be far better than the first."""
+    starts = list(starts)
+    admitted = [start for start in starts if state.admits(start.code)] or starts
+
+    def protected(standings: Standings) -> list[Candidate]:
+        return [_answer(standings), *_leaders(state, standings)]
+
+    try:
+        entrants = with_floors(admitted, state.cap, runner)
+        for standings in successive_halving(entrants, state.evaluator, errors, runner, protected):
+            state = _with_answer(state, standings)
+    except CancelledError:
+        return replace(state, cut_short=True)
+    return replace(state, leaders=_leaders(state, standings))
 
 
-class Loop:
-    """`best` is the answer so far: the code with the lowest FER among those whose floor is within the `cap`.
+def improve(state: SearchState, effort: Effort, runner: Runner) -> SearchState:
+    """Round after round of challengers, on ever more frames."""
+    first_round = state.rounds
+    rounds_without_gain = 0
+    errors = float(effort.errors)
+    try:
+        while _goes_on(state, effort, state.rounds - first_round, rounds_without_gain):
+            check_stop(runner.clock)
+            state = replace(state, rounds=state.rounds + 1)
+            state = replace(state, evaluator=state.evaluator.centred_on(state.leaders[0].code, runner))
+            state, entrants = _find_challengers(state, errors, runner)
+            state, gain = _race_challengers(state, entrants, errors, runner)
+            state = _with_adjusted_penalty(state)
 
-    The `leaders`, which the next challengers come from, may be over the cap. They have the least cost: the
-    FER times 1 + `price` times the floor over the cap. That price rises until the first is under the cap.
-    With `admits`, only the codes that pass that test may race.
-    """
-
-    def __init__(
-        self,
-        first: Code,
-        race: Race,
-        on_better: Callable[[Code, float], None],
-        admits: Callable[[Code], bool] | None = None,
-    ) -> None:
-        self._admits = admits or (lambda _: True)
-        self.best, self.leaders = first, [first]
-        self.race, self._on_better = race, on_better
-        self.cap: FloorCap | None = None
-        self.rounds, self.price = 0, 0.0
-        self.raced = False  # Whether the starts have finished their race.
-        self.origins = {first: first}  # The start that each code comes from.
-        self._excesses: dict[Code, float] = {}
-
-    def start(self, starts: list[Code], errors: int) -> None:
-        self.origins = {code: code for code in starts} | self.origins
-        self._race([*filter(self._admits, starts)] or starts, errors, first=True)
-        self.raced = True
-
-    def improve(self, effort: Effort) -> None:
-        """Round after round, on ever more frames."""
-        errors, idle, rounds = float(effort.errors), 0, 0
-        while all(map(can_be_improved, self.leaders)) and not self._done(effort, rounds, idle):
-            rounds, self.rounds = rounds + 1, self.rounds + 1
-            paid = self._round(errors) > max(_LEAST_GAIN, 1 / math.sqrt(errors))
-            price_rising = self.excess(self.leaders[0]) > 1 and self.price < _DEAR_PRICE
-            idle = 0 if paid else idle + (not price_rising)
-            growth = _GROWTH if paid or price_rising else _IDLE_GROWTH
+            improved = gain > max(_LEAST_GAIN, 1 / math.sqrt(errors))  # The second is the race's noise.
+            over_the_cap = state.leaders[0].floor_excess > 1
+            penalty_is_rising = over_the_cap and state.penalty_weight < _HIGH_PENALTY_WEIGHT
+            if improved:
+                rounds_without_gain = 0
+            elif not penalty_is_rising:  # A rising penalty moves the objective, so the round is no evidence.
+                rounds_without_gain += 1
+            growth = _GROWTH_AFTER_GAIN if improved or penalty_is_rising else _GROWTH_WITHOUT_GAIN
             errors = min(errors * growth, _MOST_GROWTH * effort.errors)
+    except CancelledError:
+        return replace(state, cut_short=True)
+    return state
 
-    def _done(self, effort: Effort, rounds: int, idle: int) -> bool:
-        if effort.rounds is None:
-            return idle >= effort.patience
-        spare_rounds = 8 if self.excess(self.best) > 1 else 0
-        return rounds >= effort.rounds + spare_rounds
 
-    def _round(self, errors: float) -> float:
-        """Race the leaders' challengers. Returns the share by which the answer's FER fell."""
-        self.race.follow(self.leaders[0])
-        floor_terms = self.cap.mean_terms + math.log(self.price) if self.cap and self.price else -math.inf
-        field = []
-        for leader in self.leaders:
-            tuned, *others = challengers(leader, self.race, errors, floor_terms)
-            tuned = tuned if self._admits(tuned) else leader
-            others = [*filter(self._admits, others)]
-            self.origins |= dict.fromkeys([tuned, *others], self.origins[leader])
-            if leader == self.best and self.excess(tuned) <= max(self.excess(leader), 1):
-                self.best = tuned  # Tuning only removes words, so its result needs no race.
-            field += [tuned, *others]
-        before = self.best
-        rates = self._race([before, *field], errors)
-        if (excess := self.excess(self.leaders[0])) > 1:
-            self.price = max(3 * self.price, _FIRST_PRICE / math.sqrt(excess))
-        elif excess < 0.6:
-            self.price /= 1.5
-        return 1 - rates[self.best] / rates[before] if rates[before] else 0
+def _goes_on(state: SearchState, effort: Effort, rounds: int, rounds_without_gain: int) -> bool:
+    if not state.leaders or not all(can_be_improved(leader.code) for leader in state.leaders):
+        return False
+    if effort.rounds is None:
+        return rounds_without_gain < effort.patience
+    if state.best.floor_excess > 1:
+        return rounds < effort.rounds + _EXTRA_ROUNDS
+    return rounds < effort.rounds
 
-    def _race(self, codes: list[Code], errors: float, first: bool = False) -> Rates:
-        """In the `first` race every stage may change the answer, because any start may be far better."""
-        if self.cap:
-            unknown = [code for code in dict.fromkeys(codes) if code not in self._excesses]
-            excesses = self.race.map(FloorCap.excess, self.cap, zip(unknown))
-            self._excesses.update(zip(unknown, excesses, strict=True))
-        holder = self.best
 
-        def survivors(rates: Rates) -> list[Code]:
-            return [self._answer(rates), *self._leaders(rates), *([] if first else [holder])]
+def _find_challengers(
+    state: SearchState, errors: float, runner: Runner
+) -> tuple[SearchState, list[Candidate]]:
+    """Each leader with its expressions tuned, and codes on information sets near its own."""
+    log_penalty_terms = None
+    if state.cap and state.penalty_weight:
+        log_penalty_terms = state.cap.mean_terms + math.log(state.penalty_weight)
+    entrants = []
+    for leader in state.leaders:
+        tuned, others = challengers(
+            leader.code, state.evaluator, errors, log_penalty_terms, state.seeds, runner
+        )
+        codes = [tuned if state.admits(tuned) else leader.code, *filter(state.admits, others)]
+        children = with_floors([Candidate(code, leader.origin) for code in codes], state.cap, runner)
+        tuned_leader = children[0]
+        if leader == state.best and tuned_leader.floor_excess <= max(leader.floor_excess, 1):
+            state = replace(state, best=tuned_leader)  # Tuning only removes codewords, so it needs no race.
+        entrants += children
+    return state, entrants
 
-        for rates in self.race.stages(codes, errors, survivors):
-            if first:
-                self._take(rates)
-        self._take(rates)
-        self.leaders = self._leaders(rates)
-        return rates
 
-    def _take(self, rates: Rates) -> None:
-        if (answer := self._answer(rates)) != self.best:
-            self.best = answer
-            self._on_better(answer, rates[answer])
+def _race_challengers(
+    state: SearchState, entrants: list[Candidate], errors: float, runner: Runner
+) -> tuple[SearchState, float]:
+    """Only the last stage may change the answer. Also returns the share by which the answer's FER fell."""
+    holder = state.best
 
-    def excess(self, code: Code) -> float:
-        """The code's floor over the cap."""
-        if self.cap and code not in self._excesses:
-            self._excesses[code] = self.cap.excess(code)
-        return self._excesses.get(code, 0)
+    def protected(standings: Standings) -> list[Candidate]:
+        return [_answer(standings), *_leaders(state, standings), holder]
 
-    def _answer(self, rates: Rates) -> Code:
-        """The best code within the cap; failing that, the nearest."""
-        return min(rates, key=lambda code: (max(self.excess(code), 1), rates[code]))
+    *_, standings = successive_halving([holder, *entrants], state.evaluator, errors, runner, protected)
+    state = replace(_with_answer(state, standings), leaders=_leaders(state, standings))
+    gain = 1 - standings[state.best] / standings[holder] if standings[holder] else 0
+    return state, gain
 
-    def _leaders(self, rates: Rates) -> list[Code]:
-        """The code of least cost of each pattern that is within reach, cheapest first."""
-        costs = {code: fer * (1 + self.price * self.excess(code)) for code, fer in rates.items()}
-        reach = _WITHIN_REACH[min(self.rounds, len(_WITHIN_REACH) - 1)]
-        leaders: dict[bytes, Code] = {}
-        for code in sorted(costs, key=costs.__getitem__):
-            if costs[code] <= reach * min(costs.values()):
-                leaders.setdefault(code.copies.tobytes(), code)
-        return list(leaders.values())
+
+def _with_adjusted_penalty(state: SearchState) -> SearchState:
+    """The weight rises quickly while the first leader is over the cap, and falls slowly well under it."""
+    excess = state.leaders[0].floor_excess
+    if excess > 1:
+        first_weight = _FIRST_PENALTY_WEIGHT / math.sqrt(excess)
+        return replace(state, penalty_weight=max(3 * state.penalty_weight, first_weight))
+    if excess < 0.6:
+        return replace(state, penalty_weight=state.penalty_weight / 1.5)
+    return state
+
+
+def _answer(standings: Standings) -> Candidate:
+    """The best candidate within the cap; failing that, the nearest to the cap."""
+    return min(standings, key=lambda candidate: (max(candidate.floor_excess, 1), standings[candidate]))
+
+
+def _with_answer(state: SearchState, standings: Standings) -> SearchState:
+    answer = _answer(standings)
+    if answer == state.best:
+        return state
+    state = replace(state, best=answer)
+    state.on_better(state.code, state.evaluator.ebn0_db, standings[answer])
+    return state
+
+
+def _leaders(state: SearchState, standings: Standings) -> tuple[Candidate, ...]:
+    """The best candidate of each pattern that is within the margin, the best first."""
+    objective = {candidate: state.penalised(candidate, fer) for candidate, fer in standings.items()}
+    margin = _LEADER_MARGINS[min(state.rounds, len(_LEADER_MARGINS) - 1)]
+    by_pattern: dict[bytes, Candidate] = {}
+    for candidate in sorted(objective, key=objective.__getitem__):
+        if objective[candidate] <= margin * min(objective.values()):
+            by_pattern.setdefault(candidate.code.copies.tobytes(), candidate)
+    return tuple(by_pattern.values())
+
+
+def with_floors(candidates: list[Candidate], cap: FloorCap | None, runner: Runner) -> list[Candidate]:
+    """The candidates, each with its error floor over the cap."""
+    if cap is None:
+        return candidates
+    excesses = runner.map(FloorCap.excess, cap, [(candidate.code,) for candidate in candidates])
+    pairs = zip(candidates, excesses, strict=True)
+    return [replace(candidate, floor_excess=excess) for candidate, excess in pairs]

@@ -1,102 +1,171 @@
-"""What a code needs for an FER, and its gain over 5G, by plain counts and the plain ladder."""
+"""The third stage: what seeds that chose nothing say of the winner, and of its gain over the baseline."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import partial
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code
-from polarlab.common.types import Table
-from polarlab.estimation.estimate import estimate
-from polarlab.estimation.store import Store
+from polarlab.decoding.decoders import SCL
 from polarlab.running.clock import Clock
-from polarlab.running.pool import Pool
+from polarlab.running.points import Point
+from polarlab.running.work import Runner
 from polarlab.simulation.batches import batch_frames
-from polarlab.simulation.comparison import crossing, joined
-from polarlab.simulation.ebn0_search import Interval, usual_slope
-from polarlab.simulation.simulate import simulate
+from polarlab.simulation.ebn0_search import Interval
+from polarlab.simulation.simulate import CountRequest, count_curves
+from polarlab.tuning.constraints import guarding_code
+from polarlab.tuning.curves import LOWEST_COUNTED_FER, Needed, counted_ebn0, estimated_ebn0
+from polarlab.tuning.request import Effort, Goal
+from polarlab.tuning.state import SearchState, framed_like
 
-REPORTED = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
-LOWEST_COUNTED = 3e-4
+REPORTED_FERS = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
 _OVERTIME = 4.0  # Seconds. A rough count of most sizes fits, and a user who pressed Ctrl-C still waits.
-_PRECISION = 1  # An estimate takes its least number of runs, which give about 0.1 dB at 1e-9.
 
 
-def as_facts(
-    gains: dict[str, Interval | None], target: float | None, needed: Interval | None
+class Report(NamedTuple):
+    """What a design ends with."""
+
+    code: Code  # Its provenance has the measurements.
+    origin: str  # The name of the start that it descends from.
+    cut_short: bool
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of the curves of some codes."""
+
+    needed: dict[Code, Needed] = field(default_factory=lambda: defaultdict(dict))
+    last_counted_db: dict[Code, float] = field(default_factory=dict)
+
+    def gain(self, code: Code, baseline: Code | None, fer: float) -> Interval | None:
+        """How many dB less the code needs than the baseline, if both are known."""
+        if baseline is None or fer not in self.needed[code] or fer not in self.needed[baseline]:
+            return None
+        return self.needed[baseline][fer].minus(self.needed[code][fer])
+
+
+def report(
+    state: SearchState, goal: Goal, effort: Effort, may_return_baseline: bool, runner: Runner
+) -> Report:
+    """Measure the best code. If that puts it behind the baseline, the baseline may take its place."""
+    code = state.code
+    origin = state.best.origin
+    baseline = goal.baseline.code_for(code.length, code.dimension)
+    curves = survey(code, baseline, goal, runner)
+
+    warnings = []
+    surveyed = code
+    if baseline and (fer := _fer_behind(curves, code, baseline, _promised_fers(goal, code))):
+        theirs = f"{goal.baseline.label}'s"
+        if may_return_baseline:
+            warnings.append(
+                f"the best code found is behind {theirs} at an FER of {fer:g}, so this is {theirs} own"
+            )
+            code = framed_like(state.template, baseline.unchecked)
+            origin = baseline.name
+            surveyed = baseline  # Its checks as frozen bits can only help.
+        else:
+            warnings.append(f"the code is behind {theirs} at an FER of {fer:g}")
+
+    gains = {name: curves.gain(surveyed, baseline, fer) for name, fer in REPORTED_FERS.items()}
+    facts = gain_facts(gains, goal.target_fer, curves.needed[surveyed].get(goal.fer))
+    level = goal.ebn0_db
+    if level is None:
+        level = curves.last_counted_db.get(code, first_level(code, 0.01))
+    measured = _count_one_point(code, level, goal, runner)
+    searched = search_facts(state, goal, effort) | {"ebn0_db": measured["ebn0_db"]}
+    code = code.renamed(code.name, **facts, measured=measured, refine=searched)
+    return Report(code, origin, state.cut_short, warnings)
+
+
+def survey(code: Code, baseline: Code | None, goal: Goal, runner: Runner) -> Survey:
+    """Measure both curves from rough to sharp, so that whatever time there is gives an answer."""
+    curves = [_reported_curve(code, goal)]
+    fers = {goal.fer, REPORTED_FERS["1e-3"]}
+    if baseline:
+        curves.append(_reported_curve(baseline, goal))
+        fers.update(REPORTED_FERS.values())
+    counted_fers = sorted((fer for fer in fers if fer >= LOWEST_COUNTED_FER), reverse=True)
+    estimated_fers = sorted((fer for fer in fers if fer < LOWEST_COUNTED_FER), reverse=True)
+    found = Survey()
+
+    def count(errors: int, deadline: Clock) -> None:
+        for fer in counted_fers:
+            for curve in curves:
+                needed, last_level = counted_ebn0(curve, fer, errors, runner.until(deadline))
+                found.needed[curve.code] |= needed
+                found.last_counted_db[curve.code] = last_level
+
+    # Each count has four times the errors of the last, and so half its interval.
+    before_the_estimates = runner.clock.part(0.3)
+    count(20, runner.clock.with_overtime(_OVERTIME))
+    count(80, before_the_estimates)
+    if estimated_fers:
+        for number, curve in enumerate(curves):
+            share = 1 / (len(curves) - number)
+            found.needed[curve.code] |= estimated_ebn0(curve, estimated_fers, runner.part(share))
+    count(320, runner.clock)
+    return found
+
+
+def _reported_curve(code: Code, goal: Goal) -> Point:
+    return Point(code, SCL, goal.list_size, 0, goal.reporting_seed)
+
+
+def _promised_fers(goal: Goal, code: Code) -> list[float]:
+    return list(REPORTED_FERS.values()) if guarding_code(goal, code) else [goal.fer]
+
+
+def _fer_behind(curves: Survey, code: Code, baseline: Code, fers: list[float]) -> float | None:
+    """The first of those FERs at which the code is behind the baseline by more than the interval."""
+    for fer in fers:
+        gain = curves.gain(code, baseline, fer)
+        if gain and gain.high < 0:
+            return fer
+    return None
+
+
+def _count_one_point(code: Code, ebn0_db: float, goal: Goal, runner: Runner) -> dict[str, float]:
+    """The first batch ignores the clock, so that there always is a count."""
+    curves = [_reported_curve(code, goal)]
+    levels = [round(ebn0_db, 6) + 0.0]  # As `simulate` would take it.
+    first_batch = CountRequest(curves, levels, errors=200, max_frames=batch_frames(code.length, 0))
+    count_curves(first_batch, runner.until(Clock()).lent())
+    table = count_curves(CountRequest(curves, levels, errors=200), runner.lent())
+    columns = ["list_size", "ebn0_db", "seed", "frames", "errors", "fer", "fer_low", "fer_high"]
+    return table[columns].to_dict("records")[0]
+
+
+def gain_facts(
+    gains: dict[str, Interval | None], target_fer: float | None, needed: Interval | None
 ) -> dict[str, object]:
     """For a code's provenance: its gains at some FERs, and the Eb/N0 that it needs for any target."""
     facts: dict[str, object] = {
-        "gain_db": {name: gain and gain.middle for name, gain in gains.items()},
-        "gain_interval_db": {name: gain and [gain.low, gain.high] for name, gain in gains.items()},
+        "gain_db": {name: gain.middle if gain else None for name, gain in gains.items()},
+        "gain_interval_db": {name: [gain.low, gain.high] if gain else None for name, gain in gains.items()},
     }
-    if target:
+    if target_fer:
         middle, low, high = [round(db, 3) for db in needed] if needed else [None] * 3
-        facts["target"] = {"fer": target, "ebn0_db": middle, "ebn0_low": low, "ebn0_high": high}
+        facts["target"] = {"fer": target_fer, "ebn0_db": middle, "ebn0_low": low, "ebn0_high": high}
     return facts
 
 
-Needed = dict[float, Interval]  # The Eb/N0 for each FER that time has allowed.
+def search_facts(state: SearchState, goal: Goal, effort: Effort) -> dict[str, object]:
+    """For a code's provenance: what the search took."""
+    return {
+        "list_size": goal.list_size,
+        "seed": goal.seed,
+        "rounds": state.rounds,
+        "errors": effort.errors,
+        "cut_short": state.cut_short,
+    }
 
 
-class Curves:
-    """FER curves from one seed."""
-
-    def __init__(self, list_size: int, seed: int, pool: Pool, store: Store) -> None:
-        self._list_size = list_size
-        self._simulate, self._estimate = (
-            partial(measure, list_size=list_size, seed=seed, executor=pool, store=store, progress=False)
-            for measure in (simulate, estimate)
-        )
-        self.needed: dict[Code, Needed] = defaultdict(dict)
-        self._last_counted: dict[Code, float] = {}
-
-    def count(self, code: Code, fer: float, errors: int, clock: Clock) -> None:
-        """Count points up to the first one under that FER. Each has about a third of the last one's FER."""
-        first = first_level(code, min(10 * fer, 0.5))
-        stride = round(1 / usual_slope(code, self._list_size), 2)
-        levels = np.arange(first - stride, first + 20, stride).round(2).tolist()
-        table = self._simulate(code, levels, errors=errors, target_fer=fer, stop=clock)
-        self._read(code, table, [fer])
-        self._last_counted[code] = max(table.ebn0_db, default=first)
-
-    def estimate(self, code: Code, fers: list[float], clock: Clock) -> None:
-        levels = np.arange(first_level(code, 0.01), 30, 0.25 if code.length > 256 else 0.5).tolist()
-        table = self._estimate(code, levels, precision=_PRECISION, target_fer=min(fers), stop=clock)
-        self._read(code, table, fers)
-
-    def _read(self, code: Code, table: Table, fers: Iterable[float]) -> None:
-        points = joined(table[table.fer > 0])
-        for fer in fers:
-            if math.isfinite((found := Interval(*map(float, crossing(points, fer)))).low):
-                self.needed[code][fer] = found
-
-    def survey(self, code: Code, standard: Code | None, target: float, clock: Clock) -> None:
-        """Rough counts, which may run into overtime; then the estimates; then finer counts."""
-        codes = [code, standard] if standard else [code]
-        fers = sorted({target, *(REPORTED.values() if standard else [REPORTED["1e-3"]])}, reverse=True)
-        counts = [(each, fer) for fer in fers if fer >= LOWEST_COUNTED for each in codes]
-        for errors, deadline in (20, clock.with_overtime(_OVERTIME)), (80, clock.part(0.3)):
-            for each, fer in counts:
-                self.count(each, fer, errors, deadline)
-        if low := [fer for fer in fers if fer < LOWEST_COUNTED]:
-            for number, each in enumerate(codes):
-                self.estimate(each, low, clock.part(1 / (len(codes) - number)))
-        for each, fer in counts:
-            self.count(each, fer, 320, clock)
-
-    def gain(self, code: Code, standard: Code | None, fer: float) -> Interval | None:
-        """How many dB less the code needs than the standard's, if both are known."""
-        ours, theirs = self.needed[code].get(fer), standard and self.needed[standard].get(fer)
-        return theirs.minus(ours) if ours and theirs else None
-
-    def point(self, code: Code, ebn0_db: float | None, clock: Clock) -> dict[str, float]:
-        """One counted FER, by default where the code's counts ended. The first batch always runs."""
-        level = self._last_counted.get(code, first_level(code, 0.01)) if ebn0_db is None else ebn0_db
-        self._simulate(code, level, max_frames=batch_frames(code.length, 0))
-        table = self._simulate(code, level, errors=200, stop=clock)
-        facts = ["list_size", "ebn0_db", "seed", "frames", "errors", "fer", "fer_low", "fer_high"]
-        return table[facts].to_dict("records")[0]
+def floor_warnings(state: SearchState, goal: Goal, clock: Clock) -> list[str]:
+    """That the answer is still over its cap. A user who stopped the search knows why."""
+    excess = state.best.floor_excess
+    if excess <= 1 or clock.stopped:
+        return []
+    rule = f"{goal.baseline.label}'s curve" if goal.max_floor is None else "max_floor (--max-floor)"
+    return [f"the code's error floor is still {excess:.2g} times what {rule} allows; give it more time"]

@@ -7,22 +7,23 @@ import numpy as np
 
 from polarlab.channel.patterns import pattern_name, row_weights
 from polarlab.codes.code import Code
-from polarlab.codes.nr import standard_code
 from polarlab.common.types import Stop
 from polarlab.files.names import catalogue_codes
 from polarlab.running.solver import Solver, solve_best
-from polarlab.running.work import open_pool
+from polarlab.running.work import Runner, open_pool
 from polarlab.search.problem import DesignProblem, InfeasibleThreshold, problem_of
-from polarlab.tuning.race import Race
+from polarlab.tuning.request import DesignSpace, Goal
 
-_LIGHTEST = 0, 2, 4, 6, 9  # How many of its lightest rows the recipe freezes.
-_THRESHOLDS, _GENETIC_THRESHOLDS = 5, 24
+_LIGHTEST = 0, 2, 4, 6, 9  # How many of its lightest rows the plain recipe freezes.
+_THRESHOLDS = 5  # Values of T_D on the trellis's front. The rounds that follow make more of them pointless.
+_GENETIC_THRESHOLDS = 24  # A genetic method has no other starts and no rounds, so its front has to be fine.
 _LONGEST_FRONT = 512  # D_apx foretells a longer code's list losses poorly.
 
 
 def recipe_code(problem: DesignProblem, lightest: int) -> Code:
     """Of the K + t most reliable bits, freeze the t whose sent rows are lightest, largest index first."""
-    reliable = problem.ranking[problem.usable[problem.ranking]][-problem.info_bits - lightest :]
+    usable = problem.ranking[problem.usable[problem.ranking]]
+    reliable = usable[-problem.info_bits - lightest :]
     by_weight = reliable[np.lexsort((-reliable, row_weights(problem.copies)[reliable]))]
     return problem.code_of(problem.mask_of(by_weight[-problem.info_bits :])).renamed("the plain recipe")
 
@@ -34,11 +35,11 @@ def recipe(problem: DesignProblem, ebn0_db: float) -> Iterator[Code]:
         yield from (recipe_code(there, lightest).candidates for lightest in _LIGHTEST)
 
 
-def front(solver: Solver, race: Race, count: int) -> list[Code]:
-    """The paper's designs for some values of T_D. The best is near half of log2 L."""
-    thresholds = np.unique(np.linspace(0.3, math.log2(race.list_size) + 1.5, count).round(1))
-    jobs = [(threshold, race.stop) for threshold in thresholds.tolist()]
-    return [code.candidates for code in race.map(_front_code, solver, jobs)]
+def front(solver: Solver, list_size: int, count: int, runner: Runner) -> list[Code]:
+    """The paper's designs for that many values of T_D. The best is near half of log2 L."""
+    thresholds = np.unique(np.linspace(0.3, math.log2(list_size) + 1.5, count).round(1))
+    jobs = [(threshold, runner.task_stop) for threshold in thresholds.tolist()]
+    return [code.candidates for code in runner.map(_front_code, solver, jobs)]
 
 
 def _front_code(solver: Solver, threshold: float, stop: Stop | None) -> Code:
@@ -50,57 +51,56 @@ def _front_code(solver: Solver, threshold: float, stop: Stop | None) -> Code:
 
 
 class Starts:
-    """The starts of a design, from a solver for each pattern. A genetic method has only its own front.
+    """The starts of a design. Making them checks the space's settings, and raises ValueError if need be."""
 
-    A design that will `detect` errors does not start from 5G's code, whose frozen bits of 0 would make its
-    confidence too sure. `own_order` says that the user has set the Eb/N0 of the reliability order.
-    """
-
-    def __init__(
-        self,
-        solvers: list[Solver],
-        list_size: int,
-        any_pattern: bool,
-        detect: bool = False,
-        own_order: bool = False,
-    ) -> None:
-        self._own_order = own_order
-        self._solvers, self._problem = solvers, solvers[0].problem
-        self._genetic = solvers[0].method != "trellis"
-        self._ready_made: list[Code] = []  # The catalogue's codes, and 5G's with its CRC as frozen bits.
-        self.any_code_fits = any_pattern and not self._genetic
-        if self.any_code_fits:
-            size = self._problem.length, self._problem.info_bits
-            self._ready_made = catalogue_codes(*size, list_size)
-            if not detect and (standard := standard_code(*size)):
-                self._ready_made.append(standard.unchecked)
+    def __init__(self, space: DesignSpace, goal: Goal) -> None:
+        self.space = space
+        self._goal = goal
+        self._solvers = space.solvers()
+        self._problem = self._solvers[0].problem
+        self._from_catalogue: list[Code] = []
+        self._from_baseline: list[Code] = []
+        if space.pattern is None and not space.is_genetic:  # Otherwise the user wants a certain kind of code.
+            length, info_bits = self._problem.length, self._problem.info_bits
+            self._from_catalogue = catalogue_codes(length, info_bits, goal.list_size)
+            baseline = goal.baseline.code_for(length, info_bits)
+            # A baseline may have frozen bits of 0, which would make a detecting design too confident.
+            if baseline and baseline.dimension == info_bits and not goal.detect:
+                self._from_baseline = [baseline.unchecked]
 
     def first(self, stop: Stop) -> Code:
         """The answer if there is no time for a race. It has the CRC, if one is asked for."""
-        if self._genetic:
+        if self.space.is_genetic:
             return _front_code(self._solvers[0], 1, stop)
-        if self._ready_made and not self._problem.crc:
-            return self._ready_made[0]
-        return recipe_code(self._problem, _LIGHTEST[2])
+        if not self.space.crc:
+            if self._from_catalogue:
+                return self._from_catalogue[0]
+            if self._from_baseline and self._goal.baseline.is_near_the_best:
+                return self._from_baseline[0]
+        return recipe_code(self._problem, lightest=4)
 
-    def gather(self, race: Race) -> list[Code]:
-        if self._genetic:
-            return front(self._solvers[0], race, _GENETIC_THRESHOLDS)
-        codes = list(self._ready_made)
+    def gather(self, ebn0_db: float, runner: Runner) -> list[Code]:
+        """All starts, for a race at that Eb/N0."""
+        list_size = self._goal.list_size
+        if self.space.is_genetic:
+            return front(self._solvers[0], list_size, _GENETIC_THRESHOLDS, runner)
+        codes = [*self._from_catalogue, *self._from_baseline]
         for solver in self._solvers:
-            codes += recipe(solver.problem, race.ebn0_db)
+            codes += recipe(solver.problem, ebn0_db)
             if self._problem.length <= _LONGEST_FRONT:
-                codes += front(solver, race, _THRESHOLDS)
-            elif self._own_order:  # The front would have used it.
+                codes += front(solver, list_size, _THRESHOLDS, runner)
+            elif self.space.reliability_ebn0_db is not None:  # The front would have used the user's order.
                 codes += [recipe_code(solver.problem, lightest).candidates for lightest in _LIGHTEST]
         return codes
 
     def settings_of(self, code: Code) -> dict[str, object]:
-        """The settings of the problem with the code's pattern, and the least T_D that the code meets."""
+        """For the provenance: the settings of the problem with the code's pattern, and its least T_D."""
         alike = [solver for solver in self._solvers if np.array_equal(solver.problem.copies, code.copies)]
-        settings = dict((alike or self._solvers)[0].provenance)
-        problem = alike[0].problem if alike else problem_of(code)
-        if not alike:
-            settings["pattern"] = pattern_name(code.length, code.copies)
+        if alike:
+            problem = alike[0].problem
+            settings = dict(alike[0].provenance)
+        else:
+            problem = problem_of(code)
+            settings = {**self._solvers[0].provenance, "pattern": pattern_name(code.length, code.copies)}
         peak = problem.profiles(code.info_mask).peaks()["d_apx"]
         return settings | {"threshold": math.ceil(100 * peak) / 100}

@@ -7,6 +7,7 @@ very Eb/N0 that is reported.
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,21 +19,20 @@ from polarlab.decoding.decoders import EXACT_SCL
 from polarlab.files.tables import DETECTION_COLUMNS, as_table
 from polarlab.running.clock import Clock
 from polarlab.running.points import LOWEST_THRESHOLD, Point
-from polarlab.running.pool import Pool
 from polarlab.running.work import Runner
 from polarlab.simulation.counting import count
 from polarlab.simulation.detection_count import DetectionCount
 from polarlab.simulation.detection_rates import is_precoded
-from polarlab.simulation.ebn0_search import Interval, usual_slope
+from polarlab.simulation.ebn0_search import Interval, Newton, Reading, db_to_reach, newton_search, usual_slope
 
 Rates = dict[str, float]  # The numbers in a row of `detection`.
 
-_FIRST_ERRORS = 15  # The errors that the first counts aim at. Fewer do not show which way to go.
-_GROWTH = 3  # Of the errors, from one stage to the next.
+FIRST_ERRORS = 15  # The errors that the first counts aim at. Fewer do not show which way to go.
+_GROWTH = 3  # Of the errors, from one stage to the next. All earlier stages then cost half of the last.
 _MOST_COUNTS = 20  # About eight are usual. More are spent only where no threshold keeps the limits.
 _ALARM_FRAMES_TO_REPORT = 100_000  # The most that are counted where the checks alone keep the limit.
 _FULL_ERRORS = 400  # With so many, false alarms near their limit get as many frames as the words do.
-_SLOPE_SPAN = 1.5  # In ln FER, between the two points that give a curve's slope.
+_SLOPE_SPAN = 1.5  # In ln FER, between the two points that give a curve's slope: wide, but before it bends.
 
 
 class Limits(NamedTuple):
@@ -78,9 +78,10 @@ class Calibration:
     estimate in place of the upper limit there, so that a rival has the benefit of the doubt.
     """
 
-    def __init__(self, list_size: int, fer: float, seed: int, pool: Pool, lenient: bool = False) -> None:
-        self.list_size, self.fer = list_size, fer
-        self.pool, self.lenient = pool, lenient
+    def __init__(self, list_size: int, fer: float, seed: int, lenient: bool = False) -> None:
+        self.list_size = list_size
+        self.fer = fer
+        self.lenient = lenient
         # A count that comes back to an Eb/N0 needs new frames. The step keeps odd and even seeds apart.
         self._seeds = itertools.count(seed, 2)
 
@@ -89,109 +90,133 @@ class Calibration:
         return DetectionCount.empty(Point(code, EXACT_SCL, self.list_size, level, next(self._seeds)))
 
     def operating_point(
-        self, code: Code, limits: Limits, errors: int, clock: Clock, near: float | None = None
+        self, code: Code, limits: Limits, errors: int, runner: Runner, near_db: float | None = None
     ) -> OperatingPoint:
-        """From the Eb/N0 `near`, in stages whose counts grow to `errors` errors, time allowing."""
-        newton = _Newton(self, code, limits, clock, near)
-        stage_errors = min(_FIRST_ERRORS, errors)
-        while newton.reach_target(stage_errors, last=stage_errors == errors) and stage_errors < errors:
+        """From the Eb/N0 `near_db`, in stages whose counts grow to `errors` errors, time allowing."""
+        if near_db is None:
+            near_db = first_level(code, self.fer) + 0.5  # A good code is about so far from the limit.
+        tracker = _Tracker(self, code, limits, runner, near_db)
+        stage_errors = min(FIRST_ERRORS, errors)
+        while tracker.reach_target(stage_errors, is_last_stage=stage_errors == errors):
+            if stage_errors == errors:
+                break
             stage_errors = min(_GROWTH * stage_errors, errors)
-            newton.prepare_for(stage_errors)
-        on_target = [point for point in newton.points if point.needed]
-        longest = max(reversed(on_target or newton.points), key=lambda point: point.rates["frames"])
-        return longest._replace(cut_short=clock.is_set())
+            tracker.prepare_for(stage_errors)
+        on_target = [point for point in tracker.points if point.needed]
+        longest = max(reversed(on_target or tracker.points), key=lambda point: point.rates["frames"])
+        return longest._replace(cut_short=runner.clock.is_set())
 
 
-class _Newton:
-    """Newton's method on ln FER against the Eb/N0, for one code. `points` holds what each count has shown."""
+class _Tracker:
+    """Follows one code's Eb/N0 and threshold from count to count. `points` holds what each has shown."""
 
     def __init__(
-        self, calibration: Calibration, code: Code, limits: Limits, clock: Clock, near: float | None
+        self, calibration: Calibration, code: Code, limits: Limits, runner: Runner, ebn0_db: float
     ) -> None:
-        self._calibration, self._fer, self._pool = calibration, calibration.fer, calibration.pool
-        self._code, self._limits, self._clock = code, limits, clock
-        self._by_checks = alarms_of_checks(code, calibration.list_size)
+        self.points: list[OperatingPoint] = []
+        self._calibration = calibration
+        self._fer = calibration.fer
+        self._code = code
+        self._limits = limits
+        self._runner = runner
+        self._alarms_of_checks = alarms_of_checks(code, calibration.list_size)
         self._threshold = LOWEST_THRESHOLD  # The latest choice.
         self._alarms_are_near = False  # To their limit.
-        self._counts_left = _MOST_COUNTS
         # How much ln FER falls in a dB. It is a guess until the `_noisier` count gives it.
         self._slope = usual_slope(code, calibration.list_size) * math.sqrt(math.log(self._fer, 1e-3))
         self._noisier: DetectionCount | None = None
-        self._count = calibration.new_count(
-            code, first_level(code, self._fer) + 0.5 if near is None else near
-        )
-        self._count = self._count.extended(1, 1)
-        count(
-            self._count, Runner(self._pool, Clock())
-        )  # The first batch always runs, so that there is an answer.
-        self.points: list[OperatingPoint] = []
+        self._count = calibration.new_count(code, ebn0_db).extended(frames=1, alarm_frames=1)
+        count(self._count, runner.until(Clock()))  # The first batch always runs, so that there is an answer.
 
-    def reach_target(self, errors: int, last: bool) -> bool:
+    def reach_target(self, errors: int, is_last_stage: bool) -> bool:
         """Move until a count of about so many errors agrees with the target. False if it gives up first."""
         frames = errors / self._fer
-        while self._counts_left:
-            self._counts_left -= 1
-            alarm_frames = self._alarm_frames(errors, last)
-            if alarm_frames > 2 * frames:  # Then it pays to get the FER right first.
-                self._count_words_only(frames)
-            self._count = self._count.extended(frames, alarm_frames)
-            count(self._count, Runner(self._pool, self._clock))
-            if not (self._count.frames and self._count.alarms.total.frames):
-                return False
-            self.points.append(point := self._read())
-            if self._clock.is_set():
-                return False
-            if point.needed:
-                return True
-            self._take_threshold(point.rates)
-            self._move(point.rates["fer"])
-        return False
+        clock = self._runner.clock
+
+        def measure(ebn0_db: float) -> Reading:
+            self._move_to(ebn0_db)
+            alarm_frames = self._alarm_frames(errors, is_last_stage)
+            if alarm_frames > 2 * frames:  # Then it is quicker to get the FER right first.
+                self._reach_target_with_words_alone(frames)
+            self._extend(frames, alarm_frames)
+            if not (self._count.frames and self._count.alarms.total.frames):  # The clock has ended.
+                return Reading(self._ebn0_db, self._fer, is_last=True)
+            point = self._read()
+            self.points.append(point)
+            is_last = point.needed is not None or clock.is_set()
+            if not is_last:
+                self._take_threshold(point.rates)
+            return Reading(self._ebn0_db, point.rates["fer"], is_last)
+
+        return self._search(measure, _MOST_COUNTS - len(self.points)) and not clock.is_set()
+
+    def _reach_target_with_words_alone(self, frames: float) -> None:
+        """Move until the FER at the latest threshold is within its standard deviation of the target."""
+
+        def measure(ebn0_db: float) -> Reading:
+            self._move_to(ebn0_db)
+            self._extend(frames, alarm_frames=0)
+            errors = self._count.errors_at(self._threshold)
+            expected = self._count.frames * self._fer
+            is_last = abs(errors - expected) <= math.sqrt(expected) or self._runner.clock.is_set()
+            return Reading(self._ebn0_db, errors / max(self._count.frames, 1), is_last)
+
+        self._search(measure, _MOST_COUNTS)
 
     def prepare_for(self, errors: int) -> None:
         """A longer count has narrower intervals, and so allows a lower threshold. Move to suit that one."""
         row = _safest_rows(self._table(), self._limits, self._fer, narrowing=math.sqrt(_GROWTH)).iloc[0]
         self._take_threshold(row)
-        if abs(math.log(max(row.fer, self._fer / 4) / self._fer)) > 1 / math.sqrt(errors):
-            self._move(row.fer)  # Otherwise the next stage goes on with the same count.
+        miss = math.log(max(row.fer, self._newton.lowest_fer) / self._fer)
+        if abs(miss) > 1 / math.sqrt(errors):  # Otherwise the next stage goes on with the same count.
+            self._move_to(self._newton.next_ebn0(self._ebn0_db, row.fer))
+
+    @property
+    def _ebn0_db(self) -> float:
+        return self._count.point.ebn0_db
+
+    @property
+    def _newton(self) -> Newton:
+        return Newton(self._fer, self._slope, lowest_fer=self._fer / 4)
+
+    def _search(self, measure: Callable[[float], Reading], most_readings: int) -> bool:
+        """Whether `measure` ended the search. Then its last count stays the present one."""
+        ebn0_db, ended = newton_search(measure, self._ebn0_db, self._newton, most_readings)
+        if not ended:
+            self._move_to(ebn0_db)
+        return ended
+
+    def _move_to(self, ebn0_db: float) -> None:
+        if ebn0_db != self._ebn0_db:
+            self._count = self._calibration.new_count(self._code, ebn0_db)
+
+    def _extend(self, frames: float, alarm_frames: float) -> None:
+        self._count = self._count.extended(frames, alarm_frames)
+        count(self._count, self._runner)
 
     def _take_threshold(self, rates: Rates) -> None:
         self._threshold = rates["min_confidence"]
-        self._alarms_are_near |= rates["false_alarms"] > self._limits.max_false_alarms / 4
+        if rates["false_alarms"] > self._limits.max_false_alarms / 4:
+            self._alarms_are_near = True
 
-    def _move(self, fer: float) -> None:
-        """One step from the present count, which has shown that FER. A count of 0 says little."""
-        step = math.log(max(fer, self._fer / 4) / self._fer) / self._slope
-        self._count = self._calibration.new_count(self._code, self._count.point.ebn0_db + step)
-
-    def _alarm_frames(self, errors: int, last: bool) -> float:
+    def _alarm_frames(self, errors: int, is_last_stage: bool) -> float:
         """How many frames without a word go with a count of so many errors."""
         frames = errors / self._fer
-        enough = max(errors / 8, _FIRST_ERRORS) / self._limits.max_false_alarms
-        if self._by_checks <= self._limits.max_false_alarms:  # Then they are counted only to be reported.
-            return min(enough, _ALARM_FRAMES_TO_REPORT if last else frames)
+        enough = max(errors / 8, FIRST_ERRORS) / self._limits.max_false_alarms
+        if self._alarms_of_checks <= self._limits.max_false_alarms:  # Then they are only to be reported.
+            return min(enough, _ALARM_FRAMES_TO_REPORT if is_last_stage else frames)
         if self._alarms_are_near:  # They fall slowly as the threshold rises, so a wide interval costs much.
             return max(4 * enough, frames * math.sqrt(errors / _FULL_ERRORS))
         return enough
 
-    def _count_words_only(self, frames: float) -> None:
-        """Move until the FER at the latest threshold is within its standard deviation of the target."""
-        for _ in range(_MOST_COUNTS):
-            self._count = self._count.extended(frames, 0)
-            count(self._count, Runner(self._pool, self._clock))
-            expected = self._count.frames * self._fer
-            errors = self._count.errors_at(self._threshold)
-            if self._clock.is_set() or abs(errors - expected) <= math.sqrt(expected):
-                return
-            self._move(errors / self._count.frames)
-
     def _table(self) -> Table:
         """The rows of `detection` that have a threshold, and what the choice among them needs."""
         table = as_table(self._count.rows()[1:], DETECTION_COLUMNS)
-        covers = (table.fer_low <= self._fer) & (self._fer <= table.fer_high)
+        covers_the_target = (table.fer_low <= self._fer) & (self._fer <= table.fer_high)
         unprovable = self._calibration.lenient and not is_precoded(self._code)
         return table.assign(
-            on_target=covers & (2 * table.errors >= _FIRST_ERRORS),
-            most_alarms=table.false_alarms_high.clip(upper=self._by_checks),  # Checks need no count.
+            on_target=covers_the_target & (2 * table.errors >= FIRST_ERRORS),
+            most_alarms=table.false_alarms_high.clip(upper=self._alarms_of_checks),  # Checks need no count.
             most_uer=table.uer if unprovable else table.uer_high,
         )
 
@@ -205,27 +230,24 @@ class _Newton:
         rates = numbers.dropna(axis=1).to_dict("records")[0]
         if row.on_target:
             self._measure_slope(rates)
-        guess = row.ebn0_db + math.log(max(row.errors, 0.5) / row.frames / self._fer) / self._slope
+        guess_db = row.ebn0_db + db_to_reach(self._fer, max(row.errors, 0.5) / row.frames, self._slope)
         needed = None
         if row.on_target:
             margin = max(math.log(row.fer_high / row.fer), math.log(row.fer / row.fer_low)) / self._slope
-            needed = Interval(guess, guess - margin, guess + margin)
-        return OperatingPoint(
-            self._code, rates, Limits(row.most_alarms, row.most_uer), row.excess, guess, needed
-        )
+            needed = Interval(guess_db, guess_db - margin, guess_db + margin)
+        at_most = Limits(row.most_alarms, row.most_uer)
+        return OperatingPoint(self._code, rates, at_most, row.excess, guess_db, needed)
 
     def _measure_slope(self, rates: Rates) -> None:
         """From a point further up the same curve. Errors are common there, so it is cheap."""
         if self._noisier is None:
-            self._noisier = self._calibration.new_count(
-                self._code, rates["ebn0_db"] - _SLOPE_SPAN / self._slope
-            )
-            self._noisier = self._noisier.extended(rates["frames"], 0)
-            count(self._noisier, Runner(self._pool, self._clock))
+            noisier = self._calibration.new_count(self._code, rates["ebn0_db"] - _SLOPE_SPAN / self._slope)
+            self._noisier = noisier.extended(rates["frames"], alarm_frames=0)
+            count(self._noisier, self._runner)
         errors = self._noisier.errors_at(rates["min_confidence"])
-        span = rates["ebn0_db"] - self._noisier.point.ebn0_db
-        if errors >= _FIRST_ERRORS and span > 0 and errors / self._noisier.frames >= 2 * rates["fer"]:
-            self._slope = math.log(errors / self._noisier.frames / rates["fer"]) / span
+        span_db = rates["ebn0_db"] - self._noisier.point.ebn0_db
+        if errors >= FIRST_ERRORS and span_db > 0 and errors / self._noisier.frames >= 2 * rates["fer"]:
+            self._slope = math.log(errors / self._noisier.frames / rates["fer"]) / span_db
 
 
 def _safest_rows(table: Table, limits: Limits, fer: float, narrowing: float = 1) -> Table:

@@ -7,19 +7,18 @@ from functools import partial
 from typing import NamedTuple
 
 from polarlab import Code, Store, detection, estimate, simulate
-from polarlab.codes.nr import standard_code
 from polarlab.common.checks import collected_warnings
 from polarlab.common.files import DATA
 from polarlab.common.types import Array, PathLike, Stop, Table, check_stop
 from polarlab.estimation.low_weight import SLICES, LowWeightWords, list_low_weights
-from polarlab.running.clock import Clock
-from polarlab.running.work import open_pool
+from polarlab.running.work import Resources
 from polarlab.simulation.comparison import crossing, joined, sharpest
 from polarlab.simulation.ebn0_search import Interval
 from polarlab.simulation.insight import loss_positions
-from polarlab.tuning.terms import Request, threshold_for
+from polarlab.tuning.request import Goal
+from polarlab.tuning.terms import threshold_for
 from polarlab.workbench.saved import SavedWork
-from polarlab.workbench.settings import Aim, Question
+from polarlab.workbench.settings import BASELINE, Aim, Question
 
 # The half-widths of a curve's intervals, over its FER. The curves that ship with polarlab have SHIPPED.
 ROUGH, FAIR, SHIPPED, SHARP = 0.5, 0.2, 0.15, 0.1
@@ -90,7 +89,7 @@ class Comparison:
 
     def threshold(self, code: Code, aim: Aim) -> float | None:
         """None for 5G's code, whose CRC is enough. NaN for a code whose threshold has yet to be found."""
-        if code == standard_code(code.length, code.dimension):
+        if code == BASELINE.code_for(code.length, code.dimension):
             return None
         own = own_threshold(code, aim)
         return self._found_thresholds.get((code, aim), math.nan) if own is None else own
@@ -180,9 +179,12 @@ class Comparison:
     def _new_threshold(self, code: Code, aim: Aim, stop: Stop) -> float:
         if (earlier := self._saved.threshold(code, aim)) is not None:
             return earlier
-        request = Request(aim.list_size, aim.target_fer)
-        with open_pool(scheduler=self.scheduler) as pool, collected_warnings():  # The rates will tell.
-            threshold = threshold_for(code, request, pool, Clock(_THRESHOLD_SECONDS, stop))
+        goal = Goal(aim.list_size, BASELINE, aim.target_fer, detect=True)
+        resources = Resources(
+            scheduler=self.scheduler, time_budget=_THRESHOLD_SECONDS, stop=stop, progress=False
+        )
+        with resources.open() as runner, collected_warnings():  # The rates will tell.
+            threshold = threshold_for(code, goal, runner)
         check_stop(stop)
         self._saved.put_threshold(code, aim, threshold)  # It depends on the clock, so it is not found twice.
         return threshold

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from polarlab import Code, DesignProblem, InfeasibleThreshold
 from polarlab.common.checks import MAX_DESIGN_LENGTH, check_length
 from polarlab.common.types import PathLike, Stop, check_stop
-from polarlab.tuning.terms import LOWEST_FER
+from polarlab.tuning.request import LOWEST_DETECTING_FER
 from polarlab.workbench.comparison import FAIR, ROUGH, SHARP, Comparison
 from polarlab.workbench.rows import (
     CATALOGUE,
@@ -82,7 +82,7 @@ class Model:
         old = self.settings
         new = replace(old, **changes)  # type: ignore[arg-type]
         if new.question.counted:
-            new = replace(new, target_fer=max(new.target_fer, LOWEST_FER))
+            new = replace(new, target_fer=max(new.target_fer, LOWEST_DETECTING_FER))
         if new.size != old.size:
             if "lambda_" not in changes:
                 new = replace(new, lambda_=None)

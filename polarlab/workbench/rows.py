@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from polarlab import Code, DesignProblem, InfeasibleThreshold, Solver, design, load_code, polar
 from polarlab.catalogue import LOW_FER, USUAL_FER, catalogue, entry_name
-from polarlab.codes.nr import standard_code
 from polarlab.common.checks import scientific
 from polarlab.workbench.saved import KEPT, SEARCHED, SavedCode
-from polarlab.workbench.settings import Aim, Settings, Size
+from polarlab.workbench.settings import BASELINE, Aim, Settings, Size
 
 SLIDERS, RIVAL, CATALOGUE = "sliders", "rival", "catalogue"  # The kinds of rows, besides the saved ones.
 # All of these can be read on white and on near black.
@@ -62,7 +61,7 @@ def sliders_row(problem: DesignProblem, threshold: float) -> Row:
 
 @lru_cache(maxsize=16)
 def _rival_row(size: Size) -> Row:
-    if code := standard_code(*size):
+    if code := BASELINE.code_for(*size):
         return Row(RIVAL, RIVAL, code, "5G NR uplink", GREY, f"pl.nr{size}")
     return Row(RIVAL, RIVAL, polar(*size), "Plain polar code", GREY, f"pl.polar{size}")
 

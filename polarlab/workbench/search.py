@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 from polarlab import Code, design
-from polarlab.codes.nr import standard_code
 from polarlab.common.checks import collected_warnings, scientific
 from polarlab.common.types import Stop
 from polarlab.running.clock import Clock
-from polarlab.tuning.design import OUT_OF_TIME
-from polarlab.workbench.settings import Settings
+from polarlab.tuning.stages import OUT_OF_TIME
+from polarlab.workbench.settings import BASELINE, Settings
 
 # It is given a code and a remark on it. None stands for 5G's own code, which has a row already.
 # It returns the name of any other row that has the same code.
@@ -55,6 +54,7 @@ class Search:
                     *self.size,
                     list_size=self.aim.list_size,
                     target_fer=self.aim.target_fer,
+                    baseline=BASELINE,
                     detect=self.aim.detect,
                     time_budget=self._clock.budget,
                     scheduler=self._scheduler,
@@ -70,7 +70,7 @@ class Search:
 
     def _own(self, code: Code) -> Code | None:
         """The code under this search's name, unless it is only 5G's."""
-        standard = standard_code(*self.size)
+        standard = BASELINE.code_for(*self.size)
         if standard is not None and code.unchecked == standard.unchecked:
             return None
         list_size, fer, detect = self.aim

@@ -20,7 +20,9 @@ from polarlab.common.checks import (
     scientific,
 )
 from polarlab.files.native import parse_json
+from polarlab.tuning.baselines import FIVE_G
 
+BASELINE = FIVE_G  # The page's rival, which its searches and thresholds are held to.
 Size = tuple[int, int]  # The length and the dimension.
 
 

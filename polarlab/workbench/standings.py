@@ -10,7 +10,7 @@ from polarlab.bounds.enumeration import lightest_row
 from polarlab.bounds.limits import ebn0_limit
 from polarlab.common.types import Table
 from polarlab.estimation.low_weight import LowWeightWords
-from polarlab.simulation.ebn0_search import Interval, usual_slope
+from polarlab.simulation.ebn0_search import Interval, db_to_reach, usual_slope
 from polarlab.workbench.comparison import UNKNOWN, Comparison, Result
 from polarlab.workbench.rows import RIVAL, Row, in_page_order
 from polarlab.workbench.settings import Question
@@ -117,7 +117,7 @@ def _guess(row: Row, question: Question) -> Interval:
     so_far = row.code.provenance.get("so_far")
     if row.aim != question.aim or question.counted or not so_far or not so_far["fer"]:
         return UNKNOWN
-    step_db = math.log(so_far["fer"] / question.target_fer) / usual_slope(row.code, question.list_size)
+    step_db = db_to_reach(question.target_fer, so_far["fer"], usual_slope(row.code, question.list_size))
     return UNKNOWN._replace(middle=so_far["ebn0_db"] + step_db)
 
 

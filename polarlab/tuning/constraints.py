@@ -1,0 +1,89 @@
+"""The second stage, the *guard*: keep the design level with the baseline, or ahead, down to an FER of 1e-9.
+
+It comes after the search, because most codes that are best at 1e-3 pass it as they are. An error floor is
+quick to find, so every challenger can be held to a cap. List losses take an estimate, so only the winner's
+get one. A user's `max_floor` is a cap that is known at once, and so holds from the start of the search.
+"""
+
+import math
+from concurrent.futures import CancelledError
+from dataclasses import replace
+
+from polarlab.bounds.ml_errors import BaselineFloor, FloorCap
+from polarlab.catalogue import USUAL_FER
+from polarlab.codes.code import Code
+from polarlab.common.checks import warn
+from polarlab.common.types import check_stop
+from polarlab.decoding.decoders import SCL
+from polarlab.running.points import Point
+from polarlab.running.work import Runner
+from polarlab.tuning.curves import estimated_ebn0
+from polarlab.tuning.loop import improve, race_starts, with_floors
+from polarlab.tuning.request import Effort, Goal
+from polarlab.tuning.state import SearchState, rate_loss_db
+
+_GUARDED_FERS = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]  # Above these, the race itself keeps a design ahead.
+_LOWER_AIMS = 1e-5, 1e-7  # Where a code races again, if its list losses fall behind the baseline's curve.
+_ROUNDS_AT_A_LOWER_AIM = 3  # They are slow, and most of a search's gain comes in its first rounds.
+
+
+def guarding_code(goal: Goal, template: Code) -> Code | None:
+    """The baseline's code, if there is a guard. A target or a `max_floor` takes the guard's place."""
+    if goal.target_fer is not None or goal.max_floor is not None:
+        return None
+    return goal.baseline.code_for(template.length, template.candidates.dimension)
+
+
+def cap_for_max_floor(goal: Goal, template: Code) -> FloorCap | None:
+    if goal.max_floor is None or goal.max_floor == math.inf:
+        return None
+    baseline = goal.baseline.code_for(template.length, template.candidates.dimension)
+    if baseline is None:
+        warn(f"max_floor (--max-floor) has no effect, because {goal.baseline.label} has no code of this size")
+        return None
+    return BaselineFloor(baseline).times(goal.max_floor)
+
+
+def constrain(state: SearchState, baseline: Code, goal: Goal, effort: Effort, runner: Runner) -> SearchState:
+    """If the best code is behind the baseline at a low FER, first lower its floor, then its list losses."""
+    try:
+        theirs = _curve(baseline, goal, goal.reporting_seed, runner)  # The report will use it again.
+        state = _under_cap(state, BaselineFloor(baseline).under_curve(theirs), runner)
+        if state.best.floor_excess > 1:
+            state = race_starts(state, [state.best, *state.starts], effort.errors, runner)
+            state = improve(state, effort, runner)
+        for lower_aim in _LOWER_AIMS:
+            ours = _curve(state.best.code, goal, goal.choosing_seed, runner)
+            crc_db = rate_loss_db(state.best.code, baseline)
+            if any(needed + crc_db > theirs.get(fer, math.inf) for fer, needed in ours.items()):
+                state = replace(state, evaluator=state.evaluator.aimed_at(lower_aim, state.best.code, runner))
+                state = improve(state, effort._replace(rounds=_ROUNDS_AT_A_LOWER_AIM), runner)
+    except CancelledError:
+        return replace(state, cut_short=True)
+    return state
+
+
+def _under_cap(state: SearchState, cap: FloorCap, runner: Runner) -> SearchState:
+    best, *leaders = with_floors([state.best, *state.leaders], cap, runner)
+    return replace(state, cap=cap, best=best, leaders=tuple(leaders))
+
+
+def _curve(code: Code, goal: Goal, seed: int, runner: Runner) -> dict[float, float]:
+    """The Eb/N0 that the code needs for each FER of the guard."""
+    needed = estimated_ebn0(Point(code, SCL, goal.list_size, 0, seed), _GUARDED_FERS, runner)
+    check_stop(runner.clock)
+    return {fer: ebn0_db.middle for fer, ebn0_db in needed.items()}
+
+
+def measure_guard_cost(free: SearchState, guarded: SearchState, runner: Runner) -> float:
+    """How many dB more the guarded code needs at 1e-3 than the free one; 0 if there is no time to tell."""
+    if guarded.best == free.best:
+        return 0
+    errors = 500  # They give each Eb/N0 to about 0.01 dB.
+    try:
+        evaluator = guarded.evaluator.aimed_at(USUAL_FER, guarded.best.code, runner)
+        with_guard = evaluator.required_ebn0(guarded.best.code, errors, runner)
+        without = evaluator.required_ebn0(free.best.code, errors, runner)
+    except CancelledError:
+        return 0
+    return with_guard - without

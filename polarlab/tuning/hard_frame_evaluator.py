@@ -1,0 +1,196 @@
+"""The usual `Evaluator`: the min-sum list decoder over AWGN, at any FER.
+
+An FER is the sum of two parts. List losses and ML errors to heavy codewords are *counted*, on hard frames.
+ML errors to low-weight codewords come from frames that look easy, so they are *modelled* instead, from the
+number of those codewords (`bounds/ml_errors.py`).
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.bounds.limits import first_level
+from polarlab.bounds.ml_errors import light_spectrum, log_ml_terms, ml_errors, weight_limit
+from polarlab.catalogue import USUAL_FER
+from polarlab.channel.awgn import noise_deviation
+from polarlab.channel.patterns import void_rows
+from polarlab.codes.code import Code
+from polarlab.common.types import Array, Stop
+from polarlab.decoding.forecast import Forecast, fit_scale
+from polarlab.running.work import Runner
+from polarlab.simulation.ebn0_search import Newton, Reading, db_to_reach, newton_search, usual_slope
+from polarlab.tuning.curves import LOWEST_COUNTED_FER
+from polarlab.tuning.evaluator import ErrorModel
+from polarlab.tuning.hard_frames import COMMON_FER, Sampler, batch_size, batches_for, fitted_guide, pooled
+from polarlab.tuning.race import FEWEST_ERRORS
+from polarlab.tuning.request import Goal, Seeds
+
+_ALL_MODELLED_FER = 3e-5  # Under this FER, even the heavy ML errors come from frames that look easy.
+_MOST_MODEL_SYMBOLS = 1 << 24  # In the frames of an error model. That is 128 MB, which every flip reads.
+_PARTLY_FREE = 0.15  # How far the guide takes a frozen bit for an information bit, if a swap may free it.
+
+
+def hard_frame_evaluator(
+    pilot: Code, goal: Goal, seeds: Seeds, runner: Runner, ml_penalty: float = 1
+) -> "HardFrameEvaluator":
+    """An evaluator for codes like the `pilot`. If the clock ends first, its Eb/N0 values are only guesses.
+
+    They follow from where the pilot's errors are common, because a floor of its own does not move that.
+    """
+    common_guess = first_level(pilot, COMMON_FER) + 0.5  # A good code is about so far from the limit.
+    evaluator = HardFrameEvaluator(
+        list_size=goal.list_size,
+        ebn0_db=common_guess if goal.ebn0_db is None else goal.ebn0_db,
+        fer=goal.fer,
+        ebn0_is_fixed=goal.ebn0_db is not None,
+        common_ebn0_db=common_guess,
+        low_weight=weight_limit(pilot),
+        ml_penalty=ml_penalty,
+        seeds=seeds,
+    )
+    try:
+        evaluator = replace(evaluator, common_ebn0_db=evaluator.find_common_ebn0(pilot, runner))
+        if evaluator.ebn0_is_fixed:  # Then the FER is to be found, starting from one that can be counted.
+            first_fer = goal.fer if goal.fer >= LOWEST_COUNTED_FER else USUAL_FER
+            return replace(evaluator, fer=first_fer).centred_on(pilot, runner)
+    except CancelledError:
+        return evaluator
+    rise = db_to_reach(goal.fer, COMMON_FER, usual_slope(pilot, goal.list_size))
+    return replace(evaluator, ebn0_db=evaluator.common_ebn0_db + rise)
+
+
+@dataclass(frozen=True)
+class HardFrameEvaluator:
+    """`Evaluator` says what the public methods are for."""
+
+    list_size: int
+    ebn0_db: float
+    fer: float
+    ebn0_is_fixed: bool  # Otherwise `fer` is, and the Eb/N0 follows the leader.
+    common_ebn0_db: float  # Where the leader's FER is `COMMON_FER`. Frames are drawn there.
+    low_weight: int  # The leader has a few thousand codewords up to this weight.
+    ml_penalty: float  # What an ML error counts for, where a list loss counts 1.
+    seeds: Seeds
+
+    def error_rates(self, codes: Sequence[Code], errors: float, runner: Runner) -> dict[Code, float]:
+        rates = dict.fromkeys(codes, 0.0)
+        modelled_weight = self._modelled_weight(codes[0])
+        if modelled_weight:
+            log_terms = self._log_ml_terms(codes[0])[: modelled_weight + 1]
+            modelled = runner.map(_modelled_rate, log_terms, [(code,) for code in codes])
+            rates.update(zip(codes, modelled, strict=True))
+        batches = [(number,) for number in range(batches_for(errors, codes[0]))]
+        for group in _by_pattern(codes):
+            mean_mask = np.mean([code.info_mask for code in group], axis=0)
+            sampler = self._sampler(group[0], mean_mask)
+            trial = _Trial(group, sampler, self.list_size, modelled_weight, self.ml_penalty, runner.task_stop)
+            counted = np.mean(runner.map(_Trial.counted_rates, trial, batches), axis=0)
+            for code, rate in zip(group, counted.tolist(), strict=True):
+                rates[code] += rate
+        return rates
+
+    def error_model(self, leader: Code, movable: Array, errors: float, runner: Runner) -> ErrorModel:
+        """The forecast and the union bound, each scaled to match the real decoder on the leader."""
+        sampler = self._sampler(leader, np.where(leader.info_mask, 1, _PARTLY_FREE * movable))
+        most_batches = max(_MOST_MODEL_SYMBOLS // (batch_size(leader) * leader.mother_length), 1)
+        batches = min(batches_for(errors / 2, leader), most_batches)
+        frames = pooled(runner.map(Sampler.batch, sampler, [(number,) for number in range(batches)]))
+        failures = frames.failures(leader, self.list_size, runner.task_stop)
+
+        loss_rate = float(frames.weights[failures.lost].sum())
+        forecast = Forecast(frames.llr, void_rows(leader.copies))
+        scale = fit_scale(forecast.risks(leader.info_mask), loss_rate, frames.weights)
+        losses_after_flips = partial(forecast.flips, scale=scale, weights=frames.weights)
+
+        log_terms = self._log_ml_terms(leader)
+        heavy = slice(self._modelled_weight(leader) + 1, None)
+        counted = self.ml_penalty * frames.weights[failures.ml_weights >= heavy.start].sum()
+        bound = ml_errors(light_spectrum(leader)[heavy], log_terms[heavy])
+        prior = 0.02 * self.fer  # It keeps the factor near 1 where heavy ML errors are too few to count.
+        log_terms[heavy] += math.log((counted + prior) / (bound + prior))
+        return ErrorModel(loss_rate, losses_after_flips, log_terms)
+
+    def required_ebn0(self, code: Code, errors: float, runner: Runner) -> float:
+        def measure(ebn0_db: float) -> Reading:
+            fer = replace(self, ebn0_db=ebn0_db).error_rates([code], errors, runner)[code]
+            return Reading(ebn0_db, fer, is_last=self.fer / 2 < fer < 2 * self.fer)
+
+        newton = Newton(self.fer, usual_slope(code, self.list_size), lowest_fer=self.fer / 30, damping=0.25)
+        return newton_search(measure, self.ebn0_db, newton, most_readings=12)[0]
+
+    def centred_on(self, leader: Code, runner: Runner) -> "HardFrameEvaluator":
+        moved = replace(self, low_weight=weight_limit(leader))
+        moved = replace(moved, common_ebn0_db=moved.find_common_ebn0(leader, runner))
+        if self.ebn0_is_fixed:
+            fer = moved.error_rates([leader], FEWEST_ERRORS, runner)[leader]
+            return replace(moved, fer=max(fer, 1e-12))
+        return replace(moved, ebn0_db=moved.required_ebn0(leader, FEWEST_ERRORS, runner))
+
+    def aimed_at(self, fer: float, leader: Code, runner: Runner) -> "HardFrameEvaluator":
+        guess = self.ebn0_db + db_to_reach(fer, self.fer, usual_slope(leader, self.list_size))
+        return replace(self, ebn0_db=guess, fer=fer, ebn0_is_fixed=False).centred_on(leader, runner)
+
+    def find_common_ebn0(self, code: Code, runner: Runner) -> float:
+        """Roughly where the code's FER is `COMMON_FER`. There nothing is modelled, and nothing tempered."""
+        counting = replace(
+            self,
+            ebn0_db=self.common_ebn0_db,
+            fer=COMMON_FER,
+            common_ebn0_db=math.inf,
+            low_weight=0,
+            ml_penalty=1,
+        )
+        return counting.required_ebn0(code, errors=10, runner=runner)
+
+    def _sampler(self, code: Code, mask: Array) -> Sampler:
+        """Fresh hard frames, for codes of this one's pattern whose information sets are near the mask."""
+        common_sigma = noise_deviation(min(self.ebn0_db, self.common_ebn0_db), code.rate)
+        guide = fitted_guide(code, mask, common_sigma, only_losses=self.fer < _ALL_MODELLED_FER)
+        return Sampler(guide, common_sigma, noise_deviation(self.ebn0_db, code.rate), next(self.seeds))
+
+    def _modelled_weight(self, code: Code) -> int:
+        """The weight up to which ML errors are modelled, and not counted."""
+        return code.length if self.fer < _ALL_MODELLED_FER else self.low_weight
+
+    def _log_ml_terms(self, code: Code) -> Array:
+        sigma = noise_deviation(self.ebn0_db, code.rate)
+        return log_ml_terms(code.length, sigma, self.fer, self.low_weight) + math.log(self.ml_penalty)
+
+
+class _Trial(NamedTuple):
+    """Codes of one pattern, and the frames that all of them meet. It travels to the workers."""
+
+    codes: list[Code]
+    sampler: Sampler
+    list_size: int
+    modelled_weight: int
+    ml_penalty: float
+    stop: Stop | None
+
+    def counted_rates(self, batch: int) -> list[float]:
+        """Each code's rate of list losses and heavy ML errors on one batch."""
+        frames = self.sampler.batch(batch)
+        rates = []
+        for code in self.codes:
+            lost, ml_weights = frames.failures(code, self.list_size, self.stop)
+            costs = lost + self.ml_penalty * (ml_weights > self.modelled_weight)
+            rates.append(float(frames.weights @ costs))
+        return rates
+
+
+def _modelled_rate(log_terms: Array, code: Code) -> float:
+    return ml_errors(light_spectrum(code), log_terms)
+
+
+def _by_pattern(codes: Sequence[Code]) -> list[list[Code]]:
+    """Only codes that send the same bits of their mother code can meet the same frames."""
+    groups = defaultdict(list)
+    for code in codes:
+        groups[code.copies.tobytes()].append(code)
+    return list(groups.values())

@@ -1,0 +1,193 @@
+"""What is wanted of a design, as values: among which codes, best at what, against whom, with what effort."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from polarlab.catalogue import USUAL_FER
+from polarlab.channel.patterns import likely_patterns
+from polarlab.codes.code import Code
+from polarlab.common.checks import MAX_LIST_SIZE, check_ebn0, check_integer, check_number, check_seed
+from polarlab.running.solver import Solver
+from polarlab.search.problem import DesignProblem
+
+LOWEST_DETECTING_FER = 1e-4  # Rejections have to be counted,
+LOWEST_FALSE_ALARMS = 1e-5  # and so do false alarms.
+RACED_PATTERNS = 3  # The best under SC decoding. A list can change their order, and each costs its starts.
+
+Seeds = Iterator[int]
+
+
+@dataclass(frozen=True)
+class DesignSpace:
+    """The codes that a design chooses among, and how the paper's method is set up for them; see `design`."""
+
+    length: int
+    dimension: int
+    method: str = "trellis"
+    ebn0_db: float | None = None
+    reliability_ebn0_db: float | None = None
+    entropy_ebn0_db: float | None = None
+    lambda_: int | None = None
+    order: str = "gaussian"
+    pattern: str | None = None
+    crc: int = 0
+    seed: int = 0
+
+    @property
+    def is_genetic(self) -> bool:
+        return self.method != "trellis"
+
+    def solvers(self, most_patterns: int | None = RACED_PATTERNS) -> list[Solver]:
+        """A solver for each pattern that is worth a search. A length of 2^n has only one."""
+        first = self._problem(self.pattern)
+        problems = [first]
+        if first.pattern and not self.pattern:
+            for pattern in likely_patterns(first.length, first.info_bits)[1:most_patterns]:
+                with suppress(ValueError):  # The lambda that was given may not fit its mother code.
+                    problems.append(self._problem(pattern))
+        best = problems[:RACED_PATTERNS]
+        shortest = min(problem.mother_length for problem in best)  # A longer one has to be among the best.
+        others = [problem for problem in problems[RACED_PATTERNS:] if problem.mother_length == shortest]
+        return [Solver(problem, self.method, seed=self.seed) for problem in best + others]
+
+    def _problem(self, pattern: str | None) -> DesignProblem:
+        levels = self.ebn0_db, self.reliability_ebn0_db, self.entropy_ebn0_db
+        return DesignProblem(
+            self.length, self.dimension, *levels, self.lambda_, self.order, pattern, self.crc
+        )
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The code that a design has to stay ahead of, and that its gains are over.
+
+    Attributes
+    ----------
+    key : str or None
+        What a code's provenance calls it.
+    label : str
+        What messages call it.
+    code_for : callable
+        Its code for a length and a dimension, or None if it has none. A design with a CRC also asks for the
+        dimension that includes the CRC. A baseline of a single code gives that one code.
+    is_near_the_best : bool
+        Whether its codes are known to be good, so that a search may take its first Eb/N0 from one.
+    """
+
+    key: str | None
+    label: str
+    code_for: Callable[[int, int], Code | None] = field(compare=False, repr=False)
+    is_near_the_best: bool = False
+
+
+NO_BASELINE = Baseline(None, "the baseline", lambda length, dimension: None)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What makes one code better than another; see `design`."""
+
+    list_size: int
+    baseline: Baseline = NO_BASELINE
+    target_fer: float | None = None
+    max_floor: float | None = None
+    ebn0_db: float | None = None
+    seed: int = 0
+    detect: bool = False
+    max_false_alarms: float | None = None  # With `detect`. None stands for the baseline's.
+    max_uer: float | None = None
+
+    def checked(self) -> "Goal":
+        """The goal from a user's arguments, with plain numbers in range."""
+
+        def optional(name: str, value: float | None, low: float, high: float) -> float | None:
+            return None if value is None else check_number(name, value, low, high)
+
+        target_fer = optional("target_fer", self.target_fer, 1e-12, 0.1)
+        if self.detect:
+            target_fer = check_number("with detect, target_fer", self.fer, LOWEST_DETECTING_FER, 0.1)
+        return Goal(
+            list_size=check_integer("list_size", self.list_size, 1, MAX_LIST_SIZE),
+            baseline=self.baseline,
+            target_fer=target_fer,
+            max_floor=optional("max_floor", self.max_floor, 1e-6, np.inf),
+            ebn0_db=None if self.ebn0_db is None else check_ebn0(self.ebn0_db),
+            seed=check_seed(self.seed),
+            detect=self.detect,
+            max_false_alarms=optional("max_false_alarms", self.max_false_alarms, LOWEST_FALSE_ALARMS, 1),
+            max_uer=optional("max_uer", self.max_uer, 1e-12, 1),
+        )
+
+    @property
+    def fer(self) -> float:
+        """The FER at which codes are compared."""
+        return self.target_fer or USUAL_FER
+
+    @property
+    def choosing_seed(self) -> int:
+        """For frames that choose a code. It is far from the seeds that people type, so theirs are fresh."""
+        return (1 << 40) + 2 * self.seed % (1 << 60)
+
+    @property
+    def reporting_seed(self) -> int:
+        """For frames that measure the chosen code. It is odd, and every choosing seed is even."""
+        return self.choosing_seed + 1
+
+    def new_seeds(self) -> Seeds:
+        """A seed for each random step of one search, in turn."""
+        random = np.random.default_rng(self.choosing_seed)
+        while True:
+            yield int(random.integers(1 << 40, 1 << 62))
+
+
+class Effort(NamedTuple):
+    """How long the loop goes on, if the clock allows."""
+
+    errors: int  # The first round's frames tell as much as a count of so many errors.
+    rounds: int | None = None  # Unless this is given, the loop ends
+    patience: int = 3  # after so many rounds in a row without a gain.
+
+
+@dataclass(frozen=True)
+class ThresholdRequest:
+    """The paper's design: the lowest error bound under a threshold T_D."""
+
+    space: DesignSpace
+    threshold: float
+
+
+@dataclass(frozen=True)
+class ListRequest:
+    """The best code of a size for a list decoder."""
+
+    space: DesignSpace
+    goal: Goal
+    effort: Effort
+
+    @property
+    def name(self) -> str:
+        return f"design ({self.space.length},{self.space.dimension}) L={self.goal.list_size}"
+
+    @property
+    def may_return_baseline(self) -> bool:
+        """Not if the user has asked for a certain kind of code, or for a lower floor than the baseline's."""
+        space = self.space
+        any_kind_will_do = space.pattern is None and not space.crc and not space.is_genetic
+        return any_kind_will_do and (self.goal.max_floor or 1) >= 1
+
+
+@dataclass(frozen=True)
+class RefineRequest:
+    """A better code than this one, which sends the same bits."""
+
+    code: Code
+    goal: Goal
+    effort: Effort
+
+    @property
+    def name(self) -> str:
+        return f"refined ({self.code.length},{self.code.dimension}) L={self.goal.list_size}"
