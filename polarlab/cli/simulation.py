@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -38,18 +39,20 @@ class _Points(Running):
     codes: Annotated[list[str], Argument(metavar="CODE...", help=options.CODE_HELP)]
     ebn0: Annotated[str | None, Option("--ebn0", metavar="DB", help=_LEVELS)] = None
     list_size: Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")] = "32"
+    store: Annotated[Path | None, Option(metavar="FILE", help="Keep the results here, and resume.")] = None
     csv: Csv = False
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")] = None
 
-    def printed(self, measure: Callable[..., Table], resume: str = "") -> Table:
+    def printed(self, measure: Callable[..., Table]) -> Table:
         sizes = [int(size) if size % 1 == 0 else size for size in parse_numbers("list_size", self.list_size)]
         if self.plot:
             options.check_writable(self.plot)
             pl.plot.check_format(self.plot)
         try:
-            table = measure(self.codes, self.ebn0, sizes, **self.keywords())
+            table = measure(self.codes, self.ebn0, sizes, store=self.store, **self.keywords())
         except pl.Interrupted as stop:
             show(stop.table, self.csv)
+            resume = f"; run again to resume from {self.store}" if self.store else ""
             print(f"polarlab: interrupted{resume}", file=sys.stderr)
             raise typer.Exit(130) from None
         except pl.ClusterError as error:
@@ -66,14 +69,13 @@ class _Curves(_Points):
 
     decoder: Annotated[str, Option(help=", ".join(DECODERS))] = "scl"
     target_fer: Annotated[float | None, Option(help=_TARGET)] = None
-    store: Annotated[Path | None, Option(metavar="FILE", help="Keep the results here, and resume.")] = None
     beside: Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this file's curve too.")] = None
     columns: Annotated[str | None, Option(help="Its columns, if it has no headings: ebn0,fer.")] = None
 
     def report(self, measure: Callable[..., Table], shade: bool) -> None:
         others = [pl.load_curve(path, columns=self.columns) for path in self.beside or []]
-        measure = partial(measure, decoder=self.decoder, target_fer=self.target_fer, store=self.store)
-        table = self.printed(measure, f"; run again to resume from {self.store}" if self.store else "")
+        measure = partial(measure, decoder=self.decoder, target_fer=self.target_fer)
+        table = self.printed(measure)
         if self.target_fer and not self.csv:
             needed = pl.required_ebn0(table, self.target_fer).dropna()
             if len(needed):
@@ -81,7 +83,8 @@ class _Curves(_Points):
                 print(f"\n{level} for an FER of {self.target_fer:g}:")
                 print(needed.round(4).to_string(index=False))
         if self.plot:
-            figure, one_size = pl.plot.new_figure(), len(table.groupby(["length", "dimension"])) == 1
+            figure = pl.plot.new_figure()
+            one_size = len(table.groupby(["length", "dimension"])) == 1
             pl.plot.fer([table, *others], figure.add_subplot(), shade=shade and one_size)
             pl.plot.save(figure, self.plot)
 
@@ -135,7 +138,12 @@ def show(table: Table, csv: bool) -> None:
     elif table.empty:
         print("no counts")
     else:
-        shown = (_estimates if "method" in table else _thresholds if "uer" in table else _counts)(table)
+        if "method" in table:
+            shown = _estimates(table)
+        elif "uer" in table:
+            shown = _thresholds(table)
+        else:
+            shown = _counts(table)
         shown = shown.assign(seed=table.seed) if table.seed.any() else shown
         print(shown.mask(shown == "").dropna(axis=1, how="all").to_string(index=False, na_rep=""))
 
@@ -175,22 +183,27 @@ def _estimates(table: Table) -> Table:
 
 @store_app.command("list")
 def list_store(file: Path, csv: Csv = False) -> None:
-    """Show every point of a store: the counts, and then the estimates."""
+    """Show every point of a store: the counts, the estimates, and then the rates of detection."""
     with pl.Store(file, create=False) as store:
-        counts, estimates = store.table(), store.estimates()
-    # Each table has numbered its own codes, but one label has to mean one code in both.
-    labels = numbered(
-        zip([*counts.code, *estimates.code], [*counts.fingerprint, *estimates.fingerprint], strict=True)
+        tables = {"count": store.table(), "estimate": store.estimates(), "detection": store.detections()}
+    tables = _labelled_alike(
+        {method: table for method, table in tables.items() if len(table) or method == "count"}
     )
-    counts = counts.assign(code=labels[: len(counts)])
-    estimates = estimates.assign(code=labels[len(counts) :])
-    if csv and len(estimates):
-        show(joined([counts.assign(method="count"), estimates]).drop(columns=["estimated", "level"]), csv)
+    if csv and len(tables) > 1:
+        whole = joined([table.assign(method=method) for method, table in tables.items()])
+        show(whole.drop(columns=["estimated", "level"]), csv)
         return
-    show(counts, csv)
-    if len(estimates):
-        print()
-        show(estimates, csv)
+    for number, table in enumerate(tables.values()):
+        if number:
+            print()
+        show(table, csv)
+
+
+def _labelled_alike(tables: dict[str, Table]) -> dict[str, Table]:
+    """Each table has numbered its own codes, but one label has to mean one code in all."""
+    codes = [code for table in tables.values() for code in zip(table.code, table.fingerprint, strict=True)]
+    labels = iter(numbered(codes))
+    return {method: table.assign(code=list(islice(labels, len(table)))) for method, table in tables.items()}
 
 
 @store_app.command()

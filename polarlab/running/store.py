@@ -8,7 +8,7 @@ import time
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn, Protocol, Self
 
@@ -17,7 +17,7 @@ import numpy as np
 from polarlab.channel.channels import CHANNELS, Channel
 from polarlab.codes.code import Code
 from polarlab.common.checks import MAX_LENGTH, brief, check_length, warn
-from polarlab.common.types import PathLike
+from polarlab.common.types import Array, PathLike
 from polarlab.files.native import framing_fields, with_framing
 from polarlab.kernels.bits import unpack
 from polarlab.running.points import (
@@ -276,12 +276,15 @@ class ResultFile:
         for _, number, frames, errors, blob in self._in_pages(
             f"{query} AND with_word = ?", point.key, with_word
         ):
-            try:
-                unpacker = zlib.decompressobj()
-                passed = np.frombuffer(unpacker.decompress(blob, like.nbytes + 1), "<f8").reshape(like.shape)
-            except (zlib.error, ValueError, TypeError) as error:
-                raise self._damaged() from error
-            yield (number, frames), ThresholdSums(frames, errors, passed)
+            yield (number, frames), ThresholdSums(frames, errors, self._array_like(like, blob))
+
+    def _array_like(self, like: Array, blob: bytes) -> Array:
+        with suppress(zlib.error, ValueError, TypeError):
+            unpacker = zlib.decompressobj()
+            content = unpacker.decompress(blob, like.nbytes + 1)
+            if unpacker.eof:  # Only then has its checksum been tested.
+                return np.frombuffer(content, "<f8").reshape(like.shape)
+        raise self._damaged()
 
     def _in_pages(self, query: str, *values: object) -> Iterator[tuple]:
         """Rows that start with a point, a number and frames. Pages keep any one lock short."""
