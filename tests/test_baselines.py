@@ -1,0 +1,110 @@
+"""`baseline=`: what a design stays ahead of, and what its gains are over."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import run
+
+import polarlab as pl
+from polarlab.running.pool import Pool
+from polarlab.running.work import Resources
+from polarlab.tuning.baselines import FIVE_G, check_baseline
+from polarlab.tuning.request import Goal
+from polarlab.tuning.terms import terms_for
+
+QUICK = {"list_size": 4, "rounds": 0, "errors": 30, "time_budget": 600}
+
+
+def test_a_baseline_is_a_code_a_file_a_name_or_a_family():
+    code = pl.pac(64, 32)
+    pl.save_code(code, "mine.json")
+    for given in code, "mine.json", "pac:64,32", "pac:":
+        assert check_baseline(given, 64, 32).code_for(64, 32) == code
+    assert check_baseline("nr", 8, 4) == check_baseline("nr:", 8, 4) == FIVE_G
+    assert check_baseline(None, 64, 32).code_for(64, 32) is None
+
+
+@pytest.mark.parametrize(
+    "options, words",
+    [
+        ({"baseline": "pac:64,32"}, r"of the size \(64,32\); give a code of the size \(64,20\)"),
+        ({"baseline": "missing.json"}, "baseline: .*missing.json"),
+        ({"baseline": 5}, "baseline is 5"),
+        ({"baseline": "nr-dci:", "detect": True}, "too rare to count; give max_false_alarms"),
+    ],
+)
+def test_a_bad_baseline_is_refused_before_the_work(options, words, monkeypatch):
+    monkeypatch.setattr(Pool, "submit", lambda *_: pytest.fail("the work began"))
+    with pytest.raises(ValueError, match=words):
+        pl.design(64, 20, list_size=2, **options)
+
+
+def test_the_gain_is_over_the_baseline_and_agrees_with_a_count():
+    code = pl.refine(pl.pac(32, 12), baseline="polar:32,12", **QUICK)
+    low, high = code.provenance["gain_interval_db"]["1e-3"]
+    counts = pl.simulate([code, "polar:32,12"], "3:7:0.5", 4, errors=200, target_fer=1e-3)
+    gain = pl.gain(counts, 1e-3, over="polar (32,12)").iloc[0]
+    assert low < gain.gain_high and gain.gain_low < high
+    assert code.provenance["baseline"] == "polar (32,12)" and code.provenance["gain_db"]["1e-9"] is not None
+
+
+def test_without_a_baseline_there_is_no_guard_and_no_gain():
+    start = pl.polar(32, 12)
+    code = pl.refine(start, baseline=None, **QUICK)
+    assert code == start and set(code.provenance["gain_db"].values()) == {None}
+    assert code.provenance["baseline"] is None
+
+
+def test_the_guard_follows_the_baselines_floor(no_gains):
+    """The first baseline has codewords of weight 4, and the Reed-Muller code has none under 8."""
+    start = pl.Code(32, {*pl.rm(32, 16).info_set.tolist(), 24} - {7})
+    worse = pl.Code(32, {*start.info_set.tolist(), 20, 18} - {11, 13})
+    lax, strict = (pl.refine(start, baseline=each, **QUICK) for each in (worse, "rm:32,16"))
+    assert pl.minimum_distance(lax) == 4 and pl.minimum_distance(strict) >= 6
+
+
+def test_5gs_code_by_its_name_is_the_default_baseline(no_gains):
+    start = pl.polar(32, 12)
+    usual, named = pl.refine(start, **QUICK), pl.refine(start, baseline="nr:32,12", **QUICK)
+    assert usual == named != start and "baseline" not in usual.provenance
+
+
+def test_a_design_that_is_behind_gives_way_to_the_baseline(monkeypatch):
+    monkeypatch.setattr("polarlab.tuning.starts.Starts.first", lambda *_: pl.Code(64, np.arange(16, 40)))
+    with pytest.warns(UserWarning, match="time budget"), pytest.warns(UserWarning, match="baseline's own"):
+        code = pl.design(64, 24, list_size=2, target_fer=0.01, time_budget=0, baseline="polar:")
+    assert code == pl.polar(64, 24) and code.provenance["start"]["name"] == "polar (64,24)"
+
+
+def test_floor_ratio_is_that_of_the_lightest_codewords():
+    code, rival = pl.rm(128, 64), pl.pac(128, 64)
+    assert pl.floor_ratio(code, rival) == pytest.approx(94488 / 3120, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "name, max_false_alarms, needs_threshold",
+    [("crc:32,12,crc4,checked", 1 - (1 - 2**-4) ** 2, False), ("pac:32,12", 2**-8, True)],
+)
+def test_a_baseline_sets_the_limits_of_detection_only_if_it_has_checks(
+    name, max_false_alarms, needs_threshold
+):
+    goal = Goal(2, check_baseline(name, 32, 12), 0.1, detect=True)
+    with Resources(progress=False).open() as runner:
+        terms = terms_for(pl.load_code(name), goal, 0, runner)
+    assert math.isclose(terms.limits.max_false_alarms, max_false_alarms)
+    assert (
+        terms.baseline.code == pl.load_code(name)
+        and terms.baseline.at_most.max_false_alarms <= max_false_alarms
+    )
+    assert (terms.baseline.rates["min_confidence"] > 0) == needs_threshold
+
+
+@pytest.mark.slow
+def test_a_design_against_the_downlinks_code():
+    said = run(
+        "design", 108, 24, "--list-size", 4, "--target-fer", 0.01, "--baseline", "nr-dci:", "-o", "c.json"
+    )
+    facts = pl.load_code("c.json").provenance
+    assert "gain over 5G DCI (108,24), which also detects errors" in said.stdout
+    assert facts["baseline"] == "5G DCI (108,24)" and facts["gain_interval_db"]["1e-3"][0] > 1.5
