@@ -1,4 +1,4 @@
-"""The tables on `estimate` in the manual: `speed`, `coverage`, `guided`, `ladders` or `agreement FOLDER`.
+"""The tables on `estimate` in the manual: `speed`, `coverage`, `guided`, `estimators` or `agreement FOLDER`.
 
 FOLDER holds the public codes: n64_k32.code.json and n128_k64.code.json from barryu9/polar-subcode-design, and
 N4096_awgn_s0.692.pc from aff3ct/configuration_files. The long counts of `agreement` and `guided` take a
@@ -26,14 +26,14 @@ SPEED = [
 # A code, L and Eb/N0 values. The last one's floor makes one error in 500 where the runs start.
 COVERAGE = [("best:64,32,32,2", 8, [5, 6]), ("5g:64,32", 2, [6, 6.5]), ("pac:128,64", 8, [4, 5])]
 COVERAGE += [("best:256,171,32,2", 8, [4, 6])]
-# For the guided ladder, whose true rates are counted: a code, L and Eb/N0.
+# For the guided estimator, whose true rates are counted: a code, L and Eb/N0.
 GUIDED = [("5g:256,128", 64, 2.25), ("best:512,256,128,2", 128, 1.75), ("rps:512,128", 64, 1.5)]
 GUIDED += [("rps:512,128", 1024, 1.25), ("best:512,128,1024,2", 1024, 1.125)]
-LADDERS = [("nr:108,32", 8), ("nr:140,30", 4), ("nr:216,64", 8), ("nr:72,24", 32), ("nr:200,150", 8)]
-LADDERS += [("nr-dci:108,39", 2), ("nr-dci:216,40", 8), ("nr:64,20", 1), ("5g:64,32", 2), ("5g:128,64", 32)]
-LADDERS += [("polar:128,64", 1), ("polar:256,128", 1), ("polar:512,256", 1), ("polar:256,64", 8)]
-LADDERS += [("pac:64,32", 8), ("pac:128,64", 8), ("pac:128,64", 256), ("rps:256,128", 32)]
-LADDERS += [("best:128,64,32", 128), ("best:256,128,32", 32), ("best:512,256,32", 32), ("ebch:64,36,12", 64)]
+COMPARED = [("nr:108,32", 8), ("nr:140,30", 4), ("nr:216,64", 8), ("nr:72,24", 32), ("nr:200,150", 8)]
+COMPARED += [("nr-dci:108,39", 2), ("nr-dci:216,40", 8), ("nr:64,20", 1), ("5g:64,32", 2), ("5g:128,64", 32)]
+COMPARED += [("polar:128,64", 1), ("polar:256,128", 1), ("polar:512,256", 1), ("polar:256,64", 8)]
+COMPARED += [("pac:64,32", 8), ("pac:128,64", 8), ("pac:128,64", 256), ("rps:256,128", 32)]
+COMPARED += [("best:128,64,32", 128), ("best:256,128,32", 32), ("best:512,256,32", 32), ("ebch:64,36,12", 64)]
 LONG_COUNTS = [("pac:64,32", 8, 6.75), ("5g:64,32", 2, 7.75)]
 # A code, L, and then Eb/N0, errors and frames. L = 32 is You, Wu, Liu and Zhang's, and SC is AFF3CT's.
 PUBLIC = {
@@ -61,10 +61,10 @@ def speed(seeds: int = 5) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["code", "L", "to", "precision", "seconds", "days of counting"])
 
 
-def ladders() -> pd.DataFrame:
-    """Both ladders at each half dB down to 1e-12: the points whose intervals overlap, and the worst ratio."""
+def estimators() -> pd.DataFrame:
+    """Plain and guided, at each half dB down to 1e-12: the intervals that overlap, and the worst ratio."""
     rows = []
-    for name, size in LADDERS:
+    for name, size in COMPARED:
         options = {"list_size": size, "precision": 0.5, "store": "long-counts.sqlite"}
         plain = pl.estimate(name, "1:14:0.5", target_fer=1e-12, **options)
         guided = pl.estimate(name, plain.ebn0_db, guided=True, seed=1, **options)
@@ -92,7 +92,7 @@ def coverage(seeds: int = 200) -> pd.DataFrame:
 
 
 def guided(seeds: int = 40) -> pd.DataFrame:
-    """The guided ladder's bias, and how often its interval holds the rate of a count of 4000 errors."""
+    """The guided estimator's bias, and how often its interval holds the rate of a count of 4000 errors."""
     rows = []
     for name, size, level in GUIDED:
         count = pl.simulate(name, level, size, errors=4000, max_frames=10**9, store="long-counts.sqlite")
@@ -147,5 +147,5 @@ def _shown(fer: float, low: float, high: float) -> str:
 
 
 if __name__ == "__main__":
-    job = {job.__name__: job for job in (speed, coverage, guided, ladders, agreement)}[sys.argv[1]]
+    job = {job.__name__: job for job in (speed, coverage, guided, estimators, agreement)}[sys.argv[1]]
     print(pl.paper.analysis.markdown(job(*sys.argv[2:])))

@@ -106,7 +106,7 @@ def simulate(
 def estimate(
     shared: _Curves,
     precision: Annotated[float, Option(help="The 95% interval's half-width over the FER.")] = 0.15,
-    guided: Annotated[bool, Option("--guided", help="A ladder for long codes with long lists.")] = False,
+    guided: Annotated[bool, Option("--guided", help="Quicker for long codes with long lists.")] = False,
 ) -> None:
     """Estimate frame error rates down to 1e-12, at some Eb/N0 values or down to a target."""
     shared.report(partial(pl.estimate, precision=precision, guided=guided), shade=True)

@@ -78,7 +78,7 @@ def decoder_for(list_size: int) -> str:
 
 
 def is_guided(length: int, list_size: int) -> bool:
-    """Whether a curve takes the guided ladder. Short lists take the plain one, which tuned no code."""
+    """Whether a curve takes the guided estimator. Short lists take the plain one, which tuned no code."""
     return length > 128 and list_size > 32
 
 
