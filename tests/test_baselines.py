@@ -11,7 +11,7 @@ from polarlab.running.pool import Pool
 from polarlab.running.work import Resources
 from polarlab.tuning.baselines import FIVE_G, check_baseline
 from polarlab.tuning.request import Goal
-from polarlab.tuning.terms import terms_for
+from polarlab.tuning.requirements import requirements_for
 
 QUICK = {"list_size": 4, "rounds": 0, "errors": 30, "time_budget": 600}
 
@@ -91,7 +91,7 @@ def test_a_baseline_sets_the_limits_of_detection_only_if_it_has_checks(
 ):
     goal = Goal(2, check_baseline(name, 32, 12), 0.1, detect=True)
     with Resources(progress=False).open() as runner:
-        terms = terms_for(pl.load_code(name), goal, 0, runner)
+        terms = requirements_for(pl.load_code(name), goal, 0, runner)
     assert math.isclose(terms.limits.max_false_alarms, max_false_alarms)
     assert (
         terms.baseline.code == pl.load_code(name)

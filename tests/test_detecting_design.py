@@ -16,9 +16,9 @@ from polarlab.simulation.ebn0_search import Interval
 from polarlab.tuning.baselines import FIVE_G
 from polarlab.tuning.check_bits import check_bits_to_try
 from polarlab.tuning.detecting import broken_promises
+from polarlab.tuning.operating_point import Calibration, Limits, OperatingPoint
 from polarlab.tuning.request import Goal
-from polarlab.tuning.terms import Terms, terms_for
-from polarlab.tuning.threshold import Calibration, Limits, OperatingPoint
+from polarlab.tuning.requirements import Requirements, requirements_for
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 
@@ -95,10 +95,10 @@ def test_no_cell_of_the_stored_map_loses_or_breaks_a_limit():
     "size, list_size, level",
     [pytest.param((65, 32), 1, 3, marks=pytest.mark.slow), ((48, 16), 2, 2), ((48, 24), 8, 2.5)],
 )
-def test_the_default_limits_are_the_counted_rates_of_5g(size, list_size, level):
+def test_the_default_limits_are_the_sampled_rates_of_5g(size, list_size, level):
     standard = pl.nr(*size)
     with Resources().open() as runner:
-        limits = terms_for(standard, Goal(list_size, FIVE_G, 0.1), 0, runner).limits
+        limits = requirements_for(standard, Goal(list_size, FIVE_G, 0.1), 0, runner).limits
     frames = round(40 / limits.max_false_alarms)
     row = pl.detection(standard, level, list_size, max_frames=1, alarm_frames=frames).iloc[0]
     assert binomtest(round(row.false_alarms * frames), frames, limits.max_false_alarms).pvalue > 1e-3
@@ -110,7 +110,7 @@ def test_stricter_limits_give_5g_a_threshold_too():
     standard = pl.nr(32, 12)
     with Resources().open() as runner:
         strict, lax = (
-            terms_for(standard, Goal(2, FIVE_G, 0.1, max_false_alarms=most), 0, runner)
+            requirements_for(standard, Goal(2, FIVE_G, 0.1, max_false_alarms=most), 0, runner)
             for most in (0.005, 0.5)
         )
     assert strict.as_strict_as_baseline and strict.baseline.rates["false_alarms_high"] <= 0.005
@@ -180,6 +180,21 @@ def test_the_check_bits_run_from_none_to_those_of_5g(size, list_size, limit, tri
     assert check_bits_to_try(pl.design(*size, 4), list_size, Limits(limit, 1)) == tried
 
 
+def test_an_operating_point_whose_time_ends_at_its_first_move_is_that_of_the_first_batch(monkeypatch):
+    stop, real, levels = threading.Event(), Calibration.new_count, []
+
+    def new_count(self, code, ebn0_db):
+        levels.append(ebn0_db)
+        if len(levels) == 2:
+            stop.set()
+        return real(self, code, ebn0_db)
+
+    monkeypatch.setattr(Calibration, "new_count", new_count)
+    with Resources(stop=stop).open() as runner:
+        point = Calibration(2, 0.01, 0).operating_point(pl.pac(32, 16), Limits(1e-4, 1), 100, runner, 0)
+    assert point.cut_short and point.needed is None and point.rates["ebn0_db"] == 0 < levels[1]
+
+
 @pytest.mark.filterwarnings("ignore:the best code found")
 def test_a_stopped_design_has_a_threshold_and_its_rates():
     (stop := threading.Event()).set()
@@ -209,7 +224,7 @@ def test_a_genetic_method_has_no_room_for_check_bits_and_does_without():
 
 def test_a_limit_that_no_code_can_keep_is_named(monkeypatch):
     """With one redundant bit, half of all random symbols are a word."""
-    monkeypatch.setattr("polarlab.tuning.threshold._MOST_COUNTS", 3)
+    monkeypatch.setattr("polarlab.tuning.operating_point._MOST_COUNTS", 3)
     with pytest.warns(UserWarning) as caught:
         pl.design(8, 7, list_size=2, detect=True, target_fer=0.1)
     assert any("false alarms may be" in str(each.message) for each in caught)
@@ -217,6 +232,6 @@ def test_a_limit_that_no_code_can_keep_is_named(monkeypatch):
 
 def test_a_count_that_misses_the_target_says_which_limit_it_breaks():
     rates = {"ebn0_db": 2, "fer": 5e-3}
-    point = OperatingPoint(pl.rm(8, 4), rates, Limits(1e-4, 2e-5), excess=1, guess_db=2.3, needed=None)
-    missed, broken = broken_promises(point, Terms(Limits(4e-3, 4e-6), None))
+    point = OperatingPoint(pl.rm(8, 4), rates, Limits(1e-4, 2e-5), over_limits=1, guess_db=2.3, needed=None)
+    missed, broken = broken_promises(point, Requirements(Limits(4e-3, 4e-6), None))
     assert "not reached" in missed and "UER may be 2e-05, over the limit of 4e-06" in broken

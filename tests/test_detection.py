@@ -104,7 +104,7 @@ def test_the_three_rates_agree_with_a_receiver_of_our_own():
     assert pl.agreement(alarms, 20_000, round(20_000 * row.false_alarms), 20_000) > 1e-3
 
 
-def test_llrs_that_cannot_be_trusted_get_counted_rates():
+def test_llrs_that_cannot_be_trusted_get_sampled_rates():
     def too_sure(words, ebn0_db, rate, random):
         return 20 * (1 - 2.0 * words + random.normal(0, pl.noise_deviation(ebn0_db, rate), words.shape))
 

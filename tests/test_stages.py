@@ -125,7 +125,7 @@ def test_the_penalty_rises_until_the_leader_is_under_the_cap(runner, monkeypatch
     excess = {CODES[0]: 4, CODES[1]: 0.9}
 
     def with_floors(candidates, cap, runner):
-        return [replace(each, floor_excess=excess.get(each.code, 9)) for each in candidates]
+        return [replace(each, floor_over_cap=excess.get(each.code, 9)) for each in candidates]
 
     monkeypatch.setattr(loop, "with_floors", with_floors)
     state = loop.race_starts(state_of([1, 2, 3]), STARTS[:2], 100, runner)
@@ -146,14 +146,14 @@ class Counting:
         table = pl.simulate(codes, self.ebn0_db, 1, errors=round(errors), executor=runner.pool)
         return dict(zip(codes, table.fer, strict=True))
 
-    def error_model(self, leader, movable, errors, runner):
+    def error_model(self, leader, errors, runner):
         rates = bit_error_rates(leader.length, self.ebn0_db, leader.rate)
 
         def after_flips(mask):
             return rates @ mask + np.where(mask, -rates, rates)
 
         log_terms = log_pairwise_errors(leader.length, pl.noise_deviation(self.ebn0_db, leader.rate))
-        return ErrorModel(rates @ leader.info_mask, after_flips, log_terms - 20)
+        return ErrorModel(np.ones(leader.length, bool), rates @ leader.info_mask, after_flips, log_terms - 20)
 
     def centred_on(self, leader, runner):
         return self
@@ -189,7 +189,7 @@ def test_the_guard_leaves_a_code_that_is_ahead_alone(runner, monkeypatch):
     give_curves(monkeypatch, ours_behind_db=-0.1)
     free = loop.race_starts(state_of([1]), STARTS[:1], 100, runner)
     guarded = constraints.constrain(free, RIVAL, Goal(2), Effort(100), runner)
-    assert guarded.best == free.best and guarded.rounds == 0 and 0 < guarded.best.floor_excess <= 1
+    assert guarded.best == free.best and guarded.rounds == 0 and 0 < guarded.best.floor_over_cap <= 1
 
 
 def test_the_guard_replaces_a_code_with_a_high_floor_by_another_start(runner, monkeypatch):
@@ -198,7 +198,9 @@ def test_the_guard_replaces_a_code_with_a_high_floor_by_another_start(runner, mo
     free = state_of([2], starts=(high_floor, STARTS[0]), best=high_floor, leaders=(high_floor,))
     free.evaluator.fers[high_floor.code] = 1e-3
     guarded = constraints.constrain(free, RIVAL, Goal(2), Effort(100, rounds=0), runner)
-    assert guarded.best.origin == "code 0" and guarded.best.floor_excess <= 1 < guarded.cap.excess(free.code)
+    assert guarded.best.origin == "code 0" and guarded.best.floor_over_cap <= 1 < guarded.cap.ratio_of(
+        free.code
+    )
 
 
 def test_the_guard_races_at_lower_rates_while_list_losses_keep_the_code_behind(runner, monkeypatch):

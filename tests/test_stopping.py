@@ -206,7 +206,7 @@ DESIGN_STAGES = [
     ({"target_fer": None}, stages, "constrain"),
     ({}, report, "counted_ebn0"),
     ({"detect": True}, search, "race_starts"),
-    ({"detect": True}, detecting, "terms_for"),
+    ({"detect": True}, detecting, "requirements_for"),
     ({"detect": True}, check_bits, "check_bits_to_try"),
     ({"detect": True}, detecting, "floor_warnings"),
     ({"method": "genalg-t", "length": 64}, starts, "_front_code"),
@@ -221,8 +221,8 @@ DESIGN_STAGES = [
 def test_a_design_stops_at_any_stage_with_a_code(options, owner, stage, monkeypatch):
     stop = stop_in(monkeypatch, owner, stage, delay=0)
     monkeypatch.setattr(detecting, "REPORTED_ERRORS", 10**8)  # So the last count never ends by itself.
-    if stage == "terms_for":
-        monkeypatch.setattr("polarlab.tuning.terms.REPORTED_ERRORS", 10**8)
+    if stage == "requirements_for":
+        monkeypatch.setattr("polarlab.tuning.requirements.REPORTED_ERRORS", 10**8)
     options = {"length": 40, "dimension": 24, "list_size": 8, "target_fer": 0.05} | options
     with ends_after(stop):
         code = pl.design(**options, time_budget=1e6, stop=stop)

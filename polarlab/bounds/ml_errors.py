@@ -93,7 +93,7 @@ class FloorCap(NamedTuple):
     log_terms: Array
     lightest: int  # The least weight of the baseline's code.
 
-    def excess(self, code: Code) -> float:
+    def ratio_of(self, code: Code) -> float:
         """The code's floor over the cap, at the noise level where that is worst."""
         log_spectrum = light_spectrum(code.candidates, self.lightest)
         return max((ml_errors(log_spectrum, log_terms) for log_terms in self.log_terms), default=0)

@@ -147,7 +147,8 @@ def refine(
 @contextmanager
 def _stop_on_interrupt() -> Iterator[threading.Event]:
     """The first Ctrl-C ends a search with its best code so far. A second one skips the measuring."""
-    stop, usual = threading.Event(), signal.getsignal(signal.SIGINT)
+    stop = threading.Event()
+    usual = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread():
         yield stop
         return

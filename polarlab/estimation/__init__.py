@@ -10,4 +10,7 @@ loss*, where the sent path has left the list. One *run* estimates a whole curve 
 `plans.py` prepares what a curve's runs share, and `runs.py` makes one run. Runs are independent, so their
 spread gives the interval: `tally.py` says when there are enough, and `summary.py` writes the row.
 `estimators.py` names the three kinds of SMC, and `curve.py` chooses among them and plain counting.
+
+Two kinds of weight meet here. Codewords have Hamming weights, as in `listed_weight` and `floor_weight`.
+Particles have importance weights, which are the `weights` of a population.
 """

@@ -83,7 +83,10 @@ class Curve:
         for at, tally in enumerate(self._estimated):
             if tally.successor and tally.successor == tally.estimator.if_blind:
                 blind.add(tally.estimator)
-            while successor := tally.estimator.if_blind if tally.estimator in blind else tally.successor:
+            while True:
+                successor = tally.estimator.if_blind if tally.estimator in blind else tally.successor
+                if successor is None:
+                    break
                 self._replaced[tally.point] = self._shown(tally)
                 tally = RunTally(tally.point, self._precision, successor)
                 tally.load(runner.store)
@@ -121,7 +124,8 @@ class Curve:
         while number in taken or all(tally.has(number) for tally in unfinished):
             number += 1
         levels = [tally.point.ebn0_db for tally in unfinished if not tally.has(number)]
-        return RunOrder(number, levels, until=self._target_fer / 30)  # A single run is seldom so far too low.
+        lowest_fer = max(self._target_fer / 30, 0)  # A single run is seldom so far too low.
+        return RunOrder(number, levels, lowest_fer)
 
     def _wanted(self) -> list[RunTally]:
         """The estimated points up to the first that has reached the target, by what is known so far."""

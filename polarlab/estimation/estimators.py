@@ -1,6 +1,7 @@
 """The three estimators, each a value. They differ in their SMC, and so in what they can miss.
 
-GUIDED hands a point to PLAIN if its runs were blind, and PLAIN to STRATIFIED if its runs vary too widely.
+GUIDED hands a point to PLAIN if its runs were blind, and PLAIN to STRATIFIED if it would need too many
+runs: for the precision that was asked for, or for 15% if that is finer.
 """
 
 import math
@@ -69,10 +70,10 @@ def _plain_break_even_fer(list_size: int, errors: int) -> float:
     """Where a count takes as many decodings as the least number of runs."""
     # A particle costs its share of the first count, and about 30 moves. A failing frame fills the list, so
     # a move costs about sqrt(L) ordinary frames.
-    frames_a_particle = 1 / START_FER + 30 * math.sqrt(list_size)
+    frames_per_particle = 1 / START_FER + 30 * math.sqrt(list_size)
     # Runs have a least number, and many errors need more runs too. So the errors matter only in this range.
     errors = min(max(errors, 100), 200)
-    return errors / (LEAST_RUNS * POPULATION * frames_a_particle)
+    return errors / (LEAST_RUNS * POPULATION * frames_per_particle)
 
 
 def _guided_break_even_fer(list_size: int, errors: int) -> float:
@@ -88,7 +89,7 @@ GUIDED = Estimator(
     unseen_guided_losses,
     _guided_break_even_fer,
     fall_per_point=5,
-    ml_shortfall=0.12,  # Twenty runs have been up to a tenth low; see docs/methods/estimates.md.
+    ml_shortfall=0.12,  # Twenty runs have been up to 10% low. The rest is a margin.
     if_blind=PLAIN,
 )
 ESTIMATORS = GUIDED, PLAIN, STRATIFIED  # Each hands points only to later ones.

@@ -26,7 +26,7 @@ from polarlab.estimation.smc import Population, Rates, systematic_resample
 from polarlab.running.points import Point
 
 GUIDED_POPULATION = 4 * POPULATION  # Its moves are cheap, and only some of its particles fail.
-_FRAMES_A_PARTICLE = 6  # At the start, where a tenth of all frames or more fail.
+_FRAMES_PER_PARTICLE = 6  # At the start, where a tenth of all frames or more fail.
 # A run decodes this many particles at a point, over the root of the list size: all of them up to L = 64.
 _DECODES = 8 * GUIDED_POPULATION
 _LONGEST_LIST = 256  # A longer list is guided as this one is, or the ML errors would get too little weight.
@@ -84,7 +84,7 @@ class RiskyFrames(Population):
         self, guide: Guide, sigma: float, stream: np.random.BitGenerator, size: int = GUIDED_POPULATION
     ) -> None:
         self._guide = guide
-        noise = gaussian_noise(stream, _FRAMES_A_PARTICLE * size, guide.code.length)
+        noise = gaussian_noise(stream, _FRAMES_PER_PARTICLE * size, guide.code.length)
         received = 1 + np.float32(sigma) * noise
         importances = guide.importance(received) + 1e-300
         chosen = systematic_resample(importances, size, stream)

@@ -61,9 +61,13 @@ class LowWeightWords:
         distances = np.sqrt(np.arange(len(self.log_unlisted)))
         log_rates = self.log_unlisted + special.log_ndtr(-distances / sigma)
         log_rates_at_start = self.log_unlisted + special.log_ndtr(-distances / start_sigma)
-        sightings = frames * np.exp(log_rates_at_start.clip(max=0))
-        # About three sightings can pass unnoticed, and tuning can leave a hundredth of the ensemble's words.
-        return float((np.exp(log_rates - sightings / 100) / np.maximum(sightings / 3, 1)).sum())
+        sightings = frames * np.exp(log_rates_at_start.clip(max=0))  # Of each weight, in the first counts.
+        # A weight that is sighted often is in SMC's part already. Two rough discounts stand for that. About
+        # three sightings can be missing by chance, so at most the share 3 / sightings is overlooked. And a
+        # tuned code may have a hundredth of the ensemble's codewords, none of which is then sighted with the
+        # chance exp(-sightings / 100).
+        rates_if_never_sighted = np.exp(log_rates - sightings / 100)
+        return float((rates_if_never_sighted / np.maximum(sightings / 3, 1)).sum())
 
     def error_rate(self, receiver: Receiver, sigma: float, stream: np.random.BitGenerator) -> float:
         """The rate at which the decoder returns a listed codeword that is likelier than the sent one."""
@@ -127,7 +131,8 @@ def list_low_weights(code: Code, stop: Stop | None, slices: int = SLICES) -> Low
         if slices <= 0 or sum(sample.total for sample in samples) >= _ENOUGH_WORDS:
             break
     log_unlisted[: listed_weight + 1] = -np.inf
-    log_unlisted[(np.log(0.01) < log_unlisted) & (log_unlisted < 0)] = 0  # A code has whole words, or none.
+    # A code has whole codewords. Where the ensemble's mean gives one a chance of 1% or more, assume one.
+    log_unlisted[(np.log(0.01) < log_unlisted) & (log_unlisted < 0)] = 0
     return LowWeightWords(code, samples, listed_weight, log_unlisted)
 
 

@@ -72,7 +72,7 @@ def guided_plan(point: Point, runner: Runner) -> GuidedPlan | None:
         _remember(_guided_words, code, words)
     return GuidedPlan(
         start=point.at(first_level(code, 0.1)),
-        frames=round(POPULATION / START_FER),
+        frames=round(POPULATION / START_FER),  # As a plain run's. It only sizes the guess at unlisted words.
         words=words,
         rows=LowWeightWords.none(code),
         guide=Guide.for_list(code, point.list_size),
@@ -98,6 +98,6 @@ def _remember(cache: dict[_Key, _Value], key: _Key, value: _Value) -> None:
 
 
 def forget_plans() -> None:
-    """So that the next curve pays for its plan, as a first one does."""
+    """So that the next curve pays for its plan, as a first one does. Benchmarks need that."""
     _plain_plans.clear()
     _guided_words.clear()

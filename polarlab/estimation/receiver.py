@@ -25,7 +25,7 @@ LOST = -1
 
 class Outcomes(NamedTuple):
     kinds: Array  # (frames,)
-    differences: Array  # (frames, words): the packed u of the decoder's answer, less the sent one.
+    differences: Array  # For each frame, the packed u of the decoder's answer, less the sent one.
 
 
 class Receiver:

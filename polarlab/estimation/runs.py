@@ -27,11 +27,11 @@ _STREAMS = 1 << 31  # The runs' random streams are numbered from here, past thos
 
 
 class RunOrder(NamedTuple):
-    """Make the run `number` at rising Eb/N0 values. It may end early, once its FER is under `until`."""
+    """Make the run `number` at rising Eb/N0 values. It may end early, once its FER is under `lowest_fer`."""
 
     number: int
     levels: list[float]
-    until: float
+    lowest_fer: float
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Plan(ABC):
     """What all runs of a curve share."""
 
     start: Point  # Where SMC starts. Errors are common there.
-    frames: int  # About so many frames there hold `POPULATION` failures.
+    frames: int  # About so many frames there hold `POPULATION` failures. `guided_plan` has a stand-in.
     words: LowWeightWords  # Their errors are left to importance sampling.
     rows: LowWeightWords  # Words of the lightest rows, for a second estimate of the list losses they cause.
 
@@ -77,7 +77,7 @@ def run_curve(plan: Plan, order: RunOrder, stop: Stop | None = None) -> list[Run
             floor_weight=plan.words.main_weight(sigma),
         )
         runs.append(run)
-        if run.fer + run.row_lost < order.until:
+        if run.fer + run.row_lost < order.lowest_fer:
             break
     return runs
 

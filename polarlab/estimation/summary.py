@@ -18,7 +18,7 @@ ROUGHER = "wider than asked"  # Starts the notes that explain a sound interval's
 _DISTRUST = 10  # A part that is unreliable counts for an order of magnitude more in the upper limit.
 # SMC cannot miss losses as common as this. Many rows win their frames at once, which makes the second
 # estimate too high.
-_COMMON_FER = 1e-5
+_SURELY_SEEN_FER = 1e-5
 # With a lower acceptance rate, a particle is seldom moved in a whole step, so its copies stay alike.
 _LEAST_ACCEPTANCE = 0.02
 
@@ -80,7 +80,7 @@ def _allow_for_rare_losses(summary: _Summary, tally: RunTally) -> _Summary:
     deviation = float(np.std([run.row_lost for run in tally.runs]))
     at_least = by_rows.fer - 3 * deviation / math.sqrt(len(tally.runs))
     smc_missed_some = at_least > by_smc.high and by_rows.fer - by_smc.fer > 0.02 * summary.fer
-    if not smc_missed_some or max(at_least, summary.fer) >= _COMMON_FER:
+    if not smc_missed_some or max(at_least, summary.fer) >= _SURELY_SEEN_FER:
         return summary
     summary = summary.noting("a rare kind of list loss, known only from below")
     fer = summary.fer - by_smc.fer + by_rows.fer

@@ -35,7 +35,7 @@ class Clock:
     def is_set(self) -> bool:
         return self.stopped or self.elapsed >= self.budget
 
-    def until(self, share: float) -> "Clock":
+    def up_to_share(self, share: float) -> "Clock":
         """A clock that ends once that share of this one's budget is spent, or when this one does."""
         return Clock(max(share * self.budget - self.elapsed, 0), self)
 

@@ -85,8 +85,8 @@ class _Dealer:
         """A task for every worker, and another waiting while more frames will probably be needed."""
         if self.tally.done or self._start >= self.tally.rule.last_start:
             return False
-        tasks_a_worker = 2 if self.share_dealt() < 1 else 1
-        return tasks_under_way < tasks_a_worker * self._pool.size
+        tasks_per_worker = 2 if self.share_dealt() < 1 else 1
+        return tasks_under_way < tasks_per_worker * self._pool.size
 
     def deal(self) -> list[Batch]:
         tally = self.tally

@@ -11,4 +11,18 @@ Start at `stages.py`, where a design is a chain of three stages, each of which r
 
 A design that detects errors has its own second and third stage (`detecting.py`). `design.py` has the public
 functions, and `request.py` the values that they make of their arguments.
+
+The words of this package:
+
+- A *frozen-bit expression* is the constraint of a dynamic frozen bit: the earlier bits that it sums.
+  *Tuning* a code, in the narrow sense, is choosing its expressions.
+- A *pattern* is a rate matching: which bits of the mother code are punctured, shortened or repeated.
+- *Checks* are CRC bits. They *choose* if the decoder returns its best path that passes them.
+  `Code.candidates` is the code that the list decoder itself sees, in which any other checks are message bits.
+- An error is a *list loss* if the sent path left the list, and an *ML error* if a likelier codeword won.
+- The *answer*, `best`, is the code that the user would get now. A *leader* is a parent of the next
+  challengers. Without a cap on the floor, the first leader is the answer.
+- An argument `errors` is a sample size: as many frames as are as sharp as a count of that many errors.
+- A *threshold* is the paper's T_D in `starts.py` and `ThresholdRequest`. Where errors are detected, it is
+  the least confidence that the receiver accepts.
 """

@@ -1,4 +1,4 @@
-"""From a user's `baseline=` to a `Baseline`. No other module of the engine knows that 5G is the usual one."""
+"""From a user's `baseline=` to a `Baseline`. Nothing below the public functions looks 5G's code up."""
 
 import os
 
@@ -76,4 +76,4 @@ def floor_ratio(code: Code, baseline: BaselineArgument = "nr") -> float:
     theirs = check_baseline(baseline, *size).code_for(*size)
     if theirs is None:
         raise ValueError(f"5G has no uplink polar code of the size ({code.length},{code.dimension})")
-    return BaselineFloor(theirs).times(1).excess(code)
+    return BaselineFloor(theirs).times(1).ratio_of(code)

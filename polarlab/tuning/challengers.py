@@ -19,7 +19,6 @@ from polarlab.bounds.ml_errors import (
     weight_limit,
 )
 from polarlab.bounds.row_spectra import log_row_spectra, log_sum
-from polarlab.channel.bit_channels import mean_llrs
 from polarlab.channel.patterns import usable_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop, is_set
@@ -49,11 +48,11 @@ class _Walk(NamedTuple):
 _WALKS = _Walk(1.0, 40), _Walk(0.5, 40), _Walk(1.5, 6), _Walk(0.7, 2)
 _MOST_BCH_SWAPS = 3  # Each moves a reliable bit to a worse one, and so adds list losses.
 
-# Tuning the expressions is the slowest part of a round, so it is spent where its gain could show in the race.
+# Tuning the expressions is slow, so it is spent where its gain could show in the race.
 _LEAST_TUNED_SHARE = 0.03  # Of the FER. Codewords of a weight that causes less are within the race's noise.
-_WORDS_AN_ERROR = 8  # The tuning sees so many low-weight codewords for each error of the race,
+_WORDS_PER_ERROR = 8  # The tuning sees so many low-weight codewords for each error of the race,
 _MOST_TUNED_WORDS = 15_000  # up to this many, which take it seconds.
-_ERRORS_A_SWEEP = 600  # The leader gets one more sweep for so many errors that tuning could remove.
+_ERRORS_PER_SWEEP = 600  # The leader gets one more sweep for so many errors that tuning could remove.
 _TUNED_AT_ONCE = 0.1  # Where it could remove more than this share, an untuned challenger has no fair chance.
 _MOST_TUNED_AWAY = 1.5  # ln of the factor by which tuning is trusted to thin the codewords that a swap adds.
 
@@ -87,8 +86,9 @@ def challengers(
         return leader, others
 
     others += runner.map(_Neighbourhood.best_with_bch_checks, near, [(next(seeds),)])
-    leader_sweeps = 1 + int(near.tunable_share * errors / _ERRORS_A_SWEEP)
-    other_sweeps = leader_sweeps // 6  # The five of them then take about as long as the leader.
+    leader_sweeps = 1 + int(near.tunable_share * errors / _ERRORS_PER_SWEEP)
+    # The others mostly get no sweep, since most of them will lose. One that wins is tuned in the next round.
+    other_sweeps = leader_sweeps // 6
     if near.tunable_share > _TUNED_AT_ONCE:
         other_sweeps += 1
     jobs = [(leader, leader_sweeps, next(seeds))]
@@ -101,7 +101,6 @@ class _Neighbourhood(NamedTuple):
     """A leader, with models of the errors of the codes near it. It travels to the workers."""
 
     code: Code
-    movable: Array  # The bits that may change sides.
     model: ErrorModel  # Its terms include any penalty.
     log_row_costs: Array  # What each row adds to the ML errors, as `flip_bounds` takes it.
     tuned_weight: int  # The tuning sees the codewords up to this weight,
@@ -117,7 +116,7 @@ class _Neighbourhood(NamedTuple):
         start = self.code.info_mask
         costs_of_flips = partial(self.fers_after_flips, ml_factor=walk.ml_factor)
         costs = {}
-        for cost, mask in tabu_search(start, costs_of_flips, self.movable, walk.radius, seed):
+        for cost, mask in tabu_search(start, costs_of_flips, self.model.movable, walk.radius, seed):
             if differing := tuple(np.flatnonzero(mask ^ start).tolist()):
                 costs[differing] = cost
         return sorted(costs, key=costs.__getitem__)
@@ -137,10 +136,10 @@ class _Neighbourhood(NamedTuple):
     def _with_checks_of(self, parent: Code, seed: int) -> dict[Code, float]:
         """Codes that freeze 0, 1, 2 ... more of the bits that the parent has frozen, with their FERs."""
         missing = missing_checks(self.code, parent)
-        if len(missing) > _MOST_BCH_SWAPS + 1:
+        if len(missing) > _MOST_BCH_SWAPS + 1:  # At most one of the parent's checks may stay unmet.
             return {}
         start = self.code.info_mask
-        spare = np.flatnonzero(self.movable & ~start)
+        spare = np.flatnonzero(self.model.movable & ~start)
         mask = start.copy()
         losses = self.model.loss_rate
         fers = {}
@@ -159,8 +158,14 @@ class _Neighbourhood(NamedTuple):
 def _neighbourhood(
     code: Code, evaluator: Evaluator, errors: float, log_penalty_terms: Array | None, runner: Runner
 ) -> _Neighbourhood:
-    movable = _movable(code, evaluator.ebn0_db)
-    model = evaluator.error_model(code, movable, errors, runner)
+    """The ML errors are modelled as the sum over the weights t of W_t f_t, with f_t from `log_terms`.
+
+    A swap's W_t is not known before its expressions are. So swaps are judged by the ensemble of random
+    expressions, in which each information row i adds P_i(t) codewords, doubled for each later information
+    bit. Row i then costs the sum of P_i(t) f_t r_t. Here r_t is the leader's own W_t over its ensemble's:
+    where tuning has thinned a weight's codewords, it will do so again.
+    """
+    model = evaluator.error_model(code, errors, runner)
     log_own = light_spectrum(code)
     log_ensemble = ensemble_spectrum(code)
     log_terms = model.log_terms
@@ -168,29 +173,16 @@ def _neighbourhood(
         log_terms = np.logaddexp(log_terms, log_penalty_terms + math.log(evaluator.fer))
     log_terms = log_terms[: len(log_ensemble)]
 
-    # A swap is judged by the ensemble's codewords. Where tuning has thinned those, it will do so again.
     with np.errstate(invalid="ignore"):
         log_thinning = np.nan_to_num(log_own - log_ensemble).clip(-_MOST_TUNED_AWAY, 0)
     log_rows = log_row_spectra(code.copies, len(log_ensemble) - 1)
     log_row_costs = log_sum(log_rows + log_terms + log_thinning, axis=1)
 
+    # Tuning goes up to the heaviest weight whose W_t f_t is a fair share of the FER, and that can be listed.
     shares_by_weight = np.exp((np.maximum(log_ensemble, log_own) + log_terms).clip(max=600)) / evaluator.fer
-    listable_weight = weight_limit(code, min(round(_WORDS_AN_ERROR * errors), _MOST_TUNED_WORDS))
+    listable_weight = weight_limit(code, min(round(_WORDS_PER_ERROR * errors), _MOST_TUNED_WORDS))
     worth_tuning = np.flatnonzero(shares_by_weight[: listable_weight + 1] > _LEAST_TUNED_SHARE)
     tuned_weight = int(worth_tuning.max(initial=0))
     tunable_share = min(float(shares_by_weight[: tuned_weight + 1].sum()), 1)
     model = model._replace(log_terms=log_terms)
-    return _Neighbourhood(code, movable, model, log_row_costs, tuned_weight, tunable_share, runner.task_stop)
-
-
-def _movable(code: Code, ebn0_db: float) -> Array:
-    """The information bits, and the 2 sqrt(N) most reliable frozen ones.
-
-    The forecast misses how quickly a run of worse ones fills the list.
-    """
-    frozen = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
-    reliabilities = mean_llrs(code.mother_length, ebn0_db, code.rate, code.copies)[frozen]
-    most_reliable = np.argsort(reliabilities, kind="stable")[-2 * math.isqrt(code.mother_length) :]
-    movable = code.info_mask
-    movable[frozen[most_reliable]] = True
-    return movable
+    return _Neighbourhood(code, model, log_row_costs, tuned_weight, tunable_share, runner.task_stop)

@@ -16,19 +16,25 @@ from polarlab.simulation.detection_rates import is_precoded
 from polarlab.tuning.hard_frame_evaluator import hard_frame_evaluator
 from polarlab.tuning.loop import improve
 from polarlab.tuning.monitor import Monitor
+from polarlab.tuning.operating_point import (
+    FIRST_ERRORS,
+    Calibration,
+    Limits,
+    OperatingPoint,
+    chance_of_passing,
+)
 from polarlab.tuning.request import ListRequest
+from polarlab.tuning.requirements import Requirements
 from polarlab.tuning.search import SearchTask, search
 from polarlab.tuning.starts import Starts
 from polarlab.tuning.state import SearchState
-from polarlab.tuning.terms import Terms
-from polarlab.tuning.threshold import FIRST_ERRORS, Calibration, Limits, OperatingPoint, chance_of_passing
 
 _CHOOSING_ERRORS = 100  # Near the best number of check bits, its neighbours are within 0.05 dB anyway.
 _CHECK_STEP = 3  # Between the numbers of check bits that are tried, for the same reason.
 # A threshold also rejects near ties, which come from the same codewords as ML errors. So the race counts an
 # ML error as this many list losses. 10 to 30 did about equally well at (216,64), and 3 cost 0.1 dB or more.
 _ML_PENALTY = 12.0
-_PENALTY_LEFT_BY_A_CHECK = 0.65  # The factor on that for each check bit. Fitted at (64,48) and (80,50).
+_PENALTY_LEFT_BY_A_CHECK = 0.65  # The factor for each check bit. A rough fit, to (64,48) and (80,50) alone.
 # The most that each step may take of the time that is left, so that the last count still has its share.
 _SHARE_OF_A_DESIGN = 0.15
 _SHARE_OF_A_COUNT = 0.12
@@ -74,7 +80,7 @@ class _Contender(NamedTuple):
     @property
     def cost(self) -> tuple[float, float]:
         """Keeping the limits comes first, and then the Eb/N0."""
-        return self.point.excess, self.point.guess_db
+        return self.point.over_limits, self.point.guess_db
 
     @property
     def cut_short(self) -> bool:
@@ -84,7 +90,7 @@ class _Contender(NamedTuple):
 @dataclass(frozen=True)
 class CheckBitSearch:
     request: ListRequest
-    terms: Terms
+    requirements: Requirements
     calibration: Calibration
     runner: Runner
     monitor: Monitor
@@ -93,8 +99,8 @@ class CheckBitSearch:
         """From the first design, which has no check bits or the user's own, to the best one, improved."""
         if not self._may_add_checks():
             return self._without_new_checks(first, cut_short=False)
-        rough = self._measure(first, self.terms.near, FIRST_ERRORS)
-        if rough.point.rates["false_alarms"] > self.terms.limits.max_false_alarms / 10:
+        rough = self._measure(first, self.requirements.near_db, FIRST_ERRORS)
+        if rough.point.rates["false_alarms"] > self.requirements.limits.max_false_alarms / 10:
             return self._with_best_checks(first, rough.cut_short)
         return self._without_new_checks(first, rough.cut_short)  # False alarms are far from their limit.
 
@@ -104,13 +110,14 @@ class CheckBitSearch:
         return not self.request.space.crc and not has_a_cap and not self.runner.clock.is_set()
 
     def _without_new_checks(self, first: SearchState, cut_short: bool) -> Choice:
+        """A `crc` of the user's stays as `design` promises it: it tests only the decoder's best word."""
         improved = self._improve(first)
-        return Choice(improved.code, improved, self.terms.near, cut_short or improved.cut_short)
+        return Choice(improved.code, improved, self.requirements.near_db, cut_short or improved.cut_short)
 
     def _with_best_checks(self, first: SearchState, cut_short: bool) -> Choice:
         """Try ever more check bits while the false alarms set the threshold, and then improve the best."""
-        limits = self.terms.limits
-        best = self._measure(first, self.terms.near)
+        limits = self.requirements.limits
+        best = self._measure(first, self.requirements.near_db)
         tried = [best]
         for check_bits in check_bits_to_try(first.code, self.request.goal.list_size, limits):
             alarms_set_the_threshold = tried[-1].point.at_most.max_false_alarms > limits.max_false_alarms / 2
@@ -142,7 +149,7 @@ class CheckBitSearch:
         code = state.code.framed(checks_choose=True)  # Checks that test only the best word were never better.
         runner = self.runner.part(_SHARE_OF_A_COUNT)
         return _Contender(
-            state, self.calibration.operating_point(code, self.terms.limits, errors, runner, near_db)
+            state, self.calibration.operating_point(code, self.requirements.limits, errors, runner, near_db)
         )
 
     def _better(self, holder: _Contender, challenger: _Contender) -> _Contender:

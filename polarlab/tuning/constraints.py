@@ -28,7 +28,11 @@ _ROUNDS_AT_A_LOWER_AIM = 3  # They are slow, and most of a search's gain comes i
 
 
 def guarding_code(goal: Goal, template: Code) -> Code | None:
-    """The baseline's code, if there is a guard. A target or a `max_floor` takes the guard's place."""
+    """The baseline's code, if there is a guard. A target or a `max_floor` takes the guard's place.
+
+    The loop takes a CRC's bits for message bits, so it is held to the baseline's code for that many bits. The
+    report compares the finished code with the baseline's for the user's dimension.
+    """
     if goal.target_fer is not None or goal.max_floor is not None:
         return None
     return goal.baseline.code_for(template.length, template.candidates.dimension)
@@ -47,9 +51,10 @@ def cap_for_max_floor(goal: Goal, template: Code) -> FloorCap | None:
 def constrain(state: SearchState, baseline: Code, goal: Goal, effort: Effort, runner: Runner) -> SearchState:
     """If the best code is behind the baseline at a low FER, first lower its floor, then its list losses."""
     try:
-        theirs = _curve(baseline, goal, goal.reporting_seed, runner)  # The report will use it again.
+        # On the report's seed, so that the report can go on from these runs if its baseline is the same code.
+        theirs = _curve(baseline, goal, goal.reporting_seed, runner)
         state = _under_cap(state, BaselineFloor(baseline).under_curve(theirs), runner)
-        if state.best.floor_excess > 1:
+        if state.best.floor_over_cap > 1:
             state = race_starts(state, [state.best, *state.starts], effort.errors, runner)
             state = improve(state, effort, runner)
         for lower_aim in _LOWER_AIMS:
@@ -69,7 +74,7 @@ def _under_cap(state: SearchState, cap: FloorCap, runner: Runner) -> SearchState
 
 
 def _curve(code: Code, goal: Goal, seed: int, runner: Runner) -> dict[float, float]:
-    """The Eb/N0 that the code needs for each FER of the guard."""
+    """The Eb/N0 that the code needs for each FER of the guard. An FER that the estimate lacks is not held."""
     needed = estimated_ebn0(Point(code, SCL, goal.list_size, 0, seed), _GUARDED_FERS, runner)
     check_stop(runner.clock)
     return {fer: ebn0_db.middle for fer, ebn0_db in needed.items()}

@@ -26,7 +26,7 @@ def counted_ebn0(curve: Point, fer: float, errors: int, runner: Runner) -> tuple
 
 
 def estimated_ebn0(curve: Point, fers: list[float], runner: Runner) -> Needed:
-    """The estimate takes its least number of runs, which give about 0.1 dB at 1e-9."""
+    """The estimate is as rough as `estimate` allows, which still gives about 0.1 dB at 1e-9."""
     stride = 0.25 if curve.code.length > 256 else 0.5  # A long code's curve is steep.
     levels = np.arange(first_level(curve.code, 0.01), 30, stride).tolist()
     request = EstimateRequest([curve], levels, precision=1, target_fer=min(fers))

@@ -49,8 +49,9 @@ def design(
     """Design a precoded polar code of any length, for a threshold on D_apx or for a list size.
 
     For a threshold it is the paper's design. For a list size, many starting codes race each other under the
-    real decoder, and the leaders are improved until no round gains any more. `target_fer`, `max_floor`,
-    `baseline`, `detect` and `refine` need a list size.
+    real decoder, and the leaders are improved until no round gains any more. The starts include the
+    baseline, and any codes of this size in the catalogue. `target_fer`, `max_floor`, `baseline`, `detect` and
+    `refine` need a list size.
 
     Parameters
     ----------
@@ -73,7 +74,8 @@ def design(
         "pac:". With None there is no guard and no gain.
     method : str, default "trellis"
         The search under a threshold: "trellis", or one of the paper's "genalg-t", "genalg-ts" and
-        "genalg-tb". For a list size, a genetic method races only its own designs.
+        "genalg-tb". For a list size, a genetic method starts only from its own designs, and changes the
+        winner only if the guard or `max_floor` needs that.
     ebn0_db : float, optional
         The Eb/N0 in dB of the error bound. For a list size, the codes also race there.
     reliability_ebn0_db : float, optional
@@ -90,19 +92,21 @@ def design(
         The bits to keep for detecting errors. A wrong word passes with the chance 2^-crc.
     detect : bool, default False
         Whether the FER also counts the answers whose confidence is under `provenance["min_confidence"]`.
-        That threshold keeps the next two limits. The search adds check bits where they help, unless `crc`
-        is given.
+        That threshold keeps the next two limits. The aim is `target_fer` or 1e-3, with no guard. The search
+        adds check bits where they help, unless `crc` or a finite `max_floor` is given.
     max_false_alarms : float, optional
-        With `detect`, the highest rate of false alarms. The default is the baseline's under this list.
+        With `detect`, the highest rate of false alarms. The default is that of the baseline's checks under
+        this list, or 2^-8 if it has none.
     max_uer : float, optional
-        With `detect`, the highest rate of undetected errors. The default is the baseline's.
+        With `detect`, the highest rate of undetected errors. The default is the baseline's, or 2^-8 of the
+        target FER if it has no checks.
     channel : str or Channel, default "awgn"
         Any other channel is refused.
     refine : bool, default False
         Whether to search for longer, with twice the frames.
     time_budget : float, optional
-        The most seconds to take; compiling does not count. For a list size the default is 110, or twice that
-        with `detect` or `refine`.
+        The seconds to take; compiling does not count, and a last count may add up to five. For a list size
+        the default is 110, or twice that with `detect` or `refine`.
     seed : int, default 0
         Fixes the code, unless the clock ends the search; `provenance["cut_short"]` tells. The trellis under
         a `threshold` uses no chance.
@@ -205,7 +209,7 @@ def _refuse_without_a_list(**given: bool) -> None:
 def _effort(space: DesignSpace, refine: bool, has_a_target: bool) -> Effort:
     if refine:
         return Effort(errors=400, patience=5)
-    rounds = 0 if space.is_genetic else None  # The user has asked for that method's own code.
+    rounds = 0 if space.is_genetic else None  # Its own code stays, unless the floor is too high.
     patience = 5 if has_a_target else 3  # Without a target, the guard needs time of its own.
     return Effort(errors=200, rounds=rounds, patience=patience)
 
@@ -247,7 +251,7 @@ def refine(
     list_size : int
         The number of paths of the decoder that the code is for (L).
     time_budget : float, default 110
-        The most seconds to take; compiling does not count.
+        The seconds to take; compiling does not count, and a last count may add up to five.
     target_fer : float, optional
         The aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that are level
         with the baseline or ahead of it down to 1e-9.
@@ -260,7 +264,8 @@ def refine(
     ebn0_db : float, optional
         The Eb/N0 in dB at which the codes race, in place of that for the target.
     rounds : int, optional
-        The rounds of challengers. By default the search ends once no round gains any more.
+        The rounds of challengers. By default the search ends once no round gains any more. The guard and
+        `max_floor` add rounds if they need them.
     errors : int, default 400
         The first round's frames tell as much as a count of this many errors. Later rounds take more.
     channel : str or Channel, default "awgn"

@@ -21,7 +21,7 @@ from polarlab.kernels.jit import kernel
 _FEWEST_TUNED_BITS = 10
 _MOST_TUNED_BITS = 64
 _DIRECTIONS = 14  # Changes of one expression whose 2^14 combinations are all scored in a fraction of a ms.
-_CHANGES_A_BIT = 4  # In a sweep. They share one enumeration, which costs more than they do.
+_CHANGES_PER_BIT = 4  # In a sweep. They share one enumeration, which costs more than they do.
 _MOST_FAILURES = 3  # Larger codes whose codewords are too slow to list, before the tuning gives up.
 _FIRST_TEMPERATURE = 0.15  # In standard deviations of the cost under a random change. The last sweep has 0.
 
@@ -52,13 +52,13 @@ def tune_expressions(
             earlier = info[info < m]
             inputs = u[:, earlier]
             expression = matrix[: len(earlier), m]  # A view, so that a change goes into the matrix.
-            for changes in range(_CHANGES_A_BIT + 1):
+            for changes in range(_CHANGES_PER_BIT + 1):
                 blocked = (inputs @ expression ^ u[:, m]) & 1
                 cost = costs[blocked == 0].sum()
                 if cost < lowest_cost * (1 - 1e-9):  # Rounding is no gain.
                     best_matrix = matrix.copy()
                     lowest_cost = cost
-                if changes < _CHANGES_A_BIT and cost:
+                if changes < _CHANGES_PER_BIT and cost:
                     expression ^= _draw_change(inputs, blocked, costs, temperature, random)
     return Code.from_precoder(best_matrix).under(code.framing)
 

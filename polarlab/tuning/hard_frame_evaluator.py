@@ -1,6 +1,6 @@
 """The usual `Evaluator`: the min-sum list decoder over AWGN, at any FER.
 
-An FER is the sum of two parts. List losses and ML errors to heavy codewords are *counted*, on hard frames.
+An FER is the sum of two parts. List losses and ML errors to heavy codewords are *sampled*, on hard frames.
 ML errors to low-weight codewords come from frames that look easy, so they are *modelled* instead, from the
 number of those codewords (`bounds/ml_errors.py`).
 """
@@ -19,7 +19,8 @@ from polarlab.bounds.limits import first_level
 from polarlab.bounds.ml_errors import light_spectrum, log_ml_terms, ml_errors, weight_limit
 from polarlab.catalogue import USUAL_FER
 from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.patterns import void_rows
+from polarlab.channel.bit_channels import mean_llrs
+from polarlab.channel.patterns import usable_rows, void_rows
 from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.forecast import Forecast, fit_scale
@@ -90,13 +91,14 @@ class HardFrameEvaluator:
             mean_mask = np.mean([code.info_mask for code in group], axis=0)
             sampler = self._sampler(group[0], mean_mask)
             trial = _Trial(group, sampler, self.list_size, modelled_weight, self.ml_penalty, runner.task_stop)
-            counted = np.mean(runner.map(_Trial.counted_rates, trial, batches), axis=0)
-            for code, rate in zip(group, counted.tolist(), strict=True):
+            sampled = np.mean(runner.map(_Trial.sampled_rates, trial, batches), axis=0)
+            for code, rate in zip(group, sampled.tolist(), strict=True):
                 rates[code] += rate
         return rates
 
-    def error_model(self, leader: Code, movable: Array, errors: float, runner: Runner) -> ErrorModel:
+    def error_model(self, leader: Code, errors: float, runner: Runner) -> ErrorModel:
         """The forecast and the union bound, each scaled to match the real decoder on the leader."""
+        movable = _movable(leader, self.ebn0_db)
         sampler = self._sampler(leader, np.where(leader.info_mask, 1, _PARTLY_FREE * movable))
         most_batches = max(_MOST_MODEL_SYMBOLS // (batch_size(leader) * leader.mother_length), 1)
         batches = min(batches_for(errors / 2, leader), most_batches)
@@ -110,11 +112,11 @@ class HardFrameEvaluator:
 
         log_terms = self._log_ml_terms(leader)
         heavy = slice(self._modelled_weight(leader) + 1, None)
-        counted = self.ml_penalty * frames.weights[failures.ml_weights >= heavy.start].sum()
+        sampled = self.ml_penalty * frames.weights[failures.ml_distances >= heavy.start].sum()
         bound = ml_errors(light_spectrum(leader)[heavy], log_terms[heavy])
-        prior = 0.02 * self.fer  # It keeps the factor near 1 where heavy ML errors are too few to count.
-        log_terms[heavy] += math.log((counted + prior) / (bound + prior))
-        return ErrorModel(loss_rate, losses_after_flips, log_terms)
+        prior = 0.02 * self.fer  # It keeps the factor near 1 where heavy ML errors are too few to see.
+        log_terms[heavy] += math.log((sampled + prior) / (bound + prior))
+        return ErrorModel(movable, loss_rate, losses_after_flips, log_terms)
 
     def required_ebn0(self, code: Code, errors: float, runner: Runner) -> float:
         def measure(ebn0_db: float) -> Reading:
@@ -155,7 +157,7 @@ class HardFrameEvaluator:
         return Sampler(guide, common_sigma, noise_deviation(self.ebn0_db, code.rate), next(self.seeds))
 
     def _modelled_weight(self, code: Code) -> int:
-        """The weight up to which ML errors are modelled, and not counted."""
+        """The weight up to which ML errors are modelled, and not sampled."""
         return code.length if self.fer < _ALL_MODELLED_FER else self.low_weight
 
     def _log_ml_terms(self, code: Code) -> Array:
@@ -173,15 +175,28 @@ class _Trial(NamedTuple):
     ml_penalty: float
     stop: Stop | None
 
-    def counted_rates(self, batch: int) -> list[float]:
+    def sampled_rates(self, batch: int) -> list[float]:
         """Each code's rate of list losses and heavy ML errors on one batch."""
         frames = self.sampler.batch(batch)
         rates = []
         for code in self.codes:
-            lost, ml_weights = frames.failures(code, self.list_size, self.stop)
-            costs = lost + self.ml_penalty * (ml_weights > self.modelled_weight)
+            lost, ml_distances = frames.failures(code, self.list_size, self.stop)
+            costs = lost + self.ml_penalty * (ml_distances > self.modelled_weight)
             rates.append(float(frames.weights @ costs))
         return rates
+
+
+def _movable(code: Code, ebn0_db: float) -> Array:
+    """The information bits, and the 2 sqrt(N) most reliable frozen ones.
+
+    The forecast misses how quickly a run of worse ones fills the list.
+    """
+    frozen = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
+    reliabilities = mean_llrs(code.mother_length, ebn0_db, code.rate, code.copies)[frozen]
+    most_reliable = np.argsort(reliabilities, kind="stable")[-2 * math.isqrt(code.mother_length) :]
+    movable = code.info_mask
+    movable[frozen[most_reliable]] = True
+    return movable
 
 
 def _modelled_rate(log_terms: Array, code: Code) -> float:

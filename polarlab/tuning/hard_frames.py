@@ -3,6 +3,8 @@
 Frames are drawn at an Eb/N0 where errors are common, and kept in proportion to their importance by the
 forecast. Guided SMC (`estimation/guide.py`) takes them to the Eb/N0 that is asked for. Each frame has a
 weight that undoes both steps, so the weights of the frames on which a code fails add up to its FER.
+The one exception is deliberate: the largest weights are capped. That makes an FER a little low, for all codes
+alike, and a race much steadier.
 """
 
 import math
@@ -27,14 +29,14 @@ COMMON_FER = START_FER  # Where frames are drawn, as in `estimate`.
 _POWER_FOR_LOSSES = 2.5
 _POWER_FOR_ALL_ERRORS = 1.25
 _ALWAYS_KEPT = 5 * COMMON_FER  # The riskiest share of the frames, which holds nearly every list loss.
-_FRAMES_AN_ERROR = 40  # So many particles tell about as much as one counted error.
+_FRAMES_PER_ERROR = 40  # So many particles tell about as much as one counted error.
 _UNTEMPERED_STEPS = 3.3  # Weights alone bridge so many tempering steps: from `COMMON_FER` to about 1e-3.
 _LEAST_IMPORTANCE = 0.02  # A frame of less counts as if it had this, so that no one frame decides a race.
 
 
 class Failures(NamedTuple):
     lost: Array  # For each frame, whether it ends in a list loss,
-    ml_weights: Array  # and the Hamming weight of its ML error, or else 0.
+    ml_distances: Array  # and the Hamming weight of its ML error, or else 0.
 
 
 class HardFrames(NamedTuple):
@@ -47,9 +49,9 @@ class HardFrames(NamedTuple):
     def failures(self, code: Code, list_size: int, stop: Stop | None = None) -> Failures:
         u, lost = SCLDecoder(code, list_size).survivors(self.llr, self.limits, stop)
         wrong = u.any(axis=1) & ~lost
-        ml_weights = np.zeros(len(u), int)
-        ml_weights[wrong] = words_of(code, u[wrong]).sum(axis=1)
-        return Failures(lost, ml_weights)
+        ml_distances = np.zeros(len(u), int)
+        ml_distances[wrong] = words_of(code, u[wrong]).sum(axis=1)
+        return Failures(lost, ml_distances)
 
 
 def pooled(batches: Sequence[HardFrames]) -> HardFrames:
@@ -94,7 +96,7 @@ def batch_size(code: Code) -> int:
 
 def batches_for(errors: float, code: Code) -> int:
     """How many batches measure an FER about as well as a count of that many errors."""
-    return math.ceil(errors * _FRAMES_AN_ERROR / batch_size(code))
+    return math.ceil(errors * _FRAMES_PER_ERROR / batch_size(code))
 
 
 def fitted_guide(code: Code, mask: Array, common_sigma: float, only_losses: bool) -> Guide:

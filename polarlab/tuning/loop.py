@@ -23,12 +23,14 @@ from polarlab.tuning.state import SearchState
 # starts' race, and after the rounds 1, 2, and 3 or more. A round can gain tens of percent, so the first race
 # does not settle the pattern. Without these leaders, (1200,600) made 47% more errors.
 _LEADER_MARGINS = 1.6, 1.25, 1.1, 1.0
-_LEAST_GAIN = 0.02  # Of the FER, for a round to count as a gain. It is under 0.01 dB.
+# Of the FER, for a round to count as a gain. It is under 0.01 dB, and matters only to a longer search than
+# the usual one, whose noise is lower still.
+_LEAST_GAIN = 0.02
 # Gains get smaller, so each round takes more frames than the last: a little more after a gain, and nearly
 # twice as many after none, since a gain may have been hidden by the noise.
 _GROWTH_AFTER_GAIN = 1.2
 _GROWTH_WITHOUT_GAIN = 1.8
-_MOST_GROWTH = 8  # The usual 200 errors then become 1600, whose noise is about `_LEAST_GAIN`.
+_MOST_GROWTH = 8  # The usual 200 errors then become 1600, whose noise is 2.5%.
 _FIRST_PENALTY_WEIGHT = 0.08  # A floor just over the cap first costs 8% of the FER, or about 0.02 dB.
 _HIGH_PENALTY_WEIGHT = 2  # From here the floor is most of the objective, and a higher weight changes little.
 _EXTRA_ROUNDS = 8  # Beyond a given number, while the answer is over the cap. The weight needs 3 to get high.
@@ -66,7 +68,7 @@ def improve(state: SearchState, effort: Effort, runner: Runner) -> SearchState:
             state = _with_adjusted_penalty(state)
 
             improved = gain > max(_LEAST_GAIN, 1 / math.sqrt(errors))  # The second is the race's noise.
-            over_the_cap = state.leaders[0].floor_excess > 1
+            over_the_cap = state.leaders[0].floor_over_cap > 1
             penalty_is_rising = over_the_cap and state.penalty_weight < _HIGH_PENALTY_WEIGHT
             if improved:
                 rounds_without_gain = 0
@@ -84,7 +86,7 @@ def _goes_on(state: SearchState, effort: Effort, rounds: int, rounds_without_gai
         return False
     if effort.rounds is None:
         return rounds_without_gain < effort.patience
-    if state.best.floor_excess > 1:
+    if state.best.floor_over_cap > 1:
         return rounds < effort.rounds + _EXTRA_ROUNDS
     return rounds < effort.rounds
 
@@ -104,8 +106,10 @@ def _find_challengers(
         codes = [tuned if state.admits(tuned) else leader.code, *filter(state.admits, others)]
         children = with_floors([Candidate(code, leader.origin) for code in codes], state.cap, runner)
         tuned_leader = children[0]
-        if leader == state.best and tuned_leader.floor_excess <= max(leader.floor_excess, 1):
-            state = replace(state, best=tuned_leader)  # Tuning only removes codewords, so it needs no race.
+        # Tuning keeps the information set, and so the list losses, and has lowered a count of codewords that
+        # is exact. A race would only add noise to that, so the tuned answer takes over at once.
+        if leader == state.best and tuned_leader.floor_over_cap <= max(leader.floor_over_cap, 1):
+            state = replace(state, best=tuned_leader)
         entrants += children
     return state, entrants
 
@@ -126,19 +130,23 @@ def _race_challengers(
 
 
 def _with_adjusted_penalty(state: SearchState) -> SearchState:
-    """The weight rises quickly while the first leader is over the cap, and falls slowly well under it."""
-    excess = state.leaders[0].floor_excess
-    if excess > 1:
-        first_weight = _FIRST_PENALTY_WEIGHT / math.sqrt(excess)
+    """The weight rises quickly while the first leader is over the cap, and falls slowly well under it.
+
+    The factors are round numbers: the weight has to find its order of magnitude within a few rounds, and the
+    band from 0.6 to 1 keeps it from swinging.
+    """
+    floor_over_cap = state.leaders[0].floor_over_cap
+    if floor_over_cap > 1:
+        first_weight = _FIRST_PENALTY_WEIGHT / math.sqrt(floor_over_cap)
         return replace(state, penalty_weight=max(3 * state.penalty_weight, first_weight))
-    if excess < 0.6:
+    if floor_over_cap < 0.6:
         return replace(state, penalty_weight=state.penalty_weight / 1.5)
     return state
 
 
 def _answer(standings: Standings) -> Candidate:
     """The best candidate within the cap; failing that, the nearest to the cap."""
-    return min(standings, key=lambda candidate: (max(candidate.floor_excess, 1), standings[candidate]))
+    return min(standings, key=lambda candidate: (max(candidate.floor_over_cap, 1), standings[candidate]))
 
 
 def _with_answer(state: SearchState, standings: Standings) -> SearchState:
@@ -165,6 +173,6 @@ def with_floors(candidates: list[Candidate], cap: FloorCap | None, runner: Runne
     """The candidates, each with its error floor over the cap."""
     if cap is None:
         return candidates
-    excesses = runner.map(FloorCap.excess, cap, [(candidate.code,) for candidate in candidates])
-    pairs = zip(candidates, excesses, strict=True)
-    return [replace(candidate, floor_excess=excess) for candidate, excess in pairs]
+    ratios = runner.map(FloorCap.ratio_of, cap, [(candidate.code,) for candidate in candidates])
+    pairs = zip(candidates, ratios, strict=True)
+    return [replace(candidate, floor_over_cap=ratio) for candidate, ratio in pairs]

@@ -1,4 +1,4 @@
-"""The third stage: what seeds that chose nothing say of the winner, and of its gain over the baseline."""
+"""The third stage: the winner, measured on frames that it has never met, and its gain over the baseline."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -71,11 +71,11 @@ def report(
     gains = {name: curves.gain(surveyed, baseline, fer) for name, fer in REPORTED_FERS.items()}
     facts = gain_facts(gains, goal.target_fer, curves.needed[surveyed].get(goal.fer))
     level = goal.ebn0_db
-    if level is None:
+    if level is None:  # Then where the code's own counts ended, or else where errors are common.
         level = curves.last_counted_db.get(code, first_level(code, 0.01))
     measured = _count_one_point(code, level, goal, runner)
     searched = search_facts(state, goal, effort) | {"ebn0_db": measured["ebn0_db"]}
-    code = code.renamed(code.name, **facts, measured=measured, refine=searched)
+    code = code.renamed(code.name, **facts, measured=measured, refine=searched)  # A design's key too.
     return Report(code, origin, state.cut_short, warnings)
 
 
@@ -164,7 +164,7 @@ def search_facts(state: SearchState, goal: Goal, effort: Effort) -> dict[str, ob
 
 def floor_warnings(state: SearchState, goal: Goal, clock: Clock) -> list[str]:
     """That the answer is still over its cap. A user who stopped the search knows why."""
-    excess = state.best.floor_excess
+    excess = state.best.floor_over_cap
     if excess <= 1 or clock.stopped:
         return []
     rule = f"{goal.baseline.label}'s curve" if goal.max_floor is None else "max_floor (--max-floor)"

@@ -19,7 +19,7 @@ from polarlab.tuning.race import Candidate
 from polarlab.tuning.request import Effort, Goal, Seeds
 from polarlab.tuning.state import SearchState, rate_loss_db
 
-# Of the time that is left after the starts' race. The guard may have to run the loop again.
+# Of the time that is left after the starts' race. The guard may have to run the loop twice more.
 _SHARE_BEFORE_THE_GUARD = 0.35
 
 
@@ -76,7 +76,7 @@ def _first_state(task: SearchTask, runner: Runner, monitor: Monitor) -> SearchSt
     cap = cap_for_max_floor(goal, task.first)
     seeds = goal.new_seeds()
     return SearchState(
-        best=Candidate(searched, task.first.name, cap.excess(searched) if cap else 0),
+        best=Candidate(searched, task.first.name, cap.ratio_of(searched) if cap else 0),
         evaluator=task.new_evaluator(searched, goal, seeds, runner),
         seeds=seeds,
         template=task.first.renamed(task.name),

@@ -24,7 +24,7 @@ _NOTABLE_GUARD_COST = 0.05  # dB. A smaller one is within a reported gain's inte
 def run_stages(task: SearchTask, may_return_baseline: bool, runner: Runner, monitor: Monitor) -> Report:
     """Search, constrain, report."""
     goal = task.goal
-    deadline = runner.clock.until(_SEARCH_SHARE)
+    deadline = runner.clock.up_to_share(_SEARCH_SHARE)
 
     free = search(task, runner, deadline, monitor)
 
@@ -59,6 +59,7 @@ def design_for_list(request: ListRequest, resources: Resources) -> Code:
         warn(warning)
     if result.cut_short and not is_set(resources.stop):
         warn(OUT_OF_TIME)
+    # The entry "start" has the origin's name. It repeats the winner's settings, for earlier programs.
     facts = starts.settings_of(result.code) | {"seed": goal.seed, "cut_short": result.cut_short}
     return result.code.renamed(request.name, **facts, start=facts | {"name": result.origin})
 

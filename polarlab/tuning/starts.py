@@ -15,7 +15,7 @@ from polarlab.search.problem import DesignProblem, InfeasibleThreshold, problem_
 from polarlab.tuning.request import DesignSpace, Goal
 
 _LIGHTEST = 0, 2, 4, 6, 9  # How many of its lightest rows the plain recipe freezes.
-_THRESHOLDS = 5  # Values of T_D on the trellis's front. The rounds that follow make more of them pointless.
+_THRESHOLDS = 5  # Values of T_D for the paper's designs. They are few, because the rounds do the rest.
 _GENETIC_THRESHOLDS = 24  # A genetic method has no other starts and no rounds, so its front has to be fine.
 _LONGEST_FRONT = 512  # D_apx foretells a longer code's list losses poorly.
 
@@ -36,7 +36,7 @@ def recipe(problem: DesignProblem, ebn0_db: float) -> Iterator[Code]:
 
 
 def front(solver: Solver, list_size: int, count: int, runner: Runner) -> list[Code]:
-    """The paper's designs for that many values of T_D. The best is near half of log2 L."""
+    """The paper's designs for that many values of T_D: their Pareto front. The best is near log2 L / 2."""
     thresholds = np.unique(np.linspace(0.3, math.log2(list_size) + 1.5, count).round(1))
     jobs = [(threshold, runner.task_stop) for threshold in thresholds.tolist()]
     return [code.candidates for code in runner.map(_front_code, solver, jobs)]
@@ -61,7 +61,8 @@ class Starts:
         self._from_catalogue: list[Code] = []
         self._from_baseline: list[Code] = []
         if space.pattern is None and not space.is_genetic:  # Otherwise the user wants a certain kind of code.
-            length, info_bits = self._problem.length, self._problem.info_bits
+            length = self._problem.length
+            info_bits = self._problem.info_bits
             self._from_catalogue = catalogue_codes(length, info_bits, goal.list_size)
             baseline = goal.baseline.code_for(length, info_bits)
             # A baseline may have frozen bits of 0, which would make a detecting design too confident.
@@ -71,13 +72,13 @@ class Starts:
     def first(self, stop: Stop) -> Code:
         """The answer if there is no time for a race. It has the CRC, if one is asked for."""
         if self.space.is_genetic:
-            return _front_code(self._solvers[0], 1, stop)
+            return _front_code(self._solvers[0], threshold=1, stop=stop)  # A T_D that any list can bear.
         if not self.space.crc:
             if self._from_catalogue:
                 return self._from_catalogue[0]
             if self._from_baseline and self._goal.baseline.is_near_the_best:
                 return self._from_baseline[0]
-        return recipe_code(self._problem, lightest=4)
+        return recipe_code(self._problem, lightest=4)  # The middle one of the recipe's.
 
     def gather(self, ebn0_db: float, runner: Runner) -> list[Code]:
         """All starts, for a race at that Eb/N0."""

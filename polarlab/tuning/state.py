@@ -37,7 +37,7 @@ class SearchState:
     cap : FloorCap or None
         The limit on the error floor.
     penalty_weight : float
-        What exceeding the cap costs a leader; see `penalised`.
+        The penalty for a floor at the cap, as a share of the FER; see `penalised`.
     rounds : int
         The rounds of challengers that have begun.
     cut_short : bool
@@ -64,7 +64,7 @@ class SearchState:
 
     def penalised(self, candidate: Candidate, fer: float) -> float:
         """The objective by which leaders are chosen."""
-        return fer * (1 + self.penalty_weight * candidate.floor_excess)
+        return fer * (1 + self.penalty_weight * candidate.floor_over_cap)
 
 
 def framed_like(template: Code, code: Code) -> Code:

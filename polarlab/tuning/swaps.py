@@ -20,7 +20,7 @@ from polarlab.codes.precoders import random_bits
 from polarlab.common.types import Array
 
 _MOST_FLIPS = 80  # Of one tabu search: enough to reach the widest radius, and to go as far again.
-_PATIENCE = 8  # Swaps without a better set, after which a search ends. That is about the longest tabu time.
+_PATIENCE = 8  # Swaps without a better set, after which a search ends.
 _BCH_LENGTHS = 32, 64, 128, 256
 _BCH_DISTANCES = 6, 8, 10, 12  # Every extended BCH code has an even distance, and 4 is Reed-Muller's own.
 

@@ -16,7 +16,7 @@ from polarlab.simulation.comparison import crossing, joined, sharpest
 from polarlab.simulation.ebn0_search import Interval
 from polarlab.simulation.insight import loss_positions
 from polarlab.tuning.request import Goal
-from polarlab.tuning.terms import threshold_for
+from polarlab.tuning.requirements import threshold_for
 from polarlab.workbench.saved import SavedWork
 from polarlab.workbench.settings import BASELINE, Aim, Question
 
@@ -223,10 +223,10 @@ def own_threshold(code: Code, aim: Aim) -> float | None:
     """The threshold that a code came with, if that is for this list size and target."""
     facts = code.provenance
     made_for = facts.get("min_confidence_for")
-    measured, target = facts.get("measured"), facts.get("target")
-    if (
-        made_for is None and isinstance(measured, dict) and isinstance(target, dict)
-    ):  # As `design` records it.
+    measured = facts.get("measured")
+    target = facts.get("target")
+    # `design` records the two in other entries.
+    if made_for is None and isinstance(measured, dict) and isinstance(target, dict):
         made_for = [measured.get("list_size"), target.get("fer")]
     threshold = facts.get("min_confidence")
     is_a_number = isinstance(threshold, int | float) and math.isfinite(threshold)

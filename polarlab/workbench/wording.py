@@ -8,7 +8,7 @@ from polarlab import Code, DesignProblem
 from polarlab.common.checks import scientific
 from polarlab.plot.curves import channel_text
 from polarlab.simulation.ebn0_search import Interval
-from polarlab.tuning.terms import USUAL_SHARE
+from polarlab.tuning.requirements import USUAL_SHARE
 from polarlab.workbench.rows import CATALOGUE, RIVAL, SLIDERS
 from polarlab.workbench.saved import ADDED
 from polarlab.workbench.settings import Question

@@ -1,23 +1,24 @@
-"""The terms on which a detecting design competes: its limits on false alarms and on undetected errors."""
+"""What a detecting design has to meet: its limits on false alarms and on undetected errors."""
 
 from typing import NamedTuple
 
 from polarlab.codes.code import Code
 from polarlab.running.work import Runner
 from polarlab.simulation.measuring import own_threshold
+from polarlab.tuning.operating_point import Calibration, Limits, OperatingPoint, alarms_of_checks
 from polarlab.tuning.request import LOWEST_FALSE_ALARMS, Goal
-from polarlab.tuning.threshold import Calibration, Limits, OperatingPoint, alarms_of_checks
 
 REPORTED_ERRORS = 400  # They give an FER to 10%, and so an Eb/N0 to about 0.02 dB.
 USUAL_SHARE = 2.0**-8  # Where no baseline sets them, both limits are those of a CRC-11 under a list of 8.
 # A CRC catches every low-weight error, and a short list makes many. At L = 1 and 2, the counted undetected
-# errors of 5G's codes were from 0.67 to 1.2 times those that chance gives.
+# errors of 5G's codes were from 0.67 to 1.2 times those that chance gives. The lowest is taken, and for
+# every list under 8, so that any error goes against the design.
 _SHORT_LIST_SHARE = 2 / 3
 _TIME_SHARE = 0.3  # The most of the time that is left which a count of the baseline may take.
 _OVERTIME = 1.5  # Seconds that it may go on after that, or after a stop.
 
 
-class Terms(NamedTuple):
+class Requirements(NamedTuple):
     """The limits that a design has to keep, and the baseline under the same limits, if there is one."""
 
     limits: Limits
@@ -26,7 +27,7 @@ class Terms(NamedTuple):
     baseline_needs_threshold: bool = False  # Its checks alone do not keep the limits.
 
     @property
-    def near(self) -> float | None:
+    def near_db(self) -> float | None:
         """An Eb/N0 from which to look for a design's operating point: a small gain is usual."""
         return self.baseline.rates["ebn0_db"] - 0.1 if self.baseline else None
 
@@ -43,12 +44,12 @@ def check_limits_can_be_counted(goal: Goal, length: int, dimension: int) -> None
         )
 
 
-def terms_for(size: Code, goal: Goal, seed: int, runner: Runner) -> Terms:
+def requirements_for(size: Code, goal: Goal, seed: int, runner: Runner) -> Requirements:
     """Measure the baseline's code of that one's size, in a share of the time that is left."""
     usual_limits = _wanted_limits(goal, Limits(USUAL_SHARE, USUAL_SHARE * goal.fer))
     baseline = goal.baseline.code_for(size.length, size.dimension)
     if baseline is None:
-        return Terms(usual_limits, None)
+        return Requirements(usual_limits, None)
     calibration = Calibration(goal.list_size, goal.fer, seed, lenient=True)
 
     def measured(limits: Limits) -> OperatingPoint:
@@ -56,14 +57,14 @@ def terms_for(size: Code, goal: Goal, seed: int, runner: Runner) -> Terms:
         return calibration.operating_point(baseline, limits, REPORTED_ERRORS, runner.until(deadline))
 
     if not _detects_by_checks(baseline):
-        return Terms(usual_limits, measured(usual_limits), True, baseline_needs_threshold=True)
+        return Requirements(usual_limits, measured(usual_limits), True, baseline_needs_threshold=True)
     point = measured(Limits(alarms_of_checks(baseline, goal.list_size), max_uer=1))
     theirs = _rates_of_checks(point, goal)
     limits = _wanted_limits(goal, theirs)
     needs_threshold = not theirs.within(limits)
     if needs_threshold:
         point = measured(limits)
-    return Terms(limits, point, limits.within(theirs), needs_threshold)
+    return Requirements(limits, point, limits.within(theirs), needs_threshold)
 
 
 def _detects_by_checks(code: Code) -> bool:
@@ -90,8 +91,10 @@ def _rates_of_checks(point: OperatingPoint, goal: Goal) -> Limits:
 
 
 def threshold_for(code: Code, goal: Goal, runner: Runner) -> float:
-    """A rough threshold for a code that was not designed with one."""
-    terms = terms_for(code, goal, goal.choosing_seed, runner)
+    """A rough threshold for a code that was not designed with one. The workbench needs that."""
+    requirements = requirements_for(code, goal, goal.choosing_seed, runner)
     calibration = Calibration(goal.list_size, goal.fer, goal.choosing_seed, lenient=True)
-    point = calibration.operating_point(code, terms.limits, REPORTED_ERRORS, runner, terms.near)
+    point = calibration.operating_point(
+        code, requirements.limits, REPORTED_ERRORS, runner, requirements.near_db
+    )
     return point.rates["min_confidence"]

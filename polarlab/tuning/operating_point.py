@@ -51,7 +51,7 @@ class OperatingPoint(NamedTuple):
     code: Code
     rates: Rates  # With the `min_confidence` and the `ebn0_db`.
     at_most: Limits  # What the count shows of the two rates: their upper 95% limits.
-    excess: float  # By what factor those would miss their `Limits` at the target FER; 1 if they keep them.
+    over_limits: float  # The factor by which those would miss their limits at the target; at least 1.
     guess_db: float  # The Eb/N0 for the target, by extrapolation from this count.
     needed: Interval | None  # The same with its interval, but only if the counted FER agrees with the target.
     cut_short: bool = False
@@ -102,18 +102,21 @@ class Calibration:
                 break
             stage_errors = min(_GROWTH * stage_errors, errors)
             tracker.prepare_for(stage_errors)
-        on_target = [point for point in tracker.points if point.needed]
-        longest = max(reversed(on_target or tracker.points), key=lambda point: point.rates["frames"])
-        return longest._replace(cut_short=runner.clock.is_set())
+        return tracker.best_point()._replace(cut_short=runner.clock.is_set())
 
 
 class _Tracker:
-    """Follows one code's Eb/N0 and threshold from count to count. `points` holds what each has shown."""
+    """Follows one code's Eb/N0 and threshold from count to count.
+
+    A move starts a new count. There are two searches, one within the other. The outer one takes whole counts,
+    and reads the threshold from each. The inner one holds the threshold, and leaves out the false alarms,
+    where those would take most of the frames.
+    """
 
     def __init__(
         self, calibration: Calibration, code: Code, limits: Limits, runner: Runner, ebn0_db: float
     ) -> None:
-        self.points: list[OperatingPoint] = []
+        self._points: list[OperatingPoint] = []  # What each whole count has shown.
         self._calibration = calibration
         self._fer = calibration.fer
         self._code = code
@@ -122,11 +125,21 @@ class _Tracker:
         self._alarms_of_checks = alarms_of_checks(code, calibration.list_size)
         self._threshold = LOWEST_THRESHOLD  # The latest choice.
         self._alarms_are_near = False  # To their limit.
-        # How much ln FER falls in a dB. It is a guess until the `_noisier` count gives it.
+        # How much ln FER falls in a dB. It is a guess until the `_noisier` count gives it. A waterfall is
+        # near a parabola on this scale, so its slope grows with the root of ln FER.
         self._slope = usual_slope(code, calibration.list_size) * math.sqrt(math.log(self._fer, 1e-3))
         self._noisier: DetectionCount | None = None
         self._count = calibration.new_count(code, ebn0_db).extended(frames=1, alarm_frames=1)
         count(self._count, runner.until(Clock()))  # The first batch always runs, so that there is an answer.
+        self._first_count = self._count
+
+    def best_point(self) -> OperatingPoint:
+        """The longest count that agrees with the target, or else the longest of all."""
+        if not self._points:  # The clock ended between a move and the first frames there.
+            self._count = self._first_count
+            return self._read()
+        on_target = [point for point in self._points if point.needed]
+        return max(reversed(on_target or self._points), key=lambda point: point.rates["frames"])
 
     def reach_target(self, errors: int, is_last_stage: bool) -> bool:
         """Move until a count of about so many errors agrees with the target. False if it gives up first."""
@@ -142,13 +155,13 @@ class _Tracker:
             if not (self._count.frames and self._count.alarms.total.frames):  # The clock has ended.
                 return Reading(self._ebn0_db, self._fer, is_last=True)
             point = self._read()
-            self.points.append(point)
+            self._points.append(point)
             is_last = point.needed is not None or clock.is_set()
             if not is_last:
                 self._take_threshold(point.rates)
             return Reading(self._ebn0_db, point.rates["fer"], is_last)
 
-        return self._search(measure, _MOST_COUNTS - len(self.points)) and not clock.is_set()
+        return self._search(measure, _MOST_COUNTS - len(self._points)) and not clock.is_set()
 
     def _reach_target_with_words_alone(self, frames: float) -> None:
         """Move until the FER at the latest threshold is within its standard deviation of the target."""
@@ -202,10 +215,12 @@ class _Tracker:
     def _alarm_frames(self, errors: int, is_last_stage: bool) -> float:
         """How many frames without a word go with a count of so many errors."""
         frames = errors / self._fer
+        # At the limit they hold 50 false alarms in the last stage. That shows a rate well under it to be so.
         enough = max(errors / 8, FIRST_ERRORS) / self._limits.max_false_alarms
         if self._alarms_of_checks <= self._limits.max_false_alarms:  # Then they are only to be reported.
             return min(enough, _ALARM_FRAMES_TO_REPORT if is_last_stage else frames)
-        if self._alarms_are_near:  # They fall slowly as the threshold rises, so a wide interval costs much.
+        if self._alarms_are_near:
+            # They fall slowly as the threshold rises, so a wide interval costs much. Halve it, at least.
             return max(4 * enough, frames * math.sqrt(errors / _FULL_ERRORS))
         return enough
 
@@ -226,7 +241,7 @@ class _Tracker:
         if rows.on_target.any():  # One step more costs about 0.02 dB, and saves another count.
             rows = rows[rows.on_target]
         row = rows.iloc[0]
-        numbers = rows.drop(columns=["most_alarms", "most_uer", "excess"]).select_dtypes("number")
+        numbers = rows.drop(columns=["most_alarms", "most_uer", "over_limits"]).select_dtypes("number")
         rates = numbers.dropna(axis=1).to_dict("records")[0]
         if row.on_target:
             self._measure_slope(rates)
@@ -236,7 +251,7 @@ class _Tracker:
             margin = max(math.log(row.fer_high / row.fer), math.log(row.fer / row.fer_low)) / self._slope
             needed = Interval(guess_db, guess_db - margin, guess_db + margin)
         at_most = Limits(row.most_alarms, row.most_uer)
-        return OperatingPoint(self._code, rates, at_most, row.excess, guess_db, needed)
+        return OperatingPoint(self._code, rates, at_most, row.over_limits, guess_db, needed)
 
     def _measure_slope(self, rates: Rates) -> None:
         """From a point further up the same curve. Errors are common there, so it is cheap."""
@@ -259,8 +274,8 @@ def _safest_rows(table: Table, limits: Limits, fer: float, narrowing: float = 1)
     alarms = _narrowed(table.false_alarms, table.most_alarms, narrowing)
     # Where the FER is still too high, the UER will fall with it on the way to the target.
     allowed_uer = limits.max_uer * (table.fer_low / fer).clip(lower=1)
-    excess = (uer / allowed_uer).clip(lower=1) * (alarms / limits.max_false_alarms).clip(lower=1)
-    return table.assign(excess=excess)[excess == excess.min()]
+    over_limits = (uer / allowed_uer).clip(lower=1) * (alarms / limits.max_false_alarms).clip(lower=1)
+    return table.assign(over_limits=over_limits)[over_limits == over_limits.min()]
 
 
 def _narrowed(rate: Table, upper_limit: Table, narrowing: float) -> Table:
