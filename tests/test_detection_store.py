@@ -119,3 +119,14 @@ def test_damaged_sums_are_refused(blob):
         db.execute(f"UPDATE detections SET passed = {blob}")
     with pytest.raises(pl.StoreError, match="damaged"):
         pl.detection(**POINT, store="s.db")
+
+
+def test_a_plot_of_a_point_under_two_seeds_shows_the_longer_count():
+    pl.detection(**POINT, store="s.db")
+    longer = pl.detection(**POINT | {"alarm_frames": 4000}, seed=1, store="s.db")
+    with pl.Store("s.db") as store:
+        both = store.detections()
+    drawn, expected = (
+        pl.plot.detection(table, pl.plot.new_figure().add_subplot()) for table in (both, longer)
+    )
+    assert drawn.lines[0].get_xdata().tolist() == expected.lines[0].get_xdata().tolist()

@@ -159,7 +159,7 @@ def _rates(table: Table, name: str = "fer") -> dict[str, list[str]]:
 def _thresholds(table: Table) -> Table:
     """The whole thresholds up to 12; the CSV has them all."""
     rows = table[table.min_confidence.isin([-math.inf, *range(13)])]
-    shown = rows.reindex(columns=["code", "list_size", "ebn0_db", "probability", "min_confidence"])
+    shown = rows.reindex(columns=["code", "list_size", "ebn0_db", "probability", "frames", "min_confidence"])
     return shown.assign(**_rates(rows), **_rates(rows, "uer"), **_rates(rows, "false_alarms"))
 
 
@@ -193,6 +193,8 @@ def list_store(file: Path, csv: Csv = False) -> None:
         whole = joined([table.assign(method=method) for method, table in tables.items()])
         show(whole.drop(columns=["estimated", "level"]), csv)
         return
+    if "detection" in tables and tables["count"].empty:
+        del tables["count"]
     for number, table in enumerate(tables.values()):
         if number:
             print()

@@ -172,7 +172,8 @@ def limits(ax: Axes, length: int, dimension: int, shade: bool) -> None:
 def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     """Draw the undetected errors or the false alarms against the FER, as the threshold rises.
 
-    The band is the 95% interval. The numbers are thresholds, and the first marker has none.
+    The band is the 95% interval. The numbers are thresholds, and the first marker has none. Of a point that
+    was counted under several seeds, the longest count is drawn.
 
     Parameters
     ----------
@@ -202,6 +203,7 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     table = joined(table)
     curves = table.groupby(["code", "list_size", "level", "channel", *SIZE], sort=False, dropna=False)
     for number, ((name, list_size, level, channel, *size), points) in enumerate(curves):
+        points = _longest_count(points)
         points = points[(points[y] > 0) & (points.fer <= 30 * points.fer.min())]
         marked = points.min_confidence.clip(lower=-6) % 2 == 0  # The even thresholds, and -inf for none.
         look = series(number)
@@ -222,6 +224,13 @@ def detection(table: Table, ax: Axes | None = None, y: str = "uer") -> Axes:
     legend(ax)
     grid(ax)
     return ax
+
+
+def _longest_count(points: Table) -> Table:
+    """A store can hold one point of `detection` under several seeds. Only one of them makes a curve."""
+    if "seed" not in points or points.seed.nunique() < 2:
+        return points
+    return points[points.seed == points.seed[points.frames.idxmax()]]
 
 
 def channel_text(name: str) -> str:
