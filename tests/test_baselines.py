@@ -22,7 +22,9 @@ def test_a_baseline_is_a_code_a_file_a_name_or_a_family():
     for given in code, "mine.json", "pac:64,32", "pac:":
         assert check_baseline(given, 64, 32).code_for(64, 32) == code
     assert check_baseline("nr", 8, 4) == check_baseline("nr:", 8, 4) == FIVE_G
-    assert check_baseline(None, 64, 32).code_for(64, 32) is None
+    assert (
+        check_baseline(None, 64, 32).code_for(64, 32) is check_baseline("none", 8, 4).code_for(8, 4) is None
+    )
 
 
 @pytest.mark.parametrize(
@@ -30,6 +32,7 @@ def test_a_baseline_is_a_code_a_file_a_name_or_a_family():
     [
         ({"baseline": "pac:64,32"}, r"of the size \(64,32\); give a code of the size \(64,20\)"),
         ({"baseline": "missing.json"}, "baseline: .*missing.json"),
+        ({"baseline": "pac"}, "ends in a colon"),
         ({"baseline": 5}, "baseline is 5"),
         ({"baseline": "nr-dci:", "detect": True}, "too rare to count; give max_false_alarms"),
     ],
@@ -46,7 +49,8 @@ def test_the_gain_is_over_the_baseline_and_agrees_with_a_count():
     counts = pl.simulate([code, "polar:32,12"], "3:7:0.5", 4, errors=200, target_fer=1e-3)
     gain = pl.gain(counts, 1e-3, over="polar (32,12)").iloc[0]
     assert low < gain.gain_high and gain.gain_low < high
-    assert code.provenance["baseline"] == "polar (32,12)" and code.provenance["gain_db"]["1e-9"] is not None
+    assert code.provenance["baseline"] == f"polar (32,12) [{pl.polar(32, 12).fingerprint[:8]}]"
+    assert code.provenance["gain_db"]["1e-9"] is not None
 
 
 def test_without_a_baseline_there_is_no_guard_and_no_gain():
@@ -106,5 +110,5 @@ def test_a_design_against_the_downlinks_code():
         "design", 108, 24, "--list-size", 4, "--target-fer", 0.01, "--baseline", "nr-dci:", "-o", "c.json"
     )
     facts = pl.load_code("c.json").provenance
-    assert "gain over 5G DCI (108,24), which also detects errors" in said.stdout
-    assert facts["baseline"] == "5G DCI (108,24)" and facts["gain_interval_db"]["1e-3"][0] > 1.5
+    assert f"gain over the baseline {facts['baseline']}, which also detects errors" in said.stdout
+    assert facts["baseline"].startswith("5G DCI (108,24)") and facts["gain_interval_db"]["1e-3"][0] > 1.5

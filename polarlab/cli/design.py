@@ -24,6 +24,7 @@ from polarlab.files.native import write_json
 from polarlab.files.saving import check_can_save, holds_whole
 from polarlab.running.points import LOWEST_THRESHOLD
 from polarlab.search.methods import METHODS
+from polarlab.simulation.measuring import own_threshold
 from polarlab.tuning.baselines import FIVE_G, check_baseline
 from polarlab.tuning.design import TIME_BUDGET
 from polarlab.tuning.request import Baseline
@@ -43,9 +44,6 @@ class _Search(Running):
     target_fer: Annotated[float | None, Option(help=_TARGET)] = None
     max_floor: Annotated[float | None, Option(help=_FLOOR)] = None
     baseline: Annotated[str, Option(metavar="CODE", help=_BASELINE)] = "nr"
-
-    def baseline_for(self, length: int, dimension: int) -> Baseline:
-        return check_baseline(None if self.baseline.lower() == "none" else self.baseline, length, dimension)
 
     def run(self, search: Callable[..., pl.Code], framed: pl.Code | None) -> pl.Code:
         """Search and save. `framed` sends its bits as the result will, if that is known beforehand."""
@@ -112,7 +110,7 @@ def design(
     refine: Annotated[bool, Option("--refine", help="Search for longer.")] = False,
 ) -> None:
     """Design a code under a threshold, or for a list size."""
-    baseline = shared.baseline_for(length, dimension)
+    baseline = check_baseline(shared.baseline, length, dimension)
     search = partial(
         pl.design, length, dimension, threshold, list_size, method=method, order=order, refine=refine,
         pattern=pattern, crc=crc, entropy_ebn0_db=entropy_ebn0, lambda_=lambda_, detect=detect,
@@ -138,7 +136,7 @@ def refine(
     if shared.time_budget is None:
         shared.time_budget = TIME_BUDGET if rounds is None else math.inf
     start = as_code(source)
-    baseline = shared.baseline_for(start.length, start.dimension)
+    baseline = check_baseline(shared.baseline, start.length, start.dimension)
     search = partial(pl.refine, start, list_size, rounds=rounds, errors=errors, baseline=baseline)
     code = shared.run(search, framed=start)
     _describe(code, pl.inspect(code, shared.ebn0), baseline, shared.output)
@@ -179,7 +177,7 @@ def _describe(code: pl.Code, bounds: dict[str, object], baseline: Baseline, outp
         print(line.format(**target))
     gains = {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}
     if gains and theirs and code != theirs:
-        name = baseline.label if baseline == FIVE_G else theirs.name
+        name = baseline.label if baseline == FIVE_G else f"the baseline {baseline.key}"
         print(f"gain over {name}{_how_it_detects(theirs, code)}:")
         for fer, db in gains.items():
             low, high = facts["gain_interval_db"][fer]
@@ -205,6 +203,8 @@ def _describe_detection(code: pl.Code, owner: str | None) -> None:
 
 def _how_it_detects(baseline: pl.Code, design: pl.Code) -> str:
     limits = design.provenance.get("limits")
+    if limits is None and own_threshold(baseline) is not None:
+        return ", without its threshold"
     if limits is None:
         return ", which also detects errors" if baseline.check_bits else ""
     if limits["as_strict_as_5g"]:

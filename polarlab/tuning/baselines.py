@@ -20,30 +20,30 @@ def check_baseline(baseline: BaselineArgument, length: int, dimension: int) -> B
     >>> check_baseline("nr-dci:", 108, 40).code_for(108, 40)
     <Code '5G DCI (108,40)': length 108, dimension 40>
     """
-    if baseline is None:
-        return NO_BASELINE
     if isinstance(baseline, Baseline):
         return baseline
-    if not isinstance(baseline, Code | str | os.PathLike):
-        raise ValueError(
-            f"baseline is {brief(baseline)}; give a Code, a file, a name such as 'pac:', or None"
-        )
-    if isinstance(baseline, str) and baseline.lower().removesuffix(":") == FIVE_G.key:
+    if not isinstance(baseline, Code | str | os.PathLike | None):
+        raise ValueError(f"baseline is {brief(baseline)}; give a Code, a file, or a name such as 'pac:'")
+    word = baseline.lower() if isinstance(baseline, str) else ""
+    if baseline is None or word == "none":
+        return NO_BASELINE
+    if word.removesuffix(":") == FIVE_G.key:
         return FIVE_G
     length, dimension = check_any_size(length, dimension)
-    if isinstance(baseline, str) and baseline.endswith(":"):  # A family, at the design's size.
-        baseline += f"{length},{dimension}"
+    if word.endswith(":"):
+        baseline = f"{word}{length},{dimension}"
     try:
         code = as_code(baseline)
         check_length(code.mother_length, MAX_DESIGN_LENGTH)
     except ValueError as error:
-        raise ValueError(f"baseline: {error}") from error
+        hint = " (a family at the design's size ends in a colon)" if word.isalpha() else ""
+        raise ValueError(f"baseline{hint}: {error}") from error
     if (code.length, code.dimension) != (length, dimension):
         raise ValueError(
             f"baseline is {code.name!r}, of the size ({code.length},{code.dimension}); "
             f"give a code of the size ({length},{dimension})"
         )
-    return Baseline(code.name, "the baseline", lambda length, dimension: code)
+    return Baseline(f"{code.name} [{code.fingerprint[:8]}]", "the baseline", lambda length, dimension: code)
 
 
 def floor_ratio(code: Code, baseline: BaselineArgument = "nr") -> float:
@@ -71,9 +71,10 @@ def floor_ratio(code: Code, baseline: BaselineArgument = "nr") -> float:
     3.95
     """
     size = check_code(code).length, code.dimension
-    if baseline is None:
+    chosen = check_baseline(baseline, *size)
+    if chosen == NO_BASELINE:
         raise ValueError("baseline is None; give the code to compare with")
-    theirs = check_baseline(baseline, *size).code_for(*size)
+    theirs = chosen.code_for(*size)
     if theirs is None:
         raise ValueError(f"5G has no uplink polar code of the size ({code.length},{code.dimension})")
     return BaselineFloor(theirs).times(1).ratio_of(code)

@@ -19,7 +19,7 @@ from polarlab.running.points import Point
 from polarlab.running.work import Runner
 from polarlab.tuning.curves import estimated_ebn0
 from polarlab.tuning.loop import improve, race_starts, with_floors
-from polarlab.tuning.request import Effort, Goal
+from polarlab.tuning.request import NO_BASELINE, Effort, Goal
 from polarlab.tuning.state import SearchState, rate_loss_db
 
 _GUARDED_FERS = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]  # Above these, the race itself keeps a design ahead.
@@ -43,7 +43,10 @@ def cap_for_max_floor(goal: Goal, template: Code) -> FloorCap | None:
         return None
     baseline = goal.baseline.code_for(template.length, template.candidates.dimension)
     if baseline is None:
-        warn(f"max_floor (--max-floor) has no effect, because {goal.baseline.label} has no code of this size")
+        reason = f"{goal.baseline.label} has no code of this size"
+        if goal.baseline == NO_BASELINE:
+            reason = "there is no baseline"
+        warn(f"max_floor (--max-floor) has no effect, because {reason}")
         return None
     return BaselineFloor(baseline).times(goal.max_floor)
 

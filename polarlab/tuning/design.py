@@ -9,7 +9,15 @@ from polarlab.common.types import Stop
 from polarlab.running.cluster import Client
 from polarlab.running.work import Resources
 from polarlab.tuning.baselines import FIVE_G, BaselineArgument, check_baseline
-from polarlab.tuning.request import DesignSpace, Effort, Goal, ListRequest, RefineRequest, ThresholdRequest
+from polarlab.tuning.request import (
+    NO_BASELINE,
+    DesignSpace,
+    Effort,
+    Goal,
+    ListRequest,
+    RefineRequest,
+    ThresholdRequest,
+)
 from polarlab.tuning.stages import design_for_list, design_for_threshold, refine_code
 
 TIME_BUDGET = 110.0  # Seconds, so that a design ends within two minutes.
@@ -180,7 +188,7 @@ def design(
             target_fer=target_fer is not None,
             max_floor=max_floor is not None,
             detect=detect,
-            baseline=baseline not in (FIVE_G.key, FIVE_G),
+            baseline=baseline not in (FIVE_G.key, FIVE_G, NO_BASELINE, None),
         )
         assert threshold is not None
         return design_for_threshold(ThresholdRequest(space, threshold), resources)
