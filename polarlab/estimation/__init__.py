@@ -13,4 +13,6 @@ spread gives the interval: `tally.py` says when there are enough, and `summary.p
 
 Two kinds of weight meet here. Codewords have Hamming weights, as in `listed_weight` and `floor_weight`.
 Particles have importance weights, which are the `weights` of a population.
+
+`benchmarks/constants.py` measures what the main settings of SMC are worth.
 """

@@ -24,7 +24,7 @@ from polarlab.channel.noise import gaussian_noise, uniform_noise
 from polarlab.common.types import Array
 
 # The standard deviation of ln weight in one tempering step. It leaves an effective sample size of
-# exp(-0.5^2), or 78% of the population. Longer steps are fewer, and leave less.
+# exp(-0.5^2), or 78% of the population. The plain estimator was slower with half this, and with twice this.
 _LOG_WEIGHT_SPREAD = 0.5
 
 

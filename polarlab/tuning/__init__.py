@@ -12,6 +12,10 @@ Start at `stages.py`, where a design is a chain of three stages, each of which r
 A design that detects errors has its own second and third stage (`detecting.py`). `design.py` has the public
 functions, and `request.py` the values that they make of their arguments.
 
+A constant whose comment gives no measurement is a round number, set by the reasoning beside it. The search
+is not sensitive to those that `benchmarks/constants.py` has taken out. They stay, because a seed has to keep
+its code from one release to the next.
+
 The words of this package:
 
 - A *frozen-bit expression* is the constraint of a dynamic frozen bit: the earlier bits that it sums.

@@ -3,8 +3,8 @@
 Frames are drawn at an Eb/N0 where errors are common, and kept in proportion to their importance by the
 forecast. Guided SMC (`estimation/guide.py`) takes them to the Eb/N0 that is asked for. Each frame has a
 weight that undoes both steps, so the weights of the frames on which a code fails add up to its FER.
-The one exception is deliberate: the largest weights are capped. That makes an FER a little low, for all codes
-alike, and a race much steadier.
+The one exception is deliberate: the largest weights are capped. That can make an FER a little low, and keeps
+any one frame from deciding a race.
 """
 
 import math
@@ -31,7 +31,7 @@ _POWER_FOR_ALL_ERRORS = 1.25
 _ALWAYS_KEPT = 5 * COMMON_FER  # The riskiest share of the frames, which holds nearly every list loss.
 _FRAMES_PER_ERROR = 40  # So many particles tell about as much as one counted error.
 _UNTEMPERED_STEPS = 3.3  # Weights alone bridge so many tempering steps: from `COMMON_FER` to about 1e-3.
-_LEAST_IMPORTANCE = 0.02  # A frame of less counts as if it had this, so that no one frame decides a race.
+_LEAST_IMPORTANCE = 0.02  # A frame of less counts as if it had this. So a weight grows at most fiftyfold.
 
 
 class Failures(NamedTuple):
