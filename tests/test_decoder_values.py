@@ -52,6 +52,11 @@ def test_estimate_takes_a_new_decoder(exhaustive):
     assert ours.method == "estimate" and ours.fer == pytest.approx(full_list.fer, rel=0.02)
 
 
+def test_estimate_refuses_a_threshold():
+    with pytest.raises(ValueError, match="cannot see rejections"):
+        pl.estimate("rm:16,5", 10, 32, decoder=EXACT_SCL.with_threshold(4))
+
+
 @EACH
 def test_a_decoder_has_the_abilities_that_it_claims(decoder):
     code = pl.pac(64, 32)

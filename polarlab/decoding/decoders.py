@@ -1,6 +1,7 @@
 """A decoder as a value: its key, how to build it for a code, and what it can do.
 
 The public functions look a name up once, with `check_decoder`. Everything below them asks the `Decoder`.
+To add one, subclass `BuiltDecoder`, and put a `Decoder` that builds it into `DECODERS`.
 """
 
 import math
@@ -30,7 +31,9 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Decoder:
-    """A way of decoding, for any code. Every ability that is left off costs time, and never correctness.
+    """A way of decoding, for any code. `simulate` and `estimate` take any; designs are for `SCL`.
+
+    Leaving off `prunes` or `scale_free` only costs time. Claiming `scale_free` wrongly biases `estimate`.
 
     Attributes
     ----------

@@ -5,7 +5,8 @@ loss*, where the sent path has left the list. One *run* estimates a whole curve 
 
 1. ML errors to the listed low-weight codewords, by importance sampling (`low_weight.py`).
 2. All other errors, by sequential Monte Carlo, or SMC (`smc.py`). Its particles are frames that fail
-   (`failing_frames.py`), or frames that the forecast finds risky (`guide.py`).
+   (`failing_frames.py`), or frames that the *forecast*, a cheap score of the risk of a list loss, finds
+   risky (`guide.py`).
 
 `plans.py` prepares what a curve's runs share, and `runs.py` makes one run. Runs are independent, so their
 spread gives the interval: `tally.py` says when there are enough, and `summary.py` writes the row.

@@ -137,6 +137,10 @@ class EstimateRequest:
     target_fer: float | None = None
     estimator: Estimator = PLAIN
 
+    def __post_init__(self) -> None:
+        if any(curve.decoder.min_confidence is not None for curve in self.curves):
+            raise ValueError("decoder has a threshold, and estimate cannot see rejections; use simulate")
+
     def points_of(self, curve: Point) -> list[Point]:
         """Unless levels are given, they start where no code of this size is reliable."""
         levels = self.levels or np.arange(first_level(curve.code, 0.1), 30, 0.25).tolist()

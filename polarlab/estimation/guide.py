@@ -27,8 +27,9 @@ from polarlab.running.points import Point
 
 GUIDED_POPULATION = 4 * POPULATION  # Its moves are cheap, and only some of its particles fail.
 _FRAMES_PER_PARTICLE = 6  # At the start, where a tenth of all frames or more fail.
-# A run decodes this many particles at a point, over the root of the list size: all of them up to L = 64.
-_DECODES = 8 * GUIDED_POPULATION
+# A run draws this many particles to decode at a point, over the root of the list size, and at most as many as
+# it has. Oversampling adds draws to those. A particle that is drawn twice is decoded once.
+_BASE_DRAWS = 8 * GUIDED_POPULATION
 _LONGEST_LIST = 256  # A longer list is guided as this one is, or the ML errors would get too little weight.
 
 
@@ -101,13 +102,13 @@ class RiskyFrames(Population):
     ) -> Rates:
         """Decode the particles, at a noise level between the present one and the next."""
         rescaled, weights = self.reweighted(sigma)
-        decodes = round(_DECODES / math.sqrt(receiver.list_size))
+        base_draws = round(_BASE_DRAWS / math.sqrt(receiver.list_size))
         oversampling = np.ones(len(weights))
-        if decodes < GUIDED_POPULATION:
+        if base_draws < GUIDED_POPULATION:
             # Only some can be decoded. The unimportant ones get more than their share: they are quick to
             # decode, and a failure among them counts for much.
             oversampling = self.scores.clip(min=1e-3) ** -0.5
-        draws = round(min(decodes, len(weights)) * np.average(oversampling, weights=weights))
+        draws = round(min(base_draws, len(weights)) * np.average(oversampling, weights=weights))
         drawn = systematic_resample(weights * oversampling, draws, stream)
         chosen, times = np.unique(drawn, return_counts=True)
         kinds = receiver.outcomes(rescaled[chosen]).kinds

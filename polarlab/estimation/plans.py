@@ -42,11 +42,11 @@ def plain_plan(point: Point, runner: Runner) -> FailingFramesPlan | None:
     if plan is None:
         start = _find_start(pilot, runner)
         words = list_low_weights(pilot.code, runner.clock)
-        rows = list_lightest_rows(pilot.code, runner.clock)
+        lightest_row_words = list_lightest_rows(pilot.code, runner.clock)
         if start is None or runner.clock.is_set():
             return None
         level, frames = start
-        plan = FailingFramesPlan(pilot.at(level), frames, words, rows)
+        plan = FailingFramesPlan(pilot.at(level), frames, words, lightest_row_words)
         _remember(_plain_plans, pilot, plan)
     return replace(plan, start=point.at(plan.start.ebn0_db))
 
@@ -74,7 +74,7 @@ def guided_plan(point: Point, runner: Runner) -> GuidedPlan | None:
         start=point.at(first_level(code, 0.1)),
         frames=round(POPULATION / START_FER),  # As a plain run's. It only sizes the guess at unlisted words.
         words=words,
-        rows=LowWeightWords.none(code),
+        lightest_row_words=LowWeightWords.none(code),
         guide=Guide.for_list(code, point.list_size),
     )
 

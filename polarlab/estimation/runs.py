@@ -41,7 +41,7 @@ class Plan(ABC):
     start: Point  # Where SMC starts. Errors are common there.
     frames: int  # About so many frames there hold `POPULATION` failures. `guided_plan` has a stand-in.
     words: LowWeightWords  # Their errors are left to importance sampling.
-    rows: LowWeightWords  # Words of the lightest rows, for a second estimate of the list losses they cause.
+    lightest_row_words: LowWeightWords  # For a second estimate of the list losses that those rows cause.
 
     def sigma(self, ebn0_db: float) -> float:
         return noise_deviation(ebn0_db, self.start.code.rate)
@@ -71,7 +71,7 @@ def run_curve(plan: Plan, order: RunOrder, stop: Stop | None = None) -> list[Run
             light=plan.words.error_rate(receiver, sigma, stream),
             heavy=rates.heavy,
             lost=rates.lost,
-            row_lost=plan.rows.loss_rate(receiver, sigma, stream),
+            row_lost=plan.lightest_row_words.loss_rate(receiver, sigma, stream),
             accepted=rates.accepted,
             unseen=plan.words.unseen_rate(sigma, start_sigma, LEAST_RUNS * plan.frames),
             floor_weight=plan.words.main_weight(sigma),

@@ -16,8 +16,8 @@ from polarlab.running.points import point_row
 STOPPED_EARLY = "stopped early"
 ROUGHER = "wider than asked"  # Starts the notes that explain a sound interval's width.
 _DISTRUST = 10  # A part that is unreliable counts for an order of magnitude more in the upper limit.
-# SMC cannot miss losses as common as this. Many rows win their frames at once, which makes the second
-# estimate too high.
+# SMC cannot miss losses as common as this. There many rows win a frame at once. The second estimate corrects
+# for that from a sample of them, which falls short, and so it comes out too high.
 _SURELY_SEEN_FER = 1e-5
 # With a lower acceptance rate, a particle is seldom moved in a whole step, so its copies stay alike.
 _LEAST_ACCEPTANCE = 0.02
@@ -74,7 +74,10 @@ def _part(tally: RunTally, name: str) -> Estimate:
 
 
 def _allow_for_rare_losses(summary: _Summary, tally: RunTally) -> _Summary:
-    """If the lightest rows alone cause more list losses than SMC found in all, take their rate instead."""
+    """If the lightest rows alone cause more list losses than SMC found in all, take their rate instead.
+
+    That rate is only a lower bound, because it leaves out the losses that all other rows cause.
+    """
     by_smc = _part(tally, "lost")
     by_rows = _part(tally, "row_lost")
     deviation = float(np.std([run.row_lost for run in tally.runs]))

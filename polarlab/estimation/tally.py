@@ -139,7 +139,11 @@ class RunTally:
 
     @property
     def successor(self) -> Estimator | None:
-        """The estimator that should take this point over, if any."""
+        """The estimator that should take this point over, if any.
+
+        Runs that were under way, or in a store, still count after the point has turned out slow. In the rare
+        case that they finish it, there is no successor.
+        """
         if self.done:
             return self.estimator.if_blind if self.blind else None
         return self.estimator.if_slow if self._slow else None

@@ -35,7 +35,8 @@ class Interval(NamedTuple):
 def usual_slope(code: Code, list_size: int) -> float:
     """About how much ln FER falls in a dB near 1e-3. A short list flattens a long code's curve.
 
-    It is a rough fit. It only sets the length of steps, so an error in it costs measurements, not accuracy.
+    It is a rough fit. It sets the length of steps, and extrapolates from the last reading, so its error
+    matters little once a reading is near the target.
     """
     return min(1.5 + 0.35 * math.sqrt(code.dimension), 4 + 3 * math.log2(list_size))
 

@@ -56,7 +56,7 @@ class StoppingRule:
     @property
     def last_start(self) -> float:
         """No batch that starts at this frame, or later, can be needed."""
-        if self.errors:
+        if self.errors or self.in_rounds:
             return self.max_frames
         return min(self.min_frames, self.max_frames)
 
@@ -110,7 +110,7 @@ class Tally(ABC, Generic[Sums]):
             self.batches += 1
 
     def extended(self, rule: StoppingRule) -> Self:
-        """A tally under another rule. It starts afresh if this one has too many errors, or a cut batch."""
+        """A tally under another rule. It starts afresh if that asks for fewer errors, or at a frame limit."""
         longer = type(self)(self.point, rule)
         batches_are_whole = self.total.frames < min(self.rule.max_frames, rule.max_frames)
         if batches_are_whole and self.rule.errors <= rule.errors:

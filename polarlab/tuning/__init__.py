@@ -5,16 +5,16 @@ Start at `stages.py`, where a design is a chain of three stages, each of which r
 1. **Search** (`search.py`). The starting codes (`starts.py`) run a race (`race.py`). Then, round after round
    (`loop.py`), the leader races against challengers that differ from it a little (`challengers.py`). All
    error rates come from an `Evaluator` (`evaluator.py`); the usual one decodes only hard frames.
-2. **Constrain** (`constraints.py`). If the winner is behind the baseline at a low FER, the loop runs again
-   under a cap on the error floor.
+2. **Constrain** (`constraints.py`), also called the *guard*. If the winner is behind the baseline at a low
+   FER, the loop runs again: under a cap on the error floor, and then at lower FERs.
 3. **Report** (`report.py`). Fresh seeds measure the winner and the baseline.
 
 A design that detects errors has its own second and third stage (`detecting.py`). `design.py` has the public
 functions, and `request.py` the values that they make of their arguments.
 
-A constant whose comment gives no measurement is a round number, set by the reasoning beside it. The search
-is not sensitive to those that `benchmarks/constants.py` has taken out. They stay, because a seed has to keep
-its code from one release to the next.
+A constant whose comment gives no measurement is a round number, set by the reasoning beside it.
+`benchmarks/constants.py` switches many of them off in turn, and finds no loss in short codes. They remain so
+that a seed keeps its code from one release to the next.
 
 The words of this package:
 
@@ -24,6 +24,8 @@ The words of this package:
 - *Checks* are CRC bits. They *choose* if the decoder returns its best path that passes them.
   `Code.candidates` is the code that the list decoder itself sees, in which any other checks are message bits.
 - An error is a *list loss* if the sent path left the list, and an *ML error* if a likelier codeword won.
+- The *forecast* is a cheap score of a frame's risk of a list loss. *Hard frames* are sampled by that score,
+  and weighted to undo the choice.
 - The *answer*, `best`, is the code that the user would get now. A *leader* is a parent of the next
   challengers. Without a cap on the floor, the first leader is the answer.
 - An argument `errors` is a sample size: as many frames as are as sharp as a count of that many errors.

@@ -26,6 +26,8 @@ _GUARDED_FERS = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]  # Above these, the race it
 _LOWER_AIMS = 1e-5, 1e-7  # Where a code races again, if its list losses fall behind the baseline's curve.
 _ROUNDS_AT_A_LOWER_AIM = 3  # They are slow, and most of a search's gain comes in its first rounds.
 
+_Curve = dict[float, float]  # The Eb/N0 for each FER.
+
 
 def guarding_code(goal: Goal, template: Code) -> Code | None:
     """The baseline's code, if there is a guard. A target or a `max_floor` takes the guard's place.
@@ -61,9 +63,7 @@ def constrain(state: SearchState, baseline: Code, goal: Goal, effort: Effort, ru
             state = race_starts(state, [state.best, *state.starts], effort.errors, runner)
             state = improve(state, effort, runner)
         for lower_aim in _LOWER_AIMS:
-            ours = _curve(state.best.code, goal, goal.choosing_seed, runner)
-            crc_db = rate_loss_db(state.best.code, baseline)
-            if any(needed + crc_db > theirs.get(fer, math.inf) for fer, needed in ours.items()):
+            if _is_behind_anywhere(state.best.code, baseline, theirs, goal, runner):
                 state = replace(state, evaluator=state.evaluator.aimed_at(lower_aim, state.best.code, runner))
                 state = improve(state, effort._replace(rounds=_ROUNDS_AT_A_LOWER_AIM), runner)
     except CancelledError:
@@ -71,12 +71,19 @@ def constrain(state: SearchState, baseline: Code, goal: Goal, effort: Effort, ru
     return state
 
 
+def _is_behind_anywhere(code: Code, baseline: Code, theirs: _Curve, goal: Goal, runner: Runner) -> bool:
+    """By the estimates' middles. The report weighs the intervals, and judges the last code."""
+    ours = _curve(code, goal, goal.choosing_seed, runner)
+    crc_db = rate_loss_db(code, baseline)  # It is 0 unless the baseline is a single code, and we have a CRC.
+    return any(needed + crc_db > theirs.get(fer, math.inf) for fer, needed in ours.items())
+
+
 def _under_cap(state: SearchState, cap: FloorCap, runner: Runner) -> SearchState:
     best, *leaders = with_floors([state.best, *state.leaders], cap, runner)
     return replace(state, cap=cap, best=best, leaders=tuple(leaders))
 
 
-def _curve(code: Code, goal: Goal, seed: int, runner: Runner) -> dict[float, float]:
+def _curve(code: Code, goal: Goal, seed: int, runner: Runner) -> _Curve:
     """The Eb/N0 that the code needs for each FER of the guard. An FER that the estimate lacks is not held."""
     needed = estimated_ebn0(Point(code, SCL, goal.list_size, 0, seed), _GUARDED_FERS, runner)
     check_stop(runner.clock)

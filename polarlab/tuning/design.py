@@ -127,7 +127,7 @@ def design(
     progress : bool, optional
         Whether to show a progress bar. By default it shows in a terminal or a notebook.
     callback : callable, optional
-        Gets each better code as it is found.
+        Gets each better code as it is found. The code that is returned may be a tuned form of the last.
     stop : threading.Event, optional
         Once it is set, the search ends with the best code so far.
 
@@ -289,7 +289,7 @@ def refine(
     progress : bool, optional
         Whether to show a progress bar. By default it shows in a terminal or a notebook.
     callback : callable, optional
-        Gets each better code as it is found.
+        Gets each better code as it is found. The code that is returned may be a tuned form of the last.
     stop : threading.Event, optional
         Once it is set, the search ends with the best code so far.
 

@@ -43,6 +43,7 @@ def hard_frame_evaluator(
     """An evaluator for codes like the `pilot`. If the clock ends first, its Eb/N0 values are only guesses.
 
     They follow from where the pilot's errors are common, because a floor of its own does not move that.
+    Unless the goal fixes it, the race's Eb/N0 is extrapolated from there, and first measured by `centred_on`.
     """
     common_guess = first_level(pilot, COMMON_FER) + 0.5  # A good code is about so far from the limit.
     evaluator = HardFrameEvaluator(

@@ -45,7 +45,11 @@ class SearchTask:
 
 
 def search(task: SearchTask, runner: Runner, deadline: Clock, monitor: Monitor) -> SearchState:
-    """The state at the end of the loop, or at the deadline. `runner` has the whole design's clock."""
+    """The state at the end of the loop, or at the deadline.
+
+    `runner` has the whole design's clock. If a guard follows, the rounds get a share of the time that is left
+    on that clock, in place of the deadline.
+    """
     check_decoders_fit(runner.pool, [Point(task.first, SCL, task.goal.list_size, 0, 0)])
     searching = runner.until(deadline)
     state = _first_state(task, searching, monitor)

@@ -65,6 +65,7 @@ def design_for_list(request: ListRequest, resources: Resources) -> Code:
 
 
 def refine_code(request: RefineRequest, resources: Resources) -> Code:
+    """Unlike a design, it gives no warning when its time ends it. `provenance["refine"]` tells."""
     task = SearchTask(request.name, request.code, request.goal, request.effort)
     with monitored(_with_scratch_store(resources)) as (runner, monitor):
         result = run_stages(task, may_return_baseline=False, runner=runner, monitor=monitor)

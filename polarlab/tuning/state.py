@@ -33,7 +33,8 @@ class SearchState:
     admits : callable
         Whether a code may enter a race.
     on_better : callable
-        Is told of each new answer: its code, the Eb/N0 in dB, and its FER there.
+        Is told of each answer that wins a race against the last: its code, the Eb/N0 in dB, and its FER
+        there. An answer whose expressions have only been tuned is not announced.
     cap : FloorCap or None
         The limit on the error floor.
     penalty_weight : float
