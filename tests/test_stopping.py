@@ -49,13 +49,13 @@ def stop_in(monkeypatch, owner, name, calls=1, delay=0.05):
     """An event that is set a moment after that many calls of a function have begun."""
     stop, real, begun = threading.Event(), getattr(owner, name), []
 
-    def watched(*arguments):
+    def watched(*arguments, **keywords):
         begun.append(name)
         if len(begun) >= calls and delay:
             threading.Timer(delay, stop.set).start()
         elif len(begun) >= calls:
             stop.set()
-        return real(*arguments)
+        return real(*arguments, **keywords)
 
     monkeypatch.setattr(owner, name, watched)
     return stop
