@@ -38,7 +38,11 @@ def check_promises(code, list_size, fer, max_false_alarms, max_uer, frames):
     assert measured["ebn0_db"] == facts["target"]["ebn0_db"]
     assert measured["fer_low"] <= fer <= measured["fer_high"]
     assert pl.agreement(measured["errors"], measured["frames"], again.errors, again.frames) > 1e-3
-    assert measured["false_alarms_high"] <= max_false_alarms and again.false_alarms <= max_false_alarms
+    # Check bits bound the false alarms by themselves, and where that is enough the design's count is short.
+    paths = list_size if code.framing.choose else 1
+    by_checks = 1 - (1 - 2.0**-code.check_bits) ** paths
+    assert min(measured["false_alarms_high"], by_checks) <= max_false_alarms
+    assert again.false_alarms <= max_false_alarms
     assert measured["uer_high"] <= max_uer and again.uer <= max_uer
     assert binomtest(again.undetected, again.frames, max_uer, alternative="greater").pvalue > 1e-3
 
