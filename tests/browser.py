@@ -46,7 +46,12 @@ def server(folder, route, port, token):
         yield process
     finally:
         process.terminate()
-        process.wait(60)
+        try:
+            process.wait(60)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            if route != "lab":  # That is JupyterLab itself, which can hang after ending its kernels.
+                raise
 
 
 @contextmanager
