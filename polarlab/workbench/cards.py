@@ -27,7 +27,7 @@ TERMS = {
     "TSB": "The tangential-sphere bound: an upper bound on the FER with an endless list.",
     "Gain": "How much less signal a code needs than the rival, with its 95% interval.",
     "Gap to the limit": "How far a code is from the meta-converse, which no code of its size can pass.",
-    "LowWeightWords": "The errors that a code's lightest words make, whatever the list.",
+    "Floor": "The errors that a code's lightest words make, whatever the list.",
     "Ensemble": "All codes with this information set and random frozen-bit expressions.",
     "List loss": "An error in which the sent word fell out of the list. A longer list makes fewer.",
     "Threshold": "The least confidence, as ln of the odds, at which the decoder's answer is accepted.",
