@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code
+from polarlab.common.checks import check_levels
 from polarlab.decoding.decoders import SCL
 from polarlab.running.clock import Clock
 from polarlab.running.points import Point
@@ -129,7 +130,7 @@ def _fer_behind(curves: Survey, code: Code, baseline: Code, fers: list[float]) -
 def _count_one_point(code: Code, ebn0_db: float, goal: Goal, runner: Runner) -> dict[str, float]:
     """The first batch ignores the clock, so that there always is a count."""
     curves = [_reported_curve(code, goal)]
-    levels = [round(ebn0_db, 6) + 0.0]  # As `simulate` would take it.
+    levels = check_levels(ebn0_db)
     first_batch = CountRequest(curves, levels, errors=200, max_frames=batch_frames(code.length, 0))
     count_curves(first_batch, runner.until(Clock()).lent())
     table = count_curves(CountRequest(curves, levels, errors=200), runner.lent())
