@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from functools import partial
 
 from polarlab.bounds.ml_errors import FloorCap
 from polarlab.common.types import check_stop
@@ -40,10 +41,7 @@ def race_starts(state: SearchState, starts: Iterable[Candidate], errors: int, ru
     """Every stage may change the answer, because any start may be far better than the first."""
     starts = list(starts)
     admitted = [start for start in starts if state.admits(start.code)] or starts
-
-    def protected(standings: Standings) -> list[Candidate]:
-        return [_answer(standings), *_leaders(state, standings)]
-
+    protected = partial(_answer_and_leaders, state)
     try:
         entrants = with_floors(admitted, state.cap, runner)
         for standings in successive_halving(entrants, state.evaluator, errors, runner, protected):
@@ -121,7 +119,7 @@ def _race_challengers(
     holder = state.best
 
     def protected(standings: Standings) -> list[Candidate]:
-        return [_answer(standings), *_leaders(state, standings), holder]
+        return [*_answer_and_leaders(state, standings), holder]
 
     *_, standings = successive_halving([holder, *entrants], state.evaluator, errors, runner, protected)
     state = replace(_with_answer(state, standings), leaders=_leaders(state, standings))
@@ -147,6 +145,11 @@ def _with_adjusted_penalty(state: SearchState) -> SearchState:
 def _answer(standings: Standings) -> Candidate:
     """The best candidate within the cap; failing that, the nearest to the cap."""
     return min(standings, key=lambda candidate: (max(candidate.floor_over_cap, 1), standings[candidate]))
+
+
+def _answer_and_leaders(state: SearchState, standings: Standings) -> list[Candidate]:
+    """Under a cap these need not have the lowest FERs, so a race has to be told to keep them."""
+    return [_answer(standings), *_leaders(state, standings)]
 
 
 def _with_answer(state: SearchState, standings: Standings) -> SearchState:
