@@ -49,16 +49,16 @@ def transmit(code: Code, ebn0_db: float, bits: Array, noise: Array) -> tuple[Arr
     return u, noise, limits
 
 
-def send(point: Point, batch: Batch, zeros: bool = False) -> tuple[Array, Array, Array]:
-    """A batch of random messages, or of `zeros`, through the point's channel, as `transmit` gives it."""
+def send(point: Point, batch: Batch) -> tuple[Array, Array, Array]:
+    """A batch of random messages through the point's channel, as `transmit` gives it."""
     code = point.code
     level = point.ebn0_db
     if point.channel == AWGN and not code.framing.digest:
         bits, noise = draw(code.length, level, point.seed, batch)
-        return transmit(code, level, 0 * bits if zeros else bits, noise)
+        return transmit(code, level, bits, noise)
     for_bits, for_noise = (random_stream(point.seed, level_key(level), batch[0], part) for part in (0, 1))
     messages = unpack(for_bits.random_raw((batch[1], code.dimension // 64 + 1)), code.dimension)
-    u = code.precode(0 * messages if zeros else messages)
+    u = code.precode(messages)
     words = polar_transform(u)
     sent = code.sent_bits(words) ^ code.offset
     llr = mother_llrs(code, point.channel.send(sent, level, code.rate, for_noise))
