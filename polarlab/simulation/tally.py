@@ -33,7 +33,7 @@ Experiment = Callable[[Point, list[Batch], Stop], list[Sums]]  # What a worker d
 
 
 def usual_max_frames(code: Code) -> int:
-    """Ends a point that has no errors within minutes."""
+    """Where a point ends that has too few errors, unless the user says otherwise."""
     return min(10**7, 2**32 // code.length)
 
 
