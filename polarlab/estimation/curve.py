@@ -8,7 +8,7 @@ from polarlab.estimation.summary import STOPPED_EARLY, estimate_row
 from polarlab.estimation.tally import FEWEST_SHOWN, RunTally
 from polarlab.files.tables import Row
 from polarlab.running.points import Point, Run, result_row
-from polarlab.running.store import Unsaved
+from polarlab.running.unsaved import Unsaved
 from polarlab.running.work import Runner
 from polarlab.simulation.counting import count
 from polarlab.simulation.tally import ErrorTally, StoppingRule

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from polarlab.common.types import Stop
 from polarlab.running.points import Batch, Point
 from polarlab.running.pool import Pool
-from polarlab.running.store import ResultFile, Unsaved
+from polarlab.running.store import ResultFile
+from polarlab.running.unsaved import Unsaved
 from polarlab.running.work import Runner
 from polarlab.simulation.tally import Experiment, Summable, Tally
 
