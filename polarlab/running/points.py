@@ -68,7 +68,10 @@ class ThresholdSums(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """Everything that fixes an error rate and the frames that measure it."""
+    """Everything that fixes an error rate and the frames that measure it.
+
+    An argument that is called a `curve` is any one point of that curve, and `at` gives the others.
+    """
 
     code: Code
     decoder: Decoder

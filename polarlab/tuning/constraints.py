@@ -14,10 +14,8 @@ from polarlab.catalogue import USUAL_FER
 from polarlab.codes.code import Code
 from polarlab.common.checks import warn
 from polarlab.common.types import check_stop
-from polarlab.decoding.decoders import SCL
-from polarlab.running.points import Point
 from polarlab.running.work import Runner
-from polarlab.tuning.curves import estimated_ebn0
+from polarlab.tuning.curves import curve_of, estimated_ebn0
 from polarlab.tuning.loop import improve, race_starts, with_floors
 from polarlab.tuning.request import NO_BASELINE, Effort, Goal
 from polarlab.tuning.state import SearchState, rate_loss_db
@@ -85,7 +83,7 @@ def _under_cap(state: SearchState, cap: FloorCap, runner: Runner) -> SearchState
 
 def _curve(code: Code, goal: Goal, seed: int, runner: Runner) -> _Curve:
     """The Eb/N0 that the code needs for each FER of the guard. An FER that the estimate lacks is not held."""
-    needed = estimated_ebn0(Point(code, SCL, goal.list_size, 0, seed), _GUARDED_FERS, runner)
+    needed = estimated_ebn0(curve_of(code, goal, seed), _GUARDED_FERS, runner)
     check_stop(runner.clock)
     return {fer: ebn0_db.middle for fer, ebn0_db in needed.items()}
 

@@ -6,14 +6,22 @@ The runner's store keeps every result, so a second call for the same curve goes 
 import numpy as np
 
 from polarlab.bounds.limits import first_level
+from polarlab.codes.code import Code
+from polarlab.decoding.decoders import SCL
 from polarlab.estimation.estimate import EstimateRequest, estimate_curves
 from polarlab.running.points import Point
 from polarlab.running.work import Runner
 from polarlab.simulation.ebn0_search import Interval, count_required_ebn0, interpolated_ebn0, usual_slope
+from polarlab.tuning.request import Goal
 
 LOWEST_COUNTED_FER = 3e-4  # A lower one takes over a million frames for a sharp count, and is estimated.
 
 Needed = dict[float, Interval]  # The Eb/N0 for each FER that the time has allowed.
+
+
+def curve_of(code: Code, goal: Goal, seed: int) -> Point:
+    """The code's curve under the decoder that the design is for. Any one of its points stands for a curve."""
+    return Point(code, SCL, goal.list_size, ebn0_db=0, seed=seed)
 
 
 def counted_ebn0(curve: Point, fer: float, errors: int, runner: Runner) -> tuple[Needed, float]:

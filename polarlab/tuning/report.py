@@ -7,15 +7,13 @@ from typing import NamedTuple
 from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code
 from polarlab.common.checks import check_levels
-from polarlab.decoding.decoders import SCL
 from polarlab.running.clock import Clock
-from polarlab.running.points import Point
 from polarlab.running.work import Runner
 from polarlab.simulation.batches import batch_frames
 from polarlab.simulation.ebn0_search import Interval
 from polarlab.simulation.simulate import CountRequest, count_curves
 from polarlab.tuning.constraints import guarding_code
-from polarlab.tuning.curves import LOWEST_COUNTED_FER, Needed, counted_ebn0, estimated_ebn0
+from polarlab.tuning.curves import LOWEST_COUNTED_FER, Needed, counted_ebn0, curve_of, estimated_ebn0
 from polarlab.tuning.request import Effort, Goal
 from polarlab.tuning.state import SearchState, framed_like
 
@@ -82,10 +80,10 @@ def report(
 
 def survey(code: Code, baseline: Code | None, goal: Goal, runner: Runner) -> Survey:
     """Measure both curves from rough to sharp, so that whatever time there is gives an answer."""
-    curves = [_reported_curve(code, goal)]
+    curves = [curve_of(code, goal, goal.reporting_seed)]
     fers = {goal.fer, REPORTED_FERS["1e-3"]}
     if baseline:
-        curves.append(_reported_curve(baseline, goal))
+        curves.append(curve_of(baseline, goal, goal.reporting_seed))
         fers.update(REPORTED_FERS.values())
     counted_fers = sorted((fer for fer in fers if fer >= LOWEST_COUNTED_FER), reverse=True)
     estimated_fers = sorted((fer for fer in fers if fer < LOWEST_COUNTED_FER), reverse=True)
@@ -110,10 +108,6 @@ def survey(code: Code, baseline: Code | None, goal: Goal, runner: Runner) -> Sur
     return found
 
 
-def _reported_curve(code: Code, goal: Goal) -> Point:
-    return Point(code, SCL, goal.list_size, 0, goal.reporting_seed)
-
-
 def _promised_fers(goal: Goal, code: Code) -> list[float]:
     return list(REPORTED_FERS.values()) if guarding_code(goal, code) else [goal.fer]
 
@@ -129,7 +123,7 @@ def _fer_behind(curves: Survey, code: Code, baseline: Code, fers: list[float]) -
 
 def _count_one_point(code: Code, ebn0_db: float, goal: Goal, runner: Runner) -> dict[str, float]:
     """The first batch ignores the clock, so that there always is a count."""
-    curves = [_reported_curve(code, goal)]
+    curves = [curve_of(code, goal, goal.reporting_seed)]
     levels = check_levels(ebn0_db)
     first_batch = CountRequest(curves, levels, errors=200, max_frames=batch_frames(code.length, 0))
     count_curves(first_batch, runner.until(Clock()).lent())

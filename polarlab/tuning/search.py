@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 from polarlab.codes.code import Code
 from polarlab.common.types import check_stop
-from polarlab.decoding.decoders import SCL
 from polarlab.running.clock import Clock
-from polarlab.running.points import Point
 from polarlab.running.work import Runner, check_decoders_fit
 from polarlab.tuning.constraints import cap_for_max_floor, guarding_code
+from polarlab.tuning.curves import curve_of
 from polarlab.tuning.evaluator import Evaluator
 from polarlab.tuning.hard_frame_evaluator import hard_frame_evaluator
 from polarlab.tuning.loop import improve, race_starts
@@ -50,7 +49,7 @@ def search(task: SearchTask, runner: Runner, deadline: Clock, monitor: Monitor) 
     `runner` has the whole design's clock. If a guard follows, the rounds get a share of the time that is left
     on that clock, in place of the deadline.
     """
-    check_decoders_fit(runner.pool, [Point(task.first, SCL, task.goal.list_size, 0, 0)])
+    check_decoders_fit(runner.pool, [curve_of(task.first, task.goal, seed=0)])
     searching = runner.until(deadline)
     state = _first_state(task, searching, monitor)
     try:
