@@ -14,7 +14,7 @@ from polarlab.running.clock import Clock
 from polarlab.running.work import Resources
 from polarlab.simulation.ebn0_search import Interval, Newton, Reading, newton_search
 from polarlab.tuning import constraints, loop, report
-from polarlab.tuning.baselines import FIVE_G
+from polarlab.tuning.baselines import FIVE_G, check_baseline
 from polarlab.tuning.evaluator import ErrorModel
 from polarlab.tuning.monitor import monitored
 from polarlab.tuning.race import Candidate, finalists, successive_halving
@@ -172,14 +172,14 @@ def test_another_evaluator_can_stand_in_for_the_hard_frames():
 RIVAL = pl.rm(32, 16)
 
 
-def give_curves(monkeypatch, ours_behind_db):
+def give_curves(monkeypatch, ours_behind_db, margin=0):
     """The rival's curve is its floor, so the cap is that floor."""
     floor = BaselineFloor(RIVAL)
 
     def estimated_ebn0(curve, fers, runner):
         shift = 0 if curve.code == RIVAL else ours_behind_db
         levels = {fer: -20 * math.log10(floor._sigma_for(fer)) + shift for fer in fers}
-        return {fer: Interval(level, level, level) for fer, level in levels.items()}
+        return {fer: Interval(level, level - margin, level + margin) for fer, level in levels.items()}
 
     monkeypatch.setattr(constraints, "estimated_ebn0", estimated_ebn0)
     monkeypatch.setattr(loop, "challengers", lambda leader, *_: (leader, []))
@@ -208,6 +208,30 @@ def test_the_guard_races_at_lower_rates_while_list_losses_keep_the_code_behind(r
     free = loop.race_starts(state_of([1]), STARTS[:1], 100, runner)
     guarded = constraints.constrain(free, RIVAL, Goal(2), Effort(100), runner)
     assert guarded.evaluator.fer == 1e-7 and guarded.rounds == 6
+
+
+@pytest.mark.parametrize(
+    "baseline, ours_behind_db, rounds", [(RIVAL, 0.13, 0), (RIVAL, 0.15, 6), ("nr", 0.01, 6)]
+)
+def test_only_a_strict_guard_acts_on_a_deficit_within_the_noise(
+    baseline, ours_behind_db, rounds, runner, monkeypatch
+):
+    """Two margins of 0.1 dB make one of 0.14 dB."""
+    give_curves(monkeypatch, ours_behind_db, margin=0.1)
+    free = loop.race_starts(state_of([1]), STARTS[:1], 100, runner)
+    goal = Goal(2, check_baseline(baseline, 32, 16))
+    assert constraints.constrain(free, RIVAL, goal, Effort(100), runner).rounds == rounds
+
+
+def test_the_guard_does_not_find_the_baseline_behind_itself(runner, monkeypatch):
+    def estimated_ebn0(curve, fers, runner):
+        level = 5 if curve.seed == Goal(2).reporting_seed else 6
+        return {1e-4: Interval(level, level, level)}
+
+    give_curves(monkeypatch, 0)
+    monkeypatch.setattr(constraints, "estimated_ebn0", estimated_ebn0)
+    free = loop.race_starts(state_of([1]), STARTS[:1], 100, runner)
+    assert constraints.constrain(free, CODES[0], Goal(2), Effort(100), runner).rounds == 0
 
 
 @pytest.mark.parametrize("ours_behind_db, rounds", [(-0.7, 0), (-0.5, 6)])

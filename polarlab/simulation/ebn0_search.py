@@ -25,10 +25,14 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    def margin_of_difference(self, other: "Interval") -> float:
+        """Half the width of the interval of two independent values' difference."""
+        return math.hypot(self.high - self.middle, other.high - other.middle)
+
     def minus(self, other: "Interval", digits: int = 2) -> "Interval":
         """The difference of two independent values, rounded."""
         middle = self.middle - other.middle
-        margin = math.hypot(self.high - self.middle, other.high - other.middle)
+        margin = self.margin_of_difference(other)
         return Interval(round(middle, digits), round(middle - margin, digits), round(middle + margin, digits))
 
 

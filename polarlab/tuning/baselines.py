@@ -10,7 +10,7 @@ from polarlab.common.types import PathLike
 from polarlab.files.loading import as_code
 from polarlab.tuning.request import NO_BASELINE, Baseline
 
-FIVE_G = Baseline("nr", "5G", standard_code, is_near_the_best=True)
+FIVE_G = Baseline("nr", "5G", standard_code, is_near_the_best=True, has_strict_guard=True)
 BaselineArgument = Code | PathLike | Baseline | None
 
 

@@ -1,8 +1,11 @@
 """The second stage, the *guard*: keep the design level with the baseline, or ahead, down to an FER of 1e-9.
 
-It comes after the search, because most codes that are best at 1e-3 pass it as they are. An error floor is
-quick to find, so every challenger can be held to a cap. List losses take an estimate, so only the winner's
-get one. A user's `max_floor` is a cap that is known at once, and so holds from the start of the search.
+The guard comes after the search, because most codes that are best at 1e-3 pass it as they are. An error floor
+is quick to find, so every challenger can be held to a cap. List losses need a slow estimate, so only the
+winner is checked for them. A user's `max_floor` is a cap that is known at once, and so holds from the start.
+
+The guard promises nothing by itself. A race at a lower FER may lose ground at 1e-3, and the report has the
+last word.
 """
 
 import math
@@ -15,23 +18,22 @@ from polarlab.codes.code import Code
 from polarlab.common.checks import warn
 from polarlab.common.types import check_stop
 from polarlab.running.work import Runner
-from polarlab.tuning.curves import curve_of, estimated_ebn0
+from polarlab.tuning.curves import Needed, curve_of, estimated_ebn0
 from polarlab.tuning.loop import improve, race_starts, with_floors
 from polarlab.tuning.request import NO_BASELINE, Effort, Goal
 from polarlab.tuning.state import SearchState, rate_loss_db
 
-_GUARDED_FERS = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]  # Above these, the race itself keeps a design ahead.
+_GUARDED_FERS = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]
 _LOWER_AIMS = 1e-5, 1e-7  # Where a code races again, if its list losses fall behind the baseline's curve.
 _ROUNDS_AT_A_LOWER_AIM = 3  # They are slow, and most of a search's gain comes in its first rounds.
-
-_Curve = dict[float, float]  # The Eb/N0 for each FER.
 
 
 def guarding_code(goal: Goal, template: Code) -> Code | None:
     """The baseline's code, if there is a guard. A target or a `max_floor` takes the guard's place.
 
-    The loop takes a CRC's bits for message bits, so it is held to the baseline's code for that many bits. The
-    report compares the finished code with the baseline's for the user's dimension.
+    The loop takes a CRC's bits for message bits, so it asks for the baseline's code of that many bits. 5G has
+    one. A baseline that the user has named is a single code, of the user's dimension. The report always
+    compares codes of the user's dimension.
     """
     if goal.target_fer is not None or goal.max_floor is not None:
         return None
@@ -55,8 +57,9 @@ def constrain(state: SearchState, baseline: Code, goal: Goal, effort: Effort, ru
     """If the best code is behind the baseline at a low FER, first lower its floor, then its list losses."""
     try:
         # On the report's seed, so that the report can go on from these runs if its baseline is the same code.
-        theirs = _curve(baseline, goal, goal.reporting_seed, runner)
-        state = _under_cap(state, BaselineFloor(baseline).under_curve(theirs), runner)
+        theirs = _needed(baseline, goal, goal.reporting_seed, runner)
+        their_curve = {fer: ebn0_db.middle for fer, ebn0_db in theirs.items()}
+        state = _under_cap(state, BaselineFloor(baseline).under_curve(their_curve), runner)
         if state.best.floor_over_cap > 1:
             state = race_starts(state, [state.best, *state.starts], effort.errors, runner)
             state = improve(state, effort, runner)
@@ -69,11 +72,18 @@ def constrain(state: SearchState, baseline: Code, goal: Goal, effort: Effort, ru
     return state
 
 
-def _is_behind_anywhere(code: Code, baseline: Code, theirs: _Curve, goal: Goal, runner: Runner) -> bool:
-    """By the estimates' middles. The report weighs the intervals, and judges the last code."""
-    ours = _curve(code, goal, goal.choosing_seed, runner)
+def _is_behind_anywhere(code: Code, baseline: Code, theirs: Needed, goal: Goal, runner: Runner) -> bool:
+    """Whether the code needs more Eb/N0 than the baseline at any FER that both estimates have reached."""
+    if code == baseline:
+        return False
+    ours = _needed(code, goal, goal.choosing_seed, runner)
     crc_db = rate_loss_db(code, baseline)  # It is 0 unless the baseline is a single code, and we have a CRC.
-    return any(needed + crc_db > theirs.get(fer, math.inf) for fer, needed in ours.items())
+    for fer in ours.keys() & theirs.keys():
+        deficit = ours[fer].middle + crc_db - theirs[fer].middle
+        noise = 0 if goal.baseline.has_strict_guard else ours[fer].margin_of_difference(theirs[fer])
+        if deficit > noise:
+            return True
+    return False
 
 
 def _under_cap(state: SearchState, cap: FloorCap, runner: Runner) -> SearchState:
@@ -81,11 +91,11 @@ def _under_cap(state: SearchState, cap: FloorCap, runner: Runner) -> SearchState
     return replace(state, cap=cap, best=best, leaders=tuple(leaders))
 
 
-def _curve(code: Code, goal: Goal, seed: int, runner: Runner) -> _Curve:
-    """The Eb/N0 that the code needs for each FER of the guard. An FER that the estimate lacks is not held."""
+def _needed(code: Code, goal: Goal, seed: int, runner: Runner) -> Needed:
+    """The Eb/N0 that the code needs for each FER of the guard."""
     needed = estimated_ebn0(curve_of(code, goal, seed), _GUARDED_FERS, runner)
     check_stop(runner.clock)
-    return {fer: ebn0_db.middle for fer, ebn0_db in needed.items()}
+    return needed
 
 
 def measure_guard_cost(free: SearchState, guarded: SearchState, runner: Runner) -> float:

@@ -76,12 +76,16 @@ class Baseline:
         dimension that includes the CRC. A baseline of a single code gives that one code.
     is_near_the_best : bool
         Whether its codes are known to be good, so that a search may take its first Eb/N0 from one.
+    has_strict_guard : bool
+        Whether the guard acts on any deficit, even one within the estimates' noise. That suits a baseline
+        which designs usually lead by far. Against an equal, noise alone would set the guard off.
     """
 
     key: str | None
     label: str
     code_for: Callable[[int, int], Code | None] = field(compare=False, repr=False)
     is_near_the_best: bool = False
+    has_strict_guard: bool = False
 
 
 NO_BASELINE = Baseline(None, "the baseline", lambda length, dimension: None)
@@ -126,6 +130,10 @@ class Goal:
     def fer(self) -> float:
         """The FER at which codes are compared."""
         return self.target_fer or USUAL_FER
+
+    @property
+    def allows_baselines_floor(self) -> bool:
+        return self.max_floor is None or self.max_floor >= 1
 
     @property
     def choosing_seed(self) -> int:
@@ -177,7 +185,7 @@ class ListRequest:
         """Not if the user has asked for a certain kind of code, or for a lower floor than the baseline's."""
         space = self.space
         any_kind_will_do = space.pattern is None and not space.crc and not space.is_genetic
-        return any_kind_will_do and (self.goal.max_floor or 1) >= 1
+        return any_kind_will_do and self.goal.allows_baselines_floor
 
 
 @dataclass(frozen=True)
