@@ -1,6 +1,7 @@
 """`baseline=`: what a design stays ahead of, and what its gains are over."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import polarlab as pl
 from polarlab.running.pool import Pool
 from polarlab.running.work import Resources
 from polarlab.tuning.baselines import FIVE_G, check_baseline
+from polarlab.tuning.race import Candidate
 from polarlab.tuning.request import Goal
 from polarlab.tuning.requirements import requirements_for
 
@@ -79,6 +81,14 @@ def test_a_design_that_is_behind_gives_way_to_the_baseline(monkeypatch):
     with pytest.warns(UserWarning, match="time budget"), pytest.warns(UserWarning, match="baseline's own"):
         code = pl.design(64, 24, list_size=2, target_fer=0.01, time_budget=0, baseline="polar:")
     assert code == pl.polar(64, 24) and code.provenance["start"]["name"] == "polar (64,24)"
+
+
+def test_refine_goes_back_to_its_start_if_that_is_the_baseline(monkeypatch):
+    start = pl.pac(32, 16).systematic()
+    poor = Candidate(pl.Code(32, np.arange(8, 24)), "poor")
+    monkeypatch.setattr("polarlab.tuning.search.improve", lambda state, *_: replace(state, best=poor))
+    with pytest.warns(UserWarning, match="baseline's own"):
+        assert pl.refine(start, baseline=start, target_fer=0.01, **QUICK) == start
 
 
 def test_floor_ratio_is_that_of_the_lightest_codewords():

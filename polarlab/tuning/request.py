@@ -199,3 +199,10 @@ class RefineRequest:
     @property
     def name(self) -> str:
         return f"refined ({self.code.length},{self.code.dimension}) L={self.goal.list_size}"
+
+    @property
+    def may_return_baseline(self) -> bool:
+        """Only if the baseline is the code itself, and has no checks that the result would have to keep."""
+        code = self.code
+        is_the_baseline = code == self.goal.baseline.code_for(code.length, code.dimension)
+        return is_the_baseline and not code.check_bits and self.goal.allows_baselines_floor

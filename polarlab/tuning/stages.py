@@ -68,7 +68,7 @@ def refine_code(request: RefineRequest, resources: Resources) -> Code:
     """Unlike a design, it gives no warning when its time ends it. `provenance["refine"]` tells."""
     task = SearchTask(request.name, request.code, request.goal, request.effort)
     with monitored(_with_scratch_store(resources)) as (runner, monitor):
-        result = run_stages(task, may_return_baseline=False, runner=runner, monitor=monitor)
+        result = run_stages(task, request.may_return_baseline, runner, monitor)
     for warning in result.warnings:
         warn(warning)
     return result.code.renamed(request.name, start={"name": request.code.name, **request.code.provenance})
