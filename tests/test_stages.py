@@ -270,6 +270,22 @@ def test_the_report_gives_way_to_the_baseline_only_if_it_is_clearly_ahead(
     assert [words in warning for warning in result.warnings] == ([True] if words else [])
 
 
+@pytest.mark.parametrize("cut_short", [False, True])
+def test_more_time_is_advised_only_if_the_clock_ended_the_search(cut_short):
+    state = state_of([1], best=Candidate(CODES[0], "code 0", floor_over_cap=3), cut_short=cut_short)
+    [warning] = report.floor_warnings(state, Goal(2, max_floor=1), Clock())
+    assert "still 3 times" in warning and ("more time" in warning) == cut_short
+
+
+def test_a_baseline_that_takes_over_is_not_blamed_for_the_losers_floor(runner, monkeypatch):
+    needed = {CODES[0]: {1e-2: Interval(5, 5, 5)}, pl.nr(32, 16): {1e-2: Interval(4, 4, 4)}}
+    monkeypatch.setattr(report, "survey", lambda *_: report.Survey(needed))
+    state = state_of([1], best=Candidate(CODES[0], "code 0", floor_over_cap=3))
+    for may_return_baseline in False, True:
+        result = report.report(state, Goal(2, FIVE_G, 1e-2), Effort(100), may_return_baseline, runner)
+        assert result.fell_behind and any("floor" in each for each in result.warnings) != may_return_baseline
+
+
 @pytest.mark.parametrize("slope, damping", [(3, 0), (6, 0), (1, 0.25)])
 def test_newtons_search_finds_the_crossing_with_a_wrong_slope_too(slope, damping):
     def measure(ebn0_db):

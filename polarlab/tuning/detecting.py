@@ -60,6 +60,7 @@ def _report(choice: Choice, requirements: Requirements, request: ListRequest, ru
         if request.may_return_baseline and theirs.over_limits <= ours.over_limits and not looks_ahead:
             winner = theirs
             origin = theirs.code.name
+            warnings = []  # The floor was that of our code.
             doubt += f", so this is {goal.baseline.label}'s own"
         warnings.append(f"the best code found {doubt}")
     warnings += broken_promises(winner, requirements)

@@ -28,6 +28,7 @@ class Report(NamedTuple):
     origin: str  # The name of the start that it descends from.
     cut_short: bool
     warnings: list[str]
+    fell_behind: bool = False  # The search's winner was behind the baseline, at an FER that was promised.
 
 
 @dataclass(frozen=True)
@@ -47,25 +48,31 @@ class Survey:
 def report(
     state: SearchState, goal: Goal, effort: Effort, may_return_baseline: bool, runner: Runner
 ) -> Report:
-    """Measure the best code. If that puts it behind the baseline, the baseline may take its place."""
+    """Measure the best code. If that puts it behind the baseline, the baseline may take its place.
+
+    The baseline's checks then become frozen bits, because this kind of design detects no errors.
+    """
     code = state.code
     origin = state.best.origin
     baseline = goal.baseline.code_for(code.length, code.dimension)
     curves = survey(code, baseline, goal, runner)
 
-    warnings = []
+    warnings = floor_warnings(state, goal, runner.clock)
     surveyed = code
-    if baseline and (fer := _fer_behind(curves, code, baseline, _promised_fers(goal, code))):
+    fer_behind = _fer_behind(curves, code, baseline, _promised_fers(goal, code))
+    if baseline and fer_behind:
         theirs = f"{goal.baseline.label}'s"
+        is_behind = f"is behind {theirs} at an FER of {fer_behind:g}"
         if may_return_baseline:
-            warnings.append(
-                f"the best code found is behind {theirs} at an FER of {fer:g}, so this is {theirs} own"
-            )
+            warnings = [f"the best code found {is_behind}, so this is {theirs} own"]
             code = framed_like(state.template, baseline.unchecked)
             origin = baseline.name
             surveyed = baseline  # Its checks as frozen bits can only help.
+        elif code.check_bits > baseline.check_bits:
+            checks = f"it spends {code.check_bits} bits on checks, against {baseline.check_bits}"
+            warnings.append(f"the code {is_behind}; {checks}")
         else:
-            warnings.append(f"the code is behind {theirs} at an FER of {fer:g}")
+            warnings.append(f"the code {is_behind}")
 
     gains = {name: curves.gain(surveyed, baseline, fer) for name, fer in REPORTED_FERS.items()}
     facts = gain_facts(gains, goal.target_fer, curves.needed[surveyed].get(goal.fer))
@@ -74,8 +81,9 @@ def report(
         level = curves.last_counted_db.get(code, first_level(code, 0.01))
     measured = _count_one_point(code, level, goal, runner)
     searched = search_facts(state, goal, effort) | {"ebn0_db": measured["ebn0_db"]}
-    code = code.renamed(code.name, **facts, measured=measured, refine=searched)  # A design's key too.
-    return Report(code, origin, state.cut_short, warnings)
+    # Users' programs read the search's facts under "refine", after `design` as well.
+    code = code.renamed(code.name, **facts, measured=measured, refine=searched)
+    return Report(code, origin, state.cut_short, warnings, fell_behind=fer_behind is not None)
 
 
 def survey(code: Code, baseline: Code | None, goal: Goal, runner: Runner) -> Survey:
@@ -112,7 +120,7 @@ def _promised_fers(goal: Goal, code: Code) -> list[float]:
     return list(REPORTED_FERS.values()) if guarding_code(goal, code) else [goal.fer]
 
 
-def _fer_behind(curves: Survey, code: Code, baseline: Code, fers: list[float]) -> float | None:
+def _fer_behind(curves: Survey, code: Code, baseline: Code | None, fers: list[float]) -> float | None:
     """The first of those FERs at which the code is behind the baseline by more than the interval."""
     for fer in fers:
         gain = curves.gain(code, baseline, fer)
@@ -163,4 +171,5 @@ def floor_warnings(state: SearchState, goal: Goal, clock: Clock) -> list[str]:
     if excess <= 1 or clock.stopped:
         return []
     rule = f"{goal.baseline.label}'s curve" if goal.max_floor is None else "max_floor (--max-floor)"
-    return [f"the code's error floor is still {excess:.2g} times what {rule} allows; give it more time"]
+    advice = "give it more time" if state.cut_short else "the search ended without finding a lower one"
+    return [f"the code's error floor is still {excess:.2g} times what {rule} allows; {advice}"]

@@ -11,7 +11,7 @@ from polarlab.running.work import Resources, Runner
 from polarlab.tuning.constraints import constrain, guarding_code, measure_guard_cost
 from polarlab.tuning.detecting import design_detecting
 from polarlab.tuning.monitor import Monitor, monitored
-from polarlab.tuning.report import Report, floor_warnings, report
+from polarlab.tuning.report import Report, report
 from polarlab.tuning.request import ListRequest, RefineRequest, ThresholdRequest
 from polarlab.tuning.search import SearchTask, search
 from polarlab.tuning.starts import Starts
@@ -34,15 +34,16 @@ def run_stages(task: SearchTask, may_return_baseline: bool, runner: Runner, moni
         guarded = constrain(free, baseline, goal, task.effort, runner.until(deadline))
 
     monitor.say("measuring the winner")
-    warnings = floor_warnings(guarded, goal, runner.clock)
     guard_cost = measure_guard_cost(free, guarded, runner)
-    if guard_cost > _NOTABLE_GUARD_COST:
-        warnings.append(
-            f"staying ahead of {goal.baseline.label} down to 1e-9 costs {guard_cost:.2f} dB at 1e-3; "
-            "if one FER is all that matters, give target_fer (--target-fer)"
-        )
     result = report(guarded, goal, task.effort, may_return_baseline, runner)
-    return result._replace(warnings=warnings + result.warnings)
+    if guard_cost <= _NOTABLE_GUARD_COST:
+        return result
+    aim = "trying to stay" if result.fell_behind else "staying"
+    warning = (
+        f"{aim} ahead of {goal.baseline.label} down to 1e-9 costs {guard_cost:.2f} dB at 1e-3; "
+        "if one FER is all that matters, give target_fer (--target-fer)"
+    )
+    return result._replace(warnings=[warning, *result.warnings])
 
 
 def design_for_list(request: ListRequest, resources: Resources) -> Code:
@@ -59,7 +60,8 @@ def design_for_list(request: ListRequest, resources: Resources) -> Code:
         warn(warning)
     if result.cut_short and not is_set(resources.stop):
         warn(OUT_OF_TIME)
-    # The entry "start" has the origin's name. It repeats the winner's settings, for earlier programs.
+    # Under "start" is the name of the code that the winner descends from. Users' programs also read the
+    # winner's settings there, so those stand twice.
     facts = starts.settings_of(result.code) | {"seed": goal.seed, "cut_short": result.cut_short}
     return result.code.renamed(request.name, **facts, start=facts | {"name": result.origin})
 
