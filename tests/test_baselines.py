@@ -115,6 +115,22 @@ def test_a_baseline_sets_the_limits_of_detection_only_if_it_has_checks(
 
 
 @pytest.mark.slow
+def test_a_gain_with_detection_can_be_counted_again_with_the_baselines_threshold():
+    options = "--list-size", 2, "--target-fer", 0.03, "--baseline", "polar:", "--detect", "--time-budget", 600
+    said = run("design", 32, 8, *options, "--max-false-alarms", 0.02, "--max-uer", 0.002, "-o", "c.json")
+    code = pl.load_code("c.json")
+    facts = code.provenance
+    threshold = facts["baseline_min_confidence"]
+    assert f"by a threshold of {threshold:g}" in said.stdout
+    counting = {"ebn0_db": "2:12:0.25", "list_size": 2, "errors": 400, "target_fer": 0.03}
+    ours = pl.simulate(code, **counting, min_confidence=facts["min_confidence"])
+    theirs = pl.simulate("polar:32,8", **counting, min_confidence=threshold)
+    gain = pl.gain([ours, theirs], 0.03, over="polar (32,8)").iloc[0]
+    [(low, high)] = facts["gain_interval_db"].values()
+    assert low < gain.gain_high and gain.gain_low < high
+
+
+@pytest.mark.slow
 def test_a_design_against_the_downlinks_code():
     said = run(
         "design", 108, 24, "--list-size", 4, "--target-fer", 0.01, "--baseline", "nr-dci:", "-o", "c.json"

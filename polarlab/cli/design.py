@@ -207,6 +207,8 @@ def _how_it_detects(baseline: pl.Code, design: pl.Code) -> str:
         return ", without its threshold"
     if limits is None:
         return ", which also detects errors" if baseline.check_bits else ""
+    threshold = design.provenance.get("baseline_min_confidence")
+    by = "" if threshold is None else f" by a threshold of {threshold:g}"
     if limits["as_strict_as_5g"]:
-        return ", which is held to the same limits"
-    return ", which keeps these limits, and in part does better"
+        return f", which is held to the same limits{by}"
+    return f", which keeps these limits{by}, and does better than one of them asks"

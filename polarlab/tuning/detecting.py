@@ -115,4 +115,6 @@ def _facts(point: OperatingPoint, requirements: Requirements, fer: float) -> dic
     # Users' programs read that key, so it names 5G whatever the baseline is.
     limits = requirements.limits._asdict() | {"as_strict_as_5g": requirements.as_strict_as_baseline}
     facts = {"min_confidence": point.rates["min_confidence"], "measured": point.rates, "limits": limits}
+    if requirements.baseline and requirements.baseline_needs_threshold:
+        facts["baseline_min_confidence"] = requirements.baseline.rates["min_confidence"]
     return facts | gain_facts({scientific(fer): gain}, fer, needed)
