@@ -8,6 +8,7 @@ import pytest
 from helpers import run
 
 import polarlab as pl
+from polarlab.cli.design import _describe
 from polarlab.running.pool import Pool
 from polarlab.running.work import Resources
 from polarlab.tuning.baselines import FIVE_G, check_baseline
@@ -35,6 +36,7 @@ def test_a_baseline_is_a_code_a_file_a_name_or_a_family():
         ({"baseline": "pac:64,32"}, r"of the size \(64,32\); give a code of the size \(64,20\)"),
         ({"baseline": "missing.json"}, "baseline: .*missing.json"),
         ({"baseline": "pac"}, "ends in a colon"),
+        ({"baseline": "nr-dci"}, "ends in a colon"),
         ({"baseline": 5}, "baseline is 5"),
         ({"baseline": "nr-dci:", "detect": True}, "too rare to count; give max_false_alarms"),
     ],
@@ -43,6 +45,20 @@ def test_a_bad_baseline_is_refused_before_the_work(options, words, monkeypatch):
     monkeypatch.setattr(Pool, "submit", lambda *_: pytest.fail("the work began"))
     with pytest.raises(ValueError, match=words):
         pl.design(64, 20, list_size=2, **options)
+
+
+def test_a_design_under_a_threshold_takes_no_other_baseline_than_5g_or_none():
+    assert len({pl.design(32, 16, 2, baseline=each) for each in ("nr", "nr:", "none", None)}) == 1
+    with pytest.raises(ValueError, match="baseline needs a list size"):
+        pl.design(32, 16, 2, baseline="pac:")
+
+
+def test_the_command_names_the_gains_that_were_not_measured(monkeypatch, capsys):
+    monkeypatch.setattr("polarlab.tuning.report.estimated_ebn0", lambda *_: {})
+    baseline = check_baseline("polar:", 32, 12)
+    code = pl.refine(pl.pac(32, 12), baseline=baseline, target_fer=0.01, **QUICK)
+    _describe(code, pl.inspect(code), baseline, "c.json")
+    assert "at 1e-3\n  not measured at 1e-6 and 1e-9" in capsys.readouterr().out
 
 
 def test_the_gain_is_over_the_baseline_and_agrees_with_a_count():

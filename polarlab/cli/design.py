@@ -182,6 +182,8 @@ def _describe(code: pl.Code, bounds: dict[str, object], baseline: Baseline, outp
         for fer, db in gains.items():
             low, high = facts["gain_interval_db"][fer]
             print(f"  {db:+.2f} dB ({low:+.2f} to {high:+.2f}) at {fer}")
+        if unmeasured := [fer for fer in facts["gain_db"] if fer not in gains]:
+            print(f"  not measured at {' and '.join(unmeasured)}")
     print(f"saved as {output}")
 
 

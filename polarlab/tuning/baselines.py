@@ -36,7 +36,8 @@ def check_baseline(baseline: BaselineArgument, length: int, dimension: int) -> B
         code = as_code(baseline)
         check_length(code.mother_length, MAX_DESIGN_LENGTH)
     except ValueError as error:
-        hint = " (a family at the design's size ends in a colon)" if word.isalpha() else ""
+        looks_like_a_family = word.replace("-", "").isalnum()
+        hint = " (a family at the design's size ends in a colon)" if looks_like_a_family else ""
         raise ValueError(f"baseline{hint}: {error}") from error
     if (code.length, code.dimension) != (length, dimension):
         raise ValueError(

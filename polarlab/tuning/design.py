@@ -188,7 +188,7 @@ def design(
             target_fer=target_fer is not None,
             max_floor=max_floor is not None,
             detect=detect,
-            baseline=baseline not in (FIVE_G.key, FIVE_G, NO_BASELINE, None),
+            baseline=check_baseline(baseline, space.length, dimension) not in (FIVE_G, NO_BASELINE),
         )
         assert threshold is not None
         return design_for_threshold(ThresholdRequest(space, threshold), resources)
