@@ -213,18 +213,16 @@ def _noisy(name: str, llrs: Callable[..., Array]) -> Channel:
 
 
 AWGN = _noisy("awgn", _bpsk)
-_CHANNELS = [
+CONTINUOUS = [  # No two of their LLRs are equal, so paths never tie, and a simulation can save work.
     AWGN,
     _noisy("rayleigh", _bpsk),
     _noisy("qam16", partial(_qam, bits=2)),
     _noisy("qam64", partial(_qam, bits=3)),
     _noisy("rayleigh-qam16", partial(_qam, bits=2)),
     _noisy("rayleigh-qam64", partial(_qam, bits=3)),
-    Channel("bsc", _bsc, "probability"),
-    Channel("bec", _bec, "probability"),
 ]
-CHANNELS = {channel.name: channel for channel in _CHANNELS}
-CONTINUOUS = [channel for channel in _CHANNELS if channel.parameter == "ebn0_db"]  # No two LLRs are equal.
+_WITH_TIES = [Channel("bsc", _bsc, "probability"), Channel("bec", _bec, "probability")]
+CHANNELS = {channel.name: channel for channel in CONTINUOUS + _WITH_TIES}
 
 
 def check_channel(channel: str | Channel) -> Channel:
