@@ -15,7 +15,7 @@ from polarlab.codes.precoders import PRECODERS
 from polarlab.common.checks import MAX_DESIGN_LENGTH
 from polarlab.files.loading import as_code, describes_itself
 from polarlab.files.meaning import KINDS
-from polarlab.files.saving import NEED_A_KIND
+from polarlab.files.saving import ENDINGS, FIXED_CONTENT, NEED_A_KIND
 from polarlab.search.problem import problem_of
 
 _BIT_REVERSED = "Positions are bit-reversed; applies as --as does."
@@ -68,9 +68,7 @@ def spectrum(
 
 def convert(
     source: Annotated[str, Argument(metavar="IN", help=options.CODE_HELP)],
-    output: Annotated[
-        Path, Argument(metavar="OUT", help=".json, .mpec, .pc, .alist, .mat, .npy, .csv or .txt")
-    ],
+    output: Annotated[Path, Argument(metavar="OUT", help=", ".join(ENDINGS))],
     kind: Annotated[
         str | None, Option("--as", help=f"What IN holds, or OUT if IN says so itself: {', '.join(KINDS)}.")
     ] = None,
@@ -104,7 +102,7 @@ def convert(
         code = code.systematic()
     flags_are_for_output = describes_itself(source)
     ending = output.suffix.lower()
-    if ending not in (".json", ".mpec", ".pc"):  # Those formats fix what they hold.
+    if ending not in FIXED_CONTENT:
         if kind != "order" and (flags_are_for_output or ending in NEED_A_KIND):
             to = to or kind
         if to_base is None and flags_are_for_output:

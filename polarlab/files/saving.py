@@ -16,10 +16,11 @@ from polarlab.files.meaning import MATRICES
 from polarlab.files.native import write_json
 from polarlab.kernels.bits import bit_reversal, null_space
 
-_WHOLE = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
+FIXED_CONTENT = {".json": write_json, ".mpec": foreign.write_mpec, ".pc": foreign.write_pc}
 _USUAL_KIND = {".alist": "parity-check", ".mat": "generator"}
 _HOLDS = {".pc": "info", ".mpec": "mpec"}
 NEED_A_KIND = (".npy", ".txt", ".csv", ".tsv")
+ENDINGS = (*FIXED_CONTENT, *_USUAL_KIND, *NEED_A_KIND)
 # Endings that promise no format: none at all, a general one, a kind, or the rest of a name like code_2.5dB.
 _NEUTRAL = re.compile(
     r"|\.(dat|data|text|asc|out|tmp|temp|bak|old|new|code|polar|frozen|info|generator|precoder|parity-check)"
@@ -90,10 +91,9 @@ def check_can_save(path: PathLike, code: Code | None = None) -> None:
 def _checked_ending(path: PathLike, kind: str | None) -> str:
     """The ending in lower case, if polarlab writes such a file."""
     suffix = Path(path).suffix.lower()
-    endings = [*_WHOLE, *_USUAL_KIND, *NEED_A_KIND]
-    if suffix not in endings and not _NEUTRAL.fullmatch(suffix):
+    if suffix not in ENDINGS and not _NEUTRAL.fullmatch(suffix):
         raise ValueError(
-            f"{path}: polarlab does not write {suffix} files; end the name with one of {' '.join(endings)}"
+            f"{path}: polarlab does not write {suffix} files; end the name with one of {' '.join(ENDINGS)}"
         )
     if kind is None and suffix in NEED_A_KIND:
         raise ValueError(
@@ -105,12 +105,12 @@ def _checked_ending(path: PathLike, kind: str | None) -> str:
 
 def _file_content(code: Code, path: PathLike, kind: str | None, base: int, bit_reversed: bool) -> bytes:
     suffix = Path(path).suffix.lower()
-    if suffix in _WHOLE or kind is None:
+    if suffix in FIXED_CONTENT or kind is None:
         if kind or bit_reversed or base:
             raise ValueError(
                 f"{path}: this format has a fixed content; for a list or a matrix name a .txt file"
             )
-        return _WHOLE.get(suffix, write_json)(code).encode()
+        return FIXED_CONTENT.get(suffix, write_json)(code).encode()
     array = _content(code, kind, check_integer("base", base, 0, 1), bit_reversed)
     buffer = io.BytesIO()
     if suffix == ".alist":
