@@ -79,6 +79,11 @@ class BuiltDecoder(ABC):
       `input_bits(u, N)` unpacks them.
     - `visits`: the number of bits that a sequential search visited in all frames; 0 for other decoders.
 
+    A code's check bits, such as a CRC's, are in its `info_set`, so `search` can take them for information.
+    An error is detected if the answer fails the checks, which `passed` tests. If `code.framing.choose` is
+    set, `search` should prefer a word that passes, and otherwise return its best word. A decoder that only
+    ever returns words that pass, as the example does, detects no errors.
+
     Parameters
     ----------
     code : Code

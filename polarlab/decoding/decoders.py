@@ -26,7 +26,7 @@ class Setting(NamedTuple):
     list_size: int
     channel: Channel
     level: float  # The channel's Eb/N0 in dB, or its probability.
-    min_confidence: float | None
+    min_confidence: float | None  # For `decode_checked`. A simulation applies the threshold by itself.
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ class Decoder:
     build : callable
         Takes a `Code` and a `Setting`, and returns a `BuiltDecoder`. Each task builds its own.
     prunes : bool
-        Whether `search` saves work by its `limits`. A simulation then passes the sent word's metric.
+        Whether `search` saves work by its `limits`, and `survivors` is overridden to give up on a frame that
+        has no answer within them. A simulation then passes the sent word's metric as the limit.
     soft_output : bool
         Whether `soft_search` gives a confidence, so that the decoder can have a threshold.
     scale_free : bool
