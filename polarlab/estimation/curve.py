@@ -79,7 +79,7 @@ class Curve:
             self._make_runs(pending[0], runner)
 
     def _hand_over(self, runner: Runner) -> None:
-        blind: set[Estimator] = set()  # An estimator that is blind at one point is so at every higher one.
+        blind: set[Estimator] = set()  # An estimator that is blind at one point is so at every lower FER.
         for at, tally in enumerate(self._estimated):
             if tally.successor and tally.successor == tally.estimator.if_blind:
                 blind.add(tally.estimator)

@@ -1,4 +1,4 @@
-"""`estimate`: whole curves, counted where that is cheaper, and estimated above."""
+"""`estimate`: whole curves, counted where that is cheaper, and estimated at lower FERs."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """The three estimators, each a value. They differ in their SMC, and so in what they can miss.
 
-GUIDED hands a point to PLAIN if its runs were blind, and PLAIN to STRATIFIED if it would need too many
-runs: for the precision that was asked for, or for 15% if that is finer.
+GUIDED hands a point to PLAIN if its runs were blind, and PLAIN hands it to STRATIFIED if the runs vary so
+widely that too many would be needed. `RunTally.successor` decides.
 """
 
 import math
@@ -29,7 +29,7 @@ class Estimator:
     Attributes
     ----------
     key : int
-        What a store calls its runs. A change to what a run gives needs a new key.
+        What a store calls its runs. Any unused number will do, and a change to what a run gives needs one.
     make_plan : callable
         Prepares the runs of a point's curve.
     unseen_losses : callable

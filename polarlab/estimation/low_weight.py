@@ -114,7 +114,7 @@ def list_low_weights(code: Code, stop: Stop | None, slices: int = SLICES) -> Low
     """List weight after weight, until there are enough codewords or they take too long to find."""
     code = code.candidates
     weight = lightest_row(code)
-    heaviest = min(max(3 * weight, 96), code.length)  # Heavier codewords make no floor.
+    heaviest = min(max(3 * weight, 96), code.length)  # Generous: a floor comes from the first few weights.
     log_unlisted = log_ensemble_spectrum(code.info_mask, code.copies, heaviest)
     samples: list[WordSample] = []
     listed_weight = 0

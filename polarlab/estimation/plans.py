@@ -81,7 +81,7 @@ def guided_plan(point: Point, runner: Runner) -> GuidedPlan | None:
 
 def _find_start(pilot: Point, runner: Runner) -> tuple[float, int] | None:
     """The first Eb/N0 whose FER is near `START_FER`, and the frames there that hold a population."""
-    levels = np.arange(first_level(pilot.code, 0.1), 59.1, 0.125).tolist()
+    levels = np.arange(first_level(pilot.code, 0.1), 59.1, 0.125).tolist()  # An Eb/N0 ends at 60 dB.
     max_frames = round(4 * _PILOT_ERRORS / START_FER)
     request = CountRequest([pilot], levels, _PILOT_ERRORS, max_frames, target_fer=1.5 * START_FER)
     table = count_curves(request, replace(runner, store=None).lent())

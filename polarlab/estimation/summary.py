@@ -16,11 +16,13 @@ from polarlab.running.points import point_row
 STOPPED_EARLY = "stopped early"
 ROUGHER = "wider than asked"  # Starts the notes that explain a sound interval's width.
 _DISTRUST = 10  # A part that is unreliable counts for an order of magnitude more in the upper limit.
-# SMC cannot miss losses as common as this. There many rows win a frame at once. The second estimate corrects
-# for that from a sample of them, which falls short, and so it comes out too high.
+# Above this FER the second estimate of the list losses is ignored. SMC cannot miss losses that are so common.
+# And the second estimate is too high there: it shares a frame among all codewords that beat the sent one, and
+# undercounts those codewords when they are many (`LowWeightWords.loss_rate`).
 _SURELY_SEEN_FER = 1e-5
 # With a lower acceptance rate, a particle is seldom moved in a whole step, so its copies stay alike.
 _LEAST_ACCEPTANCE = 0.02
+_NOTABLE_SHARE = 0.02  # Of the FER. Missed losses of less are far inside the usual interval of 15%.
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def _allow_for_rare_losses(summary: _Summary, tally: RunTally) -> _Summary:
     by_rows = _part(tally, "row_lost")
     deviation = float(np.std([run.row_lost for run in tally.runs]))
     at_least = by_rows.fer - 3 * deviation / math.sqrt(len(tally.runs))
-    smc_missed_some = at_least > by_smc.high and by_rows.fer - by_smc.fer > 0.02 * summary.fer
+    smc_missed_some = at_least > by_smc.high and by_rows.fer - by_smc.fer > _NOTABLE_SHARE * summary.fer
     if not smc_missed_some or max(at_least, summary.fer) >= _SURELY_SEEN_FER:
         return summary
     summary = summary.noting("a rare kind of list loss, known only from below")
