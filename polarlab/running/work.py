@@ -58,7 +58,7 @@ class Runner:
         return self.until(self.clock.part(share))
 
     def lent(self) -> Resources:
-        """For a silent job within this one."""
+        """These workers, store and clock, as the resources of a job within this one. It shows no progress."""
         return Resources(executor=self.pool, store=self.store, stop=self.clock, progress=False)
 
     @property

@@ -20,7 +20,8 @@ The words of this package:
 
 - A *frozen-bit expression* is the constraint of a dynamic frozen bit: the earlier bits that it sums.
   *Tuning* a code, in the narrow sense, is choosing its expressions.
-- A *pattern* is a rate matching: which bits of the mother code are punctured, shortened or repeated.
+- A *pattern* is a rate matching: which bits of the mother code are punctured, shortened or repeated. A
+  code's *framing* is its pattern, message map, offset and checks. A *void* row is fixed by shortening.
 - *Checks* are CRC bits. They *choose* if the decoder returns its best path that passes them.
   `Code.candidates` is the code that the list decoder itself sees, in which any other checks are message bits.
 - An error is a *list loss* if the sent path left the list, and an *ML error* if a likelier codeword won.

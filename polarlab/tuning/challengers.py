@@ -87,7 +87,8 @@ def challengers(
 
     others += runner.map(_Neighbourhood.best_with_bch_checks, near, [(next(seeds),)])
     leader_sweeps = 1 + int(near.tunable_share * errors / _ERRORS_PER_SWEEP)
-    # The others mostly get no sweep, since most of them will lose. One that wins is tuned in the next round.
+    # The others share about as many sweeps as the leader gets, so mostly none. Most of them will lose, and
+    # one that wins is tuned in the next round.
     other_sweeps = leader_sweeps // 6
     if near.tunable_share > _TUNED_AT_ONCE:
         other_sweeps += 1

@@ -78,7 +78,8 @@ def _draw_change(
     terms, and it toggles the codewords in which those terms sum to 1.
     """
     words, terms = inputs.shape
-    # The blocked and costly codewords come first. The noise gives each call other directions.
+    # The costly codewords come first, and the blocked ones well before the others. A random factor, of about
+    # e^1.5 either way, gives each call other directions.
     priority = costs * random.lognormal(0, 1.5, words) * np.where(blocked, 1, 1e-3)
     order = np.argsort(-priority)
     # Each reduced row holds the codewords that a change toggles, and then that change. The last rows leave

@@ -35,35 +35,36 @@ from polarlab.tuning.request import Goal, Seeds
 _ALL_MODELLED_FER = 3e-5  # Under this FER, even the heavy ML errors come from frames that look easy.
 _MOST_MODEL_SYMBOLS = 1 << 24  # In the frames of an error model. That is 128 MB, which every flip reads.
 _PARTLY_FREE = 0.15  # How far the guide takes a frozen bit for an information bit, if a swap may free it.
+_MOST_READINGS = 12  # Of Newton's method. It only ends a search whose noisy readings never settle.
 
 
 def hard_frame_evaluator(
-    pilot: Code, goal: Goal, seeds: Seeds, runner: Runner, ml_penalty: float = 1
+    first: Code, goal: Goal, seeds: Seeds, runner: Runner, ml_penalty: float = 1
 ) -> "HardFrameEvaluator":
-    """An evaluator for codes like the `pilot`. If the clock ends first, its Eb/N0 values are only guesses.
+    """An evaluator for codes like `first`. If the clock ends too soon, its Eb/N0 values are only guesses.
 
-    They follow from where the pilot's errors are common, because a floor of its own does not move that.
+    They follow from where that code's errors are common, because a floor of its own does not move that.
     Unless the goal fixes it, the race's Eb/N0 is extrapolated from there, and first measured by `centred_on`.
     """
-    common_guess = first_level(pilot, COMMON_FER) + 0.5  # A good code is about so far from the limit.
+    common_guess = first_level(first, COMMON_FER) + 0.5  # A good code is about so far from the limit.
     evaluator = HardFrameEvaluator(
         list_size=goal.list_size,
         ebn0_db=common_guess if goal.ebn0_db is None else goal.ebn0_db,
         fer=goal.fer,
         ebn0_is_fixed=goal.ebn0_db is not None,
         common_ebn0_db=common_guess,
-        low_weight=weight_limit(pilot),
+        low_weight=weight_limit(first),
         ml_penalty=ml_penalty,
         seeds=seeds,
     )
     try:
-        evaluator = replace(evaluator, common_ebn0_db=evaluator.find_common_ebn0(pilot, runner))
+        evaluator = replace(evaluator, common_ebn0_db=evaluator.find_common_ebn0(first, runner))
         if evaluator.ebn0_is_fixed:  # Then the FER is to be found, starting from one that can be counted.
             first_fer = goal.fer if goal.fer >= LOWEST_COUNTED_FER else USUAL_FER
-            return replace(evaluator, fer=first_fer).centred_on(pilot, runner)
+            return replace(evaluator, fer=first_fer).centred_on(first, runner)
     except CancelledError:
         return evaluator
-    rise = db_to_reach(goal.fer, COMMON_FER, usual_slope(pilot, goal.list_size))
+    rise = db_to_reach(goal.fer, COMMON_FER, usual_slope(first, goal.list_size))
     return replace(evaluator, ebn0_db=evaluator.common_ebn0_db + rise)
 
 
@@ -125,7 +126,7 @@ class HardFrameEvaluator:
             return Reading(ebn0_db, fer, is_last=self.fer / 2 < fer < 2 * self.fer)
 
         newton = Newton(self.fer, usual_slope(code, self.list_size), lowest_fer=self.fer / 30, damping=0.25)
-        return newton_search(measure, self.ebn0_db, newton, most_readings=12)[0]
+        return newton_search(measure, self.ebn0_db, newton, _MOST_READINGS)[0]
 
     def centred_on(self, leader: Code, runner: Runner) -> "HardFrameEvaluator":
         moved = replace(self, low_weight=weight_limit(leader))
@@ -195,7 +196,7 @@ def _movable(code: Code, ebn0_db: float) -> Array:
     frozen = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
     reliabilities = mean_llrs(code.mother_length, ebn0_db, code.rate, code.copies)[frozen]
     most_reliable = np.argsort(reliabilities, kind="stable")[-2 * math.isqrt(code.mother_length) :]
-    movable = code.info_mask
+    movable = code.info_mask.copy()
     movable[frozen[most_reliable]] = True
     return movable
 

@@ -60,7 +60,7 @@ def pooled(batches: Sequence[HardFrames]) -> HardFrames:
 
 
 class Sampler(NamedTuple):
-    """Batches of hard frames at the noise level `sigma`, which start at the higher level `common_sigma`."""
+    """Batches of hard frames at the noise level `sigma`. They start with more noise, at `common_sigma`."""
 
     guide: Guide
     common_sigma: float

@@ -34,7 +34,8 @@ _GROWTH_WITHOUT_GAIN = 1.8
 _MOST_GROWTH = 8  # The usual 200 errors then become 1600, whose noise is 2.5%.
 _FIRST_PENALTY_WEIGHT = 0.08  # A floor just over the cap first costs 8% of the FER, or about 0.02 dB.
 _HIGH_PENALTY_WEIGHT = 2  # From here the floor is most of the objective, and a higher weight changes little.
-_EXTRA_ROUNDS = 8  # Beyond a given number, while the answer is over the cap. The weight needs 3 to get high.
+# Beyond a given number, while the answer is over the cap. The weight takes four rounds or more to get high.
+_EXTRA_ROUNDS = 8
 
 
 def race_starts(state: SearchState, starts: Iterable[Candidate], errors: int, runner: Runner) -> SearchState:

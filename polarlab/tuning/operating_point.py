@@ -25,7 +25,7 @@ from polarlab.simulation.detection_count import DetectionCount
 from polarlab.simulation.detection_rates import is_precoded
 from polarlab.simulation.ebn0_search import Interval, Newton, Reading, db_to_reach, newton_search, usual_slope
 
-Rates = dict[str, float]  # The numbers in a row of `detection`.
+DetectionRates = dict[str, float]  # The numbers in a row of `detection`.
 
 FIRST_ERRORS = 15  # The errors that the first counts aim at. Fewer do not show which way to go.
 _GROWTH = 3  # Of the errors, from one stage to the next. All earlier stages then cost half of the last.
@@ -49,7 +49,7 @@ class OperatingPoint(NamedTuple):
     """A count of a code at one Eb/N0, read at one threshold."""
 
     code: Code
-    rates: Rates  # With the `min_confidence` and the `ebn0_db`.
+    rates: DetectionRates  # With the `min_confidence` and the `ebn0_db`.
     at_most: Limits  # What the count shows of the two rates: their upper 95% limits.
     over_limits: float  # The factor by which those would miss their limits at the target; at least 1.
     guess_db: float  # The Eb/N0 for the target, by extrapolation from this count.
@@ -207,7 +207,7 @@ class _Tracker:
         self._count = self._count.extended(frames, alarm_frames)
         count(self._count, self._runner)
 
-    def _take_threshold(self, rates: Rates) -> None:
+    def _take_threshold(self, rates: DetectionRates) -> None:
         self._threshold = rates["min_confidence"]
         if rates["false_alarms"] > self._limits.max_false_alarms / 4:
             self._alarms_are_near = True
@@ -253,7 +253,7 @@ class _Tracker:
         at_most = Limits(row.most_alarms, row.most_uer)
         return OperatingPoint(self._code, rates, at_most, row.over_limits, guess_db, needed)
 
-    def _measure_slope(self, rates: Rates) -> None:
+    def _measure_slope(self, rates: DetectionRates) -> None:
         """From a point further up the same curve. Errors are common there, so it is cheap."""
         if self._noisier is None:
             noisier = self._calibration.new_count(self._code, rates["ebn0_db"] - _SLOPE_SPAN / self._slope)

@@ -46,8 +46,11 @@ class SearchTask:
 def search(task: SearchTask, runner: Runner, deadline: Clock, monitor: Monitor) -> SearchState:
     """The state at the end of the loop, or at the deadline.
 
-    `runner` has the whole design's clock. If a guard follows, the rounds get a share of the time that is left
-    on that clock, in place of the deadline.
+    `runner.clock` ends the whole design, and `deadline` comes earlier, to leave time for the report. If a
+    guard follows, the rounds end earlier still, so that the guard has the time up to the deadline:
+
+        | starts' race | rounds | guard ........ | report |
+                                              deadline   runner.clock
     """
     check_decoders_fit(runner.pool, [curve_of(task.first, task.goal, seed=0)])
     searching = runner.until(deadline)

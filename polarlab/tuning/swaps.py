@@ -28,7 +28,7 @@ _BCH_DISTANCES = 6, 8, 10, 12  # Every extended BCH code has an even distance, a
 def flipped(code: Code, bits: Iterable[int], seed: int) -> Code:
     """The code with those bits moved to the other set. Coefficients that it did not have are random."""
     length = code.mother_length
-    mask = code.info_mask
+    mask = code.info_mask.copy()
     mask[list(bits)] ^= True
     info = np.flatnonzero(mask)
     matrix = random_bits(len(info) * length, seed).reshape(len(info), length)
