@@ -125,6 +125,17 @@ def test_trouble_is_named_and_widens_the_interval(change, note):
     assert estimate_row(noted)["fer_high"] > 5 * estimate_row(sound)["fer_high"]
 
 
+def test_a_curve_goes_on_until_its_reported_fer_reaches_the_target(monkeypatch):
+    """SMC alone is under the target from 12 dB on. The rare losses that it missed are from 14 dB on."""
+
+    def run_curve(plan, order, stop=None):
+        return [Run(0, 0, 5 * 10.0 ** (2 - db), 5 * 10.0 ** (4 - db), 0.3, 0, 4) for db in order.levels]
+
+    monkeypatch.setattr(curve, "run_curve", run_curve)
+    table = pl.estimate(pl.rm(8, 4), [12, 13, 14, 15], 2, target_fer=1e-9)
+    assert table.fer.tolist() == pytest.approx([5e-8, 5e-9, 5e-10])
+
+
 def test_a_point_stops_only_once_its_reported_interval_is_narrow_enough():
     """The guess at unlisted words is part of that interval."""
     tally, random = RunTally(Point(pl.rm(8, 4), SCL, 2, 9.0, 0), 0.15), np.random.default_rng(0)

@@ -4,7 +4,7 @@ import math
 
 from polarlab.estimation.estimators import ESTIMATORS, Estimator
 from polarlab.estimation.runs import RunOrder, run_curve
-from polarlab.estimation.summary import STOPPED_EARLY, estimate_row
+from polarlab.estimation.summary import STOPPED_EARLY, estimate_row, reported_fer
 from polarlab.estimation.tally import FEWEST_SHOWN, RunTally
 from polarlab.files.tables import Row
 from polarlab.running.points import Point, Run, result_row
@@ -130,10 +130,14 @@ class Curve:
     def _wanted(self) -> list[RunTally]:
         """The estimated points up to the first that has reached the target, by what is known so far."""
         for at, tally in enumerate(self._estimated):
-            shown = self._shown(tally)
-            if shown.runs and shown.estimate.fer <= self._target_fer:
+            if self._has_reached_target(self._shown(tally)):
                 return self._estimated[: at + 1]
         return self._estimated
+
+    def _has_reached_target(self, tally: RunTally) -> bool:
+        if not tally.runs or tally.estimate.fer > self._target_fer:
+            return False
+        return reported_fer(tally) <= self._target_fer  # It is higher if SMC has missed list losses.
 
     def _unfinished(self, estimator: Estimator) -> list[RunTally]:
         own = [tally for tally in self._wanted() if tally.estimator == estimator]

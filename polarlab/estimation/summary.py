@@ -37,9 +37,14 @@ class _Summary:
         return replace(self, notes=(*self.notes, note))
 
 
+def reported_fer(tally: RunTally) -> float:
+    """The FER that the point's row will show."""
+    return _allow_for_rare_losses(_plain_summary(tally), tally).fer
+
+
 def estimate_row(tally: RunTally) -> Row:
     """A row of `estimate`."""
-    summary = _Summary(*tally.estimate, losses=_part(tally, "lost").fer)
+    summary = _plain_summary(tally)
     if tally.precision and not tally.done:
         summary = summary.noting(STOPPED_EARLY)
     summary = _allow_for_rare_losses(summary, tally)
@@ -68,6 +73,10 @@ def estimate_row(tally: RunTally) -> Row:
         "floor_weight": tally.runs[0].floor_weight or math.nan,
         "note": "; ".join(summary.notes),
     }
+
+
+def _plain_summary(tally: RunTally) -> _Summary:
+    return _Summary(*tally.estimate, losses=_part(tally, "lost").fer)
 
 
 def _part(tally: RunTally, name: str) -> Estimate:
