@@ -169,6 +169,17 @@ def test_another_evaluator_can_stand_in_for_the_hard_frames():
     assert {29, 30} <= set(state.code.info_set) and not {6, 9} & set(state.code.info_set)
 
 
+@pytest.mark.parametrize("deadline, for_the_rounds", [(8000, 3500), (1000, 1000)])
+def test_the_rounds_leave_time_for_the_guard_and_never_pass_the_deadline(
+    deadline, for_the_rounds, monkeypatch
+):
+    monkeypatch.setattr("polarlab.tuning.search.improve", lambda state, effort, runner: runner.clock.left)
+    table = state_of([1]).evaluator
+    task = SearchTask("found", CODES[0], Goal(2, FIVE_G), Effort(100), new_evaluator=lambda *_: table)
+    with monitored(Resources(time_budget=10_000, progress=False)) as (runner, monitor):
+        assert search(task, runner, Clock(deadline), monitor) == pytest.approx(for_the_rounds, rel=0.1)
+
+
 RIVAL = pl.rm(32, 16)
 
 

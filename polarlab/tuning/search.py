@@ -63,8 +63,9 @@ def search(task: SearchTask, runner: Runner, deadline: Clock, monitor: Monitor) 
     distinct = {code: Candidate(code, code.name) for code in others if code != state.best.code}
     state = replace(state, starts=(state.best, *distinct.values()))
     state = race_starts(state, state.starts, task.effort.errors, searching)
-    if guarding_code(task.goal, task.first):
-        searching = runner.part(_SHARE_BEFORE_THE_GUARD)
+    before_the_guard = runner.part(_SHARE_BEFORE_THE_GUARD)
+    if guarding_code(task.goal, task.first) and before_the_guard.clock.left < deadline.left:
+        searching = before_the_guard
     return improve(state, task.effort, searching)
 
 
