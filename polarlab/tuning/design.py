@@ -136,7 +136,9 @@ def design(
     Code
         For a list size, its `provenance` holds what fresh seeds say of it: an FER as "measured", the Eb/N0
         for the "target", and the gain over the baseline as "gain_db" and "gain_interval_db". If they put the
-        best code behind the baseline, the baseline is returned, with a warning.
+        best code behind the baseline, there is a warning, and the baseline's words are returned. With a
+        `pattern`, a `crc`, a genetic `method` or a `max_floor` under 1, there is only the warning. A gain is
+        None if the time did not reach it, and then the code was not compared at that FER.
 
     Raises
     ------
