@@ -12,11 +12,11 @@ import numpy as np
 from polarlab.channel.bit_channels import index_weights, order_5g
 from polarlab.codes.code import Code
 from polarlab.codes.crc import POLYNOMIALS, crc_matrix
+from polarlab.codes.rate_matching import RateMatching, mother_length_for, triangle
 from polarlab.common.checks import check_integer
 from polarlab.common.types import Array
 
-# Tables 5.4.1.1-1 and 5.3.1.1-1 of the standard.
-_SUBBLOCKS = "0 1 2 4 3 5 6 7 8 16 9 17 10 18 11 19 12 20 13 21 14 22 15 23 24 25 26 28 27 29 30 31"
+# Table 5.3.1.1-1 of the standard.
 _INPUT_ORDER = """
 0 2 4 7 9 14 19 20 24 25 26 28 31 34 42 45 49 50 51 53 54 56 58 59 61 62 65 66 67 69 70 71 72 76 77 81 82 83
 87 88 89 91 93 95 98 101 104 106 108 110 111 113 115 118 119 120 122 123 126 127 129 132 134 138 139 140 1 3
@@ -80,8 +80,8 @@ def nr_block(length: int, dimension: int) -> Code:
     payload = check_integer("dimension", dimension, _LEAST_PAYLOAD, 1012)
     short = payload < 20  # Clause 6.3.1.2.1 chooses the CRC, and 6.3.1.3.1 the parity-check bits.
     message_map = crc_matrix(payload, POLYNOMIALS["crc6" if short else "crc11"])
-    mother, sent = _mother(length, message_map.shape[1], 3 if short else 0, most_depth=10)
-    code = mother.framed(sent[_triangle(length)], message_map, checks_choose=True)
+    mother, sent = _mother(length, message_map.shape[1], 3 if short else 0, longest=1024)
+    code = mother.framed(sent[triangle(length)], message_map, checks_choose=True)
     return code.renamed(f"5G NR block ({length},{payload})")
 
 
@@ -142,25 +142,22 @@ def _downlink(length: int, message_map: Array, constant: Array, payload: int) ->
     width = len(constant)
     order = np.array(_INPUT_ORDER.split(), int) - (164 - width)  # Clause 5.3.1.1.
     order = order[order >= 0]
-    whole, sent = _mother(length, width, 0, most_depth=9)
+    whole, sent = _mother(length, width, 0, longest=512)
     used = (order < payload) | (order >= width - 24)  # All but the padding.
     mother = Code(whole.length, whole.info_set[used])
     offset = whole.encode(constant[order])[sent]
     return mother.framed(sent, message_map[:, order[used]], offset, checks_choose=True)
 
 
-def _mother(length: int, width: int, parities: int, most_depth: int) -> tuple[Code, Array]:
+def _mother(length: int, width: int, parities: int, longest: int) -> tuple[Code, Array]:
     """The mother code for K = `width` bits and some parity-check bits, and its positions that are sent."""
     if not width + parities <= length <= _MOST_SENT:
         raise ValueError(
             f"length is {length}, but the standard sends this payload and its CRC in {width + parities} to "
             f"{_MOST_SENT} bits"
         )
-    depth = (length - 1).bit_length()  # Clause 5.3.1 chooses N.
-    if 16 * length <= 9 << depth and 16 * width < 9 * length:  # Just above a power of two, at a low rate.
-        depth -= 1
-    size = 1 << max(5, min(depth, (8 * width - 1).bit_length(), most_depth))
-    sent, barred = _rate_matching(length, width, size)
+    size = mother_length_for(length, width, longest)
+    sent, barred, _ = RateMatching().select(length, width, size)
     order = order_5g(size)
     chosen = order[~np.isin(order, barred)][-width - parities :]  # Clause 5.3.1.2, to the end.
     checks = chosen[:parities].tolist()
@@ -170,27 +167,6 @@ def _mother(length: int, width: int, parities: int, most_depth: int) -> tuple[Co
     info = np.setdiff1d(chosen, checks)
     expressions = {i: info[(info < i) & (info % 5 == i % 5)] for i in checks}
     return Code(size, info, expressions), sent
-
-
-def _rate_matching(length: int, width: int, size: int) -> tuple[Array, Array]:
-    """The positions that are sent, and the indices that are frozen for it (clauses 5.4.1.1 and 5.4.1.2)."""
-    shuffled = np.arange(size).reshape(32, -1)[np.array(_SUBBLOCKS.split(), int)].ravel()
-    if length >= size:  # Repetition.
-        return np.resize(shuffled, length), shuffled[:0]
-    if 16 * width > 7 * length:  # Shortening, and otherwise puncturing.
-        return shuffled[:length], shuffled[length:]
-    if 4 * length >= 3 * size:
-        weak = math.ceil(3 * size / 4 - length / 2)
-    else:
-        weak = math.ceil(9 * size / 16 - length / 4)
-    return shuffled[-length:], np.append(shuffled[:-length], np.arange(weak))
-
-
-def _triangle(length: int) -> Array:
-    """The channel interleaver of clause 5.4.1.3: fill rows of T, T - 1 ... cells, and read by columns."""
-    side = math.ceil((math.sqrt(8 * length + 1) - 1) / 2)
-    columns = np.concatenate([np.arange(side - row) for row in range(side)])[:length]
-    return np.argsort(columns, kind="stable")
 
 
 @lru_cache(16)
