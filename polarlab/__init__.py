@@ -10,7 +10,7 @@ from polarlab.bounds.limits import limits
 from polarlab.bounds.spectrum import Spectrum, spectrum
 from polarlab.catalogue import catalogue  # The function takes the name from its package.
 from polarlab.channel.awgn import capacity, noise_deviation, shannon_limit
-from polarlab.channel.bit_channels import entropies, order_5g, reliability_order
+from polarlab.channel.bit_channels import entropies, order_5g, order_pw, reliability_order
 from polarlab.channel.channels import Channel
 from polarlab.codes.code import Code
 from polarlab.codes.families import (
@@ -61,9 +61,10 @@ __all__ = [
     "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity", "catalogue", "code_0",
     "crc_polar", "design", "detection", "ebch", "entropies", "estimate", "export", "fit_s", "floor_ratio",
     "gain", "inspect", "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance",
-    "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "pac", "pac_plus",
-    "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order",
-    "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum", "trace_list",
+    "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "order_pw", "pac",
+    "pac_plus", "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine",
+    "reliability_order", "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum",
+    "trace_list",
 ]  # fmt: skip
 legacy.keep_names()
 

@@ -134,6 +134,31 @@ def order_5g(length: int) -> Array:
     return order[order < length]
 
 
+def order_pw(length: int) -> Array:
+    """Rank the bit-channels by their polarization weight (He and others, arXiv:1704.05709).
+
+    The weight of an index is the sum of 2^(j/4) over its ones, where j counts from the lowest bit.
+
+    Parameters
+    ----------
+    length : int
+        The code length N, a power of two.
+
+    Returns
+    -------
+    ndarray of int, shape (length,)
+        All indices, least reliable first.
+
+    Examples
+    --------
+    >>> order_pw(16)
+    array([ 0,  1,  2,  4,  8,  3,  5,  6,  9, 10, 12,  7, 11, 13, 14, 15])
+    """
+    places = np.arange(check_length(length).bit_length())
+    ones = (np.arange(length)[:, None] >> places) & 1
+    return np.argsort(ones @ 2 ** (places / 4), kind="stable")
+
+
 def _doubled(information: Array) -> Array:
     """J(sqrt(2) J^-1(I)), in closed form."""
     return (1 - (1 - information ** (1 / _H3)) ** 2**_H2) ** _H3
