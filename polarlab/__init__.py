@@ -25,6 +25,8 @@ from polarlab.codes.families import (
     recurscode,
     rm,
 )
+from polarlab.codes.layout import FamilyRules
+from polarlab.codes.nested import Family
 from polarlab.codes.nr import nr, nr_dci, nr_pbch
 from polarlab.codes.precoders import precode
 from polarlab.common.statistics import agreement
@@ -56,15 +58,15 @@ from polarlab.tuning.design import design, refine
 
 __version__ = "0.5.0"
 __all__ = [
-    "Channel", "ClusterError", "Code", "Decoder", "DecoderError", "Design", "DesignProblem", "FanoDecoder",
-    "FixedPoint", "InfeasibleThreshold", "Interrupted", "SCFlipDecoder", "SCLDecoder", "SequentialDecoder",
-    "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement", "capacity", "catalogue", "code_0",
-    "crc_polar", "design", "detection", "ebch", "entropies", "estimate", "export", "fit_s", "floor_ratio",
-    "gain", "inspect", "limits", "list_size_bounds", "load_code", "load_curve", "minimum_distance",
-    "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "order_pw", "pac",
-    "pac_plus", "polar", "polar_5g", "precode", "randomized_subcode", "recurscode", "refine",
-    "reliability_order", "required_ebn0", "rm", "save_code", "shannon_limit", "simulate", "spectrum",
-    "trace_list",
+    "Channel", "ClusterError", "Code", "Decoder", "DecoderError", "Design", "DesignProblem", "Family",
+    "FamilyRules", "FanoDecoder", "FixedPoint", "InfeasibleThreshold", "Interrupted", "SCFlipDecoder",
+    "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement",
+    "capacity", "catalogue", "code_0", "crc_polar", "design", "detection", "ebch", "entropies", "estimate",
+    "export", "fit_s", "floor_ratio", "gain", "inspect", "limits", "list_size_bounds", "load_code",
+    "load_curve", "minimum_distance", "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch",
+    "order_5g", "order_pw", "pac", "pac_plus", "polar", "polar_5g", "precode", "randomized_subcode",
+    "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code", "shannon_limit",
+    "simulate", "spectrum", "trace_list",
 ]  # fmt: skip
 legacy.keep_names()
 
