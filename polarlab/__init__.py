@@ -40,6 +40,7 @@ from polarlab.decoding.sequential import SequentialDecoder
 from polarlab.estimation.estimate import estimate
 from polarlab.estimation.store import Store
 from polarlab.files.curves import load_curve
+from polarlab.files.family_file import load_family, save_family
 from polarlab.files.loading import load_code
 from polarlab.files.saving import save_code
 from polarlab.handover.export import export
@@ -63,10 +64,10 @@ __all__ = [
     "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement",
     "capacity", "catalogue", "code_0", "crc_polar", "design", "detection", "ebch", "entropies", "estimate",
     "export", "fit_s", "floor_ratio", "gain", "inspect", "limits", "list_size_bounds", "load_code",
-    "load_curve", "minimum_distance", "noise_deviation", "normal_approximation", "nr", "nr_dci", "nr_pbch",
-    "order_5g", "order_pw", "pac", "pac_plus", "polar", "polar_5g", "precode", "randomized_subcode",
-    "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code", "shannon_limit",
-    "simulate", "spectrum", "trace_list",
+    "load_curve", "load_family", "minimum_distance", "noise_deviation", "normal_approximation", "nr",
+    "nr_dci", "nr_pbch", "order_5g", "order_pw", "pac", "pac_plus", "polar", "polar_5g", "precode",
+    "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code",
+    "save_family", "shannon_limit", "simulate", "spectrum", "trace_list",
 ]  # fmt: skip
 legacy.keep_names()
 

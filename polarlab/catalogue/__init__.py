@@ -1,4 +1,4 @@
-"""The ready-made codes: which entries there are, and where their files lie. `files/names.py` reads them."""
+"""The ready-made codes and families: which there are, and where their files lie. `files` reads them."""
 
 import re
 from pathlib import Path
@@ -11,6 +11,13 @@ EDITION = 4
 USUAL_FER = 1e-3
 LOW_FER = 1e-6
 TARGETS = None, USUAL_FER, LOW_FER  # An entry without a target stays ahead of 5G down to 1e-9.
+
+FAMILIES = "nested", "nested-detect"  # They have editions of their own, which never change either.
+FAMILY_EDITION = 1
+
+
+def family_path(name: str, edition: int) -> Path:
+    return CATALOGUE.parent / "families" / f"{name}-{edition}.json"
 
 
 def _suffix(target_fer: float | None) -> str:

@@ -15,6 +15,8 @@ from polarlab.codes.precoders import precode
 from polarlab.common.checks import brief, warn
 from polarlab.common.types import PathLike
 from polarlab.files import foreign, matlab
+from polarlab.files.family_file import FORMAT as FAMILY_FORMAT
+from polarlab.files.family_file import load_family
 from polarlab.files.foreign import read_other_json
 from polarlab.files.meaning import MATRICES, Reading, from_numbers, numbers_of
 from polarlab.files.names import FORMS, named_code
@@ -61,7 +63,7 @@ def load_code(
     Parameters
     ----------
     source : str or path-like
-        A name such as "5g:512,256", or a file.
+        A name such as "5g:512,256", a file, or a family's file with a size, such as "family.json:216,64".
     kind : str, optional
         What the file holds: "frozen", "info", "order", or a matrix: "generator", "precoder", "parity-check",
         whose rows check the word, or "constraints", whose rows check u.
@@ -117,7 +119,7 @@ def load_code(
         kind, length, dimension, base, layout, most_reliable, row, bit_reversed, keep_rows, right_to_left
     )
     try:
-        code = None if os.path.isfile(source) else named_code(str(source))
+        code = None if os.path.isfile(source) else named_code(str(source)) or _of_a_family_file(str(source))
         if code is None:
             if not os.path.exists(os.path.expanduser(source)):
                 raise ValueError(f"there is no such file, and the names of codes are {' '.join(FORMS)}")
@@ -154,6 +156,17 @@ def as_code(source: Code | PathLike) -> Code:
         ) from error
 
 
+def _of_a_family_file(text: str) -> Code | None:
+    """The code of a name such as family.json:216,64."""
+    file, _, size = text.rpartition(":")
+    if not os.path.isfile(os.path.expanduser(file)):
+        return None
+    family = load_family(file)
+    if not (match := re.fullmatch(r"\s*(\d+),\s*(\d+)", size)):
+        raise ValueError(f"write it as {file}:E,K")
+    return family.code(int(match[1]), int(match[2]))
+
+
 def _read(path: Path, reading: Reading, variable: str | None) -> Code:
     content = read_bytes(path)
     suffix = path.suffix.lower()
@@ -167,6 +180,8 @@ def _read(path: Path, reading: Reading, variable: str | None) -> Code:
         read = partial(from_numbers, array)
     elif _is_json(text := decode(content)):
         fields = parse_json(decode(content, fallback=None))  # Its name would depend on the code page.
+        if fields.get("format") == FAMILY_FORMAT:
+            raise ValueError(f"it holds a family of codes; add a size, as in {path}:216,64")
         if is_code_file(fields):
             return _looked_over(from_fields(fields, path.stem), path)
         read = partial(read_other_json, fields)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from polarlab.channel.bit_channels import order_5g
 from polarlab.codes import families, nr
 from polarlab.codes.code import Code
 from polarlab.codes.families import ebch
+from polarlab.files.family_file import shipped_family
 from polarlab.files.native import read_json
 
 
@@ -51,6 +53,10 @@ def _crc(length: int, dimension: int, polynomial: str, order: str | None, checke
     )
 
 
+def _nested(name: str, length: int, dimension: int, edition: str | None) -> Code:
+    return shipped_family(name, None if edition is None else int(edition)).code(length, dimension)
+
+
 # For each name: its form for people, its form as a pattern, and what builds it from the pattern's groups.
 _SIZE = r"(\d+),(\d+)"
 _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
@@ -69,6 +75,12 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
         lambda e, a, rnti: nr.nr_dci(e, a, int(rnti or "0", 16 if "x" in (rnti or "") else 10)),
     ),
     "nr-pbch": ("nr-pbch", "(?:864,32)?", nr.nr_pbch),
+    "nested": ("nested:E,K[,EDITION]", _SIZE + r"(?:,(\d+))?", partial(_nested, "nested")),
+    "nested-detect": (
+        "nested-detect:E,K[,EDITION]",
+        _SIZE + r"(?:,(\d+))?",
+        partial(_nested, "nested-detect"),
+    ),
     "crc": (
         "crc:N,K,NAME|0xPOLYNOMIAL[,5g][,checked]",
         _SIZE + r",(0x[0-9a-f]+|crc[\w-]+)(?:,(5g))?(?:,(checked))?",
@@ -104,6 +116,7 @@ _NAMES: dict[str, tuple[str, str, Callable[..., Code]]] = {
     ),
 }
 FORMS = [form for form, _, _ in _NAMES.values()]
+SIZED_NAMES = [name for name, (form, _, _) in _NAMES.items() if re.fullmatch(r"[^:]+:\w,\w(\[.*)?", form)]
 
 
 def named_code(text: str) -> Code | None:
