@@ -10,24 +10,9 @@ import pytest
 import yaml
 
 import polarlab as pl
-from polarlab import cli
 from polarlab.bounds import enumeration
 
 ROOT = Path(__file__).resolve().parent.parent
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Run a command line here. Returns what it printed, or its message if it failed."""
-
-    def run(line, fails=False):
-        monkeypatch.setattr(sys, "argv", ["polarlab", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        assert bool(stop.value.code) == fails, stop.value.code
-        return stop.value.code if fails else capsys.readouterr().out
-
-    return run
 
 
 def test_design_inspect_and_simulate(command):
