@@ -1,14 +1,20 @@
 """`export`: everything that someone needs to take a code to C, MATLAB or Verilog."""
 
+from pathlib import Path
+from typing import cast
+
 from polarlab.codes.code import Code
 from polarlab.codes.expression_cost import expression_cost
+from polarlab.codes.nested import Family
 from polarlab.common.checks import brief, check_ebn0, check_integer, check_seed
 from polarlab.common.types import PathLike
 from polarlab.decoding.fixed_point import FixedPoint, check_arithmetic
 from polarlab.decoding.scl import SCLDecoder
+from polarlab.files.family_file import as_family, names_a_family
 from polarlab.files.loading import as_code
 from polarlab.files.native import write_json
 from polarlab.handover import sources
+from polarlab.handover.family import family_files
 from polarlab.handover.folder import check_folder, write_folder
 from polarlab.handover.tables import decoder_files, sums_of, table_files
 from polarlab.handover.vectors import (
@@ -22,11 +28,12 @@ from polarlab.handover.vectors import (
 FRAMES = 64
 LIST_SIZE = 8
 _MAX_FRAMES = 100_000
+_MAX_FAMILY_FRAMES = 10_000  # Each takes a code of its own.
 _MAX_LLRS = 1 << 24  # Of all frames. The vectors then take about 200 MB, in memory and on disk.
 
 
 def export(
-    code: Code | PathLike,
+    code: Code | Family | PathLike,
     folder: PathLike,
     *,
     frames: int = FRAMES,
@@ -40,10 +47,13 @@ def export(
     The folder's README.md says what each file holds. There, ``cc *.c`` builds a program that checks the
     vectors. The same arguments give the same files.
 
+    For a family it writes the tables, the specification, one C encoder for all sizes, and a vector for each
+    of `frames` sizes. It takes none of the decoder's arguments then.
+
     Parameters
     ----------
-    code : Code, str or path
-        A code, its name or its file.
+    code : Code, Family, str or path
+        A code or a family, its name or its file.
     folder : str or path
         Where to write. It is made if it is not there. The unchanged files of an earlier export are replaced,
         and no other file is touched.
@@ -64,7 +74,7 @@ def export(
     dict
         The code's `name`, `length`, `dimension`, `mother_length` and `check_bits`; the settings `frames`,
         `list_size`, `ebn0_db`, `arithmetic` and `seed`; and `errors`, the number of wrong decisions. The
-        folder's export.json has them too.
+        folder's export.json has them too. A family has `name`, `mother_lengths`, `frames` and `seed`.
 
     Raises
     ------
@@ -79,7 +89,14 @@ def export(
     ('6,8,8,0.25,table', True)
     """
     path = check_folder(folder)
-    code = as_code(code)
+    if names_a_family(code):
+        if (list_size, ebn0_db, check_arithmetic(arithmetic)) != (LIST_SIZE, None, FixedPoint()):
+            raise ValueError(
+                "list_size, ebn0_db and arithmetic are for a decoder's vectors, which a family lacks; "
+                "export the code of one size, such as nested:216,64"
+            )
+        return _export_family(as_family(cast(Family | PathLike, code)), path, frames, seed)
+    code = as_code(cast(Code | PathLike, code))
     most_frames = min(_MAX_FRAMES, _MAX_LLRS // max(code.length, code.mother_length))
     frames = check_integer("frames", frames, 1, most_frames)
     seed = check_seed(seed)
@@ -107,6 +124,14 @@ def export(
     return settings
 
 
+def _export_family(family: Family, path: Path, frames: int, seed: int) -> dict[str, object]:
+    frames = check_integer("frames", frames, 1, _MAX_FAMILY_FRAMES)
+    seed = check_seed(seed)
+    settings = {"name": family.name, "mother_lengths": list(family.orders), "frames": frames, "seed": seed}
+    write_folder(path, family_files(family, frames, seed), settings)
+    return settings
+
+
 def _check_fixed_point(arithmetic: FixedPoint | str) -> FixedPoint:
     fixed_point = check_arithmetic(arithmetic)
     if fixed_point is None:
@@ -123,7 +148,7 @@ def _files(code: Code, arithmetic: FixedPoint, vectors: Vectors, settings: sourc
     sums = sums_of(code)
     listings = vectors.listings(arithmetic.channel_bits)
     files = sources.filled("README.md", facts)
-    files |= sources.rules_file()
+    files["rules.md"] = sources.manual_page("fixed-point.md", "## The rules")
     files["polar_code.json"] = write_json(code)
     files |= table_files(code, sums)
     files |= decoder_files(code, arithmetic)

@@ -49,13 +49,23 @@ def write_folder(folder: Path, files: Mapping[str, str], settings: Mapping[str, 
     manifest = {"format": _FORMAT, "version": 1, **settings, "sha256": hashes}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in files:  # No earlier file may be left under the new manifest.
+        for name in {
+            *files,
+            *_unchanged_files(folder),
+        }:  # No earlier file may be left under the new manifest.
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise ValueError(f"cannot export to {folder}: {error.strerror}") from error
     write_atomically(folder / MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
     for name, content in contents.items():
         write_atomically(folder / name, content)
+
+
+def _unchanged_files(folder: Path) -> list[str]:
+    """Those of an earlier export, which may have been of a family with other tables."""
+    hashes = _earlier_hashes(folder / MANIFEST)
+    listed = [path for path in folder.iterdir() if path.name in hashes and _is_plain_file(path)]
+    return [path.name for path in listed if _hash(path.read_bytes()) == hashes[path.name]]
 
 
 def _earlier_hashes(manifest: Path) -> dict[str, str]:

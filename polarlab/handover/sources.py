@@ -19,17 +19,17 @@ _LONGEST_NAME = 60
 Facts = Mapping[str, object]  # What stands for each ${word} of a template.
 
 
-def filled(name: str, facts: Facts) -> dict[str, str]:
+def filled(name: str, facts: Facts, folder: str = ".") -> dict[str, str]:
     """The file of that name, from its template."""
-    template = Template((_TEMPLATES / name).read_text(encoding="utf-8"))
+    template = Template((_TEMPLATES / folder / name).read_text(encoding="utf-8"))
     return {name: template.substitute(facts)}
 
 
-def rules_file() -> dict[str, str]:
-    """The decoder's rules, from the manual, for a reader who has only the folder."""
-    page = (ROOT / "docs" / "fixed-point.md").read_text(encoding="utf-8")
-    rules = page[page.index("## The rules") :]
-    return {"rules.md": re.sub(r"\[([^][]+)\]\([^()]+\.md[^()]*\)", r"\1", rules)}  # Links become their text.
+def manual_page(name: str, start: str, end: str | None = None) -> str:
+    """A part of the manual, from one heading up to another, for a reader who has only the folder."""
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    part = page[page.index(start) : page.index(end) if end else None]
+    return re.sub(r"\[([^][]+)\]\([^()]+\.md[^()]*\)", r"\1", part)  # Links become their text.
 
 
 def harmless(name: str) -> str:
@@ -60,20 +60,22 @@ def checker_file(listings: list[Listing], files: Mapping[str, str], facts: Facts
     return filled("check_vectors.c", {**facts, "kinds": kinds})
 
 
+def number_lines(rows: Iterable[Array], line: str, separator: str) -> str:
+    """Numbers as source text, in lines of that form. Each row starts a new line."""
+    parts = []
+    for row in rows:
+        numbers = list(map(str, row.tolist()))
+        for first in range(0, len(numbers), _NUMBERS_PER_LINE):
+            parts.append(line.format(separator.join(numbers[first : first + _NUMBERS_PER_LINE])))
+    return "".join(parts)
+
+
 def _tables(code: Code, sums: Sums, line: str, separator: str) -> dict[str, str]:
-    """An encoder's four tables as source text. Each sum starts a new line."""
-
-    def lines(rows: Iterable[Array]) -> str:
-        parts = []
-        for row in rows:
-            numbers = list(map(str, row.tolist()))
-            for first in range(0, len(numbers), _NUMBERS_PER_LINE):
-                parts.append(line.format(separator.join(numbers[first : first + _NUMBERS_PER_LINE])))
-        return "".join(parts)
-
-    return {
-        "information_sums": lines(sums.information),
-        "frozen_sums": lines(sums.frozen),
-        "sent": lines([code.sent]),
-        "offset": lines([code.offset]),
+    """An encoder's four tables as source text."""
+    tables = {
+        "information_sums": sums.information,
+        "frozen_sums": sums.frozen,
+        "sent": [code.sent],
+        "offset": [code.offset],
     }
+    return {name: number_lines(rows, line, separator) for name, rows in tables.items()}
