@@ -9,7 +9,14 @@ import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.noise import gaussian_noise, uniform_noise
-from polarlab.common.checks import brief, check_choice, check_levels, check_number, listed_numbers
+from polarlab.common.checks import (
+    brief,
+    check_choice,
+    check_integer,
+    check_levels,
+    check_number,
+    listed_numbers,
+)
 from polarlab.common.types import Array
 
 Levels = float | str | Iterable[float]
@@ -34,6 +41,8 @@ class Channel:
         What the level is: Eb/N0 in dB, or a probability.
     silence : callable, optional
         A function like `llrs` for when nothing is sent, on which `detection` counts false alarms too.
+    bits_per_symbol : int, default 1
+        The code bits in a symbol, from which `sweep` works out the Es/N0.
 
     Examples
     --------
@@ -48,8 +57,10 @@ class Channel:
     llrs: Llrs = field(compare=False, repr=False)
     parameter: str = "ebn0_db"
     silence: Llrs | None = field(default=None, compare=False, repr=False)
+    bits_per_symbol: int = field(default=1, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        check_integer("bits_per_symbol", self.bits_per_symbol, 1)
         check_choice("parameter", self.parameter, _FLAGS)
         if not isinstance(self.name, str) or not self.name or not callable(self.llrs):
             raise ValueError("a Channel takes a name, and a function of words, level, rate and random")
@@ -206,20 +217,22 @@ def _qam(
     return np.take_along_axis(llr, places, axis=1)
 
 
-def _noisy(name: str, llrs: Callable[..., Array]) -> Channel:
+def _noisy(name: str, llrs: Callable[..., Array], bits_per_symbol: int) -> Channel:
     """A channel whose transmitter can be `on` or off."""
     llrs = partial(llrs, fading=name.startswith("rayleigh"))
-    return Channel(name, partial(llrs, on=True), silence=partial(llrs, on=False))
+    return Channel(
+        name, partial(llrs, on=True), silence=partial(llrs, on=False), bits_per_symbol=bits_per_symbol
+    )
 
 
-AWGN = _noisy("awgn", _bpsk)
+AWGN = _noisy("awgn", _bpsk, 2)  # It is Gray QPSK too, whose Es/N0 is the one that standards quote.
 CONTINUOUS = [  # No two of their LLRs are equal, so paths never tie, and a simulation can save work.
     AWGN,
-    _noisy("rayleigh", _bpsk),
-    _noisy("qam16", partial(_qam, bits=2)),
-    _noisy("qam64", partial(_qam, bits=3)),
-    _noisy("rayleigh-qam16", partial(_qam, bits=2)),
-    _noisy("rayleigh-qam64", partial(_qam, bits=3)),
+    _noisy("rayleigh", _bpsk, 1),
+    _noisy("qam16", partial(_qam, bits=2), 4),
+    _noisy("qam64", partial(_qam, bits=3), 6),
+    _noisy("rayleigh-qam16", partial(_qam, bits=2), 4),
+    _noisy("rayleigh-qam64", partial(_qam, bits=3), 6),
 ]
 _WITH_TIES = [Channel("bsc", _bsc, "probability"), Channel("bec", _bec, "probability")]
 CHANNELS = {channel.name: channel for channel in CONTINUOUS + _WITH_TIES}
