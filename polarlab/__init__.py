@@ -54,6 +54,7 @@ from polarlab.simulation.comparison import gain, required_ebn0
 from polarlab.simulation.detection import detection
 from polarlab.simulation.insight import trace_list
 from polarlab.simulation.simulate import simulate
+from polarlab.sweeping.sweep import sweep
 from polarlab.tuning.baselines import floor_ratio
 from polarlab.tuning.design import design, refine
 
@@ -67,7 +68,7 @@ __all__ = [
     "load_curve", "load_family", "minimum_distance", "noise_deviation", "normal_approximation", "nr",
     "nr_dci", "nr_pbch", "order_5g", "order_pw", "pac", "pac_plus", "polar", "polar_5g", "precode",
     "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code",
-    "save_family", "shannon_limit", "simulate", "spectrum", "trace_list",
+    "save_family", "shannon_limit", "simulate", "spectrum", "sweep", "trace_list",
 ]  # fmt: skip
 legacy.keep_names()
 

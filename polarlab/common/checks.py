@@ -198,6 +198,17 @@ def check_levels(ebn0_db: float | str | Iterable[float]) -> list[float]:
     return sorted({round(check_ebn0(level), 6) + 0.0 for level in listed_numbers("ebn0_db", ebn0_db)})
 
 
+def check_integers(name: str, values: object, low: int, high: int | None = None) -> list[int]:
+    """Distinct whole numbers, rising.
+
+    >>> check_integers("payloads", "40, 20:28:4", 1, 100)
+    [20, 24, 28, 40]
+    """
+    return sorted(
+        {check_integer(f"one of the {name}", value, low, high) for value in listed_numbers(name, values)}
+    )
+
+
 def listed_numbers(name: str, value: object) -> list:
     return parse_numbers(name, value) if isinstance(value, str) else several(name, value)
 

@@ -15,7 +15,7 @@ _RATES = [rate + end for rate in ("fer", "uer", "false_alarms") for end in ("", 
 DETECTION_COLUMNS = [*CURVE, "ebn0_db", "min_confidence", *_RATES, "frames", "errors", "undetected"]
 DETECTION_COLUMNS += ["length", "dimension", "seed", "channel"]
 _FORMULA = r"'*+(?:\s*+[=+\-@]|[\t\r])"  # The start of a name, after any apostrophes of its own.
-_NAMES = "code", "decoder", "channel"  # The columns whose text a user chooses.
+_NAMES = "family", "code", "decoder", "channel"  # The columns whose text a user chooses.
 _QUOTE = '"'
 _PLACE = "\ue000name\ue000"
 Row = dict[str, str | float]

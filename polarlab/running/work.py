@@ -129,7 +129,7 @@ def check_decoders_fit(pool: Pool, points: Iterable[Point]) -> None:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during `simulate`, `estimate` or `detection`.
+    """Ctrl-C during `simulate`, `estimate`, `detection` or `sweep`.
 
     Parameters
     ----------
