@@ -20,25 +20,36 @@ _CLEARANCE_POINTS = 3.0  # Half a marker, and a little more.
 _CORNERS: list[Place] = ["upper right", "lower left", "upper left", "lower right"]
 
 
+def _is_one_column(ax: Axes) -> bool:
+    figure = ax.figure.figure
+    return figure.get_figwidth() <= _WIDEST_COLUMN and figure.get_layout_engine() is not None
+
+
+def fit_type(ax: Axes) -> None:
+    """Smaller type and markers, if the figure is as narrow as a column."""
+    if not _is_one_column(ax):
+        return
+    ax.tick_params(which="both", labelsize=_LABEL_POINTS)
+    for label in ax.xaxis.label, ax.yaxis.label, ax.title:
+        label.set_fontsize(_LABEL_POINTS)
+    for line in ax.lines:
+        line.set_markersize(min(line.get_markersize(), _MARKER_POINTS))
+
+
 def legend(ax: Axes, place: Place = "best") -> None:
     """Add the legend, once the data and the labels are drawn.
 
     A figure as narrow as a column gets smaller type. Its legend takes a corner that is clear of the data,
     or else goes under the axes. That needs a figure with a layout, which makes the room.
     """
-    figure = ax.figure.figure
-    if figure.get_figwidth() > _WIDEST_COLUMN or figure.get_layout_engine() is None:
+    if not _is_one_column(ax):
         ax.legend(fontsize="small", loc=place)
         return
 
-    ax.tick_params(which="both", labelsize=_LABEL_POINTS)
-    for label in ax.xaxis.label, ax.yaxis.label, ax.title:
-        label.set_fontsize(_LABEL_POINTS)
-    for line in ax.lines:
-        line.set_markersize(min(line.get_markersize(), _MARKER_POINTS))
+    fit_type(ax)
     if earlier := ax.get_legend():
         earlier.remove()
-    figure.draw_without_rendering()  # Settles where everything is.
+    ax.figure.figure.draw_without_rendering()  # Settles where everything is.
     for corner in _CORNERS:
         if _is_clear(ax, _compact_legend(ax, corner).get_window_extent()):
             return

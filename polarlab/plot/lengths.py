@@ -20,7 +20,7 @@ def against_length(table: Table, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     table : pandas.DataFrame
-        What each code needs, from `required_ebn0`: Eb/N0 in dB, or the channel's probability.
+        What each code needs, from `sweep` or `required_ebn0`: Eb/N0 in dB, or the channel's probability.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on; pyplot's current ones by default.
 
@@ -86,18 +86,20 @@ def _level_columns(table: Table) -> tuple[str, str]:
             if "length" not in columns:
                 raise ValueError("table has no column length; add the codes' sizes with table.assign")
             return level, high
-    raise ValueError("table does not say what each code needs; give the result of required_ebn0(table, fer)")
+    raise ValueError("table does not say what each code needs; give that of sweep or required_ebn0")
 
 
 def _curve_names(table: Table) -> list[str]:
     """A name for each row, such that no curve has two points at one length."""
-    table = table.reindex(columns=["code", "decoder", "list_size", "channel", *SIZE]).reset_index(drop=True)
+    table = table.reindex(columns=["code", "decoder", "list_size", "channel", "rate", *SIZE]).reset_index(
+        drop=True
+    )
     names = table.apply(lambda row: family(row.code, row.length, row.dimension) or "code", axis=1)
     settings = table.apply(lambda row: setting_text(row.decoder, row.list_size), axis=1)
     for part in settings, table.channel.map(channel_text):
         if part.nunique() > 1:
             names = names.where(part == "", names + ", " + part)
-    rates = (table.dimension / table.length).map(", rate {:.2g}".format)
+    rates = table.rate.fillna(table.dimension / table.length).map(", rate {:.2g}".format)
     dimensions = table.dimension.map(", K = {:.0f}".format)
     for _, rows in table.groupby(names):
         if rows.groupby("length").dimension.nunique().max() > 1:
