@@ -41,11 +41,16 @@ _SHARE_OF_A_COUNT = 0.12
 _SHARE_OF_IMPROVING = 0.3
 
 
+def ml_penalty_for(check_bits: int) -> float:
+    """What an ML error counts for in a detecting code, if those check bits are taken for message bits."""
+    return _ML_PENALTY * _PENALTY_LEFT_BY_A_CHECK**check_bits
+
+
 def brief_design(request: ListRequest, starts: Starts, runner: Runner, monitor: Monitor) -> SearchState:
     """The race of the starts and two rounds, which gain most of what a whole search does."""
     ml_penalty = _ML_PENALTY
     if starts.space.crc != request.space.crc:  # Check bits on trial. Their codes are no news until they win.
-        ml_penalty *= _PENALTY_LEFT_BY_A_CHECK**starts.space.crc
+        ml_penalty = ml_penalty_for(starts.space.crc)
         monitor = replace(monitor, callback=None)
     effort = request.effort
     if effort.rounds is None:

@@ -46,7 +46,7 @@ def check_limits_can_be_counted(goal: Goal, length: int, dimension: int) -> None
 
 def requirements_for(size: Code, goal: Goal, seed: int, runner: Runner) -> Requirements:
     """Measure the baseline's code of that one's size, in a share of the time that is left."""
-    usual_limits = _wanted_limits(goal, Limits(USUAL_SHARE, USUAL_SHARE * goal.fer))
+    usual_limits = _wanted_limits(goal, limits_by_chance(None, goal))
     baseline = goal.baseline.code_for(size.length, size.dimension)
     if baseline is None:
         return Requirements(usual_limits, None)
@@ -76,15 +76,23 @@ def _wanted_limits(goal: Goal, default: Limits) -> Limits:
     return Limits(goal.max_false_alarms or default.max_false_alarms, goal.max_uer or default.max_uer)
 
 
+def limits_by_chance(baseline: Code | None, goal: Goal) -> Limits:
+    """The rates at which wrong words pass the baseline's checks by chance, or else the usual limits."""
+    if baseline is None:
+        return Limits(USUAL_SHARE, USUAL_SHARE * goal.fer)
+    chance = alarms_of_checks(baseline, goal.list_size)
+    uer = chance * goal.fer
+    if goal.list_size < 8:
+        uer *= _SHORT_LIST_SHARE
+    return Limits(chance, uer)
+
+
 def _rates_of_checks(point: OperatingPoint, goal: Goal) -> Limits:
     """A CRC's false alarms are chance passes, and so are most of its undetected errors.
 
     Those are too rare to count well, so the count only corrects the chance where the two disagree.
     """
-    chance = alarms_of_checks(point.code, goal.list_size)
-    uer = chance * goal.fer
-    if goal.list_size < 8:
-        uer *= _SHORT_LIST_SHARE
+    chance, uer = limits_by_chance(point.code, goal)
     if point.needed:
         uer = min(max(uer, point.rates["uer_low"]), point.rates["uer_high"])
     return Limits(chance, uer)
