@@ -55,6 +55,7 @@ from polarlab.simulation.detection import detection
 from polarlab.simulation.insight import trace_list
 from polarlab.simulation.simulate import simulate
 from polarlab.sweeping.sweep import sweep
+from polarlab.training.design_family import design_family
 from polarlab.tuning.baselines import floor_ratio
 from polarlab.tuning.design import design, refine
 
@@ -63,12 +64,12 @@ __all__ = [
     "Channel", "ClusterError", "Code", "Decoder", "DecoderError", "Design", "DesignProblem", "Family",
     "FamilyRules", "FanoDecoder", "FixedPoint", "InfeasibleThreshold", "Interrupted", "SCFlipDecoder",
     "SCLDecoder", "SequentialDecoder", "Solver", "Spectrum", "Store", "StoreError", "Structure", "agreement",
-    "capacity", "catalogue", "code_0", "crc_polar", "design", "detection", "ebch", "entropies", "estimate",
-    "export", "fit_s", "floor_ratio", "gain", "inspect", "limits", "list_size_bounds", "load_code",
-    "load_curve", "load_family", "minimum_distance", "noise_deviation", "normal_approximation", "nr",
-    "nr_dci", "nr_pbch", "order_5g", "order_pw", "pac", "pac_plus", "polar", "polar_5g", "precode",
-    "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0", "rm", "save_code",
-    "save_family", "shannon_limit", "simulate", "spectrum", "sweep", "trace_list",
+    "capacity", "catalogue", "code_0", "crc_polar", "design", "design_family", "detection", "ebch",
+    "entropies", "estimate", "export", "fit_s", "floor_ratio", "gain", "inspect", "limits",
+    "list_size_bounds", "load_code", "load_curve", "load_family", "minimum_distance", "noise_deviation",
+    "normal_approximation", "nr", "nr_dci", "nr_pbch", "order_5g", "order_pw", "pac", "pac_plus", "polar",
+    "polar_5g", "precode", "randomized_subcode", "recurscode", "refine", "reliability_order", "required_ebn0",
+    "rm", "save_code", "save_family", "shannon_limit", "simulate", "spectrum", "sweep", "trace_list",
 ]  # fmt: skip
 legacy.keep_names()
 

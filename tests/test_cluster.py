@@ -37,6 +37,19 @@ def test_a_cluster_detects_as_threads_do(client):
         assert measure("pac:64,32", 1, 4, executor=client, **options).equals(expected)
 
 
+def test_a_cluster_sweeps_as_threads_do(client):
+    arguments = ["nr", "nested-detect"], 48, [20], 0.02
+    assert pl.sweep(*arguments, precision=0.2, executor=client).equals(pl.sweep(*arguments, precision=0.2))
+
+
+@pytest.mark.slow
+def test_a_cluster_trains_the_family_that_threads_do(client):
+    options = {"start": pl.Family(pl.order_pw(64)), "samples": 5, "rounds": 1, "search_rules": False}
+    expected = pl.design_family([56, 60], [24, 26, 28], **options)
+    assert expected != options["start"]
+    assert pl.design_family([56, 60], [24, 26, 28], executor=client, **options) == expected
+
+
 def test_a_cluster_gives_the_counts_of_threads(client):
     expected = pl.simulate(["pac:64,32", "5g:64,32"], [1, 3], 8, errors=300)
     assert pl.simulate(["pac:64,32", "5g:64,32"], [1, 3], 8, errors=300, executor=client).equals(expected)

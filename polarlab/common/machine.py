@@ -12,7 +12,7 @@ _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
-def check_memory(size: float, purpose: str) -> None:
+def check_memory(size: float, purpose: str, advice: str = "lower list_size or workers") -> None:
     """Refuse work that needs more bytes than this process may have."""
     if size < 1 << 26:  # Python itself takes more, and decoders are made too often to look each time.
         return
@@ -23,8 +23,7 @@ def check_memory(size: float, purpose: str) -> None:
     if size > allowed:
         holder = "this machine has" if allowed == physical else "this job's cgroup allows"
         raise ValueError(
-            f"{purpose} needs {size / 2**30:.1f} GB and {holder} {allowed / 2**30:.1f} GB; "
-            "lower list_size or workers"
+            f"{purpose} needs {size / 2**30:.1f} GB and {holder} {allowed / 2**30:.1f} GB; {advice}"
         )
 
 
