@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from polarlab import __version__
-from polarlab.cli import codes, design, export, notebooks, page, simulation
+from polarlab.cli import codes, design, export, families, notebooks, page, simulation
 
 app = typer.Typer(
     help="Design precoded polar codes, and measure them beside their rivals.",
@@ -21,11 +21,13 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
 app.command()(page.app)
 app.command()(design.design)
 app.command()(design.refine)
+app.command()(families.design_family)
 app.command()(codes.inspect)
 app.command()(codes.spectrum)
 app.command()(simulation.simulate)
 app.command()(simulation.estimate)
 app.command()(simulation.detection)
+app.command()(families.sweep)
 app.command()(codes.convert)
 app.command()(export.export)
 app.command()(notebooks.figures)

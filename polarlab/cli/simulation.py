@@ -31,8 +31,8 @@ store_app = typer.Typer(
 _Probability = Annotated[str | None, Option(help="In place of --ebn0, for bsc and bec.")]
 _MaxFrames = Annotated[int | None, Option(help="Or at this many frames; about 1e7 by default.")]
 _LEVELS = "Such as 1,1.5,2 or first:last:step."
-_DECODERS = f"One or several, with commas: {', '.join(DECODERS)}. The default is scl."
-_ARITHMETIC = (
+DECODERS_HELP = f"One or several, with commas: {', '.join(DECODERS)}. The default is scl."
+ARITHMETIC_HELP = (
     "Decode in integers: fixed, or the bits of the channel, the inner LLRs and the metric, the step, and "
     "table or min-sum, such as 6,8,8,0.25,table. Repeat it to compare, also with float. Not for estimate."
 )
@@ -46,7 +46,7 @@ class _Points(Running):
     codes: Annotated[list[str], Argument(metavar="CODE...", help=options.CODE_HELP)]
     ebn0: Annotated[str | None, Option("--ebn0", metavar="DB", help=_LEVELS)] = None
     list_size: Annotated[str, Option(metavar="L", help="One or several, such as 8,32.")] = "32"
-    arithmetic: Annotated[list[str] | None, Option(metavar="WIDTHS", help=_ARITHMETIC)] = None
+    arithmetic: Annotated[list[str] | None, Option(metavar="WIDTHS", help=ARITHMETIC_HELP)] = None
     store: Annotated[Path | None, Option(metavar="FILE", help="Keep the results here, and resume.")] = None
     csv: Csv = False
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")] = None
@@ -56,27 +56,35 @@ class _Points(Running):
         if self.plot:
             options.check_writable(self.plot)
             pl.plot.check_format(self.plot)
-        measure = partial(measure, arithmetic=self.arithmetic or None)
-        try:
-            table = measure(self.codes, self.ebn0, sizes, store=self.store, **self.keywords())
-        except pl.Interrupted as stop:
-            show(stop.table, self.csv)
-            resume = f"; run again to resume from {self.store}" if self.store else ""
-            print(f"polarlab: interrupted{resume}", file=sys.stderr)
-            raise typer.Exit(130) from None
-        except (pl.ClusterError, pl.DecoderError) as error:
-            if error.table is not None and len(error.table):
-                show(error.table, self.csv)
-            raise
-        show(table, self.csv)
-        return table
+        measure = partial(measure, self.codes, self.ebn0, sizes, arithmetic=self.arithmetic or None)
+        measure = partial(measure, store=self.store, **self.keywords())
+        return printed_table(measure, partial(show, csv=self.csv), self.store)
+
+
+def printed_table(
+    measure: Callable[[], Table], print_it: Callable[[Table], None], store: Path | None
+) -> Table:
+    """Measure and print. If that ends early, what has been measured is printed all the same."""
+    try:
+        table = measure()
+    except pl.Interrupted as stop:
+        print_it(stop.table)
+        resume = f"; run again to resume from {store}" if store else ""
+        print(f"polarlab: interrupted{resume}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except (pl.ClusterError, pl.DecoderError) as error:
+        if error.table is not None and len(error.table):
+            print_it(error.table)
+        raise
+    print_it(table)
+    return table
 
 
 @dataclass(kw_only=True)
 class _Curves(_Points):
     """The further options of `simulate` and `estimate`."""
 
-    decoder: Annotated[list[str] | None, Option(metavar="NAME", help=_DECODERS)] = None
+    decoder: Annotated[list[str] | None, Option(metavar="NAME", help=DECODERS_HELP)] = None
     target_fer: Annotated[float | None, Option(help=_TARGET)] = None
     beside: Annotated[list[Path] | None, Option(metavar="FILE", help="Draw this file's curve too.")] = None
     columns: Annotated[str | None, Option(help="Its columns, if it has no headings: ebn0,fer.")] = None
@@ -150,11 +158,15 @@ def detection(
         pl.plot.save(figure, shared.plot)
 
 
+def print_csv(table: Table) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # As in a file that polarlab writes.
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    print(to_csv(table), end="")
+
+
 def show(table: Table, csv: bool) -> None:
     if csv:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # As in a file that polarlab writes.
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        print(to_csv(table), end="")
+        print_csv(table)
     elif table.empty:
         print("no counts")
     else:
