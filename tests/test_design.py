@@ -69,11 +69,13 @@ def test_each_better_code_is_reported_and_stop_keeps_the_last():
     assert pl.simulate(code, so_far["ebn0_db"], 4).fer[0] == pytest.approx(so_far["fer"], rel=0.7)
 
 
-def test_with_no_time_a_design_is_still_no_worse_than_5g_and_has_a_gain():
+@pytest.mark.parametrize("start", ["nested", None])
+def test_with_no_time_a_design_is_still_no_worse_than_5g_and_has_a_gain(start):
     with pytest.warns(UserWarning, match="time budget"):
-        code = pl.design(60, 30, list_size=4, time_budget=0)
+        code = pl.design(60, 30, list_size=4, time_budget=0, start=start)
     low, high = code.provenance["gain_interval_db"]["1e-3"]
-    assert code == pl.nr(60, 30).unchecked and low < high and high > 0
+    assert code.mother == (pl.load_code("nested:60,30") if start else pl.nr(60, 30).unchecked).mother
+    assert low < high and (low if start else high) > 0
 
 
 @pytest.mark.slow

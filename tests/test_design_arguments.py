@@ -38,6 +38,7 @@ CHANGES = {
     "target_fer": 1e-6,
     "max_floor": 1e-3,
     "baseline": "rm:",
+    "start": pl.Family(pl.order_5g(64)),
     "precoder": "pac",
     "taps": "1101",
     "method": "genalg-ts",
@@ -69,7 +70,17 @@ NEEDS["list", "detect"] = {"target_fer": 0.1, "list_size": 8}
 NEEDS["refine", "baseline"] = {"max_floor": 1, "code": pl.polar(64, 32)}
 LIMITS = {"max_false_alarms", "max_uer"}
 REFUSED = {
-    "threshold": {"channel", "list_size", "target_fer", "max_floor", "baseline", "detect", "refine", *LIMITS},
+    "threshold": {
+        "channel",
+        "list_size",
+        "target_fer",
+        "max_floor",
+        "baseline",
+        "start",
+        "detect",
+        "refine",
+        *LIMITS,
+    },
     "list": {
         "channel",
         "threshold",
@@ -79,7 +90,7 @@ REFUSED = {
     "refine": {"channel"},
 }
 # These shape only some starts of a race, which need not win it.
-STARTS = {"baseline", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"}
+STARTS = {"baseline", "start", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"}
 EFFECTS = {"workers", "executor", "scheduler", "progress", "callback"}  # Each has a test of its own below.
 ARGUMENTS = [
     pytest.param(kind, name, id=f"{kind}-{name}", marks=[pytest.mark.slow] * (kind == "list"))

@@ -113,6 +113,7 @@ def design(
     detect: Annotated[bool, Option("--detect", help="Detect errors by the decoder's confidence.")] = False,
     max_false_alarms: Annotated[float | None, Option(help=_LIMIT)] = None,
     max_uer: Annotated[float | None, Option(help=_LIMIT)] = None,
+    start: Annotated[str, Option(metavar="FAMILY", help="Start from its code too, or none.")] = "nested",
     refine: Annotated[bool, Option("--refine", help="Search for longer.")] = False,
 ) -> None:
     """Design a code under a threshold, or for a list size."""
@@ -121,6 +122,7 @@ def design(
         pl.design, length, dimension, threshold, list_size, method=method, order=order, refine=refine,
         pattern=pattern, crc=crc, entropy_ebn0_db=entropy_ebn0, lambda_=lambda_, detect=detect,
         max_false_alarms=max_false_alarms, max_uer=max_uer, baseline=baseline,
+        start=None if start.lower() == "none" else start,
     )  # fmt: skip
     framed = None
     if pattern:

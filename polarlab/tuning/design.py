@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from polarlab.channel.channels import Channel, check_awgn
 from polarlab.codes.code import Code, check_code
+from polarlab.codes.nested import Family
 from polarlab.codes.precoders import Precoder, check_precoder
 from polarlab.common.checks import (
     MAX_DESIGN_LENGTH,
@@ -13,7 +14,8 @@ from polarlab.common.checks import (
     check_seed,
     warn,
 )
-from polarlab.common.types import Stop
+from polarlab.common.types import PathLike, Stop
+from polarlab.files.family_file import as_family
 from polarlab.running.cluster import Client
 from polarlab.running.work import Resources
 from polarlab.search.methods import chosen_method
@@ -42,6 +44,7 @@ def design(
     target_fer: float | None = None,
     max_floor: float | None = None,
     baseline: BaselineArgument = "nr",
+    start: Family | PathLike | None = "nested",
     precoder: str | None = None,
     taps: str | int | None = None,
     method: str | None = None,
@@ -71,8 +74,8 @@ def design(
 
     For a threshold it is the paper's design. For a list size, many starting codes race each other under the
     real decoder, and the leaders are improved until no round gains any more. The starts include the
-    baseline, and any codes of this size in the catalogue. `target_fer`, `max_floor`, `baseline`, `detect` and
-    `refine` need a list size, and `cost` needs a threshold.
+    baseline, a family's code, and any codes of this size in the catalogue. `target_fer`, `max_floor`,
+    `baseline`, `start`, `detect` and `refine` need a list size, and `cost` needs a threshold.
 
     Parameters
     ----------
@@ -93,6 +96,9 @@ def design(
         The code to stay ahead of, and to report the gain over. "nr" is 5G's uplink code, where it has this
         size. Otherwise give a code of this size, its file or its name, or a family such as "nr-dci:" or
         "pac:". With None there is no guard and no gain.
+    start : Family, str, path or None, default "nested"
+        For a list size, the family whose code of this size is among the starts. With `detect`, "nested"
+        stands for "nested-detect". With None, a seed gives the code that it gave in release 0.5.
     precoder : {"none", "pi", "pi-heavy", "random", "pac"}, optional
         Keep to this rule of `precode`, and search only for the information set: "none" gives a plain polar
         code, and "pac" a PAC code. By default a threshold takes "pi", and a list size tunes the expressions.
@@ -202,6 +208,7 @@ def design(
         seed=seed,
         precoder=check_precoder(precoder, taps, check_seed(seed)),
         cost=cost,
+        family=_starting_family(start, detect),
     )
     resources = Resources(
         workers=workers,
@@ -219,6 +226,7 @@ def design(
             max_floor=max_floor is not None,
             detect=detect,
             baseline=check_baseline(baseline, space.length, dimension) not in (FIVE_G, NO_BASELINE),
+            start=start not in ("nested", None),
         )
         assert threshold is not None
         return design_for_threshold(ThresholdRequest(space, threshold), resources)
@@ -237,6 +245,15 @@ def design(
     ).checked()
     request = ListRequest(space, goal, _effort(space, refine, has_a_target=target_fer is not None))
     return _naming_its_baseline(design_for_list(request, resources), goal)
+
+
+def _starting_family(start: Family | PathLike | None, detect: bool) -> Family | None:
+    if start is None:
+        return None
+    try:
+        return as_family("nested-detect" if detect and start == "nested" else start)
+    except ValueError as error:
+        raise ValueError(f"start takes a family, and refine takes one code to improve. {error}") from error
 
 
 def _refuse_without_a_list(**given: bool) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from polarlab.catalogue import USUAL_FER
 from polarlab.channel.patterns import likely_patterns
 from polarlab.codes.code import Code
+from polarlab.codes.nested import Family
 from polarlab.codes.precoders import Precoder
 from polarlab.common.checks import MAX_LIST_SIZE, check_ebn0, check_integer, check_number, check_seed
 from polarlab.running.solver import Solver
@@ -40,6 +41,7 @@ class DesignSpace:
     seed: int = 0
     precoder: Precoder | None = None  # None leaves the expressions to the design.
     cost: CostFunction | None = None
+    family: Family | None = None  # Its code of this size is among the starts.
 
     @property
     def is_genetic(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from polarlab.channel.patterns import pattern_name, row_weights
 from polarlab.codes import families
 from polarlab.codes.code import Code
+from polarlab.codes.nested import Family
 from polarlab.common.types import Stop
 from polarlab.files.names import catalogue_codes
 from polarlab.running.solver import Solver, solve_best
@@ -22,6 +23,7 @@ _THRESHOLDS = 5  # Values of T_D for the paper's designs. They are few, because 
 _GENETIC_THRESHOLDS = 24  # A genetic method has no other starts and no rounds, so its front has to be fine.
 _LONGEST_FRONT = 512  # D_apx foretells a longer code's list losses poorly.
 _LONGEST_5G_ORDER = 1024
+_SHORTEST_FAMILY_LIST = 4  # The shipped families are for L = 8, and may trail 5G under a much shorter list.
 _PLAIN_SWAPS = 1, 2, 4, 8, 16, 32  # From the reliability-based set, for a plain polar code's starts.
 
 
@@ -61,6 +63,20 @@ def textbook_codes(problem: DesignProblem, ebn0_db: float) -> Iterator[Code]:
                 yield problem.code_of(mask).renamed("fewer lightest codewords")
 
 
+def family_codes(family: Family | None, length: int, info_bits: int) -> list[Code]:
+    """The family's code with so many information bits, if it has one.
+
+    It loses the channel interleaver, which does nothing over AWGN, so that a length of 2^n needs no framing.
+    """
+    if family is None:
+        return []
+    try:
+        code = family.replace(detection=()).code(length, info_bits)
+    except ValueError:
+        return []
+    return [code.mother.framed(np.sort(code.sent)).renamed(code.name)]
+
+
 def front(solver: Solver, list_size: int, count: int, runner: Runner) -> list[Code]:
     """The paper's designs for that many values of T_D: their Pareto front. The best is near log2 L / 2."""
     thresholds = np.unique(np.linspace(0.3, math.log2(list_size) + 1.5, count).round(1))
@@ -85,17 +101,20 @@ class Starts:
         self._solvers = space.solvers()
         self._problem = self._solvers[0].problem
         self._from_catalogue: list[Code] = []
+        self._from_family: list[Code] = []
         self._from_baseline: list[Code] = []
         if space.pattern is None and not space.is_genetic:  # Otherwise the user wants a certain kind of code.
             length = self._problem.length
             info_bits = self._problem.info_bits
             self._from_catalogue = catalogue_codes(length, info_bits, goal.list_size)
+            self._from_family = family_codes(space.family, length, info_bits)
             baseline = goal.baseline.code_for(length, info_bits)
             # A baseline may have frozen bits of 0, which would make a detecting design too confident.
             if baseline and baseline.dimension == info_bits and not goal.detect:
                 self._from_baseline = [baseline.unchecked] if goal.allows(baseline.unchecked) else []
-            if space.precoder:  # Of the catalogue's codes, only the sets are of use.
+            if space.precoder:  # Of the ready-made codes, only the sets are of use.
                 self._from_catalogue = [space.precoder.applied_to(code) for code in self._from_catalogue]
+                self._from_family = [space.precoder.applied_to(code) for code in self._from_family]
 
     def first(self, stop: Stop) -> Code:
         """The answer if there is no time for a race. It has the CRC, if one is asked for."""
@@ -104,6 +123,8 @@ class Starts:
         if not self.space.crc and not self.space.precoder:
             if self._from_catalogue:
                 return self._from_catalogue[0]
+            if self._from_family and self._goal.list_size >= _SHORTEST_FAMILY_LIST:
+                return self._from_family[0]
             if self._from_baseline and self._goal.baseline.is_near_the_best:
                 return self._from_baseline[0]
         return recipe_code(self._problem, lightest=4)  # The middle one of the recipe's.
@@ -113,7 +134,7 @@ class Starts:
         list_size = self._goal.list_size
         if self.space.is_genetic:
             return front(self._solvers[0], list_size, _GENETIC_THRESHOLDS, runner)
-        codes = [*self._from_catalogue, *self._from_baseline]
+        codes = [*self._from_catalogue, *self._from_family, *self._from_baseline]
         for solver in self._solvers:
             codes += recipe(solver.problem, ebn0_db)
             if self._problem.length <= _LONGEST_FRONT:
