@@ -132,7 +132,7 @@ def find_a_code(page):
     expect(page.locator(".pl-side .pl-caption:visible")).to_contain_text("5G NR uplink")
     row(page, "5G NR").get_by_role("radio").focus()
     page.keyboard.press("ArrowUp")
-    expect(page.locator(".pl-side .pl-caption:visible")).to_contain_text("The paper's design")
+    expect(page.locator(".pl-side .pl-caption:visible")).to_contain_text("Nested family's code")
     row(page, "Searched code").click()
     for tab, said in (
         ("Frozen set", "frozen bits"),
@@ -149,7 +149,7 @@ def take_it_away(page):
     assert repr(pl.load_code(download(page, "↓ Searched code"))).endswith("length 150, dimension 60>")
     assert download(page, "↓ Figure").read_bytes().startswith(b"%PDF")
     assert "Searched code" in download(page, "↓ Table").read_text()
-    assert len(runpy.run_path(download(page, "↓ Python"))["table"]) == 3
+    assert len(runpy.run_path(download(page, "↓ Python"))["table"]) == 4
 
 
 def bring_a_code(page):

@@ -12,7 +12,7 @@ from matplotlib.mathtext import MathTextParser
 
 import polarlab as pl
 
-pytestmark = pytest.mark.usefixtures("unhurried_thresholds")
+pytestmark = pytest.mark.usefixtures("unhurried_thresholds", "no_family_row")
 
 
 def bench_of(*arguments, **options):

@@ -26,7 +26,7 @@ from polarlab.workbench.comparison import SHARP, UNKNOWN, Result, with_threshold
 from polarlab.workbench.model import Model
 from polarlab.workbench.settings import Settings
 
-pytestmark = pytest.mark.usefixtures("unhurried_thresholds")
+pytestmark = pytest.mark.usefixtures("unhurried_thresholds", "no_family_row")
 HERE = Path(__file__).parent
 SMALL = Settings(length=32, dimension=16, list_size=4, target_fer=0.02, threshold=2)
 GO_ON = threading.Event()

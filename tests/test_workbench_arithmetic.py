@@ -16,6 +16,7 @@ from polarlab.workbench.model import Model
 from polarlab.workbench.settings import Settings
 
 MIN_SUM = "5,6,6,0.5,min-sum"
+pytestmark = pytest.mark.usefixtures("no_family_row")
 SMALL = Settings(length=32, dimension=16, list_size=4, target_fer=0.1, threshold=2)
 GO_ON = threading.Event()
 

@@ -87,7 +87,7 @@ class Workbench(EarlierNames):
     >>> bench = pl.widgets.Workbench(32, 16, list_size=2, target_fer=0.01, store=None)
     >>> bench.add("pac:32,16")
     >>> bench.summary().name.tolist()
-    ["The paper's design, T_D = 1.5", '5G NR uplink', 'PAC-RM (32,16)']
+    ["The paper's design, T_D = 1.5", '5G NR uplink', "Nested family's code", 'PAC-RM (32,16)']
     """
 
     def __init__(

@@ -19,6 +19,7 @@ from polarlab.common.types import PathLike, Stop, check_stop
 from polarlab.workbench.comparison import FAIR, ROUGH, SHARP, Comparison
 from polarlab.workbench.rows import (
     CATALOGUE,
+    FAMILY,
     RIVAL,
     SLIDERS,
     Row,
@@ -72,7 +73,7 @@ class Model:
         self.doing = ""  # What `measure` is busy with.
         self.wants_losses = False  # Whether `measure` is to locate the chosen code's list losses.
         self._chosen_key: str | None = None
-        self._hidden: set[str] = set()  # The keys of the catalogue's rows that the user has removed.
+        self._hidden: set[str] = set()  # The keys of the ready-made rows that the user has removed.
         self._removed: tuple[str, SavedCode | None] = RIVAL, None  # The key of the last, and its code.
         self._search_key: str | None = None  # Of the latest search's row.
         self._designing: defaultdict[Size, threading.Lock] = defaultdict(threading.Lock)
@@ -195,7 +196,7 @@ class Model:
             raise ValueError(f"“{row.name}” cannot be removed")
         size = row.code.length, row.code.dimension
         saved = next((saved for saved in self.saved.codes(size) if saved.key == row.key), None)
-        if row.kind == CATALOGUE:
+        if row.kind in (CATALOGUE, FAMILY):
             self._hidden.add(row.key)
         self.saved.remove(row.key)
         self._removed = row.key, saved

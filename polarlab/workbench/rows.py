@@ -6,18 +6,22 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from polarlab import Code, DesignProblem, InfeasibleThreshold, Solver, design, load_code, polar
+from polarlab import Code, DesignProblem, InfeasibleThreshold, Solver, design, load_code, load_family, polar
 from polarlab.catalogue import LOW_FER, USUAL_FER, catalogue, entry_name
 from polarlab.common.checks import scientific
+from polarlab.workbench.comparison import with_threshold
 from polarlab.workbench.saved import KEPT, SEARCHED, SavedCode
 from polarlab.workbench.settings import BASELINE, Aim, Settings, Size
 
-SLIDERS, RIVAL, CATALOGUE = "sliders", "rival", "catalogue"  # The kinds of rows, besides the saved ones.
+# The kinds of rows, besides the saved ones.
+SLIDERS, RIVAL, CATALOGUE, FAMILY = "sliders", "rival", "catalogue", "family"
 # All of these can be read on white and on near black.
 BLUE, ORANGE, GREY = "#1a7fc9", "#dd6410", "#7c8693"
+_BROWN = "#9c6b45"
 _GREENS = "#0f9d76", "#7d9f1f"
-_PALETTE = BLUE, "#a05cc8", "#b8900a", "#d1568f", "#22a7bd", "#9c6b45", "#e0464b", "#6a6fe0"
+_PALETTE = BLUE, "#a05cc8", "#b8900a", "#d1568f", "#22a7bd", "#e0464b", "#6a6fe0"
 _TYPICAL_THRESHOLD = 1.5
+_FAMILY_AIM = Aim(list_size=8, target_fer=USUAL_FER, detect=True)  # What the shipped thresholds are for.
 
 
 class Row(NamedTuple):
@@ -82,10 +86,25 @@ def _catalogue_rows(size: Size, list_size: int, fer: float) -> list[Row]:
     return rows
 
 
+@lru_cache(maxsize=16)
+def _family_rows(size: Size, detect: bool) -> list[Row]:
+    """The code of a shipped family, if that has this size."""
+    family = load_family("nested-detect" if detect else "nested")
+    key = "{}:{},{}".format(family.name, *size)
+    try:
+        code = family.code(*size).renamed(key)
+    except ValueError:
+        return []
+    if detect:  # For any other aim, the workbench finds a threshold.
+        code = with_threshold(code, _FAMILY_AIM, code.provenance["min_confidence"])
+    return [Row(key, FAMILY, code, "Nested family's code", _BROWN, f"pl.load_code({key!r})")]
+
+
 def other_rows(settings: Settings, saved_codes: list[SavedCode]) -> list[Row]:
-    """All but the sliders' design: the rival, the catalogue's codes, and the user's."""
+    """All but the sliders' design: the rival, the ready-made codes, and the user's."""
     rows = [_rival_row(settings.size)]
     rows += _catalogue_rows(settings.size, settings.list_size, settings.target_fer)
+    rows += _family_rows(settings.size, settings.detect)
     uses = Counter(row.name for row in rows)
     for saved in saved_codes:
         name = _name_of(saved, settings.question.aim)
@@ -114,6 +133,6 @@ def free_colour(kind: str, saved_codes: list[SavedCode]) -> int:
 
 def in_page_order(rows: list[Row]) -> list[Row]:
     """The likeliest winners come first and the rival last. No measurement moves a row."""
-    place = {SEARCHED: 0, CATALOGUE: 1, SLIDERS: 2, RIVAL: 4}
+    place = {SEARCHED: 0, CATALOGUE: 1, SLIDERS: 2, FAMILY: 3, RIVAL: 5}
     # A catalogue code with "@" in its name is tuned for the target.
-    return sorted(rows, key=lambda row: (place.get(row.kind, 3), "@" not in row.key))
+    return sorted(rows, key=lambda row: (place.get(row.kind, 4), "@" not in row.key))
