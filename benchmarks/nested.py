@@ -1,0 +1,112 @@
+"""Measure the shipped families beside 5G's codes: `JOB...`, of gains, deep, detect, lists, integers, designs.
+
+Each job adds a size at a time to figures/data/nested-JOB.csv, and skips the sizes that are there. Delete the
+file after a change to the tables.
+"""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import polarlab as pl
+
+DATA = Path(__file__).resolve().parent.parent / "figures" / "data"
+SEED = 7001  # No training has seen its frames.
+COLUMNS = {128: (30, 144), 256: (129, 288), 512: (257, 576), 1024: (513, 1087)}  # Their lengths.
+PER_COLUMN = 24
+
+
+def sizes() -> list[tuple[int, int, int]]:
+    """The column, length and payload of each size. The rates cover 0.15 to 0.85 evenly in each column.
+
+    A column is 5G's mother length, and 128 stands for the shorter ones too. The lengths end in 5, so they are
+    neither trained on nor the shortest size of a row of the detection table.
+    """
+    random = np.random.default_rng(SEED)
+    drawn = []
+    for column, (shortest, longest) in COLUMNS.items():
+        lengths = [length for length in range(shortest, longest + 1) if length % 10 == 5]
+        for rate in np.linspace(0.15, 0.85, PER_COLUMN):
+            candidates = [(length, round(rate * length)) for length in random.permutation(lengths).tolist()]
+            drawn.append(next((column, *size) for size in candidates if column_of(*size) == column))
+    return drawn
+
+
+def column_of(length: int, payload: int) -> int | None:
+    try:
+        return max(pl.nr(length, payload).mother_length, 128)
+    except ValueError:
+        return None
+
+
+def gains(length: int, payload: int) -> pd.DataFrame:
+    """With the two textbook orders under the same register and 5G's rate matching."""
+    rivals = [pl.Family(pl.order_5g(1024), name="5G's order"), pl.Family(pl.order_pw(1024), name="PW order")]
+    ours = pl.sweep(["nr", "nested"], length, payload, precision=0.03, seed=SEED)
+    theirs = pl.sweep(["nr", *rivals], length, payload, precision=0.07, seed=SEED)
+    return pd.concat([ours, theirs[1:]])
+
+
+def deep(length: int, payload: int) -> pd.DataFrame:
+    return pl.sweep(["nr", "nested"], length, payload, fer=1e-6, precision=0.07, seed=SEED)
+
+
+def detect(length: int, payload: int) -> pd.DataFrame:
+    """With the family's undetected errors and false alarms, at the level that it needs."""
+    table = pl.sweep(["nr", "nested-detect"], length, payload, precision=0.04, seed=SEED)
+    ours = table.iloc[1]
+    counts = {"errors": 10**6, "max_frames": 100_000, "alarm_frames": 30_000, "seed": SEED + 1}
+    rates = pl.detection(f"nested-detect:{length},{payload}", ours.ebn0_db, 8, **counts)
+    row = rates.set_index("min_confidence").loc[ours.min_confidence]
+    for rate in "uer", "false_alarms":
+        for column in rate, f"{rate}_low", f"{rate}_high":
+            table.loc[1, column] = row[column]
+    return table
+
+
+def lists(length: int, payload: int) -> pd.DataFrame:
+    return pl.sweep(["nr", "nested"], length, payload, list_size=[2, 32], seed=SEED)
+
+
+def integers(length: int, payload: int) -> pd.DataFrame:
+    """With 8 bits for the channel too, since 6 bits clip the LLRs of short codes of a high rate."""
+    families = ["nr", "nested", "nested-detect"]
+    return pl.sweep(families, length, payload, arithmetic="8,8,8,0.25,table", seed=SEED)
+
+
+def designs(length: int, payload: int) -> pd.DataFrame:
+    """Against a design for that one size, with its own guard."""
+    code = pl.design(length, payload, list_size=8, time_budget=40).renamed(f"design ({length},{payload})")
+    return pl.sweep(["nested", lambda *_: code], length, payload, precision=0.03, seed=SEED)
+
+
+# Each job, and the stride with which it takes the sizes.
+JOBS: dict[str, tuple[Callable[[int, int], pd.DataFrame], int]] = {
+    "gains": (gains, 1),
+    "deep": (deep, 1),
+    "detect": (detect, 1),
+    "lists": (lists, 3),
+    "integers": (integers, 3),
+    "designs": (designs, 6),
+}
+
+
+def run(job: str) -> None:
+    measure, stride = JOBS[job]
+    path = DATA / f"nested-{job}.csv"
+    table = pd.read_csv(path) if path.exists() else pd.DataFrame(columns=["length", "dimension"])
+    for column, length, payload in sizes()[stride // 2 :: stride]:
+        if not ((table.length == length) & (table.dimension == payload)).any():
+            rows = measure(length, payload).assign(column=column)
+            table = pd.concat([table, rows]) if len(table) else rows
+            table.to_csv(path, index=False, float_format="%.4g")
+    ours = table.dropna(subset="gain_db")
+    print(ours.groupby(["family", "list_size", "column"]).gain_db.agg(["mean", "min", "count"]).round(2))
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        run(name)
