@@ -49,10 +49,8 @@ def write_folder(folder: Path, files: Mapping[str, str], settings: Mapping[str, 
     manifest = {"format": _FORMAT, "version": 1, **settings, "sha256": hashes}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in {
-            *files,
-            *_unchanged_files(folder),
-        }:  # No earlier file may be left under the new manifest.
+        # No earlier file may be left under the new manifest.
+        for name in {*files, *_unchanged_files(folder)}:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise ValueError(f"cannot export to {folder}: {error.strerror}") from error

@@ -91,9 +91,8 @@ def _level_columns(table: Table) -> tuple[str, str]:
 
 def _curve_names(table: Table) -> list[str]:
     """A name for each row, such that no curve has two points at one length."""
-    table = table.reindex(columns=["code", "decoder", "list_size", "channel", "rate", *SIZE]).reset_index(
-        drop=True
-    )
+    columns = ["code", "decoder", "list_size", "channel", "rate", *SIZE]
+    table = table.reindex(columns=columns).reset_index(drop=True)
     names = table.apply(lambda row: family(row.code, row.length, row.dimension) or "code", axis=1)
     settings = table.apply(lambda row: setting_text(row.decoder, row.list_size), axis=1)
     for part in settings, table.channel.map(channel_text):
