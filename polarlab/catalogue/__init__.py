@@ -16,6 +16,10 @@ FAMILIES = "nested", "nested-detect"  # They have editions of their own, which n
 FAMILY_EDITION = 1
 
 
+def usual_family(detect: bool) -> str:
+    return "nested-detect" if detect else "nested"
+
+
 def family_path(name: str, edition: int) -> Path:
     return CATALOGUE.parent / "families" / f"{name}-{edition}.json"
 

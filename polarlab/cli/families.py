@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import polarlab as pl
+from polarlab.catalogue import usual_family
 from polarlab.channel.channels import check_awgn
 from polarlab.cli import options
 from polarlab.cli.options import Csv, Running, sharing
@@ -125,6 +126,6 @@ def design_family(
         raise Exit(130) from None
     except pl.ClusterError as error:
         raise ValueError(f"{error}. {again}") from error
-    if family == pl.load_family(start or ("nested-detect" if detect else "nested")):
+    if family == pl.load_family(start or usual_family(detect)):
         print("it has found nothing better than its start; more --samples or --rounds may")
     print(again if family.provenance["cut_short"] else f"saved as {output}; measure it with polarlab sweep")

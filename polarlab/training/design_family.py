@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 
-from polarlab.catalogue import USUAL_FER
+from polarlab.catalogue import USUAL_FER, usual_family
 from polarlab.channel.bit_channels import order_pw
 from polarlab.codes.nested import Family
 from polarlab.codes.register import MOST_REGISTER_BITS
@@ -164,7 +164,7 @@ def design_family(
 
 
 def _usual_start(longest_length: int, detect: bool) -> Family:
-    shipped = shipped_family("nested-detect" if detect else "nested")
+    shipped = shipped_family(usual_family(detect))
     longest = max(shipped.orders)
     orders = dict(shipped.orders)
     rules = dict(shipped.rules)

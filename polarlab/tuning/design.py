@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from polarlab.catalogue import usual_family
 from polarlab.channel.channels import Channel, check_awgn
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.nested import Family
@@ -251,7 +252,7 @@ def _starting_family(start: Family | PathLike | None, detect: bool) -> Family | 
     if start is None:
         return None
     try:
-        return as_family("nested-detect" if detect and start == "nested" else start)
+        return as_family(usual_family(detect) if start == "nested" else start)
     except ValueError as error:
         raise ValueError(f"start takes a family, and refine takes one code to improve. {error}") from error
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from polarlab import Code, DesignProblem, InfeasibleThreshold, Solver, design, load_code, load_family, polar
-from polarlab.catalogue import LOW_FER, USUAL_FER, catalogue, entry_name
+from polarlab.catalogue import LOW_FER, USUAL_FER, catalogue, entry_name, usual_family
 from polarlab.common.checks import scientific
 from polarlab.workbench.comparison import with_threshold
 from polarlab.workbench.saved import KEPT, SEARCHED, SavedCode
@@ -89,7 +89,7 @@ def _catalogue_rows(size: Size, list_size: int, fer: float) -> list[Row]:
 @lru_cache(maxsize=16)
 def _family_rows(size: Size, detect: bool) -> list[Row]:
     """The code of a shipped family, if that has this size."""
-    family = load_family("nested-detect" if detect else "nested")
+    family = load_family(usual_family(detect))
     key = "{}:{},{}".format(family.name, *size)
     try:
         code = family.code(*size).renamed(key)
