@@ -126,6 +126,9 @@ def design_family(
         raise Exit(130) from None
     except pl.ClusterError as error:
         raise ValueError(f"{error}. {again}") from error
+    if family.provenance["cut_short"]:
+        print(again)
+        return
     if family == pl.load_family(start or usual_family(detect)):
         print("it has found nothing better than its start; more --samples or --rounds may")
-    print(again if family.provenance["cut_short"] else f"saved as {output}; measure it with polarlab sweep")
+    print(f"saved as {output}; measure it with polarlab sweep")
