@@ -12,8 +12,6 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypedDict, cast
 
-import numpy as np
-
 from polarlab.codes.nested import Family
 from polarlab.common.checks import warn
 from polarlab.common.progress import progress_bar
@@ -25,7 +23,7 @@ from polarlab.training.rules import improve_rules
 from polarlab.training.sizes import SizeRange
 from polarlab.training.thresholds import improve_checks, rows_in_use, set_threshold
 from polarlab.training.trainer import Trainer, improve_order
-from polarlab.tuning.request import Goal
+from polarlab.tuning.request import Goal, seeds_from
 
 _SAMPLES_PER_COUNTED_SIZE = 20  # A count under the real decoder takes about as long as so many models.
 
@@ -112,7 +110,7 @@ def train(request: FamilyRequest, resources: Resources, checkpoint: PathLike | N
         try:
             for number, step in enumerate(steps[first:], first):
                 bar.set_description(step.title, refresh=False)
-                seeds = _seeds_of_step(request.goal.seed, number)
+                seeds = seeds_from(request.goal.seed, number)
                 quiet = replace(runner, progress=False)
                 trainer = Trainer(request.sizes, request.goal, seeds, quiet, tick=partial(bar.update, 0))
                 family = _recorded(step.run(family, trainer=trainer), request, number + 1, len(steps))
@@ -125,13 +123,6 @@ def train(request: FamilyRequest, resources: Resources, checkpoint: PathLike | N
         finally:
             runner.clock.cancel()  # After Ctrl-C, this ends the work that is still on the threads.
     return family
-
-
-def _seeds_of_step(seed: int, number: int) -> Iterator[int]:
-    """They are far from the seeds that people type, so that their frames are fresh."""
-    random = np.random.default_rng([seed, number])
-    while True:
-        yield int(random.integers(1 << 40, 1 << 62))
 
 
 def _recorded(family: Family, request: FamilyRequest, steps_done: int, steps: int) -> Family:

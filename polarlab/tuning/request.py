@@ -24,6 +24,13 @@ RACED_PATTERNS = 3  # The best under SC decoding. A list can change their order,
 Seeds = Iterator[int]
 
 
+def seeds_from(*numbers: int) -> Seeds:
+    """They are far from the seeds that people type, so that their frames are fresh."""
+    random = np.random.default_rng(numbers)
+    while True:
+        yield int(random.integers(1 << 40, 1 << 62))
+
+
 @dataclass(frozen=True)
 class DesignSpace:
     """The codes that a design chooses among, and how the paper's method is set up for them; see `design`."""
@@ -164,9 +171,7 @@ class Goal:
 
     def new_seeds(self) -> Seeds:
         """A seed for each random step of one search, in turn."""
-        random = np.random.default_rng(self.choosing_seed)
-        while True:
-            yield int(random.integers(1 << 40, 1 << 62))
+        return seeds_from(self.choosing_seed)
 
 
 class Effort(NamedTuple):
