@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, TypedDict, cast
 
 from polarlab.codes.nested import Family
@@ -48,7 +48,7 @@ class FamilyRequest:
     goal: Goal
     effort: Effort
 
-    @property
+    @cached_property
     def key(self) -> str:
         """A hash of all that decides the result."""
         goal = asdict(replace(self.goal, baseline=self.goal.baseline.key))  # type: ignore[arg-type]
@@ -97,7 +97,7 @@ def steps_of(request: FamilyRequest) -> Iterator[Step]:
 def train(request: FamilyRequest, resources: Resources, checkpoint: PathLike | None) -> Family:
     steps = list(steps_of(request))
     if checkpoint is not None and os.path.lexists(os.path.expanduser(checkpoint)):
-        family = _resumed(request, checkpoint)
+        family = _resumed(request, checkpoint, len(steps))
     else:
         family = _recorded(request.start, request, 0, len(steps))
     _keep(family, checkpoint)  # A file that cannot be written fails now, and not after the first step.
@@ -154,7 +154,7 @@ def _keep(family: Family, checkpoint: PathLike | None) -> None:
         save_family(family, checkpoint)
 
 
-def _resumed(request: FamilyRequest, checkpoint: PathLike) -> Family:
+def _resumed(request: FamilyRequest, checkpoint: PathLike, steps: int) -> Family:
     family = load_family(checkpoint)
     record = family.provenance.get("training")
     if not isinstance(record, dict) or record.get("key") != request.key:
@@ -162,7 +162,7 @@ def _resumed(request: FamilyRequest, checkpoint: PathLike) -> Family:
             f"{checkpoint} holds a family from other arguments, and would be overwritten; name another file. "
             "To train that family further, give it as start (--start)"
         )
-    if record.get("steps_done") not in range(len(list(steps_of(request))) + 1):
+    if record.get("steps_done") not in range(steps + 1):
         raise ValueError(
             f"{checkpoint} does not say how far its training has come; give it as start (--start)"
         )
