@@ -26,12 +26,13 @@ def check_polynomial(tables, E, K):
     return int(max(rows, key=lambda row: row["redundancy"])["polynomial"], 16) if rows else None
 
 
-def mother_length(tables, E, B):
+def mother_length(tables, E, K, B):
+    A = max(K + 6 if K < 20 else K + 11, B)
     longest = max(len(mother["order"]) for mother in tables["mothers"])
     N = power_from(E)
-    if 16 * E <= 9 * N and 16 * B < 9 * E:
+    if 16 * E <= 9 * N and 16 * A < 9 * E:
         N //= 2
-    N = max(min(N, power_from(8 * B)), 32)
+    N = max(min(N, power_from(8 * A)), 32)
     if longest < N and 17 * longest < 16 * E and 3 * longest < 8 * B:
         return None
     return min(N, longest)
@@ -90,7 +91,7 @@ def encode(tables, E, message):
         return None
     bits = with_checks(message, polynomial)
     B = len(bits)
-    if not (N := mother_length(tables, E, B)):
+    if not (N := mother_length(tables, E, K, B)):
         return None
     [mother] = [mother for mother in tables["mothers"] if len(mother["order"]) == N]
     sent, barred, shortened = rate_matching(mother, E, B, N)

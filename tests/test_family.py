@@ -59,14 +59,15 @@ def test_5gs_order_and_crc_without_a_register_give_5gs_code(size):
 
 
 @pytest.mark.parametrize("name", ["nested", "nested-detect"])
-def test_a_shipped_family_has_every_size_of_5gs_and_no_longer_mother(name):
+def test_a_shipped_family_has_every_size_of_5gs_with_its_mother_length(name):
     random = np.random.default_rng(1)
     corners = [(21, 12), (28, 19), (31, 20), (1023, 1012), (1087, 1012), (8192, 12), (8192, 359), (1088, 359)]
+    corners += [(34, 13), (140, 74), (864, 32)]  # Here the CRC's bits decide the mother length.
     drawn = [(length, random.integers(20, length - 10)) for length in random.integers(40, 1000, 20)]
     for length, dimension in corners + drawn:
         code = pl.load_code(f"{name}:{length},{dimension}")
         assert (code.length, code.dimension) == (length, dimension)
-        assert code.mother_length <= pl.nr(length, dimension).mother_length
+        assert code.mother_length == pl.nr(length, dimension).mother_length
         messages = random.integers(2, size=(2, dimension))
         assert (pl.SCLDecoder(code, 2).decode(1 - 2.0 * code.encode(messages)) == messages).all()
 

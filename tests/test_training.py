@@ -7,7 +7,7 @@ import pytest
 
 import polarlab as pl
 from polarlab.training.annealing import MovableOrder, anneal
-from polarlab.training.sizes import Size, SizeRange
+from polarlab.training.sizes import SizeRange
 
 
 class MadeUpModel:
@@ -64,7 +64,7 @@ def test_a_sample_gives_each_length_the_same_share():
     drawn = sizes.draw(100, seed=0)
     assert 45 <= sum(size.length == 40 for size in drawn) <= 55
     assert all(12 <= size.dimension <= 0.95 * size.length for size in drawn)
-    assert set(sizes.draw(9, 0, sizes.of_mother(128))) <= {Size(200, payload) for payload in range(12, 17)}
+    assert {size.length for size in sizes.draw(9, 0, sizes.of_mother(256))} == {200}
 
 
 SIZES = [56, 60], [24, 26, 28]

@@ -190,7 +190,7 @@ class Family:
         Returns
         -------
         int
-            The mother length, by 5G's rule.
+            The mother length of 5G's uplink code, so that both decoders have the same work.
 
         Raises
         ------
@@ -201,7 +201,8 @@ class Family:
             raise ValueError(f"dimension is {dimension}, but {self.name} starts at {self.least_payload} bits")
         info_bits = self._info_bits(length, dimension)
         longest = max(self.orders)
-        wanted = mother_length_for(length, info_bits, 2 * longest)
+        with_5gs_crc = dimension + (6 if dimension < 20 else 11)
+        wanted = mother_length_for(length, max(info_bits, with_5gs_crc), 2 * longest)
         # Repeating a mother code of a high rate makes a poor code. 5G sends two blocks from about here.
         repeats_a_high_rate = 16 * length > 17 * longest and 8 * info_bits > 3 * longest
         if info_bits > longest or (wanted > longest and repeats_a_high_rate):

@@ -80,14 +80,16 @@ static const Detection *detection_row(int32_t length, int32_t dimension)
 }
 
 /* Step 2. 0 if the size needs a longer mother code than the family has. */
-static int32_t mother_length(int32_t length, int32_t info_bits)
+static int32_t mother_length(int32_t length, int32_t dimension, int32_t info_bits)
 {
+    int32_t with_5gs_crc = dimension + (dimension < 20 ? 6 : 11);
+    int32_t width = info_bits > with_5gs_crc ? info_bits : with_5gs_crc;
     int32_t wanted = power_of_two_from(length);
-    if (16 * length <= 9 * wanted && 16 * info_bits < 9 * length) {
+    if (16 * length <= 9 * wanted && 16 * width < 9 * length) {
         wanted /= 2;
     }
-    if (wanted > power_of_two_from(8 * info_bits)) {
-        wanted = power_of_two_from(8 * info_bits);
+    if (wanted > power_of_two_from(8 * width)) {
+        wanted = power_of_two_from(8 * width);
     }
     if (wanted <= POLAR_LONGEST_MOTHER) {
         return wanted < SHORTEST_MOTHER ? SHORTEST_MOTHER : wanted;
@@ -212,7 +214,7 @@ int polar_family_code(int32_t length, int32_t dimension, polar_code *code)
     code->check_bits = degree(row->polynomial);
     code->min_confidence = row->min_confidence;
     int32_t info_bits = dimension + code->check_bits;
-    code->mother_length = mother_length(length, info_bits);
+    code->mother_length = mother_length(length, dimension, info_bits);
     if (code->mother_length == 0) {
         return 0;
     }
