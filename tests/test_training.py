@@ -83,6 +83,16 @@ def test_a_trained_order_beats_its_start_on_a_size_that_it_has_not_seen(trained)
     assert after.fer_high < before.fer_low
 
 
+def test_mending_puts_a_size_ahead_of_5g_at_a_low_fer():
+    start = pl.Family(pl.order_pw(64))
+    only_mending = {"start": start, "rounds": 0, "register_bits": None, "samples": 5}
+    mended = pl.design_family(56, 20, **only_mending)
+    codes = [start.code(56, 20), pl.nr(56, 20), mended.code(56, 20)]
+    before, theirs, after = pl.estimate(codes, 6.5, 8, precision=1).itertuples()
+    assert before.fer_low > theirs.fer_high and theirs.fer_low > after.fer_high
+    assert pl.design_family(56, 20, **only_mending, finish=False) == start
+
+
 def test_a_stopped_training_resumes_to_the_same_family(trained):
     stop = threading.Event()
     steps = []
@@ -91,7 +101,7 @@ def test_a_stopped_training_resumes_to_the_same_family(trained):
     )
     assert part.provenance["cut_short"] and pl.load_family("family.json") == part
     whole = pl.design_family(*SIZES, **BRIEF, checkpoint="family.json", workers=1, callback=steps.append)
-    assert whole == trained and whole.provenance == trained.provenance and len(steps) == 1
+    assert whole == trained and whole.provenance == trained.provenance and len(steps) == 2
     with pytest.raises(ValueError, match="other arguments"):
         pl.design_family(*SIZES, **BRIEF, checkpoint="family.json", seed=1)
     assert pl.load_family("family.json") == trained

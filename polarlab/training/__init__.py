@@ -7,7 +7,8 @@
    (`annealing.py`).
 2. **The rules** (`rules.py`). Other rate matchings get an order of their own, and compete on fresh sizes.
 3. **The register** (`registers.py`). Candidates compete by the low-weight codewords that they leave.
-4. **The thresholds** (`thresholds.py`), if the family detects errors.
+4. **The finish.** Single moves mend the sizes that are behind at the guard (`mending.py`). A family that
+   detects errors has its thresholds counted instead (`thresholds.py`).
 
 The words of `tuning` hold here too. Besides those:
 

@@ -103,6 +103,7 @@ class MovableOrder:
         self.order = order
         self.size_count = len(models)
         self._each = each
+        self._layouts = layouts
         self._sizes = [_Swaps(model, layout) for model, layout in zip(models, layouts, strict=True)]
         self._insides = np.zeros(len(models), int)
         self._outsides = np.zeros(len(models), int)
@@ -120,10 +121,19 @@ class MovableOrder:
         sinking = np.bincount(self._outsides, self._leaving[bit], length)[::-1].cumsum()[::-1]
         return rising + sinking
 
+    def order_after(self, bit: int, place: int) -> Array:
+        return np.insert(self.order[self.order != bit], place, bit)
+
     def move(self, bit: int, place: int) -> None:
         lowest, highest = sorted((self.place_of(bit), place))
-        self.order = np.insert(self.order[self.order != bit], place, bit)
+        self.order = self.order_after(bit, place)
         self._update(np.flatnonzero((self._outsides <= highest) & (self._insides >= lowest)))
+
+    def take_models(self, models: dict[int, SizeModel]) -> None:
+        """New models for the sizes of these numbers."""
+        for number, model in models.items():
+            self._sizes[number] = _Swaps(model, self._layouts[number])
+        self._update(np.array(list(models)))
 
     def _update(self, numbers: Array) -> None:
         sizes = [self._sizes[number] for number in numbers]

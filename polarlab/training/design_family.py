@@ -39,6 +39,7 @@ def design_family(
     rounds: int = ROUNDS,
     search_rules: bool = True,
     register_bits: int | None = REGISTER_BITS,
+    finish: bool = True,
     name: str | None = None,
     checkpoint: PathLike | None = None,
     time_budget: float | None = None,
@@ -82,6 +83,9 @@ def design_family(
         Whether to search the rate matching and the number of lightest rows too.
     register_bits : int or None, default 16
         The length of the feedback register that is chosen. With None, the start's stays.
+    finish : bool, default True
+        Whether to end by mending the sizes that are behind at 1e-6, or with `detect` by counting the
+        thresholds. Those steps are wasted on a family that is trained further.
     name : str, optional
         What the names of the family's codes start with. The default is such as "family L=8".
     checkpoint : str or path, optional
@@ -124,6 +128,7 @@ def design_family(
         rounds=check_integer("rounds", rounds, 0, _MOST_ROUNDS),
         search_rules=check_flag("search_rules", search_rules),
         register_bits=register_bits,
+        finish=check_flag("finish", finish),
     )
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise ValueError(f"checkpoint is {brief(checkpoint)}; give a file, such as 'family.json'")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polarlab.bounds.enumeration import light_words
 from polarlab.bounds.ml_errors import heaviest, weight_limit
 from polarlab.bounds.row_spectra import log_row_spectra, log_sum
 from polarlab.codes.code import Code
@@ -24,9 +25,6 @@ from polarlab.tuning.request import Goal
 from polarlab.tuning.swaps import flip_bounds
 
 GUARD_FER = 1e-6
-# The guard's penalty sets in where a size has this share of the baseline's FER. The rest is a margin for the
-# sizes that no training has seen. At the mother length 256, a share of 0.5 cost 0.02 dB more in the mean.
-_GUARD_SHARE = 0.6
 _GUARD_SHARPNESS = 4  # The penalty's corner is rounded over about a quarter of a unit of ln FER.
 _MODEL_ERRORS = 40  # A model is rough, because many rough ones tell more of an order than a few sharp ones.
 _GUARD_ERRORS = 18  # Frames at the guard take a long tempering, so a model has only one batch of them.
@@ -35,7 +33,25 @@ _STEEPENING = 1.15  # 5G's curves are so much steeper on the way to the guard th
 _USUAL_GAIN_DB = 0.3  # Over the baseline. It is only for a first guess.
 _RISK_AVERSION = 2  # See `_with_risk`.
 _MOST_RISK = 30
+_SLICES = 4  # Of the enumeration of light words. `weight_limit` leaves it about one.
 _USUAL_THRESHOLD = 4.75  # That of the codes on which the penalty of `ml_penalty_for` was chosen.
+
+
+class _Penalty(NamedTuple):
+    """From this share of the baseline's FER at the guard, a size's ln FER there counts with this weight."""
+
+    share: float
+    weight: float
+
+    def of(self, fer: Array) -> Array:
+        excess = np.log(fer / (self.share * GUARD_FER))
+        return self.weight * np.logaddexp(0, _GUARD_SHARPNESS * excess) / _GUARD_SHARPNESS
+
+
+# It leaves a margin for the sizes that no training has seen. At the mother length 256, a share of 0.5 cost
+# 0.02 dB more in the mean.
+_USUAL_PENALTY = _Penalty(share=0.6, weight=1)
+_MENDING_PENALTY = _Penalty(share=0.9, weight=10)  # A size that is behind outweighs its neighbours' gains.
 
 
 class Levels(NamedTuple):
@@ -65,13 +81,13 @@ class SizeModel:
     slope: float  # How much ln FER falls in a dB.
     at_target: _Errors
     at_guard: _Errors | None
+    penalty: _Penalty
 
     def costs_after_flips(self, mask: Array) -> Array:
         """The cost in dB, less a constant, after each bit of the mask has changed sides in turn."""
         cost = np.log(self.at_target.after_flips(mask))
         if self.at_guard:
-            excess = np.log(self.at_guard.after_flips(mask) / (_GUARD_SHARE * GUARD_FER))
-            cost += np.logaddexp(0, _GUARD_SHARPNESS * excess) / _GUARD_SHARPNESS
+            cost += self.penalty.of(self.at_guard.after_flips(mask))
         return cost / self.slope
 
     def cost(self, mask: Array) -> float:
@@ -87,6 +103,7 @@ class Modeller(NamedTuple):
     family: Family
     goal: Goal
     stop: Stop | None
+    mending: bool = False  # Then the guard counts a code's own words, and its penalty is heavier.
 
     def levels_and_model(self, size: Size, baseline: Code | None, seed: int) -> tuple[Levels, SizeModel]:
         """In one task, so that the model finds the code's spectra in the cache."""
@@ -116,16 +133,23 @@ class Modeller(NamedTuple):
             if levels.guard:
                 evaluator = replace(levels.guard, seeds=seeds, low_weight=weight_limit(code))
                 deep = evaluator.error_model(code, _GUARD_ERRORS, runner)
-                log_terms = _with_risk(deep.log_terms[weights])
-                at_guard = _Errors(deep.losses_after_flips, log_sum(row_spectra + log_terms, 1))
-        return SizeModel(
-            levels.size, model.movable, usual_slope(code, self.goal.list_size), at_target, at_guard
-        )
+                row_costs = log_sum(row_spectra + _with_risk(deep.log_terms[weights]), 1)
+                if self.mending:
+                    row_costs[code.info_set] = _own_row_costs(code, row_spectra, deep.log_terms[weights])
+                at_guard = _Errors(deep.losses_after_flips, row_costs)
+        slope = usual_slope(code, self.goal.list_size)
+        penalty = _MENDING_PENALTY if self.mending else _USUAL_PENALTY
+        return SizeModel(levels.size, model.movable, slope, at_target, at_guard, penalty)
 
     @contextmanager
     def _one_thread(self) -> Iterator[Runner]:
         with open_pool(workers=1) as pool:
             yield Runner(pool, Clock(stop=self.stop))
+
+
+def has_guard(goal: Goal) -> bool:
+    """A detecting family needs none, since its heavy penalty on ML errors keeps its floor low."""
+    return not goal.detect and goal.fer > GUARD_FER
 
 
 def model_bytes(mother_length: int) -> int:
@@ -158,6 +182,21 @@ def _guard_evaluator(target: HardFrameEvaluator, baseline: Code, runner: Runner)
     newton = Newton(GUARD_FER, slope, lowest_fer=GUARD_FER / 30, damping=0.25)
     ebn0_db, _ = newton_search(measure, guess, newton, most_readings=8)
     return replace(evaluator, ebn0_db=ebn0_db)
+
+
+def _own_row_costs(code: Code, row_spectra: Array, log_terms: Array) -> Array:
+    """The information rows' costs for `flip_bounds`, from the light words that each really starts."""
+    limit = weight_limit(code)
+    counted = light_words(code, limit, _SLICES)
+    if counted is None:
+        return log_sum(row_spectra[code.info_set] + log_terms, 1)
+    inputs, weights = counted
+    errors = np.bincount(inputs.argmax(axis=1), np.exp(log_terms[weights]), code.mother_length)
+    later_info_bits = np.arange(len(code.info_set))[::-1]
+    light = np.log(errors[code.info_set] + 1e-300) - later_info_bits * math.log(2)
+    is_heavy = np.arange(len(log_terms)) > limit
+    heavy = log_sum(row_spectra[code.info_set] + np.where(is_heavy, log_terms, -np.inf), 1)
+    return np.logaddexp(light, heavy)
 
 
 def _with_risk(log_terms: Array) -> Array:

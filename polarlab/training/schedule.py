@@ -18,6 +18,8 @@ from polarlab.common.progress import progress_bar
 from polarlab.common.types import PathLike
 from polarlab.files.family_file import load_family, save_family, write_family
 from polarlab.running.work import Resources
+from polarlab.training.mending import mend_order
+from polarlab.training.models import has_guard
 from polarlab.training.registers import improve_register
 from polarlab.training.rules import improve_rules
 from polarlab.training.sizes import SizeRange
@@ -35,6 +37,7 @@ class Effort(NamedTuple):
     rounds: int
     search_rules: bool
     register_bits: int | None
+    finish: bool
 
     @property
     def most_samples(self) -> int:
@@ -90,6 +93,12 @@ def steps_of(request: FamilyRequest) -> Iterator[Step]:
                 )
     if effort.register_bits is not None:
         yield Step("register", partial(improve_register, bits=effort.register_bits, count=effort.samples))
+    if not effort.finish:
+        return
+    if has_guard(request.goal):
+        for length in mother_lengths:
+            mending = partial(mend_order, mother_length=length, count=effort.most_samples)
+            yield Step(f"mending the order of {length}", mending)
     for row in rows:
         yield Step(f"threshold of row {row}", partial(set_threshold, number=row, count=sizes_of_a_row))
 

@@ -13,7 +13,7 @@ from polarlab.common.types import Array
 from polarlab.running.pool import Result
 from polarlab.running.work import Runner
 from polarlab.training.annealing import MovableOrder, anneal
-from polarlab.training.models import GUARD_FER, Levels, Modeller, SizeModel
+from polarlab.training.models import Levels, Modeller, SizeModel, has_guard
 from polarlab.training.sizes import Size, SizeRange, has_code
 from polarlab.tuning.request import Goal, Seeds
 
@@ -57,6 +57,7 @@ class Trainer:
     seeds: Seeds
     runner: Runner
     tick: Callable[[], None]  # Keeps the progress bar alive.
+    mending: bool = False  # Whether the models are those of `mending.py`.
 
     def map(
         self, function: Callable[..., Result], common: object, jobs: Iterable[tuple[object, ...]]
@@ -97,13 +98,10 @@ class Trainer:
         return [(size, self._guarding_code(size), next(self.seeds)) for size in sizes]
 
     def _modeller(self, family: Family) -> Modeller:
-        return Modeller(family, self.goal, self.runner.task_stop)
+        return Modeller(family, self.goal, self.runner.task_stop, self.mending)
 
     def _guarding_code(self, size: Size) -> Code | None:
-        """A detecting family needs no guard, since its heavy penalty on ML errors keeps its floor low."""
-        if self.goal.detect or self.goal.fer <= GUARD_FER:
-            return None
-        return self.goal.baseline.code_for(*size)
+        return self.goal.baseline.code_for(*size) if has_guard(self.goal) else None
 
 
 def _for_each(function: Callable[[Item], None], items: list[Item]) -> None:
