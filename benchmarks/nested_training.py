@@ -1,9 +1,8 @@
-"""Train the shipped families: `NAME FOLDER [MOTHER_LENGTH...]`, where NAME is nested or nested-detect.
+"""Train tables like the shipped ones: `FOLDER STAGE [MOTHER_LENGTH...]`.
 
-Each stage has a checkpoint in FOLDER, so the same command resumes. With mother lengths it trains only their
-orders, on one core, and several such commands can run side by side. Without, it trains whatever is left, and
-writes the family to FOLDER/NAME.json. The lengths that are multiples of 5 are left for the report.
-The shipped families' FOLDER is benchmarks/nested_checkpoints.
+The stages run in the order of `STAGES`. Each reads the files of the earlier ones from FOLDER, and resumes
+from its own. The last writes both families there. A stage that takes mother lengths runs on one core, so
+start several side by side. The lengths that are multiples of 5 are left for `nested.py` to measure.
 """
 
 import sys
@@ -14,9 +13,20 @@ import polarlab as pl
 from polarlab.codes.crc import of_degree
 
 LENGTHS = [length for length in range(21, 1201) if length % 5]
-SAMPLES = {32: 50, 64: 100, 128: 100, 256: 120, 512: 120, 1024: 150}
-# At the mother length 256, these rules led 5G's by about 0.04 dB in the shortened sizes.
-FIRST_RULES = pl.FamilyRules(shortening="reversed", lightest_high_rate=4)
+# The search of the rules chose these, from bit-reversed shortening and four lightest rows. 1024 takes those
+# of 512. At 64 the search saw a tie, and the rules were taken whose worst size is better at 1e-6.
+REVERSED = pl.FamilyRules(shortening="reversed", lightest_high_rate=4)
+NATURAL = pl.FamilyRules(shortening="natural", lightest_high_rate=4)
+RULES = {
+    32: REVERSED,
+    64: pl.FamilyRules(shortening="reversed", puncture_up_to=6, lightest_low_rate=2, lightest_high_rate=4),
+    128: REVERSED,
+    256: REVERSED,
+    512: NATURAL,
+    1024: NATURAL,
+}
+SAMPLES = {32: 50, 64: 125, 128: 125, 256: 175, 512: 175, 1024: 200}  # Of the first of three rounds.
+MENDED_SIZES = {32: 200, 64: 1000, 128: 1500, 256: 1000, 512: 700, 1024: 500}
 # The check bits and the threshold that each band of sizes starts with, after counts at sizes of mother 128.
 REDUNDANCIES = 11, 20, 30, 48, 80, 160
 FIRST_CHECKS = {
@@ -30,40 +40,42 @@ FIRST_CHECKS = {
 STARTED = time.monotonic()
 
 
-def trained(start: pl.Family, checkpoint: Path, **options: object) -> pl.Family:
+def train(start: pl.Family, checkpoint: Path, **steps: object) -> pl.Family:
+    """`design_family`, with only the steps that are asked for."""
+
     def tell(family: pl.Family) -> None:
         record = family.provenance["training"]
         seconds = time.monotonic() - STARTED
-        print(
-            f"{seconds:.0f} s: {checkpoint.stem}, step {record['steps_done']} of {record['steps']}",
-            flush=True,
-        )
+        print(f"{seconds:.0f} s: {checkpoint.stem}, {record['steps_done']} of {record['steps']}", flush=True)
 
+    options = {"rounds": 0, "search_rules": False, "register_bits": None, "finish": False} | steps
     detect = bool(start.detection)
     return pl.design_family(
         LENGTHS, start=start, detect=detect, name=start.name, checkpoint=checkpoint, callback=tell, **options
     )
 
 
-def with_orders(start: pl.Family, folder: Path, mother_lengths: list[int], **options: object) -> pl.Family:
-    """Each mother code is trained from the same start, so none waits for another."""
-    orders = dict(start.orders)
-    rules = dict(start.rules)
-    for length in mother_lengths:
-        checkpoint = folder / f"{start.name}-{length}.json"
-        own = {"mother_lengths": length, "samples": SAMPLES[length], "register_bits": None, "seed": length}
-        family = trained(start, checkpoint, **own, **options)
-        orders[length] = family.orders[length]
-        rules[length] = family.rules[length]
-    return start.replace(orders=orders, rules=rules)
+def joined(folder: Path, stage: str) -> pl.Family:
+    """Each mother code from its own file of that stage."""
+    families = {length: pl.load_family(folder / f"{stage}-{length}.json") for length in RULES}
+    return families[1024].replace(orders={length: each.orders[length] for length, each in families.items()})
 
 
-def nested(folder: Path, only: list[int]) -> pl.Family:
-    start = pl.Family(pl.order_pw(1024), 0x1A2EB, FIRST_RULES, least_payload=12, name="nested")
-    family = with_orders(start, folder, only or list(SAMPLES), workers=1 if only else None)
-    if only:
-        return family
-    return trained(family, folder / "nested-register.json", rounds=0, samples=120)
+def orders(folder: Path, length: int) -> None:
+    start = pl.Family(pl.order_pw(1024), rules=RULES, least_payload=12, name="nested")
+    own = {"mother_lengths": length, "samples": SAMPLES[length], "seed": length, "workers": 1}
+    train(start, folder / f"orders-{length}.json", rounds=3, **own)
+
+
+def register(folder: Path) -> None:
+    train(joined(folder, "orders"), folder / "register.json", register_bits=16, samples=200)
+
+
+def mended(folder: Path, length: int) -> None:
+    chosen = pl.load_family(folder / "register.json").register
+    start = pl.load_family(folder / f"orders-{length}.json").replace(register=chosen)
+    own = {"mother_lengths": length, "samples": MENDED_SIZES[length], "seed": length + 1, "workers": 1}
+    train(start, folder / f"mended-{length}.json", finish=True, **own)
 
 
 def first_detection_table() -> list[tuple[int, int, int, float]]:
@@ -76,20 +88,28 @@ def first_detection_table() -> list[tuple[int, int, int, float]]:
     return rows
 
 
-def nested_detect(folder: Path, only: list[int]) -> pl.Family:
-    """From `nested`: the orders for a first table, and then that table's thresholds."""
-    start = pl.load_family("nested:1").replace(detection=first_detection_table(), name="nested-detect")
-    options = {"search_rules": False, "workers": 1 if only else None}
-    family = with_orders(start, folder, only or list(SAMPLES), **options)
-    if only:
-        return family
-    return trained(family, folder / "nested-detect-table.json", rounds=0, samples=80, register_bits=None)
+def detecting(folder: Path, length: int) -> None:
+    chosen = pl.load_family(folder / "register.json").register
+    start = pl.load_family(folder / f"orders-{length}.json")
+    start = start.replace(register=chosen, detection=first_detection_table(), name="nested-detect")
+    own = {"mother_lengths": length, "samples": SAMPLES[length], "seed": length + 2, "workers": 1}
+    train(start, folder / f"detecting-{length}.json", rounds=3, **own)
 
+
+def thresholds(folder: Path) -> None:
+    train(joined(folder, "detecting"), folder / "thresholds.json", finish=True, samples=80)
+
+
+def families(folder: Path) -> None:
+    facts = {"lengths": "21 to 1200, but for the multiples of 5", "list_size": 8, "target_fer": 1e-3}
+    for family in joined(folder, "mended"), pl.load_family(folder / "thresholds.json"):
+        pl.save_family(family.replace(provenance=facts), folder / f"{family.name}.json")
+
+
+STAGES = orders, register, mended, detecting, thresholds, families
 
 if __name__ == "__main__":
-    name, folder, *only = sys.argv[1:]
-    result = {"nested": nested, "nested-detect": nested_detect}[name](
-        Path(folder), [int(length) for length in only]
-    )
-    if not only:
-        pl.save_family(result, Path(folder) / f"{name}.json")
+    folder, name, *mother_lengths = sys.argv[1:]
+    stage = {each.__name__: each for each in STAGES}[name]
+    for arguments in [[int(length)] for length in mother_lengths] or [[]]:
+        stage(Path(folder), *arguments)
