@@ -26,7 +26,8 @@ RULES = {
     1024: NATURAL,
 }
 SAMPLES = {32: 50, 64: 125, 128: 125, 256: 175, 512: 175, 1024: 200}  # Of the first of three rounds.
-MENDED_SIZES = {32: 200, 64: 1000, 128: 1500, 256: 1000, 512: 700, 1024: 500}
+# The sizes of each pass of mending.
+MENDED_SIZES = {32: [200], 64: [1000], 128: [1500], 256: [1000, 1200], 512: [700, 800], 1024: [500, 500]}
 # The check bits and the threshold that each band of sizes starts with, after counts at sizes of mother 128.
 REDUNDANCIES = 11, 20, 30, 48, 80, 160
 FIRST_CHECKS = {
@@ -73,9 +74,11 @@ def register(folder: Path) -> None:
 
 def mended(folder: Path, length: int) -> None:
     chosen = pl.load_family(folder / "register.json").register
-    start = pl.load_family(folder / f"orders-{length}.json").replace(register=chosen)
-    own = {"mother_lengths": length, "samples": MENDED_SIZES[length], "seed": length + 1, "workers": 1}
-    train(start, folder / f"mended-{length}.json", finish=True, **own)
+    family = pl.load_family(folder / f"orders-{length}.json").replace(register=chosen)
+    for number, samples in enumerate(MENDED_SIZES[length], 1):
+        own = {"mother_lengths": length, "samples": samples, "seed": length + number, "workers": 1}
+        family = train(family, folder / f"mended-{length}-{number}.json", finish=True, **own)
+    pl.save_family(family, folder / f"mended-{length}.json")
 
 
 def first_detection_table() -> list[tuple[int, int, int, float]]:
@@ -89,10 +92,8 @@ def first_detection_table() -> list[tuple[int, int, int, float]]:
 
 
 def detecting(folder: Path, length: int) -> None:
-    chosen = pl.load_family(folder / "register.json").register
-    start = pl.load_family(folder / f"orders-{length}.json")
-    start = start.replace(register=chosen, detection=first_detection_table(), name="nested-detect")
-    own = {"mother_lengths": length, "samples": SAMPLES[length], "seed": length + 2, "workers": 1}
+    start = joined(folder, "mended").replace(detection=first_detection_table(), name="nested-detect")
+    own = {"mother_lengths": length, "samples": SAMPLES[length], "seed": length + 10, "workers": 1}
     train(start, folder / f"detecting-{length}.json", rounds=3, **own)
 
 

@@ -14,7 +14,7 @@ from polarlab.training.annealing import MovableOrder
 from polarlab.training.trainer import Trainer
 
 _LEAST_GAIN = 0.3  # In dB, over all sizes. A move that promises less follows only the models' noise.
-_NEW_MODELS = 5  # For each size of the sample. They take about as long as the sample did.
+_NEW_MODELS = 15  # At most, for each size of the sample. The moves usually run out first.
 
 
 def mend_order(family: Family, mother_length: int, count: int, trainer: Trainer) -> Family:
