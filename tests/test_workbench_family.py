@@ -30,6 +30,12 @@ def test_it_gives_an_answer_with_no_design_and_no_search():
     assert runpy.run_path("script.py")["code_2"] == pl.load_code("nested:48,20")
 
 
+def test_the_first_page_has_the_rows_curve_without_measuring():
+    table = pl.widgets.Workbench(blocking=True, resume=False, store=None).summary()
+    row = table.set_index("code").loc["nested:512,256"]
+    assert row.final and 0 < row.gain_low < row.gain_db < 0.25
+
+
 def test_a_detecting_row_has_the_tables_threshold_only_for_the_tables_aim():
     model = model_of(detect=True, target_fer=1e-3)
     [row] = family_rows(model)
