@@ -102,8 +102,8 @@ def test_the_page_from_the_question_to_the_downloads():
 
 def hover_over_a_point(page):
     expect(page.locator(".pl-status")).to_contain_text("Every curve is within")
-    page.locator(".pl-curves .pl-dot").nth(4).hover()
-    expect(page.locator(".pl-tip:visible")).to_contain_text(re.compile(r"FER \S+ at 2\.00 dB95%: \S+ to "))
+    page.locator(".pl-curves .pl-dot").last.hover()  # No other curve's dot can lie over it.
+    expect(page.locator(".pl-tip:visible")).to_contain_text(re.compile(r"FER \S+ at 3\.25 dB95%: \S+ to "))
 
 
 def move_the_sliders(page):
