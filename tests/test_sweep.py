@@ -56,6 +56,12 @@ def test_it_finds_the_level_of_a_repetition_code(channel, length, fer, column, t
     assert row.method == ("estimate" if fer < 1e-4 else "count")
 
 
+def test_a_walk_that_starts_near_the_target_still_finds_the_slope():
+    """On the BEC it starts at a probability of a half, where these codes have about that FER."""
+    table = pl.sweep(["nr", "nested"], [40, 48, 64], [12, 16, 20], fer=0.1, channel="bec", precision=0.4)
+    assert set(table.note) == {""} and table.probability.notna().all()
+
+
 def test_it_gives_maunders_thresholds_less_his_step():
     # The Es/N0 of QPSK for 1e-3 at L = 8, from robmaunder/polar-3gpp-matlab. Each has 100 errors a point.
     his = {(54, 16): 1.955, (54, 32): 6.142, (108, 16): -1.540, (108, 32): 1.595}

@@ -139,13 +139,19 @@ class CountedLevel:
     def _next_stride(self, x: float) -> float:
         above = [each for each in self._tallies if self._excess(each) > 0]
         below = [each for each in self._tallies if self._excess(each) <= 0]
-        if above and below:
-            left, right = max(above), min(below)
-            share = self._excess(left) / (self._excess(left) - self._excess(right))
-            return left + (right - left) * min(max(share, 0.2), 0.8)
-        stride = abs(self._excess(x)) / usual_slope(self.curve.code, max(self.curve.list_size, 1))
-        stride = min(max(stride, 0.05 * len(self._tallies) ** 2), _LONGEST_STRIDE)  # A flat curve needs more.
-        return x + stride if above else x - stride
+        if not (above and below):
+            stride = self._stride(abs(self._excess(x)))
+            return x + stride if above else x - stride
+        if abs(self._excess(x)) < 2 * _NEAR:  # The counts are all too near the target to give a slope.
+            return min(self._tallies) - self._stride(_NOISIER)
+        left, right = max(above), min(below)
+        share = self._excess(left) / (self._excess(left) - self._excess(right))
+        return left + (right - left) * min(max(share, 0.2), 0.8)
+
+    def _stride(self, log_odds: float) -> float:
+        """How far a usual curve takes to change by so much. Strides grow, since a flat curve needs more."""
+        stride = log_odds / usual_slope(self.curve.code, max(self.curve.list_size, 1))
+        return min(max(stride, 0.05 * len(self._tallies) ** 2), _LONGEST_STRIDE)
 
     def _first_line(self) -> _Line | None:
         """Through the count nearest the target, and the nearest that is clearly higher or lower."""
