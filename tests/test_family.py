@@ -157,6 +157,14 @@ def test_a_second_export_leaves_none_of_the_first_ones_tables():
     assert tables == {"order_32.txt", "order_64.txt", "order_512.txt", "rules.csv", "vectors.txt"}
 
 
+def test_the_export_of_one_size_does_not_remove_its_family():
+    pl.export(pl.Family(pl.order_pw(64)), "folder", frames=1)
+    before = sorted(Path("folder").iterdir())
+    with pytest.raises(ValueError, match=r"family\.json is from another kind of export"):
+        pl.export("folder/family.json:40,16", "folder")
+    assert sorted(Path("folder").iterdir()) == before
+
+
 @needs_cc
 def test_the_exported_check_fails_on_a_wrong_bit():
     pl.export("nested", "folder", frames=3)

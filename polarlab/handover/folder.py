@@ -44,13 +44,19 @@ def _check_replaceable(folder: Path, names: Iterable[str]) -> None:
 def write_folder(folder: Path, files: Mapping[str, str], settings: Mapping[str, object]) -> None:
     """Write the files and their manifest. If that is cut short, the next export can still replace them."""
     _check_replaceable(folder, files)
+    leftovers = set(_unchanged_files(folder)) - set(files)
+    for name in leftovers:
+        if name.endswith(".json"):  # A code or a family, which may be the very source of this export.
+            raise ValueError(
+                f"{folder / name} is from another kind of export, and would be removed; {_ADVICE}"
+            )
     contents = {name: text.encode() for name, text in files.items()}
     hashes = {name: _hash(content) for name, content in contents.items()}
     manifest = {"format": _FORMAT, "version": 1, **settings, "sha256": hashes}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # No earlier file may be left under the new manifest.
-        for name in {*files, *_unchanged_files(folder)}:
+        for name in {*files, *leftovers}:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise ValueError(f"cannot export to {folder}: {error.strerror}") from error
@@ -62,6 +68,8 @@ def write_folder(folder: Path, files: Mapping[str, str], settings: Mapping[str, 
 def _unchanged_files(folder: Path) -> list[str]:
     """Those of an earlier export, which may have been of a family with other tables."""
     hashes = _earlier_hashes(folder / MANIFEST)
+    if not hashes:
+        return []
     listed = [path for path in folder.iterdir() if path.name in hashes and _is_plain_file(path)]
     return [path.name for path in listed if _hash(path.read_bytes()) == hashes[path.name]]
 
