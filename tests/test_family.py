@@ -133,6 +133,13 @@ def test_a_mistake_names_its_cause(call, cause):
         call()
 
 
+def test_a_copy_with_one_mother_code_changed_keeps_the_others():
+    family = pl.load_family("nested")
+    changed = family.replace(orders={64: pl.order_pw(64)}, rules={64: pl.FamilyRules()})
+    assert changed.code(60, 30) == pl.Family(pl.order_pw(64)).code(60, 30) != family.code(60, 30)
+    assert all(changed.code(*size) == family.code(*size) for size in [(30, 15), (100, 60), (900, 500)])
+
+
 def checked_by_c(folder):
     flags = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
     subprocess.run(["cc", *flags, *sorted(Path(folder).glob("*.c")), "-o", "check"], check=True)

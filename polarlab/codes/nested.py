@@ -54,7 +54,8 @@ class Family:
         The register's feedback polynomial, with bit k for x^k. By default it is that of the shipped families,
         of 16 bits. 1 makes every frozen bit 0.
     rules : FamilyRules, or a mapping from the mother length to them, optional
-        The rate matching, and how many of the lightest rows are frozen. By default they are 5G's rules.
+        The rate matching, and how many of the lightest rows are frozen. By default they are 5G's rules. Those
+        of a mother code that has no order are not kept.
     detection : list of tuple, optional
         Rows (payload, redundancy, polynomial, min_confidence). Among the rows of the largest payload up to
         K, a size (E, K) takes that of the largest redundancy up to E - K. It gets that polynomial's check
@@ -202,6 +203,7 @@ class Family:
         info_bits = self._info_bits(length, dimension)
         longest = max(self.orders)
         with_5gs_crc = dimension + (6 if dimension < 20 else 11)
+        # The cap is over the longest, to show whether this size would take a longer one.
         wanted = mother_length_for(length, max(info_bits, with_5gs_crc), 2 * longest)
         # Repeating a mother code of a high rate makes a poor code. 5G sends two blocks from about here.
         repeats_a_high_rate = 16 * length > 17 * longest and 8 * info_bits > 3 * longest
@@ -234,7 +236,8 @@ class Family:
         Parameters
         ----------
         **changes : object
-            Any arguments of `Family`.
+            Any arguments of `Family`. A mapping of `orders` or `rules` changes only the mother codes that it
+            names.
 
         Returns
         -------
@@ -247,6 +250,9 @@ class Family:
         >>> Family(order_5g(64)).replace(register=0x11D)
         <Family 'family': mother lengths 32 to 64, a register of 8 bits>
         """
+        for name in "orders", "rules":
+            if isinstance(some := changes.get(name), Mapping):
+                changes[name] = {**getattr(self, name), **some}
         return Family(**vars(self) | changes)
 
     @property

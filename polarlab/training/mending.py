@@ -31,7 +31,7 @@ def mend_order(family: Family, mother_length: int, count: int, trainer: Trainer)
     while spent < _NEW_MODELS * len(models) and (move := _best_move(movable, refused_bits)):
         bit, place = move
         order = movable.order_after(bit, place)
-        challenger = family.replace(orders=family.orders | {mother_length: order})
+        challenger = family.replace(orders={mother_length: order})
         new_masks = [layout.info_mask(order) for layout in layouts]
         changed = [i for i in range(len(models)) if (new_masks[i] != masks[i]).any()]
         new_models = dict(zip(changed, trainer.models(challenger, [levels[i] for i in changed]), strict=True))

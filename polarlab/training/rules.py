@@ -55,7 +55,7 @@ def _challenger(
 ) -> _Contender | None:
     """Other rules with an order of their own. None if they lose a size, change none, or are clearly worse."""
     old = holder.family
-    new = old.replace(rules=old.rules | {mother_length: rules})
+    new = old.replace(rules={mother_length: rules})
     if not all(has_code(new, levels.size) for levels in holder.training.levels + holder.judging.levels):
         return None
     if not _changes_sizes(old, new, holder.training, holder.judging):

@@ -85,7 +85,7 @@ class Trainer:
         each = self._on_threads if in_threads else map
         movable = MovableOrder(family.orders[mother_length], sample.models, layouts, each)
         order = anneal(movable, next(self.seeds), self.runner.clock, self.tick)
-        return family.replace(orders=family.orders | {mother_length: order})
+        return family.replace(orders={mother_length: order})
 
     def _on_threads(self, function: Callable[[Item], None], items: list[Item]) -> list[None]:
         """One task for each thread, since a task costs about as much as a small model does."""
