@@ -125,6 +125,7 @@ def edited_file(change):
         (lambda: edited_file(lambda file: file.pop("mothers")), "lacks the field 'mothers'"),
         (lambda: edited_file(lambda file: file["mothers"][0].update(lighest=2)), "unknown field 'lighest'"),
         (lambda: edited_file(lambda file: file["mothers"][1]["order"].pop()), "63 indices.*one of 32, 64"),
+        (lambda: pl.load_family("nested:40,16"), "use load_code"),
         (lambda: pl.export("nested", "folder", list_size=4), "one size"),
     ],
 )

@@ -80,6 +80,8 @@ def load_family(source: PathLike) -> Family:
             return _from_fields(parse_json(decode(read_bytes(path), fallback=None)), path.stem)
         if match := _SHIPPED.fullmatch(str(source).lower()):
             return shipped_family(match[1], int(match[2]) if match[2] else None)
+        if re.search(r":\d+,\d+", str(source)):
+            raise ValueError("that names one code of a family; leave the size out, or use load_code")
         raise ValueError(f"there is no such file, and the shipped families are {' and '.join(FAMILIES)}")
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from error
