@@ -1,8 +1,8 @@
 """From an order of the bits to the information set of one size.
 
-The *pool* is the K + t most reliable bits that the rate matching allows. The t whose rows are lightest are
-frozen again, because they make the codewords of low weight. Which rows those are depends on the bits that
-are sent, so no order could know.
+A size needs B information bits, for its message and any check bits. Its *pool* is the B + t most reliable
+bits that the rate matching allows. The t whose rows are lightest are frozen again, because they make the
+codewords of low weight. Which rows those are depends on the bits that are sent, so no order could know.
 """
 
 from dataclasses import dataclass
@@ -60,17 +60,22 @@ class Layout:
 
     Attributes
     ----------
+    mother_length : int
+        N.
+    info_bits : int
+        B.
     selection : Selection
         The positions that are sent.
     usable : ndarray of bool, shape (N,)
         The bits that may carry information.
     pool_size : int
-        K + t, or all usable bits if they are fewer.
+        B + t, or all usable bits if they are fewer.
     weight_ranks : ndarray of int, shape (N,)
         Each bit's place among the rows, lightest first. Of two equal rows, the larger index comes first.
     """
 
     def __init__(self, rules: FamilyRules, length: int, info_bits: int, mother_length: int) -> None:
+        self.mother_length = mother_length
         self.info_bits = info_bits
         self.selection = rules.select(length, info_bits, mother_length)
         self.usable = np.ones(mother_length, bool)

@@ -139,7 +139,7 @@ class Family:
         length = check_integer("length", length, 1, MAX_SENT)
         dimension = check_integer("dimension", dimension, 1, length)
         layout = self.layout(length, dimension)
-        order = self.orders[len(layout.usable)]
+        order = self.orders[layout.mother_length]
         matrix = register_precoder(self.register, layout.info_mask(order))
         matrix[:, layout.selection.shortened] = 0
         sent = layout.selection.sent[triangle(length)]

@@ -1,7 +1,10 @@
 """A feedback shift register that makes the frozen bits of a code.
 
-The register runs along u. It computes w[i] = x[i] + the sum of w[i - k] over its taps k, where x is u on the
-information set and 0 elsewhere. A frozen bit is w[i]. A *polynomial* has bit k set for each tap k, and bit 0.
+The register runs along u. Its feedback at bit i is the sum of its earlier outputs w[i - k] over its taps k. A
+frozen bit is that feedback, and so is w[i]. At an information bit, w[i] is the feedback plus u[i]. All of
+that is linear, so the frozen bits are the sum of what each information bit would cause alone.
+
+A *polynomial* has bit k set for each tap k, and bit 0.
 """
 
 from functools import lru_cache

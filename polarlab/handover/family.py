@@ -90,7 +90,7 @@ def _varied_sizes(family: Family, count: int, random: np.random.Generator) -> li
         dimension = int(random.integers(1, length + 1))
         with suppress(ValueError):  # The family has no such code.
             layout = family.layout(length, dimension)
-            mother_length = len(layout.usable)
+            mother_length = layout.mother_length
             is_high_rate = family.rules[mother_length].is_high_rate(length, layout.info_bits)
             kinds[mother_length, length >= mother_length, is_high_rate].append((length, dimension))
     if not kinds:

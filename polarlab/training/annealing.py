@@ -5,7 +5,9 @@ places, and each of them by one swap. If the bit rises past a cut, it enters tha
 the least reliable member. If it sinks past a cut, it makes room for the best bit outside. Each size knows the
 cost of those swaps for every bit, so a running sum over the cuts gives the cost of every place at once.
 
-K stands for all information bits here, with any check bits.
+A pool has t *spare* bits, its lightest, which stay frozen (`codes/layout.py`). Say that it is a, b, c, d from
+light to heavy, with t = 1, and that the newcomer n pushes out c. Then b and d are *sure* of their places, and
+the third goes to the heavier of a and n. So the cost is always that of one flip from the set of sure bits.
 """
 
 import math
@@ -44,7 +46,7 @@ class _Swaps:
         self._costs_of_packed = lru_cache(_REMEMBERED_SETS)(self._compute_costs)
         self.inside = 0  # The place of the pool's least reliable bit,
         self.outside = 0  # and that of the most reliable usable bit which is not in the pool.
-        self.entering = self.leaving = np.zeros(len(layout.usable))
+        self.entering = self.leaving = np.zeros(layout.mother_length)
 
     def follow(self, order: Array) -> None:
         layout = self._layout
@@ -58,7 +60,7 @@ class _Swaps:
         self.leaving = self._leaving(pool, let_in=order[self.outside])
 
     def _entering(self, pool: Array, pushed_out: int) -> Array:
-        """Without `pushed_out`, K - 1 bits are sure of their place. The heaviest of the others joins them."""
+        """Without `pushed_out`, B - 1 bits are sure of their place. The heaviest of the others joins them."""
         ranks = self._layout.weight_ranks
         rest = pool[pool != pushed_out]
         spare, sure = np.split(rest, [len(pool) - self._layout.info_bits])
@@ -76,7 +78,7 @@ class _Swaps:
         return np.where(self._layout.usable, changes, 0)
 
     def _leaving(self, pool: Array, let_in: int) -> Array:
-        """With `let_in`, K + 1 bits compete. One goes: the bit that leaves, or else the lightest."""
+        """With `let_in`, B + 1 bits compete. One goes: the bit that leaves, or else the lightest."""
         ranks = self._layout.weight_ranks
         wider = np.insert(pool, np.searchsorted(ranks[pool], ranks[let_in]), let_in)
         spare, competing = np.split(wider, [len(pool) - self._layout.info_bits])
@@ -88,7 +90,7 @@ class _Swaps:
         return changes
 
     def _costs_after_flips(self, info_set: Array) -> Array:
-        mask = np.zeros(len(self._layout.usable), bool)
+        mask = np.zeros(self._layout.mother_length, bool)
         mask[info_set] = True
         return self._costs_of_packed(mask.tobytes())
 

@@ -192,6 +192,7 @@ def _own_row_costs(code: Code, row_spectra: Array, log_terms: Array) -> Array:
         return log_sum(row_spectra[code.info_set] + log_terms, 1)
     inputs, weights = counted
     errors = np.bincount(inputs.argmax(axis=1), np.exp(log_terms[weights]), code.mother_length)
+    # `flip_bounds` doubles a row's cost for each later information bit, and the count has those already.
     later_info_bits = np.arange(len(code.info_set))[::-1]
     light = np.log(errors[code.info_set] + 1e-300) - later_info_bits * math.log(2)
     is_heavy = np.arange(len(log_terms)) > limit

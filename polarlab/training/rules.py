@@ -63,10 +63,11 @@ def _challenger(
     to_beat = holder.training.costs(old).mean()
     # Under a new rate matching, the first models are made for poor codes. So it gets a second round.
     sends_other_bits = any(_sends_other_bits(old, new, model.size) for model in holder.training.models)
-    for allowance in [_SECOND_ROUND_GAIN, 0] if sends_other_bits else [0]:
+    rounds = 2 if sends_other_bits else 1
+    for rounds_left in reversed(range(rounds)):
         training = _remodelled(holder.training, old, new, trainer)
         new = trainer.annealed(new, mother_length, training)
-        if training.costs(new).mean() > to_beat + allowance:
+        if training.costs(new).mean() > to_beat + rounds_left * _SECOND_ROUND_GAIN:
             return None
     return _Contender(new, training, _remodelled(holder.judging, old, new, trainer))
 

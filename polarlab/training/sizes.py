@@ -79,7 +79,7 @@ def has_code(family: Family, size: Size, mother_length: int | None = None) -> bo
         layout = family.layout(*size)
     except ValueError:
         return False
-    return mother_length in (None, len(layout.usable))
+    return mother_length in (None, layout.mother_length)
 
 
 def _mother_length(family: Family, length: int, dimension: int) -> int:

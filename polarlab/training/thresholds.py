@@ -111,7 +111,8 @@ def _operating_point(family: Family, size: Size, errors: int, trainer: Trainer) 
     code = family.code(*size)
     limits = limits_by_chance(goal.baseline.code_for(*size), goal)
     if alarms_of_checks(code, goal.list_size) <= limits.max_false_alarms:
-        limits = limits._replace(max_uer=1)  # It has as many check bits as the baseline, and needs no more.
+        # It has as many check bits as the baseline, so its undetected errors need no limit of their own.
+        limits = limits._replace(max_uer=1)
     calibration = Calibration(goal.list_size, goal.fer, next(trainer.seeds))
     point = calibration.operating_point(code, limits, errors, trainer.runner)
     check_stop(trainer.runner.clock)

@@ -44,7 +44,7 @@ class Sample(NamedTuple):
         costs = []
         for model in self.models:
             layout = family.layout(*model.size)
-            costs.append(model.cost(layout.info_mask(family.orders[len(layout.usable)])))
+            costs.append(model.cost(layout.info_mask(family.orders[layout.mother_length])))
         return np.array(costs)
 
 
