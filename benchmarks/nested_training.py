@@ -7,6 +7,7 @@ start several side by side. The lengths that are multiples of 5 are left for `ne
 
 import sys
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import polarlab as pl
@@ -25,6 +26,7 @@ RULES = {
     512: NATURAL,
     1024: NATURAL,
 }
+SHORT, LONG = [32, 64, 128], [256, 512, 1024]
 SAMPLES = {32: 50, 64: 125, 128: 125, 256: 175, 512: 175, 1024: 200}  # Of the first of three rounds.
 # The sizes of each pass of mending.
 MENDED_SIZES = {32: [200], 64: [1000], 128: [1500], 256: [1000, 1200], 512: [700, 800], 1024: [500, 500]}
@@ -56,10 +58,14 @@ def train(start: pl.Family, checkpoint: Path, **steps: object) -> pl.Family:
     )
 
 
+def with_orders(family: pl.Family, folder: Path, stage: str, lengths: Iterable[int]) -> pl.Family:
+    """Each of those mother codes takes its order from its own file of that stage."""
+    files = {length: pl.load_family(folder / f"{stage}-{length}.json") for length in lengths}
+    return family.replace(orders={length: file.orders[length] for length, file in files.items()})
+
+
 def joined(folder: Path, stage: str) -> pl.Family:
-    """Each mother code from its own file of that stage."""
-    families = {length: pl.load_family(folder / f"{stage}-{length}.json") for length in RULES}
-    return families[1024].replace(orders={length: each.orders[length] for length, each in families.items()})
+    return with_orders(pl.load_family(folder / f"{stage}-1024.json"), folder, stage, RULES)
 
 
 def orders(folder: Path, length: int) -> None:
@@ -97,8 +103,16 @@ def detecting(folder: Path, length: int) -> None:
     train(start, folder / f"detecting-{length}.json", rounds=3, **own)
 
 
+def checks(folder: Path) -> None:
+    """Check bits matter most to the short mother codes. They search theirs, and their rules with them."""
+    start = with_orders(pl.load_family(folder / "detecting-128.json"), folder, "detecting", SHORT)
+    own = {"mother_lengths": SHORT, "samples": 125, "seed": 1, "workers": 1}
+    train(start, folder / "checks.json", rounds=3, search_rules=True, **own)
+
+
 def thresholds(folder: Path) -> None:
-    train(joined(folder, "detecting"), folder / "thresholds.json", finish=True, samples=80)
+    start = with_orders(pl.load_family(folder / "checks.json"), folder, "detecting", LONG)
+    train(start, folder / "thresholds.json", finish=True, samples=80)
 
 
 def families(folder: Path) -> None:
@@ -107,7 +121,7 @@ def families(folder: Path) -> None:
         pl.save_family(family.replace(provenance=facts), folder / f"{family.name}.json")
 
 
-STAGES = orders, register, mended, detecting, thresholds, families
+STAGES = orders, register, mended, detecting, checks, thresholds, families
 
 if __name__ == "__main__":
     folder, name, *mother_lengths = sys.argv[1:]
