@@ -7,7 +7,10 @@ import pytest
 
 import polarlab as pl
 from polarlab.training.annealing import MovableOrder, anneal
-from polarlab.training.sizes import SizeRange
+from polarlab.training.models import Modeller
+from polarlab.training.sizes import Size, SizeRange
+from polarlab.tuning.baselines import FIVE_G
+from polarlab.tuning.request import Goal
 
 
 class MadeUpModel:
@@ -65,6 +68,19 @@ def test_a_sample_gives_each_length_the_same_share():
     assert 45 <= sum(size.length == 40 for size in drawn) <= 55
     assert all(12 <= size.dimension <= 0.95 * size.length for size in drawn)
     assert {size.length for size in sizes.draw(9, 0, sizes.of_mother(256))} == {200}
+
+
+def test_the_model_of_a_code_with_check_bits_has_its_counted_fer():
+    family = pl.Family(pl.order_5g(64), detection=[(1, 11, 0xE21, -4)])
+    code = family.code(62, 22)
+    modeller = Modeller(family, Goal(8, FIVE_G, 0.01, detect=True), stop=None)
+    levels, model = modeller.levels_and_model(Size(62, 22), baseline=None, seed=1)
+    modelled = np.exp(model.slope * model.cost(code.info_mask))
+    ebn0_db = levels.target.ebn0_db + 10 * np.log10(
+        33 / 22
+    )  # The model takes the 11 checks for message bits.
+    counted = pl.simulate(code, ebn0_db, 8, errors=200).fer.item()
+    assert 0.005 < counted < 0.02 and 2 / 3 < modelled / counted < 3 / 2
 
 
 SIZES = [56, 60], [24, 26, 28]

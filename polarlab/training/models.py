@@ -115,19 +115,24 @@ class Modeller(NamedTuple):
         goal = replace(self.goal, seed=seed)
         ml_penalty = _ml_penalty(code) if goal.detect else 1
         with self._one_thread() as runner:
-            target = hard_frame_evaluator(_searched(code), goal, goal.new_seeds(), runner, ml_penalty)
+            target = hard_frame_evaluator(
+                _searched(code), goal, goal.new_seeds(), runner, ml_penalty, _checks(code)
+            )
             guard = _guard_evaluator(target, baseline, runner) if baseline else None
         no_seeds = iter(())  # A generator cannot travel, and each model brings its own.
         return Levels(size, replace(target, seeds=no_seeds), guard and replace(guard, seeds=no_seeds))
 
     def model(self, levels: Levels, seed: int) -> SizeModel:
-        code = _searched(self.family.code(*levels.size))
+        whole = self.family.code(*levels.size)
+        code = _searched(whole)
         seeds = replace(self.goal, seed=seed).new_seeds()
         row_spectra = log_row_spectra(code.copies, heaviest(code))
         weights = slice(row_spectra.shape[1])
         at_guard = None
         with self._one_thread() as runner:
-            evaluator = replace(levels.target, seeds=seeds, low_weight=weight_limit(code))
+            evaluator = replace(
+                levels.target, seeds=seeds, low_weight=weight_limit(code), checks=_checks(whole)
+            )
             model = evaluator.error_model(code, _MODEL_ERRORS, runner)
             at_target = _Errors(model.losses_after_flips, log_sum(row_spectra + model.log_terms[weights], 1))
             if levels.guard:
@@ -160,12 +165,17 @@ def model_bytes(mother_length: int) -> int:
 def _ml_penalty(code: Code) -> float:
     """A threshold t rejects the near ties with a codeword, which are about e^(t/2) times its ML errors."""
     threshold = max(code.provenance["min_confidence"], 0)
-    return ml_penalty_for(code.check_bits) * math.exp((threshold - _USUAL_THRESHOLD) / 2)
+    near_ties = ml_penalty_for(check_bits=0) * math.exp((threshold - _USUAL_THRESHOLD) / 2)
+    return near_ties / 2**code.check_bits  # Each check bit rules out half of the codewords.
 
 
 def _searched(code: Code) -> Code:
     """The code that the list decoder sees, in which any check bits are message bits."""
     return code.under(Framing(code.framing.sent))
+
+
+def _checks(code: Code) -> Framing | None:
+    return code.framing if code.check_bits else None
 
 
 def _guard_evaluator(target: HardFrameEvaluator, baseline: Code, runner: Runner) -> HardFrameEvaluator:

@@ -22,6 +22,7 @@ from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.bit_channels import mean_llrs
 from polarlab.channel.patterns import usable_rows, void_rows
 from polarlab.codes.code import Code
+from polarlab.codes.framing import Framing
 from polarlab.codes.precoders import Precoder
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.forecast import Forecast, fit_scale
@@ -41,7 +42,12 @@ _MOST_READINGS = 12  # Of Newton's method. It only ends a search whose noisy rea
 
 
 def hard_frame_evaluator(
-    first: Code, goal: Goal, seeds: Seeds, runner: Runner, ml_penalty: float = 1
+    first: Code,
+    goal: Goal,
+    seeds: Seeds,
+    runner: Runner,
+    ml_penalty: float = 1,
+    checks: Framing | None = None,
 ) -> "HardFrameEvaluator":
     """An evaluator for codes like `first`. If the clock ends too soon, its Eb/N0 values are only guesses.
 
@@ -59,6 +65,7 @@ def hard_frame_evaluator(
         ml_penalty=ml_penalty,
         seeds=seeds,
         precoder=goal.precoder,
+        checks=checks,
     )
     try:
         evaluator = replace(evaluator, common_ebn0_db=evaluator.find_common_ebn0(first, runner))
@@ -84,6 +91,7 @@ class HardFrameEvaluator:
     ml_penalty: float  # What an ML error counts for, where a list loss counts 1.
     seeds: Seeds
     precoder: Precoder | None = None  # That of all codes, if they share one.
+    checks: Framing | None = None  # Those that choose among the list, if the codes are given without them.
 
     def error_rates(self, codes: Sequence[Code], errors: float, runner: Runner) -> dict[Code, float]:
         rates = dict.fromkeys(codes, 0.0)
@@ -97,7 +105,10 @@ class HardFrameEvaluator:
         for group in _by_pattern(codes):
             mean_mask = np.mean([code.info_mask for code in group], axis=0)
             sampler = self._sampler(group[0], mean_mask)
-            trial = _Trial(group, sampler, self.list_size, modelled_weight, self.ml_penalty, runner.task_stop)
+            decoded = [self._as_decoded(code) for code in group]
+            trial = _Trial(
+                decoded, sampler, self.list_size, modelled_weight, self.ml_penalty, runner.task_stop
+            )
             sampled = np.mean(runner.map(_Trial.sampled_rates, trial, batches), axis=0)
             for code, rate in zip(group, sampled.tolist(), strict=True):
                 rates[code] += rate
@@ -111,8 +122,11 @@ class HardFrameEvaluator:
         batches = min(batches_for(errors / 2, leader), most_batches)
         frames = pooled(runner.map(Sampler.batch, sampler, [(number,) for number in range(batches)]))
         failures = frames.failures(leader, self.list_size, runner.task_stop)
+        lost = failures.lost
+        if self.checks:  # They mend most ML errors, but not those in which the list has also lost the word.
+            lost = frames.failures(self._as_decoded(leader), self.list_size, runner.task_stop).lost
 
-        loss_rate = float(frames.weights[failures.lost].sum())
+        loss_rate = float(frames.weights[lost].sum())
         forecast = Forecast(frames.llr, void_rows(leader.copies))
         scale = fit_scale(forecast.risks(leader.info_mask), loss_rate, frames.weights)
         losses_after_flips = partial(forecast.flips, scale=scale, weights=frames.weights)
@@ -156,6 +170,9 @@ class HardFrameEvaluator:
             ml_penalty=1,
         )
         return counting.required_ebn0(code, errors=10, runner=runner)
+
+    def _as_decoded(self, code: Code) -> Code:
+        return code.under(self.checks) if self.checks else code
 
     def _sampler(self, code: Code, mask: Array) -> Sampler:
         """Fresh hard frames, for codes of this one's pattern whose information sets are near the mask."""
