@@ -59,8 +59,9 @@ def detect(length: int, payload: int) -> pd.DataFrame:
     table = pl.sweep(["nr", "nested-detect"], length, payload, precision=0.04, seed=SEED)
     ours = table.iloc[1]
     counts = {"errors": 10**6, "max_frames": 100_000, "alarm_frames": 30_000, "seed": SEED + 1}
-    rates = pl.detection(f"nested-detect:{length},{payload}", ours.ebn0_db, 8, **counts)
-    row = rates.set_index("min_confidence").loc[ours.min_confidence]
+    code = pl.load_code(f"nested-detect:{length},{payload}")
+    rates = pl.detection(code, ours.ebn0_db, 8, **counts)
+    row = rates.set_index("min_confidence").loc[code.provenance["min_confidence"]]
     for rate in "uer", "false_alarms":
         for column in rate, f"{rate}_low", f"{rate}_high":
             table.loc[1, column] = row[column]
@@ -73,8 +74,7 @@ def lists(length: int, payload: int) -> pd.DataFrame:
 
 def integers(length: int, payload: int) -> pd.DataFrame:
     """With 8 bits for the channel too, since 6 bits clip the LLRs of short codes of a high rate."""
-    families = ["nr", "nested", "nested-detect"]
-    return pl.sweep(families, length, payload, arithmetic="8,8,8,0.25,table", seed=SEED)
+    return pl.sweep(["nr", "nested"], length, payload, arithmetic="8,8,8,0.25,table", seed=SEED)
 
 
 def designs(length: int, payload: int) -> pd.DataFrame:
