@@ -18,15 +18,15 @@ DOWNLINK = [(108, 40), (216, 12), (216, 80), (432, 40), (432, 128), (864, 64)]
 
 
 def thresholds(folder: str) -> pd.DataFrame:
-    """The Eb/N0 for an FER of 1e-3 with L = 8."""
+    """The Eb/N0 for an FER of 1e-3 with L = 8, as `sweep` finds it with no hint of the level."""
     public = pd.read_csv(Path(folder) / "maunder-5g-thresholds.csv").query("L == 8")
-    public, rows = public.set_index(["channel", "E", "A"]).EbN0_dB_derived, []
+    public = public.set_index(["channel", "E", "A"]).EbN0_dB_derived
+    rows = []
     for channel, family, sizes in ("PUCCH", "nr", UPLINK), ("PDCCH", "nr-dci", DOWNLINK):
         for length, payload in (size for size in sizes if (channel, *size) in public):
-            name, theirs = f"{family}:{length},{payload}", public[channel, length, payload]
-            table = pl.simulate(name, theirs + np.arange(-0.4, 0.5, 0.2), 8, errors=300, target_fer=1e-3)
-            ours = pl.required_ebn0(table, 1e-3).ebn0_db.item()
-            rows.append([name, theirs, round(ours, 2), round(ours - theirs, 2)])
+            theirs = public[channel, length, payload]
+            ours = pl.sweep(family, length, payload, precision=0.03).ebn0_db.item()
+            rows.append([f"{family}:{length},{payload}", theirs, round(ours, 2), round(ours - theirs, 2)])
     return pd.DataFrame(rows, columns=["code", "Maunder", "ours", "difference"])
 
 
