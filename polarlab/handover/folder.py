@@ -44,19 +44,13 @@ def _check_replaceable(folder: Path, names: Iterable[str]) -> None:
 def write_folder(folder: Path, files: Mapping[str, str], settings: Mapping[str, object]) -> None:
     """Write the files and their manifest. If that is cut short, the next export can still replace them."""
     _check_replaceable(folder, files)
-    leftovers = set(_unchanged_files(folder)) - set(files)
-    for name in leftovers:
-        if name.endswith(".json"):  # A code or a family, which may be the very source of this export.
-            raise ValueError(
-                f"{folder / name} is from another kind of export, and would be removed; {_ADVICE}"
-            )
     contents = {name: text.encode() for name, text in files.items()}
     hashes = {name: _hash(content) for name, content in contents.items()}
     manifest = {"format": _FORMAT, "version": 1, **settings, "sha256": hashes}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # No earlier file may be left under the new manifest.
-        for name in {*files, *leftovers}:
+        for name in {*files, *_leftovers(folder, files)}:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise ValueError(f"cannot export to {folder}: {error.strerror}") from error
@@ -65,11 +59,19 @@ def write_folder(folder: Path, files: Mapping[str, str], settings: Mapping[str, 
         write_atomically(folder / name, content)
 
 
+def _leftovers(folder: Path, new_names: Iterable[str]) -> set[str]:
+    """An earlier export's files that this one does not replace. Refuse if one holds a code or a family."""
+    names = set(_unchanged_files(folder)) - set(new_names)
+    for name in names:
+        if name.endswith(".json"):  # It may be the very source of this export.
+            path = folder / name
+            raise ValueError(f"{path} is from another kind of export, and would be removed; {_ADVICE}")
+    return names
+
+
 def _unchanged_files(folder: Path) -> list[str]:
     """Those of an earlier export, which may have been of a family with other tables."""
     hashes = _earlier_hashes(folder / MANIFEST)
-    if not hashes:
-        return []
     listed = [path for path in folder.iterdir() if path.name in hashes and _is_plain_file(path)]
     return [path.name for path in listed if _hash(path.read_bytes()) == hashes[path.name]]
 
