@@ -76,9 +76,8 @@ def test_the_model_of_a_code_with_check_bits_has_its_counted_fer():
     modeller = Modeller(family, Goal(8, FIVE_G, 0.01, detect=True), stop=None)
     levels, model = modeller.levels_and_model(Size(62, 22), baseline=None, seed=1)
     modelled = np.exp(model.slope * model.cost(code.info_mask))
-    ebn0_db = levels.target.ebn0_db + 10 * np.log10(
-        33 / 22
-    )  # The model takes the 11 checks for message bits.
+    # The model takes the 11 checks for message bits.
+    ebn0_db = levels.target.ebn0_db + 10 * np.log10(33 / 22)
     counted = pl.simulate(code, ebn0_db, 8, errors=200).fer.item()
     assert 0.005 < counted < 0.02 and 2 / 3 < modelled / counted < 3 / 2
 
