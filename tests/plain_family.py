@@ -96,6 +96,7 @@ def encode(tables, E, message):
     [mother] = [mother for mother in tables["mothers"] if len(mother["order"]) == N]
     sent, barred, shortened = rate_matching(mother, E, B, N)
     t = mother["lightest_high_rate" if mother["puncture_up_to"] * E < 16 * B else "lightest_low_rate"]
+    t = max(t - (B - K), 0)
     W = row_weights(sent, shortened, N)
     info = [i for i in mother["order"] if i not in barred][-(B + t) :]
     if len(info) < B:

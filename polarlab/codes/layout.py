@@ -3,6 +3,7 @@
 A size needs B information bits, for its message and any check bits. Its *pool* is the B + t most reliable
 bits that the rate matching allows. The t whose rows are lightest are frozen again, because they make the
 codewords of low weight. Which rows those are depends on the bits that are sent, so no order could know.
+Check bits rule out light codewords too, so each of them lowers t by one.
 """
 
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ class FamilyRules(RateMatching):
         The highest rate that is punctured, in sixteenths. A higher one is shortened.
     lightest_low_rate : int, default 0
         How many of its lightest rows a code freezes, up to that rate. It takes so many more bits from the
-        order.
+        order. Each check bit takes the place of one such row.
     lightest_high_rate : int, default 0
         The same above that rate.
 
@@ -74,7 +75,9 @@ class Layout:
         Each bit's place among the rows, lightest first. Of two equal rows, the larger index comes first.
     """
 
-    def __init__(self, rules: FamilyRules, length: int, info_bits: int, mother_length: int) -> None:
+    def __init__(
+        self, rules: FamilyRules, length: int, dimension: int, info_bits: int, mother_length: int
+    ) -> None:
         self.mother_length = mother_length
         self.info_bits = info_bits
         self.selection = rules.select(length, info_bits, mother_length)
@@ -82,7 +85,7 @@ class Layout:
         self.usable[self.selection.barred] = False
         is_high_rate = rules.is_high_rate(length, info_bits)
         lightest = rules.lightest_high_rate if is_high_rate else rules.lightest_low_rate
-        self.pool_size = min(info_bits + lightest, int(self.usable.sum()))
+        self.pool_size = min(max(dimension + lightest, info_bits), int(self.usable.sum()))
         weights = row_weights(self.selection.copies(mother_length))
         lightest_first = np.lexsort((-np.arange(mother_length), weights))
         self.weight_ranks = np.argsort(lightest_first)

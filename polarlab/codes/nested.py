@@ -173,7 +173,7 @@ class Family:
         """
         mother_length = self.mother_length(length, dimension)
         info_bits = self._info_bits(length, dimension)
-        layout = Layout(self.rules[mother_length], length, info_bits, mother_length)
+        layout = Layout(self.rules[mother_length], length, dimension, info_bits, mother_length)
         if layout.pool_size < info_bits:
             raise ValueError(f"the rate matching leaves {layout.pool_size} bits, and {info_bits} are needed")
         return layout

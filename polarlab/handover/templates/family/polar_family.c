@@ -177,7 +177,8 @@ static int choose_information(const Mother *mother, int32_t info_bits, polar_cod
     uint8_t barred[POLAR_LONGEST_MOTHER] = {0};
     int32_t weights[POLAR_LONGEST_MOTHER];
     int is_high_rate = 16 * info_bits > mother->puncture_up_to * code->length;
-    int32_t wanted = info_bits + (is_high_rate ? mother->lightest_high_rate : mother->lightest_low_rate);
+    int32_t rows = is_high_rate ? mother->lightest_high_rate : mother->lightest_low_rate;
+    int32_t wanted = info_bits + (rows > code->check_bits ? rows - code->check_bits : 0);
     int32_t taken = 0;
     match_rate(mother, is_high_rate, code, barred);
     weigh_rows(code, weights);
