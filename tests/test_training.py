@@ -75,7 +75,7 @@ def test_the_model_of_a_code_with_check_bits_has_its_counted_fer():
     code = family.code(62, 22)
     modeller = Modeller(family, Goal(8, FIVE_G, 0.01, detect=True), stop=None)
     levels, model = modeller.levels_and_model(Size(62, 22), baseline=None, seed=1)
-    modelled = np.exp(model.slope * model.cost(code.info_mask))
+    modelled = np.exp(model.slope * model.cost(code.info_mask) / model.weight)
     # The model takes the 11 checks for message bits.
     ebn0_db = levels.target.ebn0_db + 10 * np.log10(33 / 22)
     counted = pl.simulate(code, ebn0_db, 8, errors=200).fer.item()

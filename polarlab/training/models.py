@@ -35,6 +35,8 @@ _RISK_AVERSION = 2  # See `_with_risk`.
 _MOST_RISK = 30
 _SLICES = 4  # Of the enumeration of light words. `weight_limit` leaves it about one.
 _USUAL_THRESHOLD = 4.75  # That of the codes on which the penalty of `ml_penalty_for` was chosen.
+# A code that detects by its check bits alone is at best about level with 5G's, so any loss puts it behind.
+_WEIGHT_WITHOUT_THRESHOLD = 3
 
 
 class _Penalty(NamedTuple):
@@ -82,13 +84,14 @@ class SizeModel:
     at_target: _Errors
     at_guard: _Errors | None
     penalty: _Penalty
+    weight: float  # What this size counts for among the others.
 
     def costs_after_flips(self, mask: Array) -> Array:
-        """The cost in dB, less a constant, after each bit of the mask has changed sides in turn."""
+        """The weighted cost in dB, less a constant, after each bit of the mask has changed sides in turn."""
         cost = np.log(self.at_target.after_flips(mask))
         if self.at_guard:
             cost += self.penalty.of(self.at_guard.after_flips(mask))
-        return cost / self.slope
+        return self.weight * cost / self.slope
 
     def cost(self, mask: Array) -> float:
         """The model rates only flips, so this flips one bit there and back."""
@@ -144,7 +147,8 @@ class Modeller(NamedTuple):
                 at_guard = _Errors(deep.losses_after_flips, row_costs)
         slope = usual_slope(code, self.goal.list_size)
         penalty = _MENDING_PENALTY if self.mending else _USUAL_PENALTY
-        return SizeModel(levels.size, model.movable, slope, at_target, at_guard, penalty)
+        weight = _WEIGHT_WITHOUT_THRESHOLD if self.goal.detect and _threshold(whole) == 0 else 1
+        return SizeModel(levels.size, model.movable, slope, at_target, at_guard, penalty, weight)
 
     @contextmanager
     def _one_thread(self) -> Iterator[Runner]:
@@ -162,10 +166,14 @@ def model_bytes(mother_length: int) -> int:
     return 1000 * 8 * mother_length
 
 
+def _threshold(code: Code) -> float:
+    """Under 0, a threshold rejects next to nothing."""
+    return max(code.provenance["min_confidence"], 0)
+
+
 def _ml_penalty(code: Code) -> float:
     """A threshold t rejects the near ties with a codeword, which are about e^(t/2) times its ML errors."""
-    threshold = max(code.provenance["min_confidence"], 0)
-    near_ties = ml_penalty_for(check_bits=0) * math.exp((threshold - _USUAL_THRESHOLD) / 2)
+    near_ties = ml_penalty_for(check_bits=0) * math.exp((_threshold(code) - _USUAL_THRESHOLD) / 2)
     return near_ties / 2**code.check_bits  # Each check bit rules out half of the codewords.
 
 
