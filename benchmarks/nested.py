@@ -1,4 +1,4 @@
-"""Measure the shipped families beside 5G's codes: `JOB...`, of gains, deep, detect, lists, integers, designs.
+"""Measure the shipped families beside 5G's codes: `JOB...`, of those in `JOBS`.
 
 Each job adds a size at a time to figures/data/nested-JOB.csv, and skips the sizes that are there. Delete the
 file after a change to the tables.
@@ -17,6 +17,7 @@ DATA = Path(__file__).resolve().parent.parent / "figures" / "data"
 SEED = 7001  # No training has seen its frames.
 COLUMNS = {128: (30, 144), 256: (129, 288), 512: (257, 576), 1024: (513, 1087)}  # Their lengths.
 PER_COLUMN = 24
+EIGHT_BITS = "8,8,8,0.25,table"  # For the channel too, since 6 bits clip short codes of a high rate.
 
 
 def sizes() -> list[tuple[int, int, int]]:
@@ -54,13 +55,15 @@ def deep(length: int, payload: int) -> pd.DataFrame:
     return pl.sweep(["nr", "nested"], length, payload, fer=1e-6, precision=0.07, seed=SEED)
 
 
-def detect(length: int, payload: int) -> pd.DataFrame:
+def detect(
+    length: int, payload: int, precision: float = 0.04, list_size: int = 8, arithmetic: str | None = None
+) -> pd.DataFrame:
     """With the family's undetected errors and false alarms, at the level that it needs."""
-    table = pl.sweep(["nr", "nested-detect"], length, payload, precision=0.04, seed=SEED)
-    ours = table.iloc[1]
+    receiver = {"list_size": list_size, "arithmetic": arithmetic}
+    table = pl.sweep(["nr", "nested-detect"], length, payload, precision=precision, seed=SEED, **receiver)
     counts = {"errors": 10**6, "max_frames": 100_000, "alarm_frames": 30_000, "seed": SEED + 1}
     code = pl.load_code(f"nested-detect:{length},{payload}")
-    rates = pl.detection(code, ours.ebn0_db, 8, **counts)
+    rates = pl.detection(code, table.ebn0_db[1], **counts, **receiver)
     row = rates.set_index("min_confidence").loc[code.provenance["min_confidence"]]
     for rate in "uer", "false_alarms":
         for column in rate, f"{rate}_low", f"{rate}_high":
@@ -68,13 +71,18 @@ def detect(length: int, payload: int) -> pd.DataFrame:
     return table
 
 
+def receivers(length: int, payload: int) -> pd.DataFrame:
+    """The detecting family with its own thresholds, under receivers that they were not counted for."""
+    others = {"list_size": 2}, {"list_size": 32}, {"arithmetic": EIGHT_BITS}
+    return pd.concat([detect(length, payload, precision=0.07, **other) for other in others])
+
+
 def lists(length: int, payload: int) -> pd.DataFrame:
     return pl.sweep(["nr", "nested"], length, payload, list_size=[2, 32], seed=SEED)
 
 
 def integers(length: int, payload: int) -> pd.DataFrame:
-    """With 8 bits for the channel too, since 6 bits clip the LLRs of short codes of a high rate."""
-    return pl.sweep(["nr", "nested"], length, payload, arithmetic="8,8,8,0.25,table", seed=SEED)
+    return pl.sweep(["nr", "nested"], length, payload, arithmetic=EIGHT_BITS, seed=SEED)
 
 
 def designs(length: int, payload: int) -> pd.DataFrame:
@@ -88,6 +96,7 @@ JOBS: dict[str, tuple[Callable[[int, int], pd.DataFrame], int]] = {
     "gains": (gains, 1),
     "deep": (deep, 1),
     "detect": (detect, 1),
+    "receivers": (receivers, 12),
     "lists": (lists, 3),
     "integers": (integers, 3),
     "designs": (designs, 6),
@@ -104,7 +113,11 @@ def run(job: str) -> None:
             table = pd.concat([table, rows]) if len(table) else rows
             table.to_csv(path, index=False, float_format="%.4g")
     ours = table.dropna(subset="gain_db")
-    print(ours.groupby(["family", "list_size", "column"]).gain_db.agg(["mean", "min", "count"]).round(2))
+    print(
+        ours.groupby(["family", "decoder", "list_size", "column"])
+        .gain_db.agg(["mean", "min", "count"])
+        .round(2)
+    )
 
 
 if __name__ == "__main__":
