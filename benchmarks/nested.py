@@ -56,7 +56,7 @@ def deep(length: int, payload: int) -> pd.DataFrame:
 
 
 def detect(
-    length: int, payload: int, precision: float = 0.04, list_size: int = 8, arithmetic: str | None = None
+    length: int, payload: int, precision: float = 0.05, list_size: int = 8, arithmetic: str | None = None
 ) -> pd.DataFrame:
     """With the family's undetected errors and false alarms, at the level that it needs."""
     receiver = {"list_size": list_size, "arithmetic": arithmetic}

@@ -26,19 +26,33 @@ RULES = {
     512: NATURAL,
     1024: NATURAL,
 }
-SHORT, LONG = [32, 64, 128], [256, 512, 1024]
+SHORT = 32, 64, 128
 SAMPLES = {32: 50, 64: 125, 128: 125, 256: 175, 512: 175, 1024: 200}  # Of the first of three rounds.
 # The sizes of each pass of mending.
 MENDED_SIZES = {32: [200], 64: [1000], 128: [1500], 256: [1000, 1200], 512: [700, 800], 1024: [500, 500]}
-# The check bits and the threshold that each band of sizes starts with, after counts at sizes of mother 128.
-REDUNDANCIES = 11, 20, 30, 48, 80, 160
+# A short detecting code is much like 5G's, and trains best from 5G's order and rules. With fewer check bits
+# than 5G's its rate is lower, so it has to be shortened from a lower rate on.
+DETECTING_RULES = RULES | {32: pl.FamilyRules(), 64: pl.FamilyRules(), 128: pl.FamilyRules(puncture_up_to=5)}
+# The sizes of the first of three rounds, in each pass.
+DETECTING_SIZES = {
+    32: [50],
+    64: [200],
+    128: [100, 250, 250],
+    256: [175, 350, 350],
+    512: [175, 300],
+    1024: [200, 200],
+}
+# The check bits and a first threshold, by payload and redundancy, after counts at some training sizes. Fewer
+# check bits than 5G's lose up to the length 72, and gain next to nothing under about 35 redundant bits.
 FIRST_CHECKS = {
-    12: [(6, -4), (4, 3), (0, 4), (0, 2.5), (0, 2.25), (0, 2)],
-    20: [(11, -4), (7, 5), (5, 6), (3, 7), (2, 6.5), (0, 6.5)],
-    28: [(11, -4), (6, 5), (4, 6), (3, 6), (1, 6), (0, 5.5)],
-    44: [(11, -4), (6, 5), (4, 5), (3, 5), (0, 5.5), (0, 4.75)],
-    80: [(11, -4), (6, 5), (4, 5), (2, 5), (0, 4.75), (0, 4.75)],
-    200: [(11, -4), (6, 5), (4, 5), (2, 5), (0, 4.75), (0, 4.5)],
+    **{payload: {9: (6, -4), 73 - payload: (0, 2.25)} for payload in (12, 14, 16, 18)},
+    20: {11: (11, -4), 53: (5, 6.5), 62: (3, 6.5), 80: (2, 6.25), 110: (2, 6.5), 160: (0, 5.25)},
+    32: {11: (11, -4), 46: (4, 7), 54: (4, 6), 62: (3, 5.5), 80: (0, 6), 110: (0, 5.25)},
+    44: {11: (11, -4), 48: (4, 5.5), 62: (2, 5.25), 80: (0, 5.25), 110: (0, 5)},
+    52: {11: (11, -4), 41: (5, 6.5), 48: (4, 5.5), 62: (2, 5.25), 80: (0, 5.25), 110: (0, 5)},
+    64: {11: (11, -4), 39: (5, 6.5), 42: (4, 6), 50: (3, 5.5), 62: (2, 5), 80: (0, 5), 160: (0, 5)},
+    110: {11: (11, -4), 34: (5, 6), 42: (4, 5), 50: (2, 5), 62: (0, 5), 110: (0, 4.75)},
+    220: {11: (11, -4), 32: (5, 5.5), 42: (3, 5), 62: (0, 4.5), 200: (0, 4.75)},
 }
 STARTED = time.monotonic()
 
@@ -88,31 +102,26 @@ def mended(folder: Path, length: int) -> None:
 
 
 def first_detection_table() -> list[tuple[int, int, int, float]]:
-    rows = []
-    for payload, band in FIRST_CHECKS.items():
-        for redundancy, (bits, threshold) in zip(REDUNDANCIES, band, strict=True):
-            if (payload, redundancy) == (12, 11):
-                redundancy = 9  # 5G's short payloads need no more.
-            rows.append((payload, redundancy, of_degree(bits) if bits else 1, threshold))
-    return rows
+    return [
+        (payload, redundancy, of_degree(bits) if bits else 1, threshold)
+        for payload, band in FIRST_CHECKS.items()
+        for redundancy, (bits, threshold) in band.items()
+    ]
 
 
 def detecting(folder: Path, length: int) -> None:
-    start = joined(folder, "mended").replace(detection=first_detection_table(), name="nested-detect")
-    own = {"mother_lengths": length, "samples": SAMPLES[length], "seed": length + 10, "workers": 1}
-    train(start, folder / f"detecting-{length}.json", rounds=3, **own)
-
-
-def checks(folder: Path) -> None:
-    """Check bits matter most to the short mother codes. They search theirs, and their rules with them."""
-    start = with_orders(pl.load_family(folder / "detecting-128.json"), folder, "detecting", SHORT)
-    own = {"mother_lengths": SHORT, "samples": 125, "seed": 1, "workers": 1}
-    train(start, folder / "checks.json", rounds=3, search_rules=True, **own)
+    short_orders = {each: pl.order_5g(each) for each in SHORT}
+    family = joined(folder, "mended").replace(
+        orders=short_orders, rules=DETECTING_RULES, detection=first_detection_table(), name="nested-detect"
+    )
+    for number, samples in enumerate(DETECTING_SIZES[length], 1):
+        own = {"mother_lengths": length, "samples": samples, "seed": length + 10 * number, "workers": 1}
+        family = train(family, folder / f"detecting-{length}-{number}.json", rounds=3, **own)
+    pl.save_family(family, folder / f"detecting-{length}.json")
 
 
 def thresholds(folder: Path) -> None:
-    start = with_orders(pl.load_family(folder / "checks.json"), folder, "detecting", LONG)
-    train(start, folder / "thresholds.json", finish=True, samples=80)
+    train(joined(folder, "detecting"), folder / "thresholds.json", finish=True, samples=80)
 
 
 def families(folder: Path) -> None:
@@ -121,7 +130,7 @@ def families(folder: Path) -> None:
         pl.save_family(family.replace(provenance=facts), folder / f"{family.name}.json")
 
 
-STAGES = orders, register, mended, detecting, checks, thresholds, families
+STAGES = orders, register, mended, detecting, thresholds, families
 
 if __name__ == "__main__":
     folder, name, *mother_lengths = sys.argv[1:]
