@@ -60,7 +60,9 @@ def detect(
 ) -> pd.DataFrame:
     """With the family's undetected errors and false alarms, at the level that it needs."""
     receiver = {"list_size": list_size, "arithmetic": arithmetic}
-    table = pl.sweep(["nr", "nested-detect"], length, payload, precision=precision, seed=SEED, **receiver)
+    decoder = "scl" if arithmetic else "scl-exact"  # Also where a size has no threshold.
+    options = {"decoder": decoder, "precision": precision, "seed": SEED}
+    table = pl.sweep(["nr", "nested-detect"], length, payload, **options, **receiver)
     counts = {"errors": 10**6, "max_frames": 100_000, "alarm_frames": 30_000, "seed": SEED + 1}
     code = pl.load_code(f"nested-detect:{length},{payload}")
     rates = pl.detection(code, table.ebn0_db[1], **counts, **receiver)
