@@ -114,12 +114,8 @@ def run(job: str) -> None:
             rows = measure(length, payload).assign(column=column)
             table = pd.concat([table, rows]) if len(table) else rows
             table.to_csv(path, index=False, float_format="%.4g")
-    ours = table.dropna(subset="gain_db")
-    print(
-        ours.groupby(["family", "decoder", "list_size", "column"])
-        .gain_db.agg(["mean", "min", "count"])
-        .round(2)
-    )
+    groups = table.dropna(subset="gain_db").groupby(["family", "decoder", "list_size", "column"])
+    print(groups.gain_db.agg(["mean", "min", "count"]).round(2))
 
 
 if __name__ == "__main__":
