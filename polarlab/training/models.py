@@ -35,7 +35,7 @@ _RISK_AVERSION = 2  # See `_with_risk`.
 _MOST_RISK = 30
 _SLICES = 4  # Of the enumeration of light words. `weight_limit` leaves it about one.
 _USUAL_THRESHOLD = 4.75  # That of the codes on which the penalty of `ml_penalty_for` was chosen.
-# A code that detects by its check bits alone is at best about level with 5G's, so any loss puts it behind.
+# A code that detects by its check bits alone gains little over 5G's, so a small loss puts it behind.
 _WEIGHT_WITHOUT_THRESHOLD = 3
 
 
