@@ -26,6 +26,11 @@ from polarlab.common.types import Array
 REGISTER = 0x1A2EB
 MOTHER_LENGTHS = [1 << n for n in range(SHORTEST_MOTHER.bit_length() - 1, MAX_DESIGN_LENGTH.bit_length())]
 NO_CHECKS = 1  # The polynomial of degree 0.
+LONG_CRC_BITS = 11
+
+
+def crc_bits_of_5g(payload: int) -> int:
+    return 6 if payload < 20 else LONG_CRC_BITS
 
 
 class DetectionRow(NamedTuple):
@@ -202,7 +207,7 @@ class Family:
             raise ValueError(f"dimension is {dimension}, but {self.name} starts at {self.least_payload} bits")
         info_bits = self._info_bits(length, dimension)
         longest = max(self.orders)
-        with_5gs_crc = dimension + (6 if dimension < 20 else 11)
+        with_5gs_crc = dimension + crc_bits_of_5g(dimension)
         # The cap is over the longest, to show whether this size would take a longer one.
         wanted = mother_length_for(length, max(info_bits, with_5gs_crc), 2 * longest)
         # Repeating a mother code of a high rate makes a poor code. 5G sends two blocks from about here.

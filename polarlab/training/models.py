@@ -13,7 +13,7 @@ from polarlab.bounds.ml_errors import heaviest, weight_limit
 from polarlab.bounds.row_spectra import log_row_spectra, log_sum
 from polarlab.codes.code import Code
 from polarlab.codes.framing import Framing
-from polarlab.codes.nested import Family
+from polarlab.codes.nested import Family, crc_bits_of_5g
 from polarlab.common.types import Array, Stop
 from polarlab.running.clock import Clock
 from polarlab.running.work import Runner, open_pool
@@ -35,8 +35,8 @@ _RISK_AVERSION = 2  # See `_with_risk`.
 _MOST_RISK = 30
 _SLICES = 4  # Of the enumeration of light words. `weight_limit` leaves it about one.
 _USUAL_THRESHOLD = 4.75  # That of the codes on which the penalty of `ml_penalty_for` was chosen.
-# A code that detects by its check bits alone gains little over 5G's, so a small loss puts it behind.
-_WEIGHT_WITHOUT_THRESHOLD = 3
+# A code with all of 5G's check bits gains little over 5G's, so a small loss puts it behind.
+_WEIGHT_WITH_5GS_CRC = 3
 
 
 class _Penalty(NamedTuple):
@@ -147,7 +147,7 @@ class Modeller(NamedTuple):
                 at_guard = _Errors(deep.losses_after_flips, row_costs)
         slope = usual_slope(code, self.goal.list_size)
         penalty = _MENDING_PENALTY if self.mending else _USUAL_PENALTY
-        weight = _WEIGHT_WITHOUT_THRESHOLD if self.goal.detect and _threshold(whole) == 0 else 1
+        weight = _WEIGHT_WITH_5GS_CRC if whole.check_bits >= crc_bits_of_5g(whole.dimension) else 1
         return SizeModel(levels.size, model.movable, slope, at_target, at_guard, penalty, weight)
 
     @contextmanager
@@ -166,14 +166,10 @@ def model_bytes(mother_length: int) -> int:
     return 1000 * 8 * mother_length
 
 
-def _threshold(code: Code) -> float:
-    """Under 0, a threshold rejects next to nothing."""
-    return max(code.provenance["min_confidence"], 0)
-
-
 def _ml_penalty(code: Code) -> float:
     """A threshold t rejects the near ties with a codeword, which are about e^(t/2) times its ML errors."""
-    near_ties = ml_penalty_for(check_bits=0) * math.exp((_threshold(code) - _USUAL_THRESHOLD) / 2)
+    threshold = max(code.provenance["min_confidence"], 0)  # Under 0, it rejects next to nothing.
+    near_ties = ml_penalty_for(check_bits=0) * math.exp((threshold - _USUAL_THRESHOLD) / 2)
     return near_ties / 2**code.check_bits  # Each check bit rules out half of the codewords.
 
 

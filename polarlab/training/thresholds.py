@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.codes.crc import degree, of_degree
-from polarlab.codes.nested import NO_CHECKS, DetectionRow, Family
+from polarlab.codes.nested import LONG_CRC_BITS, NO_CHECKS, DetectionRow, Family
 from polarlab.common.types import Array, check_stop
 from polarlab.training.sizes import Size, SizeRange, has_code
 from polarlab.training.trainer import Trainer
@@ -21,6 +21,9 @@ _FINAL_ERRORS = 135  # The upper limits of such a count add a margin of about 0.
 _DB_PER_THRESHOLD = 0.05  # What a size loses if its row's threshold is 1 higher than it needs.
 _LEAST_GAIN_DB = 0.03  # The orders were trained for the present check bits, so those win a near tie.
 _CHECK_STEP = 2
+# With 5G's long CRC alone, some codes have four times 5G's undetected errors, and only millions of frames
+# show which. This threshold takes away over half of those errors, for about 0.01 dB.
+_THRESHOLD_WITH_LONG_CRC = 2.5
 
 
 class _Trial(NamedTuple):
@@ -103,7 +106,10 @@ def _trial(family: Family, row: DetectionRow, sizes: list[Size], errors: int, tr
     # Under 0, a threshold rejects next to nothing.
     surplus = max(thresholds.max(), 0) - thresholds.clip(min=0)
     needed = np.array([point.guess_db for point in points]) + _DB_PER_THRESHOLD * surplus
-    return _Trial(row._replace(min_confidence=float(thresholds.max())), float(needed.mean()))
+    threshold = float(thresholds.max())
+    if degree(row.polynomial) >= LONG_CRC_BITS:
+        threshold = max(threshold, _THRESHOLD_WITH_LONG_CRC)
+    return _Trial(row._replace(min_confidence=threshold), float(needed.mean()))
 
 
 def _operating_point(family: Family, size: Size, errors: int, trainer: Trainer) -> OperatingPoint:
@@ -111,7 +117,7 @@ def _operating_point(family: Family, size: Size, errors: int, trainer: Trainer) 
     code = family.code(*size)
     limits = limits_by_chance(goal.baseline.code_for(*size), goal)
     if alarms_of_checks(code, goal.list_size) <= limits.max_false_alarms:
-        # It has as many check bits as the baseline, so its undetected errors need no limit of their own.
+        # It has the baseline's check bits, and the baseline's own undetected errors are over that limit.
         limits = limits._replace(max_uer=1)
     calibration = Calibration(goal.list_size, goal.fer, next(trainer.seeds))
     point = calibration.operating_point(code, limits, errors, trainer.runner)
