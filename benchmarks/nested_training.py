@@ -32,13 +32,19 @@ SAMPLES = {32: 50, 64: 125, 128: 125, 256: 175, 512: 175, 1024: 200}  # Of the f
 MENDED_SIZES = {32: [200], 64: [1000], 128: [1500], 256: [1000, 1200], 512: [700, 800], 1024: [500, 500]}
 # A short detecting code is much like 5G's, and trains best from 5G's order and rules. With fewer check bits
 # than 5G's its rate is lower, so it has to be shortened from a lower rate on.
-DETECTING_RULES = RULES | {32: pl.FamilyRules(), 64: pl.FamilyRules(), 128: pl.FamilyRules(puncture_up_to=5)}
+# At 256, natural shortening gains about 0.03 dB over the bit-reversed one.
+DETECTING_RULES = RULES | {
+    32: pl.FamilyRules(),
+    64: pl.FamilyRules(),
+    128: pl.FamilyRules(puncture_up_to=5),
+    256: NATURAL,
+}
 # The sizes of the first of three rounds, in each pass.
 DETECTING_SIZES = {
     32: [50],
     64: [200],
     128: [100, 250, 250],
-    256: [175, 350, 350],
+    256: [175, 350, 400],
     512: [175, 300],
     1024: [200, 200],
 }
@@ -50,9 +56,9 @@ FIRST_CHECKS = {
     32: {11: (11, 2.5), 46: (4, 7), 54: (4, 6), 62: (3, 5.5), 80: (0, 6), 110: (0, 5.25)},
     44: {11: (11, 2.5), 48: (4, 5.5), 62: (2, 5.25), 80: (0, 5.25), 110: (0, 5)},
     52: {11: (11, 2.5), 41: (5, 6.5), 48: (4, 5.5), 62: (2, 5.25), 80: (0, 5.25), 110: (0, 5)},
-    64: {11: (11, 2.5), 39: (5, 6.5), 42: (4, 6), 50: (3, 5.5), 62: (2, 5), 80: (0, 5), 160: (0, 5)},
+    64: {11: (11, 2.5), 39: (5, 6.5), 42: (4, 6), 50: (3, 5.5), 62: (2, 5), 80: (0, 5), 110: (0, 5)},
     110: {11: (11, 2.5), 34: (5, 6), 42: (4, 5), 50: (2, 5), 62: (0, 5), 110: (0, 4.75)},
-    220: {11: (11, 2.5), 32: (5, 5.5), 42: (3, 5), 62: (0, 4.5), 200: (0, 4.75)},
+    220: {11: (11, 2.5), 36: (5, 5.5), 42: (3, 5), 62: (0, 4.5), 200: (0, 4.75)},
 }
 STARTED = time.monotonic()
 
