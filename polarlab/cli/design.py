@@ -20,12 +20,11 @@ from polarlab.channel.patterns import PATTERNS
 from polarlab.cli import options
 from polarlab.cli.options import CodeName, Ebn0, EntropyEbn0, Lambda, Running, sharing
 from polarlab.codes.precoders import PAC_TAPS, PRECODERS
+from polarlab.codes.threshold import LOWEST_THRESHOLD, own_threshold
 from polarlab.files.loading import as_code
 from polarlab.files.native import write_json
 from polarlab.files.saving import check_can_save, holds_whole
-from polarlab.running.points import LOWEST_THRESHOLD
 from polarlab.search.methods import METHODS
-from polarlab.simulation.measuring import own_threshold
 from polarlab.tuning.baselines import FIVE_G, check_baseline
 from polarlab.tuning.design import TIME_BUDGET
 from polarlab.tuning.request import Baseline

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polarlab.codes.code import Code, check_code
+from polarlab.codes.threshold import own_threshold
 from polarlab.common.checks import MAX_LIST_SIZE, check_integer, warn
 from polarlab.common.machine import check_memory
 from polarlab.common.types import Array, Stop, check_stop
@@ -278,8 +279,8 @@ class BuiltDecoder(ABC):
     def decode_checked(self, llr: ArrayLike) -> tuple[Array, Array]:
         """Decode LLRs into messages, and tell whether each frame passes the code's checks.
 
-        Without checks all frames pass, with a warning. With checks, a frame with fewer nonzero LLRs than
-        information bits fails, because many words tie in that frame.
+        Without checks all frames pass, with a warning. It also warns of a code that needs a threshold. With
+        checks, a frame with fewer nonzero LLRs than information bits fails, because many words tie in it.
 
         Parameters
         ----------
@@ -302,7 +303,12 @@ class BuiltDecoder(ABC):
         frames, shape = self._frames(llr)
         code = self.code
         u = self.search(frames)[0]
-        if not code.check_bits:
+        if (threshold := own_threshold(code)) is not None:
+            warn(
+                f"the threshold of {code.name} is not applied, so more wrong frames pass than it was made for; "
+                f"use SCLDecoder with min_confidence={threshold:.12g}"
+            )
+        elif not code.check_bits:
             warn(
                 f"{code.name} has no checks, so every frame passes; see design(crc=) and crc_polar(checked=)"
             )

@@ -14,6 +14,7 @@ import numpy as np
 
 from polarlab.channel.channels import AWGN, CHANNELS, Channel
 from polarlab.codes.code import Code
+from polarlab.codes.threshold import LOWEST_THRESHOLD
 from polarlab.common.statistics import interval
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import BuiltDecoder
@@ -28,7 +29,6 @@ NO_LIST = 0  # The list size of a decoder that has no list, in a point and in a 
 Batch = tuple[int, int]  # Its number, and its frames: fewer than usual only where max_frames cuts it short.
 
 # The thresholds on the confidence at which `detection` counts. A store's sums have a column for each.
-LOWEST_THRESHOLD = -4.0  # It rejects only answers that are wrong 98 times in 100, so it costs nothing.
 THRESHOLDS = [-np.inf, *np.arange(LOWEST_THRESHOLD, 24.1, 0.25).tolist()]  # The first leaves only the checks.
 
 

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 from polarlab.channel.channels import AWGN, Channel
 from polarlab.codes.code import Code
+from polarlab.codes.threshold import own_threshold
 from polarlab.common.checks import MAX_LIST_SIZE, check_integer, check_seed, several, warn
 from polarlab.common.types import PathLike, Table
 from polarlab.decoding.decoders import Decoders, check_decoders
 from polarlab.decoding.failures import DecoderError
 from polarlab.files.loading import as_code
 from polarlab.running.cluster import ClusterError
-from polarlab.running.points import LOWEST_THRESHOLD, NO_LIST, Point
+from polarlab.running.points import NO_LIST, Point
 from polarlab.running.work import Interrupted, Resources, Runner
 
 Codes = Code | PathLike | Iterable[Code | PathLike]
@@ -35,14 +36,6 @@ def check_curves(
     return curves
 
 
-def own_threshold(code: Code) -> float | None:
-    """The threshold on the confidence that a code was designed with, if that rejects anything."""
-    threshold = code.provenance.get("min_confidence")
-    if isinstance(threshold, int | float) and threshold > LOWEST_THRESHOLD:
-        return threshold
-    return None
-
-
 def warn_of_unused_thresholds(curves: list[Point], mend: str) -> None:
     """One line, if codes that were designed to detect errors are measured without their thresholds."""
     unused = {}
@@ -54,7 +47,10 @@ def warn_of_unused_thresholds(curves: list[Point], mend: str) -> None:
         keywords = ", then ".join(
             f"min_confidence={text} (--min-confidence {text})" for text in unused.values()
         )
-        warn(f"the threshold of {names} is not applied, so the FER leaves out rejections; {mend} {keywords}")
+        warn(
+            f"the threshold of {names} is not applied, so the FER leaves out rejections; {mend} {keywords}, "
+            "with the list size that the code was made for"
+        )
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from polarlab.bounds.limits import ebn0_limit
 from polarlab.channel.channels import AWGN, Channel, check_channel
+from polarlab.codes.threshold import own_threshold
 from polarlab.common.checks import check_confidence, check_integer, check_number, scientific, warn
 from polarlab.common.progress import progress_bar
 from polarlab.common.types import PathLike, Stop, Table
@@ -20,7 +21,6 @@ from polarlab.simulation.measuring import (
     Callback,
     check_curves,
     measuring,
-    own_threshold,
 )
 from polarlab.sweeping.counted import Aim, CountedLevel
 from polarlab.sweeping.estimated import EstimatedLevel

@@ -14,11 +14,12 @@ import numpy as np
 
 from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code
+from polarlab.codes.threshold import LOWEST_THRESHOLD
 from polarlab.common.types import Table
 from polarlab.decoding.decoders import EXACT_SCL
 from polarlab.files.tables import DETECTION_COLUMNS, as_table
 from polarlab.running.clock import Clock
-from polarlab.running.points import LOWEST_THRESHOLD, Point
+from polarlab.running.points import Point
 from polarlab.running.work import Runner
 from polarlab.simulation.counting import count
 from polarlab.simulation.detection_count import DetectionCount

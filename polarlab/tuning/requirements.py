@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from polarlab.codes.code import Code
+from polarlab.codes.threshold import own_threshold
 from polarlab.running.work import Runner
-from polarlab.simulation.measuring import own_threshold
 from polarlab.tuning.operating_point import Calibration, Limits, OperatingPoint, alarms_of_checks
 from polarlab.tuning.request import LOWEST_FALSE_ALARMS, Goal
 
