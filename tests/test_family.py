@@ -189,3 +189,11 @@ def test_a_decoder_without_the_codes_threshold_says_so():
     with pytest.warns(UserWarning, match=f"min_confidence={threshold}"):
         assert pl.SCLDecoder(code, 8).decode_checked(symbols)[1].sum() > 100
     assert pl.SCLDecoder(code, 8, min_confidence=threshold).decode_checked(symbols)[1].sum() < 5
+
+
+def test_a_codes_summary_and_its_export_name_its_threshold():
+    code = pl.load_code("nested-detect:100,30")
+    threshold = code.provenance["min_confidence"]
+    assert pl.inspect(code)["min_confidence"] == threshold
+    pl.export(code, "folder", frames=8)
+    assert f"under {threshold:g}, which is {4 * threshold:g} steps" in Path("folder/README.md").read_text()

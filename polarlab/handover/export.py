@@ -6,6 +6,7 @@ from typing import cast
 from polarlab.codes.code import Code
 from polarlab.codes.expression_cost import expression_cost
 from polarlab.codes.nested import Family
+from polarlab.codes.threshold import own_threshold
 from polarlab.common.checks import brief, check_ebn0, check_integer, check_seed
 from polarlab.common.types import PathLike
 from polarlab.decoding.fixed_point import FixedPoint, check_arithmetic
@@ -170,6 +171,11 @@ def _facts(code: Code, arithmetic: FixedPoint, settings: sources.Facts) -> sourc
         checks_role = "The decision is the best path that passes the checks, or the best path if none does."
     else:
         checks_role = "The decision is the best path, and the checks only test it."
+    if (threshold := own_threshold(code)) is not None:
+        checks_role += (
+            f" This code's receiver also rejects a `confidence` under {threshold:g}, which is "
+            f"{threshold / arithmetic.step:g} steps. `passed` leaves that test out."
+        )
     return {
         **settings,
         "name": sources.harmless(code.name),

@@ -17,6 +17,7 @@ from polarlab.codes.code import Code, check_code
 from polarlab.codes.crc import crc_matrix, of_degree
 from polarlab.codes.expression_cost import expression_cost
 from polarlab.codes.precoders import Precoder, check_precoder, with_pattern
+from polarlab.codes.threshold import own_threshold
 from polarlab.common.checks import (
     MAX_DESIGN_LENGTH,
     MAX_SENT,
@@ -474,8 +475,9 @@ def inspect(
     dict
         The code's `name`, `length`, `dimension` and `info_set`; the settings `ebn0_db`, `entropy_ebn0_db` and
         `lambda`; the entries of `DesignProblem.assess`; and the FER of the `normal_approximation`. A framed
-        code has `mother_length` and `check_bits` too. `expression_xors` counts the XORs of the frozen-bit
-        expressions, and `state_bits` the bits that a decoder's path has to carry for them.
+        code has `mother_length` and `check_bits` too, and a code with a threshold has `min_confidence`.
+        `expression_xors` counts the XORs of the frozen-bit expressions, and `state_bits` the bits that a
+        decoder's path has to carry for them.
 
     Examples
     --------
@@ -495,6 +497,8 @@ def inspect(
         bounds |= {name: unchecked[name] for name in ("union_bound", "tsb")}
     if code.framing.digest:
         facts |= {"mother_length": code.mother_length, "check_bits": code.check_bits}
+    if (threshold := own_threshold(code)) is not None:
+        facts["min_confidence"] = threshold
     cost = expression_cost(code)
     facts |= {"expression_xors": cost.xors, "state_bits": cost.state_bits}
     return facts | bounds | {"normal_approximation": limit, "info_set": code.info_set.tolist()}
