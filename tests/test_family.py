@@ -151,10 +151,19 @@ def checked_by_c(folder):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_exported_encoder_gives_the_words_of_every_size(name):
     pl.export(FAMILIES[name].replace(name="*/ #error"), "folder", frames=100)
-    assert checked_by_c("folder").stdout == "OK: all 100 vectors pass\n"
+    vectors = len(Path("folder/vectors.txt").read_text().splitlines())
+    assert vectors >= 100 and checked_by_c("folder").stdout == f"OK: all {vectors} vectors pass\n"
     order = np.loadtxt("folder/order_64.txt", dtype=int)
     assert order.tolist() == FAMILIES[name].orders[64].tolist()
     assert pl.load_family("folder/family.json") == FAMILIES[name]
+
+
+@needs_cc
+def test_the_exported_check_finds_a_wrong_polynomial_in_a_rare_row():
+    pl.export("nested-detect", "folder", frames=1)
+    source = Path("folder/polar_family.c")
+    source.write_text(source.read_text().replace("{52, 41, 0x23,", "{52, 41, 0x25,"))
+    assert checked_by_c("folder").returncode
 
 
 def test_a_second_export_leaves_none_of_the_first_ones_tables():

@@ -29,7 +29,7 @@ def export(
         source, folder, frames=frames, list_size=list_size, ebn0_db=ebn0, arithmetic=arithmetic, seed=seed
     )
     if "mother_lengths" in made:
-        print(f"exported the family and {made['frames']} vectors to {folder}; start with its README.md")
+        print(f"exported the family and its vectors to {folder}; start with its README.md")
         return
     print(f"exported the ({made['length']},{made['dimension']}) code to {folder}; start with its README.md")
     print(

@@ -49,7 +49,7 @@ def export(
     vectors. The same arguments give the same files.
 
     For a family it writes the tables, the specification, one C encoder for all sizes, and a vector for each
-    of `frames` sizes. It takes none of the decoder's arguments then.
+    of `frames` sizes and for each row of a detection table. It takes none of the decoder's arguments then.
 
     Parameters
     ----------
@@ -94,7 +94,7 @@ def export(
         if (list_size, ebn0_db, check_arithmetic(arithmetic)) != (LIST_SIZE, None, FixedPoint()):
             raise ValueError(
                 "list_size, ebn0_db and arithmetic are for a decoder's vectors, which a family lacks; "
-                "export the code of one size, such as nested:216,64"
+                "export the code of one size, such as nested:216,64 or family.json:216,64"
             )
         return _export_family(as_family(cast(Family | PathLike, code)), path, frames, seed)
     code = as_code(cast(Code | PathLike, code))

@@ -22,13 +22,15 @@ _LEAST_DRAWS = 2000  # Of sizes. The rarest kind is about one in two hundred.
 
 def family_files(family: Family, frames: int, seed: int) -> dict[str, str]:
     """The text of each file, by its name."""
+    random = np.random.default_rng(seed)
+    sizes = _varied_sizes(family, frames, random) + _sizes_of_the_rows(family)
     facts = {
         "name": sources.harmless(family.name),
         "longest_mother": max(family.orders),
         "longest_word": MAX_SENT,
         "least_payload": family.least_payload,
         "register": hex(family.register),
-        "frames": frames,
+        "vectors": len(sizes),
         **_c_tables(family),
     }
     files: dict[str, str] = {}
@@ -45,7 +47,7 @@ def family_files(family: Family, frames: int, seed: int) -> dict[str, str]:
         files["detection.csv"] = _csv(
             [row._asdict() | {"polynomial": hex(row.polynomial)} for row in family.detection]
         )
-    files["vectors.txt"] = _vectors(family, frames, seed)
+    files["vectors.txt"] = _vectors(family, sizes, random)
     return files
 
 
@@ -71,10 +73,9 @@ def _c_tables(family: Family) -> dict[str, str]:
     return {"orders": orders, "mothers": mothers, "detection": detection}
 
 
-def _vectors(family: Family, count: int, seed: int) -> str:
-    random = np.random.default_rng(seed)
+def _vectors(family: Family, sizes: list[tuple[int, int]], random: np.random.Generator) -> str:
     lines = []
-    for length, dimension in _varied_sizes(family, count, random):
+    for length, dimension in sizes:
         code = family.code(length, dimension)
         message = random_bits(dimension, int(random.integers(1 << 62)))
         threshold = code.provenance.get("min_confidence", _NO_DETECTION.min_confidence)
@@ -97,6 +98,17 @@ def _varied_sizes(family: Family, count: int, random: np.random.Generator) -> li
         raise ValueError(f"{family.name} has codes of too few sizes for any vector")
     turns = itertools.cycle([itertools.cycle(sizes) for sizes in kinds.values()])
     return [next(sizes) for sizes in itertools.islice(turns, count)]
+
+
+def _sizes_of_the_rows(family: Family) -> list[tuple[int, int]]:
+    """The shortest size of each row of the detection table."""
+    sizes = []
+    for row in family.detection:
+        dimension = max(row.payload, family.least_payload)
+        with suppress(ValueError):  # The family has no such code.
+            family.layout(dimension + row.redundancy, dimension)
+            sizes.append((dimension + row.redundancy, dimension))
+    return sizes
 
 
 def _digits(bits: Array) -> str:

@@ -5,7 +5,7 @@
 
 #include "polar_family.h"
 
-#define VECTORS ${frames}
+#define VECTORS ${vectors}
 
 static long line = 0;
 
