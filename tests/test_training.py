@@ -122,6 +122,12 @@ def test_a_stopped_training_resumes_to_the_same_family(trained):
     assert pl.load_family("family.json") == trained
 
 
+def test_a_stopped_detecting_training_says_that_its_thresholds_are_not_counted():
+    (stop := threading.Event()).set()
+    with pytest.warns(UserWarning, match="thresholds are counted last"):
+        pl.design_family(100, 30, list_size=32, detect=True, stop=stop)
+
+
 def test_without_time_the_command_saves_the_shipped_family_and_says_so(command):
     with pytest.warns(UserWarning, match="the family that it started from"):
         printed = command("design-family --length 144:256:1 --time-budget 0 -o family.json")

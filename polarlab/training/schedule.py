@@ -179,9 +179,11 @@ def _resumed(request: FamilyRequest, checkpoint: PathLike, steps: int) -> Family
 
 
 def _warn_of_an_early_end(family: Family, out_of_time: bool) -> None:
-    """A user who stopped the training knows why it ended."""
+    """A user who stopped the training knows why it ended, but not what it has left undone."""
     record = _record_of(family)
     if out_of_time:
         unchanged = "" if record["steps_done"] else ", so this is the family that it started from"
         steps = f"{record['steps_done']} of {record['steps']} steps"
         warn(f"the time budget ended the training after {steps}{unchanged}")
+    if family.detection:
+        warn("the thresholds are counted last, so these may not keep 5G's limits; let the training finish")
