@@ -228,12 +228,12 @@ class Family:
         if not self.detection:
             return None
         payload = max((row.payload for row in self.detection if row.payload <= dimension), default=0)
-        for row in reversed(self.detection):
-            if row.payload == payload and row.redundancy <= length - dimension:
+        band = [row for row in self.detection if row.payload == payload]
+        for row in reversed(band):
+            if row.redundancy <= length - dimension:
                 return row
-        raise ValueError(
-            f"({length},{dimension}) has too few message bits, or too few others, to detect errors"
-        )
+        needed = f"E - K >= {band[0].redundancy}" if band else f"K >= {self.detection[0].payload}"
+        raise ValueError(f"({length},{dimension}) has too few bits to detect errors, which takes {needed}")
 
     def replace(self, **changes: object) -> "Family":
         """Copy the family with some of its parts changed.
