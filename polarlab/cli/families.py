@@ -104,7 +104,7 @@ def design_family(
     start: Annotated[str | None, Option(metavar="FAMILY", help="A shipped one by default.")] = None,
     samples: Annotated[int, Option(help="The sizes of the first round, for each mother length.")] = SAMPLES,
     rounds: Annotated[int, Option(help="Each has twice the sizes of the last.")] = ROUNDS,
-    keep_rules: Annotated[bool, Option("--keep-rules", help="Do not search the rate matching.")] = False,
+    keep_rules: Annotated[bool, Option("--keep-rules", help="Keep the rules and check bits.")] = False,
     register_bits: Annotated[int, Option(help="The length of the feedback register.")] = REGISTER_BITS,
     keep_register: Annotated[bool, Option("--keep-register", help="Keep the start's register.")] = False,
     name: Annotated[str | None, Option(help="What the names of its codes start with.")] = None,

@@ -305,7 +305,7 @@ class BuiltDecoder(ABC):
         u = self.search(frames)[0]
         if (threshold := own_threshold(code)) is not None:
             warn(
-                f"the threshold of {code.name} is not applied, so more wrong frames pass than it was made for; "
+                f"the threshold of {code.name} is not applied, so too many wrong frames pass; "
                 f"use SCLDecoder with min_confidence={threshold:.12g}"
             )
         elif not code.check_bits:

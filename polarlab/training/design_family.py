@@ -80,7 +80,7 @@ def design_family(
     rounds : int, default 3
         The rounds that train each order. Each has twice the sizes of the last.
     search_rules : bool, default True
-        Whether to search the rate matching and the number of lightest rows too.
+        Whether to search the rate matching, the number of lightest rows and any check bits too.
     register_bits : int or None, default 16
         The length of the feedback register that is chosen. With None, the start's stays.
     finish : bool, default True

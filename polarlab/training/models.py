@@ -170,7 +170,9 @@ def _ml_penalty(code: Code) -> float:
     """A threshold t rejects the near ties with a codeword, which are about e^(t/2) times its ML errors."""
     threshold = max(code.provenance["min_confidence"], 0)  # Under 0, it rejects next to nothing.
     near_ties = ml_penalty_for(check_bits=0) * math.exp((threshold - _USUAL_THRESHOLD) / 2)
-    return near_ties / 2**code.check_bits  # Each check bit rules out half of the codewords.
+    # Each check bit rules out half of the codewords. A design does not know its threshold in advance, so
+    # `ml_penalty_for` has a rough fit in place of both factors.
+    return near_ties / 2**code.check_bits
 
 
 def _searched(code: Code) -> Code:

@@ -117,7 +117,7 @@ def _operating_point(family: Family, size: Size, errors: int, trainer: Trainer) 
     code = family.code(*size)
     limits = limits_by_chance(goal.baseline.code_for(*size), goal)
     if alarms_of_checks(code, goal.list_size) <= limits.max_false_alarms:
-        # It has the baseline's check bits, and the baseline's own undetected errors are over that limit.
+        # With the baseline's check bits, no UER is demanded: the baseline's own is over that of chance.
         limits = limits._replace(max_uer=1)
     calibration = Calibration(goal.list_size, goal.fer, next(trainer.seeds))
     point = calibration.operating_point(code, limits, errors, trainer.runner)
