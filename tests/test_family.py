@@ -192,10 +192,10 @@ def test_the_exported_check_fails_on_a_wrong_bit():
 
 
 def test_a_decoder_without_the_codes_threshold_says_so():
-    code = pl.load_code("nested-detect:100,30")
+    code = pl.load_code("nested-detect:120,30")
     threshold = code.provenance["min_confidence"]
-    symbols = np.random.default_rng(0).choice([-3.0, 3.0], size=(200, 100))
-    with pytest.warns(UserWarning, match=f"min_confidence={threshold}"):
+    symbols = np.random.default_rng(0).choice([-3.0, 3.0], size=(200, 120))
+    with pytest.warns(UserWarning, match=f"min_confidence={threshold:g}"):
         assert pl.SCLDecoder(code, 8).decode_checked(symbols)[1].sum() > 100
     assert pl.SCLDecoder(code, 8, min_confidence=threshold).decode_checked(symbols)[1].sum() < 5
 
