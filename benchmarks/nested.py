@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import polarlab as pl
+from polarlab.codes.nested import crc_bits_of_5g
 
 DATA = Path(__file__).resolve().parent.parent / "figures" / "data"
 SEED = 7001  # No training has seen its frames.
@@ -79,6 +80,19 @@ def receivers(length: int, payload: int) -> pd.DataFrame:
     return pd.concat([detect(length, payload, precision=0.07, **other) for other in others])
 
 
+def undetected(length: int, payload: int) -> pd.DataFrame:
+    """The undetected errors of both codes, counted. With 5G's CRC, the confidence does not tell them."""
+    table = pl.sweep(["nr", "nested-detect"], length, payload, decoder="scl-exact", precision=0.1, seed=SEED)
+    frames = 300_000 if payload < 20 else 3_000_000  # The short CRC lets 32 times as many through.
+    for at, name in enumerate(["nr", "nested-detect"]):
+        code = pl.load_code(f"{name}:{length},{payload}")
+        counts = {"errors": frames, "max_frames": frames, "alarm_frames": 100, "seed": SEED + 1}
+        rates = pl.detection(code, table.ebn0_db[at], 8, **counts).set_index("min_confidence")
+        row = rates.loc[code.provenance.get("min_confidence", -np.inf)]
+        table.loc[at, ["errors", "undetected"]] = row.errors, row.undetected
+    return table
+
+
 def lists(length: int, payload: int) -> pd.DataFrame:
     return pl.sweep(["nr", "nested"], length, payload, list_size=[2, 32], seed=SEED)
 
@@ -93,23 +107,33 @@ def designs(length: int, payload: int) -> pd.DataFrame:
     return pl.sweep(["nested", lambda *_: code], length, payload, precision=0.03, seed=SEED)
 
 
-# Each job, and the stride with which it takes the sizes.
-JOBS: dict[str, tuple[Callable[[int, int], pd.DataFrame], int]] = {
-    "gains": (gains, 1),
-    "deep": (deep, 1),
-    "detect": (detect, 1),
-    "receivers": (receivers, 12),
-    "lists": (lists, 3),
-    "integers": (integers, 3),
-    "designs": (designs, 6),
+def every(stride: int) -> list[tuple[int, int, int]]:
+    return sizes()[stride // 2 :: stride]
+
+
+def with_5gs_crc() -> list[tuple[int, int, int]]:
+    family = pl.load_family("nested-detect")
+    return [each for each in sizes() if family.code(*each[1:]).check_bits == crc_bits_of_5g(each[2])]
+
+
+# Each job, and its sizes.
+JOBS: dict[str, tuple[Callable[[int, int], pd.DataFrame], list[tuple[int, int, int]]]] = {
+    "gains": (gains, every(1)),
+    "deep": (deep, every(1)),
+    "detect": (detect, every(1)),
+    "receivers": (receivers, every(12)),
+    "undetected": (undetected, with_5gs_crc()),
+    "lists": (lists, every(3)),
+    "integers": (integers, every(3)),
+    "designs": (designs, every(6)),
 }
 
 
 def run(job: str) -> None:
-    measure, stride = JOBS[job]
+    measure, its_sizes = JOBS[job]
     path = DATA / f"nested-{job}.csv"
     table = pd.read_csv(path) if path.exists() else pd.DataFrame(columns=["length", "dimension"])
-    for column, length, payload in sizes()[stride // 2 :: stride]:
+    for column, length, payload in its_sizes:
         if not ((table.length == length) & (table.dimension == payload)).any():
             rows = measure(length, payload).assign(column=column)
             table = pd.concat([table, rows]) if len(table) else rows
