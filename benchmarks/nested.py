@@ -6,6 +6,7 @@ file after a change to the tables.
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -116,16 +117,16 @@ def with_5gs_crc() -> list[tuple[int, int, int]]:
     return [each for each in sizes() if family.code(*each[1:]).check_bits == crc_bits_of_5g(each[2])]
 
 
-# Each job, and its sizes.
-JOBS: dict[str, tuple[Callable[[int, int], pd.DataFrame], list[tuple[int, int, int]]]] = {
-    "gains": (gains, every(1)),
-    "deep": (deep, every(1)),
-    "detect": (detect, every(1)),
-    "receivers": (receivers, every(12)),
-    "undetected": (undetected, with_5gs_crc()),
-    "lists": (lists, every(3)),
-    "integers": (integers, every(3)),
-    "designs": (designs, every(6)),
+# Each job, and what draws its sizes.
+JOBS: dict[str, tuple[Callable[[int, int], pd.DataFrame], Callable[[], list[tuple[int, int, int]]]]] = {
+    "gains": (gains, partial(every, 1)),
+    "deep": (deep, partial(every, 1)),
+    "detect": (detect, partial(every, 1)),
+    "receivers": (receivers, partial(every, 12)),
+    "undetected": (undetected, with_5gs_crc),
+    "lists": (lists, partial(every, 3)),
+    "integers": (integers, partial(every, 3)),
+    "designs": (designs, partial(every, 6)),
 }
 
 
@@ -133,7 +134,7 @@ def run(job: str) -> None:
     measure, its_sizes = JOBS[job]
     path = DATA / f"nested-{job}.csv"
     table = pd.read_csv(path) if path.exists() else pd.DataFrame(columns=["length", "dimension"])
-    for column, length, payload in its_sizes:
+    for column, length, payload in its_sizes():
         if not ((table.length == length) & (table.dimension == payload)).any():
             rows = measure(length, payload).assign(column=column)
             table = pd.concat([table, rows]) if len(table) else rows
