@@ -8,7 +8,8 @@ from scipy import stats
 from test_public import FOLDER, needs_files
 
 import polarlab as pl
-from polarlab.channel.channels import CHANNELS, demap
+from polarlab.channel.channels import CHANNELS
+from polarlab.channel.qam import demap
 from polarlab.decoding.plain import box_plus
 from polarlab.files.tables import to_csv
 from polarlab.kernels.bits import bit_reversal

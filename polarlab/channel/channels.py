@@ -8,10 +8,12 @@ from functools import partial
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.noise import gaussian_noise, uniform_noise
+from polarlab.channel.noise import gaussian_noise, rayleigh_gains, uniform_noise
+from polarlab.channel.qam import interleaved_qam, nr_qam
 from polarlab.common.checks import (
     brief,
     check_choice,
+    check_flag,
     check_integer,
     check_levels,
     check_number,
@@ -43,6 +45,11 @@ class Channel:
         A function like `llrs` for when nothing is sent, on which `detection` counts false alarms too.
     bits_per_symbol : int, default 1
         The code bits in a symbol, from which `sweep` works out the Es/N0.
+    symmetric : bool, default False
+        Whether the LLRs of any word are distributed as those of the zero word, with their signs turned where
+        the word has a 1. A design then decodes only the frames that look hard, which is much quicker.
+    ignores_order : bool, default False
+        Whether it makes no difference in which order the bits are sent. A design then adds no interleaver.
 
     Examples
     --------
@@ -58,9 +65,13 @@ class Channel:
     parameter: str = "ebn0_db"
     silence: Llrs | None = field(default=None, compare=False, repr=False)
     bits_per_symbol: int = field(default=1, compare=False, repr=False)
+    symmetric: bool = field(default=False, compare=False, repr=False)
+    ignores_order: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         check_integer("bits_per_symbol", self.bits_per_symbol, 1)
+        check_flag("symmetric", self.symmetric)
+        check_flag("ignores_order", self.ignores_order)
         check_choice("parameter", self.parameter, _FLAGS)
         if not isinstance(self.name, str) or not self.name or not callable(self.llrs):
             raise ValueError("a Channel takes a name, and a function of words, level, rate and random")
@@ -143,19 +154,13 @@ def _uniforms(words: Array, random: np.random.Generator) -> Array:
     return uniform_noise(random.bit_generator, words.size).reshape(words.shape)
 
 
-def _fades(frames: int, count: int, random: np.random.Generator) -> Array:
-    """The sizes of independent complex Gaussian gains of unit power."""
-    parts = gaussian_noise(random.bit_generator, 2 * frames, count).reshape(frames, 2, count)
-    return np.sqrt(np.square(parts).mean(axis=1))
-
-
 def _bpsk(
     words: Array, ebn0_db: float, rate: float, random: np.random.Generator, fading: bool, on: bool
 ) -> Array:
     """Noise counts towards or against the sent symbol, so that every code meets the same channel."""
     sigma = noise_deviation(ebn0_db, rate)
     noise = gaussian_noise(random.bit_generator, *words.shape)
-    gain = _fades(len(words), words.shape[1], random) if fading else 1
+    gain = rayleigh_gains(random.bit_generator, *words.shape) if fading else 1
     amplitude = gain if on else 0
     return (amplitude + sigma * noise) * (gain * 2 / sigma**2) * _symbols(words)
 
@@ -172,77 +177,62 @@ def _bec(words: Array, probability: float, rate: float, random: np.random.Genera
     return np.where(_uniforms(words, random) < probability, np.float32(0), _KNOWN_LLR * _symbols(words))
 
 
-def gray_levels(bits: int) -> Array:
-    """The amplitude of each label on one axis, at unit energy. Neighbours differ in one bit."""
-    steps = np.arange(1 << bits)
-    levels = np.empty(1 << bits)
-    levels[steps ^ steps >> 1] = (1 << bits) - 1 - 2 * steps
-    return levels / np.sqrt(np.mean(levels**2))
-
-
-def demap(received: Array, gains: Array | float, sigma: float, levels: Array) -> Array:
-    """The exact LLRs of each label's bits, lowest first along a new last axis."""
-    distances = np.stack([np.square(received - gains * level) for level in levels.tolist()])
-    log_likelihoods = distances / (-2 * sigma**2)
-
-    def log_sum(chosen: Array) -> Array:
-        terms = log_likelihoods[chosen]
-        peak = terms.max(axis=0)
-        return peak + np.log(np.exp((terms - peak).clip(min=-60)).sum(axis=0))
-
-    labels = np.arange(len(levels))
-    bits = len(levels).bit_length() - 1
-    ones = [(labels >> bit) & 1 == 1 for bit in range(bits)]
-    return np.stack([log_sum(~one) - log_sum(one) for one in ones], axis=-1)
-
-
-def _qam(
-    words: Array, ebn0_db: float, rate: float, random: np.random.Generator, bits: int, fading: bool, on: bool
-) -> Array:
-    """Square QAM with `bits` on each axis. Each frame has its own interleaver, and random padding."""
-    frames, length = words.shape
-    stream = random.bit_generator
-    levels = gray_levels(bits)
-    padded = -(-length // (2 * bits)) * 2 * bits
-    places = np.argsort(stream.random_raw((frames, padded)), axis=1)[:, :length]
-    shuffled = (stream.random_raw((frames, padded)) >> np.uint64(63)).astype(np.uint8)
-    np.put_along_axis(shuffled, places, words, axis=1)
-    labels = shuffled.reshape(frames, -1, bits) @ (1 << np.arange(bits))
-    sent = levels.astype(np.float32)[labels]
-    gains = _fades(frames, sent.shape[1] // 2, random).repeat(2, axis=1) if fading else 1.0
-    sigma = noise_deviation(ebn0_db, rate) / math.sqrt(bits)
-    signal = gains * sent if on else 0
-    received = signal + sigma * gaussian_noise(stream, *sent.shape)
-    llr = demap(received, gains, sigma, levels).reshape(frames, -1)
-    return np.take_along_axis(llr, places, axis=1)
-
-
-def _noisy(name: str, llrs: Callable[..., Array], bits_per_symbol: int) -> Channel:
+def _noisy(
+    name: str, llrs: Callable[..., Array], bits_per_symbol: int, symmetric: bool, ignores_order: bool
+) -> Channel:
     """A channel whose transmitter can be `on` or off."""
     llrs = partial(llrs, fading=name.startswith("rayleigh"))
-    return Channel(
-        name, partial(llrs, on=True), silence=partial(llrs, on=False), bits_per_symbol=bits_per_symbol
-    )
+    on = partial(llrs, on=True)
+    off = partial(llrs, on=False)
+    return Channel(name, on, "ebn0_db", off, bits_per_symbol, symmetric, ignores_order)
 
 
-AWGN = _noisy("awgn", _bpsk, 2)  # It is Gray QPSK too, whose Es/N0 is the one that standards quote.
+def _interleaved_qam(name: str, bits: int) -> Channel:
+    return _noisy(name, partial(interleaved_qam, bits=bits), 2 * bits, symmetric=False, ignores_order=True)
+
+
+def _nr_qam(name: str, bits: int) -> Channel:
+    return _noisy(name, partial(nr_qam, bits=bits), 2 * bits, symmetric=True, ignores_order=False)
+
+
+# AWGN is Gray QPSK too, whose Es/N0 is the one that standards quote.
+AWGN = _noisy("awgn", _bpsk, 2, symmetric=True, ignores_order=True)
+_NR_QAM = [
+    _nr_qam("qam16-nr", bits=2),
+    _nr_qam("qam64-nr", bits=3),
+    _nr_qam("qam256-nr", bits=4),
+    _nr_qam("rayleigh-qam16-nr", bits=2),
+    _nr_qam("rayleigh-qam64-nr", bits=3),
+    _nr_qam("rayleigh-qam256-nr", bits=4),
+]
 CONTINUOUS = [  # No two of their LLRs are equal, so paths never tie, and a simulation can save work.
     AWGN,
-    _noisy("rayleigh", _bpsk, 1),
-    _noisy("qam16", partial(_qam, bits=2), 4),
-    _noisy("qam64", partial(_qam, bits=3), 6),
-    _noisy("rayleigh-qam16", partial(_qam, bits=2), 4),
-    _noisy("rayleigh-qam64", partial(_qam, bits=3), 6),
+    _noisy("rayleigh", _bpsk, 1, symmetric=True, ignores_order=True),
+    _interleaved_qam("qam16", bits=2),
+    _interleaved_qam("qam64", bits=3),
+    _interleaved_qam("rayleigh-qam16", bits=2),
+    _interleaved_qam("rayleigh-qam64", bits=3),
+    *_NR_QAM,
 ]
-_WITH_TIES = [Channel("bsc", _bsc, "probability"), Channel("bec", _bec, "probability")]
+_WITH_TIES = [
+    Channel("bsc", _bsc, "probability", symmetric=True, ignores_order=True),
+    Channel("bec", _bec, "probability", symmetric=True, ignores_order=True),
+]
 CHANNELS = {channel.name: channel for channel in CONTINUOUS + _WITH_TIES}
+
+
+def is_built_in(channel: Channel) -> bool:
+    """Whether it is one of `CHANNELS`. The name alone does not tell, because a user's may have it too."""
+    function = getattr(channel.llrs, "func", channel.llrs)
+    return channel.name in CHANNELS and function in (_bpsk, _bsc, _bec, interleaved_qam, nr_qam)
 
 
 def check_channel(channel: str | Channel) -> Channel:
     if not isinstance(channel, Channel):
         # Gray QPSK is BPSK on each axis, with the same Eb/N0.
         return CHANNELS.get(check_choice("channel", channel, [*CHANNELS, "qpsk"]), AWGN)
-    if channel.name in CHANNELS and getattr(channel.llrs, "func", channel.llrs).__module__ != __name__:
+    # The names of 5G's QAM were free in release 0.5, so users' programs may have them.
+    if channel.name in CHANNELS and not is_built_in(channel) and channel not in _NR_QAM:
         raise ValueError(f"the name {channel.name} is taken by one of polarlab's channels; choose another")
     return channel
 

@@ -25,6 +25,12 @@ def uniform_noise(stream: np.random.BitGenerator, count: int) -> Array:
     return ((stream.random_raw(count) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
+def rayleigh_gains(stream: np.random.BitGenerator, frames: int, count: int) -> Array:
+    """The sizes of independent complex Gaussian gains of unit power."""
+    parts = gaussian_noise(stream, 2 * frames, count).reshape(frames, 2, count)
+    return np.sqrt(np.square(parts).mean(axis=1))
+
+
 def random_stream(seed: int, *place: int) -> np.random.BitGenerator:
     """The stream that a seed has for one place in a job. Different places are independent."""
     return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=place))

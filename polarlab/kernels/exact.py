@@ -16,7 +16,7 @@ def _horner(x: Vector, so_far: Vector, coefficient: float) -> Vector:
 
 
 @step
-def _decay(x: Vector) -> tuple[Vector, Vector]:
+def decay(x: Vector) -> tuple[Vector, Vector]:
     """e^-x and e^-x - 1, for x from 0 to 80."""
     rounded = _horner(x, splat(-1 / _LN2), _ROUNDER)
     r = subtract(multiply(subtract(rounded, splat(_ROUNDER)), splat(-_LN2)), x)  # e^-x = 2^n e^r
@@ -27,7 +27,7 @@ def _decay(x: Vector) -> tuple[Vector, Vector]:
 
 
 @step
-def _log1p(z: Vector) -> Vector:
+def log1p(z: Vector) -> Vector:
     """ln(1 + z) for z of at least 0: 1 + z = 2^n m with m near 1, and ln m = 2 artanh((m - 1) / (m + 1))."""
     power = bit_and(multiply(add(z, splat(1)), splat(math.sqrt(2))), splat_bits(0x7F800000))
     exponent = subtract(simd.bit_xor(simd.shift_right(power, 23), splat(2**23)), splat(2**23 + 127))
@@ -40,13 +40,13 @@ def _log1p(z: Vector) -> Vector:
 @step
 def correction(size: Vector) -> Vector:
     """ln(1 + e^-|LLR|): what an exact metric pays on top of a min-sum one, whichever the bit."""
-    return _log1p(_decay(minimum(size, splat(80)))[0])
+    return log1p(decay(minimum(size, splat(80)))[0])
 
 
 @step
 def box_plus(small: Vector, large: Vector) -> Vector:
     """2 artanh(tanh(small / 2) tanh(large / 2)). Past 20, raising both sizes raises the result as much."""
     held = minimum(small, splat(20))
-    a, a_less_1 = _decay(held)
-    b, b_less_1 = _decay(minimum(add(subtract(large, small), held), splat(80)))
-    return add(subtract(small, held), _log1p(divide(multiply(a_less_1, b_less_1), add(a, b))))
+    a, a_less_1 = decay(held)
+    b, b_less_1 = decay(minimum(add(subtract(large, small), held), splat(80)))
+    return add(subtract(small, held), log1p(divide(multiply(a_less_1, b_less_1), add(a, b))))

@@ -29,6 +29,12 @@ _CHANNEL_TEXTS = {
     "qam64": "64-QAM",
     "rayleigh-qam16": "16-QAM with Rayleigh fading",
     "rayleigh-qam64": "64-QAM with Rayleigh fading",
+    "qam16-nr": "5G's 16-QAM",
+    "qam64-nr": "5G's 64-QAM",
+    "qam256-nr": "5G's 256-QAM",
+    "rayleigh-qam16-nr": "5G's 16-QAM with Rayleigh fading",
+    "rayleigh-qam64-nr": "5G's 64-QAM with Rayleigh fading",
+    "rayleigh-qam256-nr": "5G's 256-QAM with Rayleigh fading",
     "bsc": "BSC",
     "bec": "BEC",
 }

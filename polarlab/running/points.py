@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polarlab.channel.channels import AWGN, CHANNELS, Channel
+from polarlab.channel.channels import AWGN, Channel, is_built_in
 from polarlab.codes.code import Code
 from polarlab.codes.threshold import LOWEST_THRESHOLD
 from polarlab.common.statistics import interval
@@ -141,7 +141,7 @@ class StoredPoint:
 
 def channel_key(channel: Channel, own_stream: int = OWN_STREAM_VERSION) -> str:
     """What a store calls a channel."""
-    if channel.name in CHANNELS:
+    if is_built_in(channel):
         return f"{'bpsk-awgn' if channel == AWGN else channel.name}/{STREAM_VERSION}"
     return f"own {channel.parameter}/{own_stream}/{channel.name}"
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polarlab.channel.awgn import noise_deviation
-from polarlab.channel.channels import AWGN, CHANNELS, CONTINUOUS
+from polarlab.channel.channels import AWGN, CHANNELS, CONTINUOUS, is_built_in
 from polarlab.channel.noise import gaussian_noise, random_stream
 from polarlab.channel.patterns import usable_rows
 from polarlab.codes.code import Code
@@ -106,7 +106,8 @@ def _has_ties(point: Point) -> bool:
     decoder. Its metric as a limit, or a second look at the wrong frames, gives it another chance at the tie.
     """
     code = point.code
-    return point.channel not in CONTINUOUS or not usable_rows(code.copies)[code.info_set].all()
+    is_continuous = point.channel in CONTINUOUS and is_built_in(point.channel)
+    return not is_continuous or not usable_rows(code.copies)[code.info_set].all()
 
 
 def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> list[Counts]:

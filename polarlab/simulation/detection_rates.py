@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from polarlab.channel.channels import CHANNELS
+from polarlab.channel.channels import is_built_in
 from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code
 from polarlab.common.statistics import interval
@@ -55,7 +55,7 @@ def _undetected_rates(point: Point, words: ThresholdSums) -> list[_Rate]:
     # If the count is far outside the claim at any threshold, the confidence is not to be trusted at all.
     too_few = special.pdtr(wrong, low) < 1e-3
     too_many = np.nan_to_num(special.pdtr(wrong - 1, high)) > 1 - 1e-3
-    true_llrs = point.channel.name in CHANNELS and not point.decoder.arithmetic
+    true_llrs = is_built_in(point.channel) and not point.decoder.arithmetic
     if true_llrs and is_precoded(point.code) and not (too_few | too_many).any():
         return list(zip(claimed / frames, low / frames, high / frames, strict=True))
     counted = [_counted(int(events), frames) for events in wrong]
