@@ -1,5 +1,7 @@
 """The seeded batches of frames that a point is counted on: sending them, decoding them and their errors."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from polarlab.codes.code import Code
 from polarlab.common.types import Array, Stop
 from polarlab.decoding.base import BuiltDecoder, mother_llrs, prepared_for
 from polarlab.decoding.decoders import blame
-from polarlab.decoding.function import FunctionDecoder
+from polarlab.decoding.function import Answers, FunctionDecoder
 from polarlab.kernels import simd
 from polarlab.kernels import tree as node
 from polarlab.kernels.bits import polar_transform, transform, unpack
@@ -69,7 +71,13 @@ def send(point: Point, batch: Batch) -> tuple[Array, Array, Array]:
 
 def send_to(decoder: BuiltDecoder, point: Point, batch: Batch) -> Frames:
     """The frames of `send`, with the LLRs that this decoder takes. Every decoder meets the same frames."""
-    sent, llr, limits, channel_llr = _send(point, batch)
+    return frames_for(decoder, point, *_send(point, batch))
+
+
+def frames_for(
+    decoder: BuiltDecoder, point: Point, sent: Array, llr: Array, limits: Array, channel_llr: Array
+) -> Frames:
+    """What has been sent, with the LLRs that this decoder takes."""
     with blame(point.decoder, "preparing its LLRs"):
         return Frames(sent, llr, limits, prepared_for(decoder, channel_llr, llr))
 
@@ -83,11 +91,18 @@ def _send(point: Point, batch: Batch) -> tuple[Array, Array, Array, Array]:
         packed_u, llr, limits = transmit(code, level, bits, noise)
         return packed_u, llr, limits, llr[:, : code.length]
     for_bits, for_noise = (random_stream(point.seed, level_key(level), batch[0], part) for part in (0, 1))
-    messages = unpack(for_bits.random_raw((batch[1], code.dimension // 64 + 1)), code.dimension)
+    channel = partial(point.channel.send, level=level, rate=code.rate, stream=for_noise)
+    return send_through(channel, code, batch[1], for_bits)
+
+
+def send_through(
+    channel: Callable[[Array], Array], code: Code, frames: int, for_bits: np.random.BitGenerator
+) -> tuple[Array, Array, Array, Array]:
+    """Random messages through a function from words to LLRs. It returns what `_send` does."""
+    messages = unpack(for_bits.random_raw((frames, code.dimension // 64 + 1)), code.dimension)
     u = code.precode(messages)
     words = polar_transform(u)
-    sent = code.sent_bits(words) ^ code.offset
-    channel_llr = point.channel.send(sent, level, code.rate, for_noise)
+    channel_llr = channel(code.sent_bits(words) ^ code.offset)
     llr = mother_llrs(code, channel_llr)
     return node.packed_input(u, code.tree), llr, word_limits(llr, words), channel_llr
 
@@ -99,7 +114,7 @@ def word_limits(llr: Array, words: Array) -> Array:
     return metrics * np.float32(1.0001) + np.float32(1e-3)
 
 
-def _has_ties(point: Point) -> bool:
+def has_ties(point: Point) -> bool:
     """Whether paths can have equal metrics: on a discrete channel, or at a bit that puncturing has erased.
 
     A user's channel may be discrete. Where paths tie, whatever knows the sent word must stay away from the
@@ -113,50 +128,51 @@ def _has_ties(point: Point) -> bool:
 def run_batches(point: Point, batches: list[Batch], stop: Stop | None = None) -> list[Counts]:
     """Send and decode each batch, and count what went wrong."""
     decoder = point.new_decoder(stop)
-    threshold = point.decoder.min_confidence
-    ties = _has_ties(point)
+    ties = has_ties(point)
     counts = []
     for batch in batches:
         frames = send_to(decoder, point, batch)
         with blame(point.decoder, "decoding"):
-            if isinstance(decoder, FunctionDecoder):
-                counts.append(_count_answers(decoder, frames, stop))
-            elif threshold is not None:
-                counts.append(_count_with_threshold(decoder, threshold, frames, stop))
-            else:
-                counts.append(_count(point, decoder, ties, frames, stop))
+            answers = decide(point, decoder, ties, frames, stop)
+            counts.append(_count(decoder, frames, answers))
     return counts
 
 
-def _count(point: Point, decoder: BuiltDecoder, ties: bool, frames: Frames, stop: Stop | None) -> Counts:
-    sent, llr, limits, prepared = frames
+def decide(point: Point, decoder: BuiltDecoder, ties: bool, frames: Frames, stop: Stop | None) -> Answers:
+    """The decoder's answers, as a simulation counts them. `ties` is `has_ties` of the point."""
+    sent, _, limits, prepared = frames
+    if isinstance(decoder, FunctionDecoder):
+        return decoder.answers(prepared, stop)
+    if (threshold := point.decoder.min_confidence) is not None:
+        decoded, confidence = decoder.soft_search(prepared, stop)
+        return Answers(decoded, confidence >= threshold, visits=0)
     limit_tells_nothing = point.channel == CHANNELS["bec"]  # There it is 0, whichever word was sent.
     may_prune = point.decoder.prunes and (not ties or limit_tells_nothing)
     decoded, visits = decoder.search(prepared, limits if may_prune else None, stop)
     if decoded.shape != sent.shape:
         raise ValueError(f"search returned u of the shape {decoded.shape}, in place of {sent.shape}")
-    wrong = np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
     if point.channel == AWGN and not ties:
+        wrong = wrong_frames(sent, decoded)
         decoded[wrong] = decoder.confirmed(prepared[wrong], decoded[wrong], stop)
-        wrong = wrong[(decoded[wrong] != sent[wrong]).any(axis=1)]
-    errors = _errors(decoder, sent[wrong], decoded[wrong], llr[wrong])
-    return errors._replace(frames=len(sent), visits=visits)
+    return Answers(decoded, None, visits)
 
 
-def _count_with_threshold(
-    decoder: BuiltDecoder, threshold: float, frames: Frames, stop: Stop | None
-) -> Counts:
-    decoded, confidence = decoder.soft_search(frames.prepared, stop)
-    return _count_with_rejections(decoder, frames, decoded, confidence >= threshold)
+def wrong_frames(sent: Array, decoded: Array) -> Array:
+    """The numbers of the frames whose u differs. Each message has one u, so their messages are wrong."""
+    return np.unique(np.flatnonzero(decoded != sent) // sent.shape[1])
 
 
-def _count_answers(decoder: FunctionDecoder, frames: Frames, stop: Stop | None) -> Counts:
-    """Each message has one u, so a frame is wrong just where its message is."""
-    decoded, passed, visits = decoder.answers(frames.prepared, stop)
-    if passed is None:
-        all_pass = np.ones(len(decoded), bool)
-        return _count_with_rejections(decoder, frames, decoded, all_pass)._replace(visits=visits)
-    return _count_with_rejections(decoder, frames, decoded, passed)._replace(visits=visits, checked=True)
+def _count(decoder: BuiltDecoder, frames: Frames, answers: Answers) -> Counts:
+    decoded, passed, visits = answers
+    if isinstance(decoder, FunctionDecoder):
+        verdicts = np.ones(len(decoded), bool) if passed is None else passed
+        counts = _count_with_rejections(decoder, frames, decoded, verdicts)
+        return counts._replace(visits=visits, checked=passed is not None)
+    if passed is not None:
+        return _count_with_rejections(decoder, frames, decoded, passed)
+    wrong = wrong_frames(frames.sent, decoded)
+    errors = _errors(decoder, frames.sent[wrong], decoded[wrong], frames.llr[wrong])
+    return errors._replace(frames=len(decoded), visits=visits)
 
 
 def _count_with_rejections(decoder: BuiltDecoder, frames: Frames, decoded: Array, passed: Array) -> Counts:
