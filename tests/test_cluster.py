@@ -43,6 +43,13 @@ def test_a_cluster_sweeps_as_threads_do(client):
 
 
 @pytest.mark.slow
+def test_a_cluster_refines_for_a_channel_and_a_decoder_as_threads_do(client):
+    mine = pl.Decoder("mine", lambda code: pl.SCLDecoder(code, 2).decode)
+    options = {"channel": "qam16-nr", "decoder": mine, "target_fer": 0.05, "rounds": 1, "errors": 30}
+    expected = pl.refine(pl.polar(32, 16), 2, baseline=None, **options)
+    assert pl.refine(pl.polar(32, 16), 2, baseline=None, executor=client, **options) == expected
+
+
 def test_a_cluster_trains_the_family_that_threads_do(client):
     options = {"start": pl.Family(pl.order_pw(64)), "samples": 5, "rounds": 1, "search_rules": False}
     expected = pl.design_family([56, 60], [24, 26, 28], **options)

@@ -53,7 +53,9 @@ CHANGES = {
     "detect": True,
     "max_false_alarms": 1e-3,
     "max_uer": 1e-7,
-    "channel": "rayleigh",
+    "channel": "qam16-nr",
+    "decoder": "sc-flip",
+    "arithmetic": "3,3,4,2,min-sum",
     "refine": True,
     "rounds": 0,
     "errors": 300,
@@ -72,6 +74,8 @@ LIMITS = {"max_false_alarms", "max_uer"}
 REFUSED = {
     "threshold": {
         "channel",
+        "decoder",
+        "arithmetic",
         "list_size",
         "target_fer",
         "max_floor",
@@ -81,13 +85,8 @@ REFUSED = {
         "refine",
         *LIMITS,
     },
-    "list": {
-        "channel",
-        "threshold",
-        "cost",
-        *LIMITS,
-    },  # test_detecting_design.py has the limits with `detect`.
-    "refine": {"channel"},
+    "list": {"threshold", "cost", *LIMITS},  # test_detecting_design.py has the limits with `detect`.
+    "refine": set(),
 }
 # These shape only some starts of a race, which need not win it.
 STARTS = {"baseline", "start", "reliability_ebn0_db", "entropy_ebn0_db", "lambda_", "order"}

@@ -35,6 +35,9 @@ class Table:
     fer: float = 1e-3
     asked: list = field(default_factory=list)
 
+    def layout(self, code):
+        return code.copies.tobytes()
+
     def error_rates(self, codes, errors, runner):
         runner.map(print, None, [])  # It raises once the clock has ended.
         self.asked.append((len(codes), errors))
@@ -141,6 +144,9 @@ class Counting:
 
     ebn0_db: float = 3.0
     fer: float = 0.05
+
+    def layout(self, code):
+        return b""
 
     def error_rates(self, codes, errors, runner):
         table = pl.simulate(codes, self.ebn0_db, 1, errors=round(errors), executor=runner.pool)

@@ -76,6 +76,11 @@ class Channel:
         if not isinstance(self.name, str) or not self.name or not callable(self.llrs):
             raise ValueError("a Channel takes a name, and a function of words, level, rate and random")
 
+    @property
+    def highest_probability(self) -> float:
+        """The worst level of a channel that takes a probability."""
+        return 0.5 if self.name == "bsc" else 1
+
     def levels(self, ebn0_db: Levels | None, probability: Levels | None) -> list[float]:
         """Check the levels of the kind that this channel takes, and sort them.
 
@@ -108,7 +113,7 @@ class Channel:
         if self.parameter == "ebn0_db":
             return check_levels(given)
         values = listed_numbers("probability", given)
-        highest = 0.5 if self.name == "bsc" else 1
+        highest = self.highest_probability
         distinct = {round(check_number("probability", p, 1e-6 if p else 0, highest), 6) for p in values}
         return sorted(distinct, reverse=True)
 

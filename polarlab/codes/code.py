@@ -42,6 +42,11 @@ class Provenance(TypedDict, total=False):
     target: dict[str, float]
     gain_db: dict[str, float | None]
     gain_interval_db: dict[str, list[float]]
+    channel: str
+    decoder: str
+    gain_probability: dict[str, float | None]
+    gain_interval_probability: dict[str, list[float]]
+    gain_over_start: dict[str, float | str] | None
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)

@@ -61,9 +61,9 @@ class Forecast:
         return sums.sum(axis=1, dtype=float)
 
 
-def risks_of(llr: Array, mask: Array, void: Array) -> Array:
+def risks_of(llr: Array, mask: Array, void: Array, piece_symbols: int = 1 << 15) -> Array:
     """The risks under one mask, found in pieces whose odds stay in the cache."""
-    piece = max(8, (1 << 15) // llr.shape[1])
+    piece = max(8, piece_symbols // llr.shape[1])
     forecasts = (Forecast(llr[at : at + piece], void) for at in range(0, len(llr), piece))
     return np.concatenate([forecast.risks(mask) for forecast in forecasts])
 

@@ -80,8 +80,17 @@ def challengers(
     Under a cap on the floor, `log_penalty_terms` is ln of the penalty for one codeword of each weight, as a
     share of the FER. With a `precoder`, all codes have its expressions, and the leader stays as it is.
     """
-    near = _neighbourhood(leader, evaluator, errors, log_penalty_terms, precoder, runner)
+    model = evaluator.error_model(leader, errors, runner)
+    modelled = leader.under(model.framing) if model.framing else leader
+    near = _neighbourhood(modelled, model, evaluator.fer, errors, log_penalty_terms, precoder, runner)
+    tuned, others = _challengers_in(near, errors, seeds, runner, precoder)
+    return tuned.under(leader.framing), [code.under(leader.framing) for code in others]
 
+
+def _challengers_in(
+    near: "_Neighbourhood", errors: float, seeds: Seeds, runner: Runner, precoder: Precoder | None
+) -> tuple[Code, list[Code]]:
+    leader = near.code
     swaps: list[tuple[int, ...]] = []
     for ranked in runner.map(_Neighbourhood.walked, near, [(walk, next(seeds)) for walk in _WALKS]):
         new = [bits for bits in ranked if bits not in swaps]
@@ -130,7 +139,10 @@ class _Neighbourhood(NamedTuple):
         return sorted(costs, key=costs.__getitem__)
 
     def tuned(self, code: Code, sweeps: int, seed: int) -> Code:
-        return tune_expressions(code, self.model.log_terms, self.tuned_weight, sweeps, seed, self.stop)
+        model = self.model
+        return tune_expressions(
+            code, model.log_terms, self.tuned_weight, sweeps, seed, self.stop, model.log_row_factors
+        )
 
     def best_with_bch_checks(self, seed: int) -> Code:
         """Of the codes that take a BCH code's last checks for a few swaps, the one with the fewest errors."""
@@ -165,7 +177,8 @@ class _Neighbourhood(NamedTuple):
 
 def _neighbourhood(
     code: Code,
-    evaluator: Evaluator,
+    model: ErrorModel,
+    fer: float,
     errors: float,
     log_penalty_terms: Array | None,
     precoder: Precoder | None,
@@ -179,12 +192,11 @@ def _neighbourhood(
     where tuning has thinned a weight's codewords, it will do so again. A given precoder may also leave more
     codewords than the ensemble has, and a plain polar code is judged by `PlainBound`.
     """
-    model = evaluator.error_model(code, errors, runner)
     log_own = spectrum_of(code, precoder)
     log_ensemble = ensemble_spectrum(code)
     log_terms = model.log_terms
     if log_penalty_terms is not None:
-        log_terms = np.logaddexp(log_terms, log_penalty_terms + math.log(evaluator.fer))
+        log_terms = np.logaddexp(log_terms, log_penalty_terms + math.log(fer))
     log_terms = log_terms[: len(log_ensemble)]
 
     if precoder and precoder.is_plain:
@@ -194,10 +206,11 @@ def _neighbourhood(
         with np.errstate(invalid="ignore"):
             log_thinning = np.nan_to_num(log_own - log_ensemble).clip(-_MOST_TUNED_AWAY, most_added)
         log_rows = log_row_spectra(code.copies, len(log_ensemble) - 1)
-        after_flips = partial(flip_bounds, log_costs=log_sum(log_rows + log_terms + log_thinning, axis=1))
+        log_costs = log_sum(log_rows + log_terms + log_thinning, axis=1) + model.log_row_factors
+        after_flips = partial(flip_bounds, log_costs=log_costs)
 
     # Tuning goes up to the heaviest weight whose W_t f_t is a fair share of the FER, and that can be listed.
-    shares_by_weight = np.exp((np.maximum(log_ensemble, log_own) + log_terms).clip(max=600)) / evaluator.fer
+    shares_by_weight = np.exp((np.maximum(log_ensemble, log_own) + log_terms).clip(max=600)) / fer
     listable_weight = weight_limit(code, min(round(_WORDS_PER_ERROR * errors), _MOST_TUNED_WORDS))
     worth_tuning = np.flatnonzero(shares_by_weight[: listable_weight + 1] > _LEAST_TUNED_SHARE)
     tuned_weight = int(worth_tuning.max(initial=0))

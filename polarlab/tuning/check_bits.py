@@ -14,6 +14,7 @@ from polarlab.codes.code import Code
 from polarlab.running.work import Runner
 from polarlab.simulation.detection_rates import is_precoded
 from polarlab.tuning.hard_frame_evaluator import hard_frame_evaluator
+from polarlab.tuning.link import USUAL_LINK
 from polarlab.tuning.loop import improve
 from polarlab.tuning.monitor import Monitor
 from polarlab.tuning.operating_point import (
@@ -166,7 +167,7 @@ class CheckBitSearch:
             return holder
         point = challenger.point
         if point.code.check_bits:
-            self.monitor.announce(point.code, point.rates["ebn0_db"], point.rates["fer"])
+            self.monitor.announce(point.code, USUAL_LINK, point.rates["ebn0_db"], point.rates["fer"])
         return challenger
 
 

@@ -31,6 +31,8 @@ _ROUNDS_AT_A_LOWER_AIM = 3  # They are slow, and most of a search's gain comes i
 def guarding_code(goal: Goal, template: Code) -> Code | None:
     """The baseline's code, if there is a guard. A target or a `max_floor` takes the guard's place.
 
+    Only the usual link has a guard, because low FERs cannot be estimated on any other.
+
     The loop takes a CRC's bits for message bits, so it asks for the baseline's code of that many bits. 5G has
     one. A baseline that the user has named is a single code, of the user's dimension. The report always
     compares codes of the user's dimension.
@@ -38,7 +40,7 @@ def guarding_code(goal: Goal, template: Code) -> Code | None:
     A plain polar code is guarded only against another. It can match the floor of a precoded code only on a
     set that a list decodes badly.
     """
-    if goal.target_fer is not None or goal.max_floor is not None:
+    if goal.target_fer is not None or goal.max_floor is not None or not goal.link.is_usual:
         return None
     baseline = goal.baseline.code_for(template.length, template.candidates.dimension)
     if baseline and goal.precoder and goal.precoder.is_plain and not goal.allows(baseline.unchecked):

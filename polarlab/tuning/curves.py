@@ -7,7 +7,6 @@ import numpy as np
 
 from polarlab.bounds.limits import first_level
 from polarlab.codes.code import Code
-from polarlab.decoding.decoders import SCL
 from polarlab.estimation.estimate import EstimateRequest, estimate_curves
 from polarlab.running.points import Point
 from polarlab.running.work import Runner
@@ -20,8 +19,8 @@ Needed = dict[float, Interval]  # The Eb/N0 for each FER that the time has allow
 
 
 def curve_of(code: Code, goal: Goal, seed: int) -> Point:
-    """The code's curve under the decoder that the design is for. Any one of its points stands for a curve."""
-    return Point(code, SCL, goal.list_size, ebn0_db=0, seed=seed)
+    """The code's curve on the link that the design is for. Any one of its points stands for a curve."""
+    return Point(code, goal.link.decoder, goal.list_size, 0, seed, goal.link.channel)
 
 
 def counted_ebn0(curve: Point, fer: float, errors: int, runner: Runner) -> tuple[Needed, float]:

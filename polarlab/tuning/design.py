@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from polarlab.catalogue import usual_family
-from polarlab.channel.channels import Channel, check_awgn
+from polarlab.channel.channels import AWGN, Channel, check_awgn
 from polarlab.codes.code import Code, check_code
 from polarlab.codes.nested import Family
 from polarlab.codes.precoders import Precoder, check_precoder
@@ -16,12 +16,15 @@ from polarlab.common.checks import (
     warn,
 )
 from polarlab.common.types import PathLike, Stop
+from polarlab.decoding.decoders import Decoder
+from polarlab.decoding.fixed_point import FixedPoint
 from polarlab.files.family_file import as_family
 from polarlab.running.cluster import Client
 from polarlab.running.work import Resources
 from polarlab.search.methods import chosen_method
 from polarlab.search.user_cost import CostFunction
 from polarlab.tuning.baselines import FIVE_G, BaselineArgument, check_baseline
+from polarlab.tuning.link import check_link
 from polarlab.tuning.request import (
     NO_BASELINE,
     DesignSpace,
@@ -61,6 +64,8 @@ def design(
     max_false_alarms: float | None = None,
     max_uer: float | None = None,
     channel: str | Channel = "awgn",
+    decoder: str | Decoder = "scl",
+    arithmetic: FixedPoint | str | None = None,
     refine: bool = False,
     time_budget: float | None = None,
     seed: int = 0,
@@ -139,7 +144,13 @@ def design(
         With `detect`, the highest rate of undetected errors. The default is the baseline's, or 2^-8 of the
         target FER if it has no checks.
     channel : str or Channel, default "awgn"
-        Any other channel is refused.
+        The channel that the code is for, as in `simulate`. If the order of the bits matters to it, the search
+        chooses that order too, and the code's `sent` holds it.
+    decoder : str or Decoder, default "scl"
+        The decoder that the code is for, as in `simulate`.
+    arithmetic : FixedPoint or str, optional
+        The integers that the list decoder works in. With these, or with another channel or decoder, all
+        errors are counted. So `target_fer` is 1e-4 or more, there is no guard, and `max_floor` is refused.
     refine : bool, default False
         Whether to search for longer, with twice the frames.
     time_budget : float, optional
@@ -181,6 +192,9 @@ def design(
     >>> design(128, 64, threshold=2.5)
     <Code 'design (128,64) T_D=2.5': length 128, dimension 64>
     """
+    link = check_link(channel, decoder, arithmetic)
+    if threshold is None and list_size is None and not link.decoder.has_list:
+        list_size = 1  # For the design for AWGN, from which the search starts.
     if (threshold is None) == (list_size is None):
         raise ValueError("give exactly one of threshold (--threshold T_D) and list_size (--list-size L)")
     refine = check_flag("refine", refine)
@@ -189,7 +203,8 @@ def design(
         raise ValueError("max_false_alarms and max_uer need detect=True (--detect)")
     if cost is not None and list_size is not None:
         raise ValueError("cost needs a threshold in place of list_size, whose codes are judged by decoding")
-    check_awgn(channel, "design")
+    if threshold is not None:
+        check_awgn(channel, "the design for a threshold")
     if order == "5g" and reliability_ebn0_db is not None:
         warn("reliability_ebn0_db has no effect, because 5G's order is the same at every Eb/N0")
     if list_size is not None and time_budget is None:
@@ -199,7 +214,7 @@ def design(
         length=check_integer("length", length, 1, MAX_DESIGN_LENGTH),
         dimension=dimension,
         method=chosen_method(method, has_a_cost=cost is not None),
-        ebn0_db=ebn0_db,
+        ebn0_db=ebn0_db if link.channel == AWGN else None,
         reliability_ebn0_db=reliability_ebn0_db,
         entropy_ebn0_db=entropy_ebn0_db,
         lambda_=lambda_,
@@ -226,6 +241,8 @@ def design(
             target_fer=target_fer is not None,
             max_floor=max_floor is not None,
             detect=detect,
+            arithmetic=link.decoder.arithmetic is not None,
+            decoder=not link.is_usual,
             baseline=check_baseline(baseline, space.length, dimension) not in (FIVE_G, NO_BASELINE),
             start=start not in ("nested", None),
         )
@@ -243,8 +260,9 @@ def design(
         max_false_alarms=max_false_alarms,
         max_uer=max_uer,
         precoder=space.precoder,
+        link=link,
     ).checked()
-    request = ListRequest(space, goal, _effort(space, refine, has_a_target=target_fer is not None))
+    request = ListRequest(space, goal, _effort(space, goal, refine))
     return _naming_its_baseline(design_for_list(request, resources), goal)
 
 
@@ -263,11 +281,13 @@ def _refuse_without_a_list(**given: bool) -> None:
             raise ValueError(f"{name} needs a list size: give list_size (--list-size)")
 
 
-def _effort(space: DesignSpace, refine: bool, has_a_target: bool) -> Effort:
+def _effort(space: DesignSpace, goal: Goal, refine: bool) -> Effort:
     if refine:
         return Effort(errors=400, patience=5)
     rounds = 0 if space.is_genetic else None  # Its own code stays, unless the floor is too high.
-    patience = 5 if has_a_target else 3  # Without a target, the guard needs time of its own.
+    if not goal.link.is_usual:
+        return Effort(errors=300, rounds=rounds, patience=3)  # Its rounds are slower, and so fewer.
+    patience = 5 if goal.target_fer else 3  # Without a target, the guard needs time of its own.
     return Effort(errors=200, rounds=rounds, patience=patience)
 
 
@@ -300,6 +320,8 @@ def refine(
     rounds: int | None = None,
     errors: int = 400,
     channel: str | Channel = "awgn",
+    decoder: str | Decoder = "scl",
+    arithmetic: FixedPoint | str | None = None,
     seed: int = 0,
     workers: int | None = None,
     executor: Client | None = None,
@@ -343,7 +365,13 @@ def refine(
     errors : int, default 400
         The first round's frames tell as much as a count of this many errors. Later rounds take more.
     channel : str or Channel, default "awgn"
-        Any other channel is refused.
+        The channel that the code is for, as in `simulate`. If the order of the bits matters to it, the search
+        chooses that order too, and the code's `sent` holds it.
+    decoder : str or Decoder, default "scl"
+        The decoder that the code is for, as in `simulate`.
+    arithmetic : FixedPoint or str, optional
+        The integers that the list decoder works in. With these, or with another channel or decoder, all
+        errors are counted. So `target_fer` is 1e-4 or more, there is no guard, and `max_floor` is refused.
     seed : int, default 0
         Fixes the code, unless the clock ends the search.
     workers : int, optional
@@ -373,7 +401,7 @@ def refine(
     >>> code, code == start
     (<Code 'refined (32,16) L=8': length 32, dimension 16>, False)
     """
-    check_awgn(channel, "refine")
+    link = check_link(channel, decoder, arithmetic)
     check_length(check_code(code).mother_length, MAX_DESIGN_LENGTH)
     goal = Goal(
         list_size=list_size,
@@ -383,6 +411,7 @@ def refine(
         ebn0_db=ebn0_db,
         seed=seed,
         precoder=_precoder_to_keep(code, precoder, taps, seed),
+        link=link,
     ).checked()
     effort = Effort(
         errors=check_integer("errors", errors, 1),

@@ -27,9 +27,19 @@ _FIRST_TEMPERATURE = 0.15  # In standard deviations of the cost under a random c
 
 
 def tune_expressions(
-    code: Code, log_terms: Array, max_weight: int, sweeps: int, seed: int, stop: Stop | None = None
+    code: Code,
+    log_terms: Array,
+    max_weight: int,
+    sweeps: int,
+    seed: int,
+    stop: Stop | None = None,
+    log_row_factors: Array | float = 0.0,
 ) -> Code:
-    """Lower the cost of the codewords up to `max_weight`, where one of weight t costs exp(log_terms[t])."""
+    """Lower the cost of the codewords up to `max_weight`, where one of weight t costs exp(log_terms[t]).
+
+    That cost is multiplied by the factor of the bit of u at which the codeword has its first 1.
+    """
+    log_row_factors = np.broadcast_to(log_row_factors, code.mother_length)
     random = np.random.default_rng(seed)
     info = code.info_set
     tuned_bits = _bits_to_tune(code)
@@ -48,7 +58,7 @@ def tune_expressions(
                 failures += 1
                 continue
             u, weights = words
-            costs = np.where(weights > 0, np.exp(log_terms[weights]), 0)
+            costs = np.where(weights > 0, np.exp(log_terms[weights] + log_row_factors[u.argmax(axis=1)]), 0)
             earlier = info[info < m]
             inputs = u[:, earlier]
             expression = matrix[: len(earlier), m]  # A view, so that a change goes into the matrix.

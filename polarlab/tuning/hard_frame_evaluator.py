@@ -6,7 +6,6 @@ number of those codewords (`bounds/ml_errors.py`).
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
@@ -20,7 +19,7 @@ from polarlab.bounds.ml_errors import log_ml_terms, ml_errors, weight_limit
 from polarlab.catalogue import USUAL_FER
 from polarlab.channel.awgn import noise_deviation
 from polarlab.channel.bit_channels import mean_llrs
-from polarlab.channel.patterns import usable_rows, void_rows
+from polarlab.channel.patterns import void_rows
 from polarlab.codes.code import Code
 from polarlab.codes.framing import Framing
 from polarlab.codes.precoders import Precoder
@@ -29,7 +28,7 @@ from polarlab.decoding.forecast import Forecast, fit_scale
 from polarlab.running.work import Runner
 from polarlab.simulation.ebn0_search import Newton, Reading, db_to_reach, newton_search, usual_slope
 from polarlab.tuning.curves import LOWEST_COUNTED_FER
-from polarlab.tuning.evaluator import ErrorModel
+from polarlab.tuning.evaluator import ErrorModel, by_layout, movable_bits
 from polarlab.tuning.hard_frames import COMMON_FER, Sampler, batch_size, batches_for, fitted_guide, pooled
 from polarlab.tuning.race import FEWEST_ERRORS
 from polarlab.tuning.request import Goal, Seeds
@@ -93,6 +92,9 @@ class HardFrameEvaluator:
     precoder: Precoder | None = None  # That of all codes, if they share one.
     checks: Framing | None = None  # Those that choose among the list, if the codes are given without them.
 
+    def layout(self, code: Code) -> bytes:
+        return code.copies.tobytes()
+
     def error_rates(self, codes: Sequence[Code], errors: float, runner: Runner) -> dict[Code, float]:
         rates = dict.fromkeys(codes, 0.0)
         modelled_weight = self._modelled_weight(codes[0])
@@ -102,7 +104,7 @@ class HardFrameEvaluator:
             modelled = runner.map(_modelled_rate, log_terms, jobs)
             rates.update(zip(codes, modelled, strict=True))
         batches = [(number,) for number in range(batches_for(errors, codes[0]))]
-        for group in _by_pattern(codes):
+        for group in by_layout(codes, self):
             mean_mask = np.mean([code.info_mask for code in group], axis=0)
             sampler = self._sampler(group[0], mean_mask)
             decoded = [self._as_decoded(code) for code in group]
@@ -116,7 +118,8 @@ class HardFrameEvaluator:
 
     def error_model(self, leader: Code, errors: float, runner: Runner) -> ErrorModel:
         """The forecast and the union bound, each scaled to match the real decoder on the leader."""
-        movable = _movable(leader, self.ebn0_db)
+        reliabilities = mean_llrs(leader.mother_length, self.ebn0_db, leader.rate, leader.copies)
+        movable = movable_bits(leader, reliabilities)
         sampler = self._sampler(leader, np.where(leader.info_mask, 1, _PARTLY_FREE * movable))
         most_batches = max(_MOST_MODEL_SYMBOLS // (batch_size(leader) * leader.mother_length), 1)
         batches = min(batches_for(errors / 2, leader), most_batches)
@@ -210,26 +213,5 @@ class _Trial(NamedTuple):
         return rates
 
 
-def _movable(code: Code, ebn0_db: float) -> Array:
-    """The information bits, and the 2 sqrt(N) most reliable frozen ones.
-
-    The forecast misses how quickly a run of worse ones fills the list.
-    """
-    frozen = np.flatnonzero(usable_rows(code.copies) & ~code.info_mask)
-    reliabilities = mean_llrs(code.mother_length, ebn0_db, code.rate, code.copies)[frozen]
-    most_reliable = np.argsort(reliabilities, kind="stable")[-2 * math.isqrt(code.mother_length) :]
-    movable = code.info_mask.copy()
-    movable[frozen[most_reliable]] = True
-    return movable
-
-
 def _modelled_rate(log_terms: Array, code: Code, precoder: Precoder | None, low_weight: int) -> float:
     return ml_errors(spectrum_of(code, precoder, low_weight), log_terms)
-
-
-def _by_pattern(codes: Sequence[Code]) -> list[list[Code]]:
-    """Only codes that send the same bits of their mother code can meet the same frames."""
-    groups = defaultdict(list)
-    for code in codes:
-        groups[code.copies.tobytes()].append(code)
-    return list(groups.values())

@@ -20,10 +20,6 @@ from polarlab.tuning.request import Effort
 from polarlab.tuning.spectra import floor_ratio_of
 from polarlab.tuning.state import SearchState
 
-# The best code of another pattern stays a leader while it is within this factor of the best of all: after the
-# starts' race, and after the rounds 1, 2, and 3 or more. A round can gain tens of percent, so the first race
-# does not settle the pattern. Without these leaders, (1200,600) made 47% more errors.
-_LEADER_MARGINS = 1.6, 1.25, 1.1, 1.0
 # Of the FER, for a round to count as a gain. It is under 0.01 dB, and matters only to a longer search than
 # the usual one, whose noise is lower still.
 _LEAST_GAIN = 0.02
@@ -163,14 +159,14 @@ def _with_answer(state: SearchState, standings: Standings) -> SearchState:
 
 
 def _leaders(state: SearchState, standings: Standings) -> tuple[Candidate, ...]:
-    """The best candidate of each pattern that is within the margin, the best first."""
+    """The best candidate of each pattern, or mapping, that is within the margin, the best first."""
     objective = {candidate: state.penalised(candidate, fer) for candidate, fer in standings.items()}
-    margin = _LEADER_MARGINS[min(state.rounds, len(_LEADER_MARGINS) - 1)]
-    by_pattern: dict[bytes, Candidate] = {}
+    margin = state.leader_margins[min(state.rounds, len(state.leader_margins) - 1)]
+    by_layout: dict[bytes, Candidate] = {}
     for candidate in sorted(objective, key=objective.__getitem__):
         if objective[candidate] <= margin * min(objective.values()):
-            by_pattern.setdefault(candidate.code.copies.tobytes(), candidate)
-    return tuple(by_pattern.values())
+            by_layout.setdefault(state.evaluator.layout(candidate.code), candidate)
+    return tuple(by_layout.values())
 
 
 def with_floors(candidates: list[Candidate], state: SearchState, runner: Runner) -> list[Candidate]:

@@ -9,6 +9,7 @@ from polarlab.codes.code import Code
 from polarlab.common.progress import Bar, progress_bar
 from polarlab.running.clock import Clock
 from polarlab.running.work import Resources, Runner
+from polarlab.tuning.link import Link
 
 
 @dataclass(frozen=True)
@@ -16,16 +17,20 @@ class Monitor:
     clock: Clock
     bar: Bar
     callback: Callable[[Code], object] | None
+    is_silent: bool = False  # For a search within the design, whose codes are not yet answers.
 
     def say(self, text: str) -> None:
         self.bar.set_description(text, refresh=False)
         self.bar.update(int(min(self.clock.elapsed, self.clock.budget)) - self.bar.n)
 
-    def announce(self, code: Code, ebn0_db: float, fer: float) -> None:
+    def announce(self, code: Code, link: Link, ebn0_db: float, fer: float) -> None:
         """A new best code, with its FER at that Eb/N0."""
-        self.say(f"best so far: FER about {fer:.1e} at {ebn0_db:.2f} dB")
+        if self.is_silent:
+            return
+        level = link.level(ebn0_db)
+        self.say(f"best so far: FER about {fer:.1e} at {link.level_text(level)}")
         if self.callback is not None:
-            so_far = {"seconds": self.clock.elapsed, "ebn0_db": ebn0_db, "fer": fer}
+            so_far = {"seconds": self.clock.elapsed, link.channel.parameter: level, "fer": fer}
             self.callback(code.renamed(code.name, so_far=so_far))
 
 

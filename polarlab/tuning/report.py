@@ -18,7 +18,8 @@ from polarlab.tuning.request import Effort, Goal
 from polarlab.tuning.state import SearchState, framed_like
 
 REPORTED_FERS = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
-_OVERTIME = 4.0  # Seconds. A rough count of most sizes fits, and a user who pressed Ctrl-C still waits.
+SEARCH_SHARE = 0.8  # Of the time budget. The rest is for the report.
+OVERTIME = 4.0  # Seconds. A rough count of most sizes fits, and a user who pressed Ctrl-C still waits.
 
 
 class Report(NamedTuple):
@@ -48,44 +49,50 @@ class Survey:
 def report(
     state: SearchState, goal: Goal, effort: Effort, may_return_baseline: bool, runner: Runner
 ) -> Report:
-    """Measure the best code. If that puts it behind the baseline, the baseline may take its place.
+    """Measure the best code. If that puts it behind the baseline, the baseline may take its place."""
+    baseline = goal.baseline.code_for(state.code.length, state.code.dimension)
+    curves = survey(state.code, baseline, goal, runner)
 
-    The baseline's checks then become frozen bits, because this kind of design detects no errors.
-    """
-    code = state.code
-    origin = state.best.origin
-    baseline = goal.baseline.code_for(code.length, code.dimension)
-    curves = survey(code, baseline, goal, runner)
-
-    warnings = floor_warnings(state, goal, runner.clock)
-    surveyed = code
-    fer_behind = _fer_behind(curves, code, baseline, _promised_fers(goal, code))
+    result = Report(state.code, state.best.origin, state.cut_short, floor_warnings(state, goal, runner.clock))
+    surveyed = state.code
+    fer_behind = _fer_behind(curves, state.code, baseline, _promised_fers(goal, state.code))
     if baseline and fer_behind:
-        theirs = f"{goal.baseline.label}'s"
-        is_behind = f"is behind {theirs} at an FER of {fer_behind:g}"
-        if may_return_baseline and goal.allows(baseline.unchecked):
-            warnings = [f"the best code found {is_behind}, so this is {theirs} own"]
-            code = framed_like(state.template, baseline.unchecked)
-            origin = baseline.name
+        result = behind_the_baseline(result, state.template, baseline, fer_behind, goal, may_return_baseline)
+        if result.code != state.code:
             surveyed = baseline  # Its checks as frozen bits can only help.
-        elif code.check_bits > baseline.check_bits:
-            checks = f"it spends {code.check_bits} bits on checks, against {baseline.check_bits}"
-            warnings.append(f"the code {is_behind}; {checks}")
-        elif goal.precoder and not goal.allows(baseline.unchecked):
-            warnings.append(f"the code {is_behind}; it keeps to the precoder {goal.precoder.name!r}")
-        else:
-            warnings.append(f"the code {is_behind}")
+    code = result.code
 
     gains = {name: curves.gain(surveyed, baseline, fer) for name, fer in REPORTED_FERS.items()}
     facts = gain_facts(gains, goal.target_fer, curves.needed[surveyed].get(goal.fer))
     level = goal.ebn0_db
     if level is None:  # Then where the code's own counts ended, or else where errors are common.
         level = curves.last_counted_db.get(code, first_level(code, 0.01))
-    measured = _count_one_point(code, level, goal, runner)
+    measured = count_one_point(code, level, goal, runner)
     searched = search_facts(state, goal, effort) | {"ebn0_db": measured["ebn0_db"]}
     # Users' programs read the search's facts under "refine", after `design` as well.
-    code = code.renamed(code.name, **facts, measured=measured, refine=searched)
-    return Report(code, origin, state.cut_short, warnings, fell_behind=fer_behind is not None)
+    return result._replace(code=code.renamed(code.name, **facts, measured=measured, refine=searched))
+
+
+def behind_the_baseline(
+    result: Report, template: Code, baseline: Code, fer: float, goal: Goal, may_return_baseline: bool
+) -> Report:
+    """The result with a warning, and with the baseline in place of its code if that may be.
+
+    The baseline's checks then become frozen bits, because this kind of design detects no errors.
+    """
+    code = result.code
+    theirs = f"{goal.baseline.label}'s"
+    is_behind = f"is behind {theirs} at an FER of {fer:g}"
+    if may_return_baseline and goal.allows(baseline.unchecked):
+        warnings = [f"the best code found {is_behind}, so this is {theirs} own"]
+        code = framed_like(template, baseline.unchecked)
+        return Report(code, baseline.name, result.cut_short, warnings, fell_behind=True)
+    warning = f"the code {is_behind}"
+    if code.check_bits > baseline.check_bits:
+        warning += f"; it spends {code.check_bits} bits on checks, against {baseline.check_bits}"
+    elif goal.precoder and not goal.allows(baseline.unchecked):
+        warning += f"; it keeps to the precoder {goal.precoder.name!r}"
+    return result._replace(warnings=[*result.warnings, warning], fell_behind=True)
 
 
 def survey(code: Code, baseline: Code | None, goal: Goal, runner: Runner) -> Survey:
@@ -108,7 +115,7 @@ def survey(code: Code, baseline: Code | None, goal: Goal, runner: Runner) -> Sur
 
     # Each count has four times the errors of the last, and so half its interval.
     before_the_estimates = runner.clock.part(0.3)
-    count(20, runner.clock.with_overtime(_OVERTIME))
+    count(20, runner.clock.with_overtime(OVERTIME))
     count(80, before_the_estimates)
     if estimated_fers:
         for number, curve in enumerate(curves):
@@ -131,15 +138,24 @@ def _fer_behind(curves: Survey, code: Code, baseline: Code | None, fers: list[fl
     return None
 
 
-def _count_one_point(code: Code, ebn0_db: float, goal: Goal, runner: Runner) -> dict[str, float]:
+def count_one_point(code: Code, level: float, goal: Goal, runner: Runner) -> dict[str, float]:
     """The first batch ignores the clock, so that there always is a count."""
     curves = [curve_of(code, goal, goal.reporting_seed)]
-    levels = check_levels(ebn0_db)
+    levels = check_levels(level)
     first_batch = CountRequest(curves, levels, errors=200, max_frames=batch_frames(code.length, 0))
     count_curves(first_batch, runner.until(Clock()).lent())
     table = count_curves(CountRequest(curves, levels, errors=200), runner.lent())
-    columns = ["list_size", "ebn0_db", "seed", "frames", "errors", "fer", "fer_low", "fer_high"]
-    return table[columns].to_dict("records")[0]
+    columns = [
+        "list_size",
+        goal.link.channel.parameter,
+        "seed",
+        "frames",
+        "errors",
+        "fer",
+        "fer_low",
+        "fer_high",
+    ]
+    return table[columns].dropna(axis=1).to_dict("records")[0]
 
 
 def gain_facts(

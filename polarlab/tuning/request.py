@@ -16,9 +16,11 @@ from polarlab.common.checks import MAX_LIST_SIZE, check_ebn0, check_integer, che
 from polarlab.running.solver import Solver
 from polarlab.search.problem import DesignProblem
 from polarlab.search.user_cost import CostFunction
+from polarlab.tuning.link import USUAL_LINK, Link
 
 LOWEST_DETECTING_FER = 1e-4  # Rejections have to be counted,
 LOWEST_FALSE_ALARMS = 1e-5  # and so do false alarms.
+LOWEST_LINK_FER = 1e-4  # On any link but the usual one, all errors are counted.
 RACED_PATTERNS = 3  # The best under SC decoding. A list can change their order, and each costs its starts.
 
 Seeds = Iterator[int]
@@ -118,11 +120,13 @@ class Goal:
     max_false_alarms: float | None = None  # With `detect`. None stands for the baseline's.
     max_uer: float | None = None
     precoder: Precoder | None = None  # Only its codes count. None allows any expressions.
+    link: Link = USUAL_LINK
 
     @property
     def label(self) -> str:
         """What the result's name ends with."""
-        return f"L={self.list_size}{self.precoder.suffix if self.precoder else ''}"
+        size = f"L={self.list_size}" if self.link.decoder.has_list else ""
+        return f"{size}{self.precoder.suffix if self.precoder else ''}{self.link.suffix}".strip()
 
     def checked(self) -> "Goal":
         """The goal from a user's arguments, with plain numbers in range."""
@@ -133,6 +137,8 @@ class Goal:
         target_fer = optional("target_fer", self.target_fer, 1e-12, 0.1)
         if self.detect:
             target_fer = check_number("with detect, target_fer", self.fer, LOWEST_DETECTING_FER, 0.1)
+        if not self.link.is_usual:
+            self._check_link()
         return Goal(
             list_size=check_integer("list_size", self.list_size, 1, MAX_LIST_SIZE),
             baseline=self.baseline,
@@ -144,7 +150,23 @@ class Goal:
             max_false_alarms=optional("max_false_alarms", self.max_false_alarms, LOWEST_FALSE_ALARMS, 1),
             max_uer=optional("max_uer", self.max_uer, 1e-12, 1),
             precoder=self.precoder,
+            link=self.link,
         )
+
+    def _check_link(self) -> None:
+        """Refuse what rests on AWGN and the list decoder, or on FERs too low to count."""
+        other = "for another channel, decoder or arithmetic"
+        if self.detect:
+            raise ValueError(f"detect stays with AWGN and the list decoder in floats; {other}, give crc")
+        if self.max_floor not in (None, np.inf):
+            raise ValueError(
+                f"max_floor stays with AWGN and the list decoder in floats; {other}, leave it out"
+            )
+        check_number(f"{other}, target_fer", self.fer, LOWEST_LINK_FER, 0.1)
+        if self.ebn0_db is not None and not self.link.takes_db:
+            raise ValueError(
+                f"the channel {self.link.channel.name} has no Eb/N0; give target_fer, not ebn0_db"
+            )
 
     def allows(self, code: Code) -> bool:
         """Whether the code is of the kind that was asked for."""

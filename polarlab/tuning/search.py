@@ -55,7 +55,7 @@ def search(task: SearchTask, runner: Runner, deadline: Clock, monitor: Monitor) 
     """
     check_decoders_fit(runner.pool, [curve_of(task.first, task.goal, seed=0)])
     searching = runner.until(deadline)
-    state = _first_state(task, searching, monitor)
+    state = first_state(task, searching, monitor)
     try:
         check_stop(deadline)
         others = task.other_starts(state.evaluator.ebn0_db, searching)
@@ -70,7 +70,8 @@ def search(task: SearchTask, runner: Runner, deadline: Clock, monitor: Monitor) 
     return improve(state, task.effort, searching)
 
 
-def _first_state(task: SearchTask, runner: Runner, monitor: Monitor) -> SearchState:
+def first_state(task: SearchTask, runner: Runner, monitor: Monitor) -> SearchState:
+    """The state before any race, in which the task's first code is the answer."""
     # The loop takes a CRC's bits for message bits, so the same noise is a lower Eb/N0 to it than to the user.
     searched = task.first.candidates
     crc_db = rate_loss_db(searched, task.first)
@@ -79,7 +80,7 @@ def _first_state(task: SearchTask, runner: Runner, monitor: Monitor) -> SearchSt
         goal = replace(goal, ebn0_db=goal.ebn0_db - crc_db)
 
     def on_better(code: Code, ebn0_db: float, fer: float) -> None:
-        monitor.announce(code, ebn0_db + crc_db, fer)
+        monitor.announce(code, goal.link, ebn0_db + crc_db, fer)
 
     cap = cap_for_max_floor(goal, task.first)
     seeds = goal.new_seeds()

@@ -12,22 +12,22 @@ from polarlab.running.solver import solve_best
 from polarlab.running.work import Resources, Runner
 from polarlab.tuning.constraints import constrain, guarding_code, measure_guard_cost
 from polarlab.tuning.detecting import design_detecting
+from polarlab.tuning.link_stages import design_for_link, refine_for_link
 from polarlab.tuning.monitor import Monitor, monitored
-from polarlab.tuning.report import Report, report
+from polarlab.tuning.report import SEARCH_SHARE, Report, report
 from polarlab.tuning.request import Goal, ListRequest, RefineRequest, ThresholdRequest
 from polarlab.tuning.search import SearchTask, search
 from polarlab.tuning.starts import Starts
 from polarlab.tuning.state import framed_like
 
 OUT_OF_TIME = "the time budget ended the search early; more time may find a better code"
-_SEARCH_SHARE = 0.8  # Of the time budget. The rest is for the report.
 _NOTABLE_GUARD_COST = 0.05  # dB. A smaller one is within a reported gain's interval.
 
 
 def run_stages(task: SearchTask, may_return_baseline: bool, runner: Runner, monitor: Monitor) -> Report:
     """Search, constrain, report."""
     goal = task.goal
-    deadline = runner.clock.up_to_share(_SEARCH_SHARE)
+    deadline = runner.clock.up_to_share(SEARCH_SHARE)
 
     free = search(task, runner, deadline, monitor)
 
@@ -55,6 +55,9 @@ def design_for_list(request: ListRequest, resources: Resources) -> Code:
     if goal.detect:
         with monitored(resources) as (runner, monitor):
             result = design_detecting(request, starts, runner, monitor)
+    elif not goal.link.is_usual:
+        with monitored(_with_scratch_store(resources)) as (runner, monitor):
+            result = design_for_link(request, starts, runner, monitor)
     else:
         with monitored(_with_scratch_store(resources)) as (runner, monitor):
             task = SearchTask(request.name, starts.first(runner.clock), goal, request.effort, starts.gather)
@@ -72,9 +75,13 @@ def design_for_list(request: ListRequest, resources: Resources) -> Code:
 
 def refine_code(request: RefineRequest, resources: Resources) -> Code:
     """Unlike a design, it gives no warning when its time ends it. `provenance["refine"]` tells."""
-    task = SearchTask(request.name, _first_to_refine(request), request.goal, request.effort)
+    first = _first_to_refine(request)
     with monitored(_with_scratch_store(resources)) as (runner, monitor):
-        result = run_stages(task, request.may_return_baseline, runner, monitor)
+        if request.goal.link.is_usual:
+            task = SearchTask(request.name, first, request.goal, request.effort)
+            result = run_stages(task, request.may_return_baseline, runner, monitor)
+        else:
+            result = refine_for_link(request, first, runner, monitor)
     for warning in result.warnings:
         warn(warning)
     start = {"name": request.code.name, **request.code.provenance}

@@ -143,6 +143,11 @@ class Starts:
                 codes += [recipe_code(solver.problem, lightest).candidates for lightest in _LIGHTEST]
         return codes + self._for_the_precoder(ebn0_db)
 
+    def of_each_pattern(self) -> list[Code]:
+        """A code of each likely pattern. Another channel may rank the patterns otherwise than AWGN does."""
+        solvers = self.space.solvers(most_patterns=None)
+        return [recipe_code(solver.problem, lightest=0).candidates for solver in solvers]
+
     def _for_the_precoder(self, ebn0_db: float) -> list[Code]:
         """The codes that a user of that precoder would try first."""
         precoder = self.space.precoder

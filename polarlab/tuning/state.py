@@ -6,10 +6,16 @@ from dataclasses import dataclass
 
 from polarlab.bounds.ml_errors import FloorCap
 from polarlab.codes.code import Code
+from polarlab.codes.framing import moved_offset
 from polarlab.codes.precoders import Precoder
 from polarlab.tuning.evaluator import Evaluator
 from polarlab.tuning.race import Candidate
 from polarlab.tuning.request import Seeds
+
+# The best code of another pattern stays a leader while it is within this factor of the best of all: after the
+# starts' race, and after the rounds 1, 2, and 3 or more. A round can gain tens of percent, so the first race
+# does not settle the pattern. Without these leaders, (1200,600) made 47% more errors.
+_LEADER_MARGINS = 1.6, 1.25, 1.1, 1.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,8 @@ class SearchState:
         Whether the clock has ended any step early.
     precoder : Precoder or None
         The rule for every candidate's expressions. Without one, the search tunes them.
+    leader_margins : tuple of float
+        For each round, how far behind the best code of another pattern or mapping may be, and still lead.
     """
 
     best: Candidate
@@ -61,6 +69,7 @@ class SearchState:
     rounds: int = 0
     cut_short: bool = False
     precoder: Precoder | None = None
+    leader_margins: tuple[float, ...] = _LEADER_MARGINS
 
     @property
     def code(self) -> Code:
@@ -76,7 +85,8 @@ def framed_like(template: Code, code: Code) -> Code:
     """The code with the template's name, message map, checks and offset, and systematic if that is."""
     message_map = template.precoder_matrix()[:, template.candidates.info_set]
     mother = Code.from_precoder(code.mother.precoder_matrix())
-    framed = mother.framed(code.framing.sent, message_map, template.framing.offset)
+    offset = moved_offset(template.offset, template.sent, code.sent)
+    framed = mother.framed(code.framing.sent, message_map, offset)
     if template.framing.message_map is not None and template.message_positions is not None:
         framed = framed.systematic()
     return framed.renamed(template.name)
