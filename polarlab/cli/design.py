@@ -18,22 +18,24 @@ from typer import Argument, Exit, Option
 import polarlab as pl
 from polarlab.channel.patterns import PATTERNS
 from polarlab.cli import options
+from polarlab.cli.design_summary import describe
 from polarlab.cli.options import CodeName, Ebn0, EntropyEbn0, Lambda, Running, sharing
 from polarlab.codes.precoders import PAC_TAPS, PRECODERS
-from polarlab.codes.threshold import LOWEST_THRESHOLD, own_threshold
+from polarlab.decoding.decoders import DECODERS
 from polarlab.files.loading import as_code
 from polarlab.files.native import write_json
 from polarlab.files.saving import check_can_save, holds_whole
 from polarlab.search.methods import METHODS
-from polarlab.tuning.baselines import FIVE_G, check_baseline
+from polarlab.tuning.baselines import check_baseline
 from polarlab.tuning.design import TIME_BUDGET
-from polarlab.tuning.request import Baseline
 
 _TARGET = "Aim at this FER alone. Otherwise 1e-3, staying ahead of the baseline to 1e-9."
 _FLOOR = "The highest error floor as a multiple of the baseline's, in place of the guard. inf allows any."
 _BASELINE = "The code to beat: nr for 5G's uplink, a family such as nr-dci: or pac:, a file, or none."
 _PRECODER = f"Keep to one of {', '.join(PRECODERS)}. none gives a plain polar code."
 _TAPS = f"With --precoder pac: bits such as {PAC_TAPS}, or octal such as 0o133."
+_DECODER = f"The decoder to design for: {', '.join(DECODERS)}."
+_ARITHMETIC = "Design for the list decoder in these integers: fixed, or such as 5,5,7,1,min-sum."
 _LIMIT = "With --detect; the baseline's by default."
 
 
@@ -48,6 +50,8 @@ class _Search(Running):
     baseline: Annotated[str, Option(metavar="CODE", help=_BASELINE)] = "nr"
     precoder: Annotated[str | None, Option(help=_PRECODER)] = None
     taps: Annotated[str | None, Option(help=_TAPS)] = None
+    decoder: Annotated[str, Option(metavar="NAME", help=_DECODER)] = "scl"
+    arithmetic: Annotated[str | None, Option(metavar="WIDTHS", help=_ARITHMETIC)] = None
 
     def run(self, search: Callable[..., pl.Code], framed: pl.Code | None) -> pl.Code:
         """Search and save. `framed` sends its bits as the result will, if that is known beforehand."""
@@ -55,10 +59,11 @@ class _Search(Running):
         check_can_save(self.output, framed)
         aim = {"ebn0_db": self.ebn0, "target_fer": self.target_fer, "max_floor": self.max_floor}
         family = {"precoder": self.precoder, "taps": self.taps}
+        link = {"decoder": self.decoder, "arithmetic": self.arithmetic}
         found: list[pl.Code] = []
         try:
             with _stop_on_interrupt() as stop:
-                code = search(stop=stop, callback=found.append, **aim, **family, **self.keywords())
+                code = search(stop=stop, callback=found.append, **aim, **family, **link, **self.keywords())
         except KeyboardInterrupt:
             told = "no code was found yet"
             if found:
@@ -128,7 +133,7 @@ def design(
         problem = pl.DesignProblem(length, dimension, pattern=pattern, crc=crc)
         framed = problem.code_of(problem.reliable_mask)
     code = shared.run(search, framed)
-    _describe(code, pl.inspect(code, shared.ebn0, entropy_ebn0, lambda_), baseline, shared.output)
+    describe(code, partial(pl.inspect, code, shared.ebn0, entropy_ebn0, lambda_), baseline, shared.output)
 
 
 @sharing
@@ -146,7 +151,7 @@ def refine(
     baseline = check_baseline(shared.baseline, start.length, start.dimension)
     search = partial(pl.refine, start, list_size, rounds=rounds, errors=errors, baseline=baseline)
     code = shared.run(search, framed=start)
-    _describe(code, pl.inspect(code, shared.ebn0), baseline, shared.output)
+    describe(code, partial(pl.inspect, code, shared.ebn0), baseline, shared.output)
 
 
 @contextmanager
@@ -167,59 +172,3 @@ def _stop_on_interrupt() -> Iterator[threading.Event]:
         yield stop
     finally:
         signal.signal(signal.SIGINT, usual)
-
-
-def _describe(code: pl.Code, bounds: dict[str, object], baseline: Baseline, output: Path) -> None:
-    facts = code.provenance
-    theirs = baseline.code_for(code.length, code.dimension)
-    summary = "{name}: D_apx {d_apx:.3f}, ensemble TSB {tsb:.3g} at {ebn0_db:g} dB"
-    print(summary.format(**bounds))
-    if facts.get("precoder") == "none":
-        print("that bound is too hopeful for a plain code; polarlab spectrum counts the code's own words")
-    if measured := facts.get("measured"):
-        line = "FER {fer:.3g} ({fer_low:.3g} to {fer_high:.3g}) at {ebn0_db:g} dB with L = {list_size}, "
-        print((line + "from {errors} errors on fresh seeds").format(**measured))
-    if "min_confidence" in facts:
-        _describe_detection(code, baseline.label if code == theirs else None)
-    if (target := facts.get("target")) and target["ebn0_db"] is not None:
-        line = "it needs {ebn0_db:.2f} dB ({ebn0_low:.2f} to {ebn0_high:.2f}) for an FER of {fer:g}"
-        print(line.format(**target))
-    gains = {fer: db for fer, db in facts.get("gain_db", {}).items() if db is not None}
-    if gains and theirs and code != theirs:
-        name = baseline.label if baseline == FIVE_G else f"the baseline {baseline.key}"
-        print(f"gain over {name}{_how_it_detects(theirs, code)}:")
-        for fer, db in gains.items():
-            low, high = facts["gain_interval_db"][fer]
-            print(f"  {db:+.2f} dB ({low:+.2f} to {high:+.2f}) at {fer}")
-        if unmeasured := [fer for fer in facts["gain_db"] if fer not in gains]:
-            print(f"  not measured at {' and '.join(unmeasured)}")
-    print(f"saved as {output}")
-
-
-def _describe_detection(code: pl.Code, owner: str | None) -> None:
-    """`owner` is the baseline's label, if the code is the baseline's own."""
-    rates = code.provenance["measured"]
-    limits = code.provenance["limits"]
-    # The baseline as it stands is where the limits come from, so they say nothing of it.
-    sets_the_limits = owner and code.check_bits and rates["min_confidence"] <= LOWEST_THRESHOLD
-    if sets_the_limits:
-        print(f"this is {owner}'s own code, whose CRC detects errors with no threshold")
-    else:
-        print(f"check bits: {code.check_bits}; reject a confidence under {rates['min_confidence']:g}")
-    for name, label in ("uer", "UER"), ("false_alarms", "false alarms"):
-        interval = f"{rates[f'{name}_low']:.1e} to {rates[f'{name}_high']:.1e}"
-        limit = "" if sets_the_limits else f"; the limit is {limits[f'max_{name}']:.1e}"
-        print(f"  {label} {rates[name]:.1e} ({interval}){limit}")
-
-
-def _how_it_detects(baseline: pl.Code, design: pl.Code) -> str:
-    limits = design.provenance.get("limits")
-    if limits is None and own_threshold(baseline) is not None:
-        return ", without its threshold"
-    if limits is None:
-        return ", which also detects errors" if baseline.check_bits else ""
-    threshold = design.provenance.get("baseline_min_confidence")
-    by = "" if threshold is None else f" by a threshold of {threshold:g}"
-    if limits["as_strict_as_5g"]:
-        return f", which is held to the same limits{by}"
-    return f", which keeps these limits{by}, and does better than one of them asks"

@@ -41,7 +41,7 @@ def check_writable(path: Path) -> None:
 class Running:
     """The options of every command that decodes frames."""
 
-    channel: Annotated[str, Option(help=f"{', '.join(CHANNELS)}; design and estimate: only awgn.")] = "awgn"
+    channel: Annotated[str, Option(help=f"{', '.join(CHANNELS)}; estimate: only awgn.")] = "awgn"
     time_budget: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")] = None
     seed: Seed = 0
     workers: Annotated[int | None, Option(help="Threads; all cores by default.")] = None
