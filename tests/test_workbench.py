@@ -83,7 +83,11 @@ def test_a_saved_folder_of_this_release_opens():
     model = model_of()
     model.resume()
     assert model.settings == replace(SMALL, threshold=3, lambda_=9, channel="bec") and not model.saved.faults
-    assert names(model)[2:] == ["Searched code", "Kept design, T_D = 3, λ = 9", "PAC-RM (32,16)"]
+    assert names(model)[2:] == [
+        "Searched for L = 4 and 2e-2, awgn",
+        "Kept design, T_D = 3, λ = 9",
+        "PAC-RM (32,16)",
+    ]
     assert model.scene().rows[3].code == pl.design(32, 16, 3, lambda_=9)
 
 
@@ -154,6 +158,20 @@ def test_a_search_needs_no_sliders_and_its_code_comes_back(no_gains):
     assert names(again)[1] == "Searched for L = 4 and 2e-2"
     model.find(60, GO_ON)
     assert "same as “Searched code”" in model.search.ending and len(names(model)) == 2
+
+
+@pytest.mark.parametrize("channel", ["qam64-nr", "bec"])
+def test_a_search_follows_the_channel_and_its_code_comes_back(channel):
+    settings = {"length": 24, "dimension": 12, "target_fer": 0.1, "threshold": 0, "channel": channel}
+    model, unfinished = model_of(**settings), []
+    model.find(60, GO_ON, lambda: unfinished.extend(own_codes(model_of(**settings))))
+    assert any("so_far" in code.provenance for _, code, _ in unfinished)
+    again = model_of(**settings)
+    assert names(again)[-1] == "Searched code" and not again.saved.faults
+    assert again.scene().rows[-1].code.provenance["channel"] == channel
+    again.change(channel="awgn")
+    assert names(again)[-1] == f"Searched for L = 4 and 1e-1, {channel}"
+    assert replace(SMALL, channel=channel, detect=True).question.aim.channel == "awgn"
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ TERMS = {
     "K": "The number of message bits.",
     "L": "The number of paths that the list decoder keeps.",
     "FER": "The share of frames that are not decoded rightly. Where errors are counted, at least 1e-4.",
-    "Channel": "Where the codes are compared. They are always designed for AWGN.",
+    "Channel": "Where the codes are compared, and what a search designs for.",
     "Arithmetic": (
         "The decoder's numbers. “6/8/8 bits” are the widths of the channel's LLRs, the inner LLRs and the "
         "path metric; the menu gives the inner one. The step is the LLR that the integer 1 stands for. "

@@ -58,7 +58,7 @@ class IntegerThreshold:
 
     def _ebn0_for_the_target(self, threshold: float) -> float:
         """NaN if the curve never gets there."""
-        on_awgn = Question(*self.aim, channel="awgn")
+        on_awgn = Question(*self.aim)
         curve = simulate(
             self.code,
             on_awgn.levels(self.code),

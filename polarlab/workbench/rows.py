@@ -121,7 +121,10 @@ def _name_of(saved: SavedCode, aim: Aim) -> str:
         return "Kept design, T_D = {threshold:g}, λ = {lambda_}".format(**saved.code.provenance)
     if saved.aim is None:
         return saved.code.name
-    return "Searched code" if saved.aim == aim else f"Searched for {saved.aim.text}"
+    if saved.aim == aim:
+        return "Searched code"
+    is_for_awgn_instead = saved.aim.channel != aim.channel and not saved.aim.suffix
+    return f"Searched for {saved.aim.text}" + (", awgn" if is_for_awgn_instead else "")
 
 
 def free_colour(kind: str, saved_codes: list[SavedCode]) -> int:

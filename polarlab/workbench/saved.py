@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from polarlab import Code, FixedPoint
+from polarlab.channel.channels import CHANNELS
 from polarlab.common.checks import check_choice, check_flag, check_integer, check_number
 from polarlab.common.files import write_atomically
 from polarlab.files.native import from_fields, parse_json, write_json
@@ -198,10 +199,10 @@ def _saved_code(key: str, content: bytes, size: Size) -> SavedCode:
     if kind == KEPT:  # Its name on the page is made of these.
         check_number("threshold", code.provenance.get("threshold"))
         check_integer("lambda_", code.provenance.get("lambda_"), 0, code.mother_length)
-    if kind == SEARCHED and (so_far := code.provenance.get("so_far")) is not None:
-        for name in "ebn0_db", "fer":
-            check_number(name, so_far.get(name) if isinstance(so_far, dict) else None)
     aim = _aim(about.get("aim")) if kind == SEARCHED else None
+    if aim and (so_far := code.provenance.get("so_far")) is not None:
+        for name in CHANNELS[aim.channel].parameter, "fer":
+            check_number(name, so_far.get(name) if isinstance(so_far, dict) else None)
     colour = check_integer("colour", about.get("colour"))
     return SavedCode(key, code, kind, colour, aim, str(about.get("remark", "")))
 
@@ -212,4 +213,5 @@ def _aim(given: object) -> Aim:
         check_integer("list_size", fields.get("list_size"), 1),
         check_number("target_fer", fields.get("target_fer"), 0, 1),
         check_flag("detect", fields.get("detect")),
+        check_choice("channel", fields.get("channel", "awgn"), CHANNELS),
     )

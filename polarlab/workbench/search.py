@@ -56,6 +56,7 @@ class Search:
                     target_fer=self.aim.target_fer,
                     baseline=BASELINE,
                     detect=self.aim.detect,
+                    channel=self.aim.channel,
                     time_budget=self._clock.budget,
                     scheduler=self._scheduler,
                     progress=False,
@@ -73,8 +74,8 @@ class Search:
         standard = BASELINE.code_for(*self.size)
         if standard is not None and code.unchecked == standard.unchecked:
             return None
-        list_size, fer, detect = self.aim
-        return code.renamed(f"found for L={list_size}, {scientific(fer)}" + (", detecting" if detect else ""))
+        aim = self.aim
+        return code.renamed(f"found for L={aim.list_size}, {scientific(aim.target_fer)}{aim.suffix}")
 
     def _end(self, found: Code, stopped: bool, warnings: list[str], offer: Offer) -> None:
         ended_early = stopped or found.provenance["cut_short"]

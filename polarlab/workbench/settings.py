@@ -40,17 +40,23 @@ def arithmetic_key(arithmetic: FixedPoint | str | None) -> str:
 
 
 class Aim(NamedTuple):
-    """What a search or a threshold is for. Both are made for AWGN."""
+    """What a search or a threshold is for. Whatever detects errors is made for AWGN."""
 
     list_size: int
     target_fer: float
     detect: bool
+    channel: str = "awgn"
+
+    @property
+    def suffix(self) -> str:
+        """What sets it apart, besides its list size and its target."""
+        if self.detect:
+            return ", detecting"
+        return "" if self.channel == "awgn" else f", {self.channel}"
 
     @property
     def text(self) -> str:
-        return f"L = {self.list_size} and {scientific(self.target_fer)}" + (
-            ", detecting" if self.detect else ""
-        )
+        return f"L = {self.list_size} and {scientific(self.target_fer)}{self.suffix}"
 
 
 class Question(NamedTuple):
@@ -64,7 +70,7 @@ class Question(NamedTuple):
 
     @property
     def aim(self) -> Aim:
-        return Aim(self.list_size, self.target_fer, self.detect)
+        return Aim(self.list_size, self.target_fer, self.detect, "awgn" if self.detect else self.channel)
 
     @property
     def in_floats(self) -> "Question":
@@ -87,7 +93,8 @@ class Question(NamedTuple):
     def levels(self, code: Code) -> list[float]:
         """Of a counted curve. A probability is that of a channel about as good as AWGN at such an Eb/N0."""
         stride = 0.25 if self.channel == "awgn" else 0.5
-        levels = first_level(code, 0.2) + stride * np.arange(40)
+        count = 40 if self.channel == "awgn" else 70  # 256-QAM with fading needs up to 30 dB more.
+        levels = first_level(code, 0.2) + stride * np.arange(count)
         snr = np.array([noise_deviation(level, code.rate) ** -2 for level in levels[:20]])
         probabilities = {"bsc": ndtr(-np.sqrt(snr)), "bec": np.exp(-snr / 2)}
         return probabilities.get(self.channel, levels).round(4).tolist()

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from polarlab import Code, DesignProblem
+from polarlab.channel.channels import CHANNELS
 from polarlab.common.checks import scientific
 from polarlab.plot.curves import channel_text
 from polarlab.simulation.ebn0_search import Interval
@@ -60,9 +61,7 @@ def answer(standings: Standings) -> Answer:
         f"It {verb} {level_text(best.needed.middle, question)} for {target}, "
         f"where {other_name} {verb} {level_text(other.needed.middle, question)}."
     )
-    if question.channel != "awgn":
-        made = "Designs and thresholds" if question.detect else "Designs"
-        remarks.append(Remark(f"{made} are made for AWGN, not for {channel_text(question.channel)}.", False))
+    remarks += _channel_remarks(question)
     remarks += _arithmetic_remarks(standings)
     caption = f"over {rival_name(standings)}, {_gain_range(ours.gain, question)}"
     if not question.in_db:
@@ -77,6 +76,21 @@ def _no_answer(standings: Standings, target: str) -> Answer:
     if len(standings.all) == 1:
         return Answer("–", "", "There is nothing to compare.", "Raise T_D, or find the best code.", remarks)
     return Answer("–", "", "There is no gain to give.", f"Too few of the curves cross {target}.", remarks)
+
+
+def _channel_remarks(question: Question) -> list[Remark]:
+    """Which codes are made for the channel. AWGN needs no remark."""
+    if question.channel == "awgn":
+        return []
+    channel = channel_text(question.channel)
+    if question.detect:
+        return [
+            Remark(f"With detection, designs and thresholds are made for AWGN, not for {channel}.", False)
+        ]
+    text = f"“Find the best code” designs for {channel}. The sliders and the ready-made codes are for AWGN"
+    if not CHANNELS[question.channel].ignores_order:
+        text += ", and their order of bits may not suit this channel"
+    return [Remark(f"{text}.", is_warning=False)]
 
 
 def _arithmetic_remarks(standings: Standings) -> list[Remark]:
