@@ -67,6 +67,7 @@ def estimate(
         Integers are refused, because rounding and saturation can add a floor; `simulate` takes them.
     guided : bool, default False
         Whether the forecast guides the sampling, which is far quicker for long codes under long lists.
+        It needs a decoder that keeps a list, and its FER can be a little low.
     channel : str or Channel, default "awgn"
         Any other channel is refused; `simulate` takes them.
     time_budget : float, optional

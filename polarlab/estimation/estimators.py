@@ -89,7 +89,7 @@ GUIDED = Estimator(
     unseen_guided_losses,
     _guided_break_even_fer,
     fall_per_point=5,
-    ml_shortfall=0.12,  # Twenty runs have been up to 10% low. The rest is a margin.
+    ml_shortfall=0.12,  # A safe margin over the bias that docs/methods/checks.md gives.
     if_blind=PLAIN,
 )
 ESTIMATORS = GUIDED, PLAIN, STRATIFIED  # Each hands points only to later ones.
