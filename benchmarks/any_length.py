@@ -1,4 +1,4 @@
-"""The table of docs/standard.md: designs beside 5G's uplink at L = 8, with and without error detection.
+"""The table of docs/standard.md: designs with a CRC beside 5G's uplink at L = 8, and plain ones to compare.
 
 The plain designs are the catalogue's. One with a CRC that is not in benchmarks/any_length/ is made first.
 """
