@@ -147,6 +147,8 @@ def test_a_stopped_design_is_interleaved_and_measured(size):
         ({"decoder": ["scl", "fano"]}, "one decoder"),
         ({"decoder": "fano", "arithmetic": "fixed"}, "arithmetic is for the decoder scl"),
         ({"decoder": PLAIN_SC}, "only plain codes.*precoder='none'"),
+        ({"channel": stuck}, "as pl.Channel"),
+        ({"channel": pl.Channel("Z", stuck, "probability", symmetric=True)}, "leave symmetric out"),
         ({"channel": pl.Channel("short", lambda words, *_: np.ones(3))}, "the channel short gave"),
     ],
 )
@@ -160,6 +162,23 @@ def test_a_link_that_never_reaches_the_target_says_so():
     guessing = pl.Decoder("guessing", lambda code: lambda llr: np.zeros((len(llr), code.dimension)))
     with pytest.raises(ValueError, match="FER of .* is still 1 at 60.00 dB"):
         pl.design(32, 16, decoder=guessing)
+    with pytest.raises(ValueError, match="ebn0_db is 15, where errors are too rare"):
+        pl.design(32, 16, list_size=2, channel="qam16-nr", ebn0_db=15)
+
+
+def test_a_mapping_can_mend_a_start_that_never_reaches_the_target():
+    """Half of the places are erased, and they hide some codewords of the start."""
+    channel = with_gains(np.repeat([0, 1], 16), symmetric=True)
+    assert pl.simulate("polar:32,8", 40, 4, channel=channel).fer[0] > 0.4
+    code = pl.refine(pl.polar(32, 8), channel=channel, baseline=None, **BRIEF)
+    assert code.provenance["target"]["ebn0_db"] < 10 and code.provenance["gain_over_start"] is None
+
+
+def test_a_start_that_the_clock_cut_short_is_not_called_the_design_for_awgn(monkeypatch):
+    monkeypatch.setattr("polarlab.tuning.link_stages._AWGN_SHARE", 0)
+    with pytest.warns(UserWarning, match="time budget"):
+        code = pl.design(16, 8, channel="rayleigh", **QUICK)
+    assert code.provenance["gain_over_start"]["start"] == "an unfinished design for AWGN"
 
 
 def test_the_command_prints_the_gains_on_the_channel(command):

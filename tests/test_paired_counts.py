@@ -62,7 +62,7 @@ def test_the_exponents_are_those_of_the_formula_at_any_scale(scale):
     places = places_of(with_gains([0.5, 1, 1], scale, bits_per_symbol=3), 60, level=0)
     assert places.scale * scale == pytest.approx(1, rel=0.05)
     assert places.exponents == pytest.approx(np.resize([0.25, 1, 1], 60) / 2, rel=0.05)
-    assert places.copies[:3].tolist() == [1, 4, 4] and places.sigma == pytest.approx(2, rel=0.03)
+    assert places.repeats[:3].tolist() == [1, 4, 4] and places.sigma == pytest.approx(2, rel=0.03)
 
 
 def test_places_are_graded_only_if_they_differ():

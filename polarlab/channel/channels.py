@@ -233,6 +233,8 @@ def is_built_in(channel: Channel) -> bool:
 
 
 def check_channel(channel: str | Channel) -> Channel:
+    if callable(channel):
+        raise ValueError(f"channel is {brief(channel)}; give a function as pl.Channel(name, function)")
     if not isinstance(channel, Channel):
         # Gray QPSK is BPSK on each axis, with the same Eb/N0.
         return CHANNELS.get(check_choice("channel", channel, [*CHANNELS, "qpsk"]), AWGN)

@@ -2,6 +2,7 @@
 
 There are two channels. `interleaved_qam` shuffles the bits of every frame anew, so all bits meet the same
 channel. `nr_qam` keeps their order, as 5G does, so a bit's place decides how reliable it is.
+Without `on`, nothing is sent, and the receiver gets only noise.
 """
 
 import math
@@ -85,16 +86,16 @@ def nr_levels(bits: int) -> Array:
     array([ 1., -1.,  3., -3.])
     """
     label_bits = (np.arange(1 << bits) >> np.arange(bits)[:, None]) & 1
-    signs = 1 - 2 * label_bits
-    levels = signs[-1]
+    sides = 1 - 2 * label_bits
+    levels = sides[-1]
     for bit in reversed(range(bits - 1)):
         middle = 2 ** (bits - 1 - bit)
-        levels = signs[bit] * (middle - levels)
+        levels = sides[bit] * (middle - levels)
     return levels / np.sqrt(np.mean(levels**2))
 
 
 def nr_amplitudes(sent: Array, bits: int) -> Array:
-    """From (frames, 2 bits symbols) bits to (frames, symbols, 2) amplitudes: in phase, then in quadrature.
+    """From (frames, symbols * 2 * bits) bits to (frames, symbols, 2) amplitudes, the real axis first.
 
     The bits of a symbol go to its two axes in turn.
     """
@@ -154,7 +155,8 @@ def _find_likelihoods(received: Vector, gain: Vector, sigma: float, levels: Arra
         nearest = minimum(nearest, load(masses, 8 * label))
     for at in range(0, len(masses), 8):
         exponent = multiply(subtract(load(masses, at), nearest), splat(0.5 / sigma**2))
-        store(masses, at, decay(minimum(exponent, splat(80)))[0])
+        likelihood, _ = decay(minimum(exponent, splat(80)))
+        store(masses, at, likelihood)
 
 
 @step
@@ -180,4 +182,6 @@ def _demap(received: Array, gains: Array, sigma: float, levels: Array, masses: A
             store(masses, half, _sum_out(masses, half))  # That place is free now.
             for lane in range(8):
                 symbol = (first + lane) >> 1
-                llr[np.uint64(2 * (bits * symbol + bit) + (lane & 1))] = masses[np.uint64(half + lane)]
+                axis = lane & 1
+                place = 2 * bits * symbol + 2 * bit + axis
+                llr[np.uint64(place)] = masses[np.uint64(half + lane)]

@@ -140,7 +140,7 @@ def design(
 def refine(
     shared: _Search,
     source: CodeName,
-    list_size: Annotated[int, Option(metavar="L")],
+    list_size: Annotated[int | None, Option(metavar="L", help="Needed if the decoder has a list.")] = None,
     rounds: Annotated[int | None, Option(help="Stop after this many rounds.")] = None,
     errors: Annotated[int, Option(help="The errors that the first round's frames are worth.")] = 400,
 ) -> None:

@@ -12,8 +12,9 @@ Start at `stages.py`, where a design is a chain of three stages, each of which r
 With a given precoder, the search changes only the information set. `spectra.py` has what a plain polar code
 needs besides.
 
-A design that detects errors has its own second and third stage (`detecting.py`). `design.py` has the public
-functions, and `request.py` the values that they make of their arguments.
+A design that detects errors has its own second and third stage (`detecting.py`). A design for another channel
+or decoder runs the same loop on paired counts, with its own starts and report (`link_stages.py`). `design.py`
+has the public functions, and `request.py` the values that they make of their arguments.
 
 A constant whose comment gives no measurement is a round number, set by the reasoning beside it.
 `benchmarks/constants.py` switches many of them off in turn, and finds no loss in short codes. They remain so
@@ -25,6 +26,8 @@ The words of this package:
   *Tuning* a code, in the narrow sense, is choosing its expressions.
 - A *pattern* is a rate matching: which bits of the mother code are punctured, shortened or repeated. A
   code's *framing* is its pattern, message map, offset and checks. A *void* row is fixed by shortening.
+- A *link* is a channel and a decoder. The *usual* one is AWGN with the min-sum list decoder. A *place* is
+  where a bit stands in a frame, and a *mapping* gives each sent bit of the mother code a place.
 - *Checks* are CRC bits. They *choose* if the decoder returns its best path that passes them.
   `Code.candidates` is the code that the list decoder itself sees, in which any other checks are message bits.
 - An error is a *list loss* if the sent path left the list, and an *ML error* if a likelier codeword won.

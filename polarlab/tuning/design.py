@@ -24,7 +24,7 @@ from polarlab.running.work import Resources
 from polarlab.search.methods import chosen_method
 from polarlab.search.user_cost import CostFunction
 from polarlab.tuning.baselines import FIVE_G, BaselineArgument, check_baseline
-from polarlab.tuning.link import check_link
+from polarlab.tuning.link import Link, check_link
 from polarlab.tuning.request import (
     NO_BASELINE,
     DesignSpace,
@@ -92,7 +92,8 @@ def design(
     threshold : float, optional
         The paper's T_D, the limit on the peak of D_apx, in bits. Give this or `list_size`.
     list_size : int, optional
-        The number of paths of the decoder that the code is for (L).
+        The number of paths of the decoder that the code is for (L). It may be left out for a `decoder`
+        without a list.
     target_fer : float, optional
         The aim is the least Eb/N0 for this FER. Without it the aim is 1e-3, among the codes that are level
         with the baseline or ahead of it down to 1e-9.
@@ -180,7 +181,7 @@ def design(
         best code behind the baseline, there is a warning, and the baseline's words are returned. With a
         `pattern`, a `crc`, a genetic `method` or a `max_floor` under 1, or a `precoder` that is not the
         baseline's, there is only the warning. A gain is None if the time did not reach it, and then the code
-        was not compared at that FER.
+        was not compared at that FER. docs/channels.md lists what another channel or decoder adds.
 
     Raises
     ------
@@ -193,8 +194,8 @@ def design(
     <Code 'design (128,64) T_D=2.5': length 128, dimension 64>
     """
     link = check_link(channel, decoder, arithmetic)
-    if threshold is None and list_size is None and not link.decoder.has_list:
-        list_size = 1  # For the design for AWGN, from which the search starts.
+    if threshold is None and not link.is_usual:
+        list_size = _list_size_for(link, list_size)
     if (threshold is None) == (list_size is None):
         raise ValueError("give exactly one of threshold (--threshold T_D) and list_size (--list-size L)")
     refine = check_flag("refine", refine)
@@ -266,6 +267,13 @@ def design(
     return _naming_its_baseline(design_for_list(request, resources), goal)
 
 
+def _list_size_for(link: Link, list_size: int | None) -> int:
+    """A decoder without a list needs none. The search's models and its start then take SC decoding."""
+    if list_size is None and link.decoder.has_list:
+        raise ValueError(f"the decoder {link.decoder.key} needs list_size (--list-size)")
+    return 1 if list_size is None else list_size
+
+
 def _starting_family(start: Family | PathLike | None, detect: bool) -> Family | None:
     if start is None:
         return None
@@ -308,7 +316,7 @@ def _precoder_to_keep(code: Code, precoder: str | None, taps: str | int | None, 
 
 def refine(
     code: Code,
-    list_size: int,
+    list_size: int | None = None,
     time_budget: float = TIME_BUDGET,
     *,
     target_fer: float | None = None,
@@ -330,17 +338,19 @@ def refine(
     callback: Callable[[Code], object] | None = None,
     stop: Stop | None = None,
 ) -> Code:
-    """Lower a code's FER under list decoding.
+    """Lower a code's FER under list decoding, or under another decoder.
 
     It is the search of `design`, started from this code alone. An error floor that is too high comes down
-    first, at some cost. The sent bits, the message map and the offset stay.
+    first, at some cost. The sent bits, the message map and the offset stay. On a channel that cares for the
+    order of the bits, that order may change, and each bit takes its bit of the offset along.
 
     Parameters
     ----------
     code : Code
         The code to start from.
-    list_size : int
-        The number of paths of the decoder that the code is for (L).
+    list_size : int, optional
+        The number of paths of the decoder that the code is for (L). Only a `decoder` without a list can do
+        without.
     time_budget : float, default 110
         The seconds to take; compiling does not count, and a last count may add up to five.
     target_fer : float, optional
@@ -404,7 +414,7 @@ def refine(
     link = check_link(channel, decoder, arithmetic)
     check_length(check_code(code).mother_length, MAX_DESIGN_LENGTH)
     goal = Goal(
-        list_size=list_size,
+        list_size=_list_size_for(link, list_size),
         baseline=check_baseline(baseline, code.length, code.dimension),
         target_fer=target_fer,
         max_floor=max_floor,

@@ -17,11 +17,9 @@ from polarlab.common.types import Array
 from polarlab.kernels.bits import polar_transform
 from polarlab.tuning.spectra import spectrum_of
 
-_BLOCKS = (
-    4,
-    4,
-    8,
-)  # In each pass. The coarse ones go first, so that a block without errors follows its parent.
+# Into how many blocks each pass cuts u. The factors by weight and by block depend on each other, so the first
+# two passes settle them. The last one refines, and a block without errors then follows its larger parent.
+_BLOCKS = 4, 4, 8
 _PRIOR = 0.02  # Of the FER. It keeps a factor near 1 where ML errors are too few to see.
 
 
@@ -36,11 +34,12 @@ def fitted_ml_terms(
     log_terms = log_ml_terms(code.length, sigma, fer, low_weight)
     modelled = _errors_by_row_and_weight(code, spectrum_of(code, precoder, low_weight), log_terms)
     counted = np.zeros_like(modelled)
-    rows = polar_transform(differences).argmax(axis=1)
+    rows = polar_transform(differences).argmax(axis=1)  # The first 1 in each u.
     weights = code.sent_bits(differences).sum(axis=1).clip(max=modelled.shape[1] - 1)
     np.add.at(counted, (rows, weights), rates)
 
     def fit(part: tuple[slice, slice]) -> float:
+        """Scale that part of the model to its counts. Returns ln of the factor."""
         factor = (counted[part].sum() + _PRIOR * fer) / (modelled[part].sum() + _PRIOR * fer)
         modelled[part] *= factor
         return math.log(factor)

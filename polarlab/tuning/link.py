@@ -8,10 +8,16 @@ from polarlab.common.checks import brief
 from polarlab.decoding.decoders import SCL, Decoder, check_decoder, in_arithmetics
 from polarlab.decoding.fixed_point import FixedPoint, check_arithmetic
 
+ANY_QUALITY_DB = 3  # For a trial of a user's channel or decoder, in which the level does not matter.
+
 
 @dataclass(frozen=True)
 class Link:
-    """A design measures a channel's quality in dB, so that more is better on every channel."""
+    """A channel and a decoder.
+
+    The search moves along one scale on every channel: its *quality* in dB, where more is better. That is the
+    Eb/N0 if the channel takes one, and the search's code calls it `ebn0_db` on the other channels too.
+    """
 
     channel: Channel = AWGN
     decoder: Decoder = SCL

@@ -23,14 +23,14 @@ from polarlab.tuning.request import Effort, Goal
 from polarlab.tuning.state import SearchState
 
 _COUNTS = 20, 80, 320  # Errors. Each count has half the interval of the last.
-# The levels of a curve, in strides from the race's. It starts near there, because a sequential decoder is
+# The levels of a curve, in steps from the race's. It starts near there, because a sequential decoder is
 # slow where errors are common. Only a curve that is under the target at once starts again further back.
-_FIRST_STRIDES = -2, -40
-_LAST_STRIDE = 40
+_FIRST_STEPS = -2, -40
+_LAST_STEP = 40
 
 
 @dataclass(frozen=True)
-class Levels:
+class Crossings:
     """Where some codes have the goal's FER, in the channel's own unit."""
 
     link: Link
@@ -66,47 +66,47 @@ def link_report(
     assert isinstance(evaluator, PairedEvaluator)
     at_start = replace(state, best=start)
     codes = [code for code in (state.code, baseline, at_start.code) if code]
-    levels = _measure(codes, evaluator, goal, runner)
+    crossings = _measure(codes, evaluator, goal, runner)
 
-    if levels.is_behind(state.code, at_start.code):
+    if crossings.is_behind(state.code, at_start.code):
         state = at_start
     result = Report(state.code, state.best.origin, state.cut_short, [])
     surveyed = state.code
-    if baseline and levels.is_behind(state.code, baseline):
+    if baseline and crossings.is_behind(state.code, baseline):
         result = behind_the_baseline(result, state.template, baseline, goal.fer, goal, may_return_baseline)
         if result.code != state.code:
-            surveyed = baseline  # Its checks as frozen bits can only help.
+            surveyed = baseline  # The result has its words, and needs no more than the baseline does.
 
-    needed = levels.needed.get(surveyed)
+    needed = crossings.needed.get(surveyed)
     level = evaluator.level
     if needed and goal.ebn0_db is None:
         level = round(needed.middle, 2 if goal.link.takes_db else 4)
-    facts = _facts(goal, needed, levels.gain(surveyed, baseline))
-    facts["gain_over_start"] = _gain_over(start, levels.gain(surveyed, at_start.code))
+    facts = _facts(goal, needed, crossings.gain(surveyed, baseline))
+    facts["gain_over_start"] = _gain_over(start, crossings.gain(surveyed, at_start.code))
     facts["measured"] = count_one_point(result.code, level, goal, runner)
     facts["refine"] = search_facts(state, goal, effort) | {goal.link.channel.parameter: level}
     return result._replace(code=result.code.renamed(result.code.name, **facts))
 
 
-def _measure(codes: list[Code], evaluator: PairedEvaluator, goal: Goal, runner: Runner) -> Levels:
+def _measure(codes: list[Code], evaluator: PairedEvaluator, goal: Goal, runner: Runner) -> Crossings:
     """The counts go from rough to sharp, so that whatever time there is gives an answer."""
     needed: dict[Code, Interval] = {}
     curves = [curve_of(code, goal, goal.reporting_seed) for code in dict.fromkeys(codes)]
-    counting = runner.until(runner.clock.with_overtime(OVERTIME))
-    for errors in _COUNTS:
+    in_overtime = runner.until(runner.clock.with_overtime(OVERTIME))
+    in_time = runner.part(0.9)  # The rest is for the one point that is reported as measured.
+    for errors, counting in zip(_COUNTS, (in_overtime, in_time, in_time), strict=True):
         for curve in curves:
             if found := _crossing(curve, evaluator, goal.fer, errors, counting):
                 needed[curve.code] = found
         curves = [curve for curve in curves if curve.code in needed]  # The others may have a floor.
-        counting = runner
-    return Levels(goal.link, needed)
+    return Crossings(goal.link, needed)
 
 
 def _crossing(
     curve: Point, evaluator: PairedEvaluator, fer: float, errors: int, runner: Runner
 ) -> Interval | None:
-    for first_stride in _FIRST_STRIDES:
-        levels = evaluator.levels(np.arange(first_stride, _LAST_STRIDE))
+    for first_step in _FIRST_STEPS:
+        levels = evaluator.nearby_levels(np.arange(first_step, _LAST_STEP))
         table = count_curves(CountRequest([curve], levels, errors, target_fer=fer), runner.lent())
         if not len(table) or table.fer[0] > fer:
             break
@@ -114,7 +114,7 @@ def _crossing(
 
 
 def _facts(goal: Goal, needed: Interval | None, gain: Interval | None) -> dict[str, object]:
-    """For a code's provenance. Levels and gains are in dB, or else in the channel's probability."""
+    """For a code's provenance. Crossings and gains are in dB, or else in the channel's probability."""
     link = goal.link
     parameter = link.channel.parameter
     stem = parameter.removesuffix("_db")

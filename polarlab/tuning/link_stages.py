@@ -19,12 +19,13 @@ from polarlab.decoding.failures import DecoderError
 from polarlab.running.work import Runner, check_decoders_fit
 from polarlab.simulation.batches import run_batches
 from polarlab.tuning.curves import curve_of
-from polarlab.tuning.link import USUAL_LINK
+from polarlab.tuning.link import ANY_QUALITY_DB, USUAL_LINK
 from polarlab.tuning.link_report import link_report
 from polarlab.tuning.loop import improve, race_starts
 from polarlab.tuning.mappings import interleaved, mapped_starts, sent_as
 from polarlab.tuning.monitor import Monitor
 from polarlab.tuning.paired_evaluator import PairedEvaluator, paired_evaluator
+from polarlab.tuning.places import check_symmetry
 from polarlab.tuning.race import FEWEST_ERRORS, Candidate
 from polarlab.tuning.report import SEARCH_SHARE, Report
 from polarlab.tuning.request import Effort, Goal, ListRequest, RefineRequest
@@ -36,8 +37,9 @@ from polarlab.tuning.state import SearchState, framed_like
 _MAPPINGS_SHARE = 0.6
 _AWGN_SHARE = 0.4
 _AWGN_EFFORT = Effort(errors=200, rounds=4)  # Most of its gain comes in the first rounds.
-# The recipe misjudges the best mappings most: two rounds took their FERs to a third at 256-QAM (256,128). So
-# mappings stay in the lead from further behind than patterns do.
+# The best code of a mapping stays a leader while its FER is within this factor of the best of all: after the
+# first race, and after the rounds 1, 2, 3, and 4 or more. The first factor is wide, because the recipe's
+# codes are furthest from the best under the best mappings: at 256-QAM (256,128), by a factor of three.
 _LEADER_MARGINS = 4, 2, 1.3, 1.1, 1.0
 _FIRST_ROUNDS = 2
 
@@ -55,25 +57,27 @@ def design_for_link(request: ListRequest, starts: Starts, runner: Runner, monito
     def race_the_awgn_design(state: SearchState, runner: Runner) -> tuple[SearchState, Candidate]:
         monitor.say("designing for AWGN")
         designed = search(awgn_task, runner, runner.clock.part(_AWGN_SHARE), replace(monitor, is_silent=True))
-        start = Candidate(_for_the_channel(designed.best.code, goal), "the design for AWGN")
+        name = "an unfinished design for AWGN" if designed.cut_short else "the design for AWGN"
+        start = Candidate(_for_the_channel(designed.best.code, goal), name)
         # Another decoder may like other starts than the list decoder does.
         others = (
             []
             if goal.link.decoder == SCL
             else [_for_the_channel(each.code, goal) for each in designed.starts]
         )
-        entrants = [state.best, *state.leaders, start, *_candidates(others)]
+        entrants = [state.best, *state.leaders, start, *_as_entrants(others)]
         state = replace(state, cut_short=state.cut_short or designed.cut_short)
         return race_starts(state, entrants, request.effort.errors, runner), start
 
     parents = [] if request.space.is_genetic else [_in_order(code) for code in starts.of_each_pattern()]
     first = framed_like(first, _for_the_channel(first.candidates, goal))
     task = SearchTask(request.name, first, goal, request.effort)
-    return _run(task, parents, race_the_awgn_design, request.may_return_baseline, runner, monitor)
+    start = Candidate(first.candidates, "the search's first code")
+    return _run(task, parents, start, race_the_awgn_design, request.may_return_baseline, runner, monitor)
 
 
 def refine_for_link(request: RefineRequest, first: Code, runner: Runner, monitor: Monitor) -> Report:
-    """The start is the user's code as it is. It races behind a random interleaver too."""
+    """The start is the user's code, with checks that choose as frozen bits. It also races interleaved."""
     goal = request.goal
     start = Candidate(first.candidates, first.name)
 
@@ -84,27 +88,31 @@ def refine_for_link(request: RefineRequest, first: Code, runner: Runner, monitor
         return race_starts(state, entrants, request.effort.errors, runner), start
 
     task = SearchTask(request.name, first, goal, request.effort)
-    return _run(task, [start.code], race_interleaved, request.may_return_baseline, runner, monitor)
+    return _run(task, [start.code], start, race_interleaved, request.may_return_baseline, runner, monitor)
 
 
 def _run(
     task: SearchTask,
     parents: list[Code],
+    start: Candidate,
     second_race: SecondRace,
     may_return_baseline: bool,
     runner: Runner,
     monitor: Monitor,
 ) -> Report:
-    """`parents` has a code of each pattern whose mappings are to be tried."""
+    """`parents` has a code of each pattern whose mappings are to be tried.
+
+    The report compares the winner with `start`, or with the code that the second race returns in its place.
+    """
     goal = task.goal
     check_decoders_fit(runner.pool, [curve_of(task.first, goal, seed=0)])
     _check_decoder_takes(task.first, goal)
+    check_symmetry(goal.link.channel, goal.link.level(ANY_QUALITY_DB), task.first)
     baseline, warnings = _decodable_baseline(task.first, goal)
 
     searching = runner.until(runner.clock.up_to_share(SEARCH_SHARE))
     task = replace(task, new_evaluator=partial(paired_evaluator, template=task.first))
     state = replace(first_state(task, searching, monitor), leader_margins=_LEADER_MARGINS)
-    start = state.best
     first_rounds, later_rounds = _split(task.effort)
     try:
         state = _try_mappings(state, parents, first_rounds, searching.part(_MAPPINGS_SHARE))
@@ -127,10 +135,11 @@ def _try_mappings(state: SearchState, parents: list[Code], effort: Effort, runne
         recipe = mapped_starts(parents, evaluator.places, state.precoder, next(state.seeds), runner)
         # A good mapping may make no errors where the first code has the target FER. So the level moves.
         rates = evaluator.error_rates([*recipe, state.best.code], FEWEST_ERRORS, runner)
-        state = replace(state, evaluator=evaluator.centred_on(min(rates, key=rates.__getitem__), runner))
+        move = evaluator.centred_on if evaluator.is_located else evaluator.located_on
+        state = replace(state, evaluator=move(min(rates, key=rates.__getitem__), runner))
     except CancelledError:
         return replace(state, cut_short=True)
-    state = race_starts(state, [state.best, *_candidates(recipe)], effort.errors, runner)
+    state = race_starts(state, [state.best, *_as_entrants(recipe)], effort.errors, runner)
     return improve(state, effort, runner)
 
 
@@ -143,7 +152,7 @@ def _split(effort: Effort) -> tuple[Effort, Effort]:
     return Effort(errors, first), effort._replace(rounds=effort.rounds - first)
 
 
-def _candidates(codes: list[Code]) -> list[Candidate]:
+def _as_entrants(codes: list[Code]) -> list[Candidate]:
     return [Candidate(code, code.name) for code in codes]
 
 
@@ -160,7 +169,7 @@ def _for_the_channel(code: Code, goal: Goal) -> Code:
 
 def _try_decoder(code: Code, goal: Goal) -> None:
     """Raises `DecoderError` if a user's decoder refuses the code, or fails on a few frames."""
-    run_batches(curve_of(code, goal, seed=0).at(goal.link.level(3)), [(0, 4)])
+    run_batches(curve_of(code, goal, seed=0).at(goal.link.level(ANY_QUALITY_DB)), [(0, 4)])
 
 
 def _check_decoder_takes(code: Code, goal: Goal) -> None:

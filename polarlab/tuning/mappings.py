@@ -1,11 +1,13 @@
 """Mappings: which bit of a code is sent in which place of a frame. A mapping is a code's `sent`.
 
-Under QAM the bits of one axis are unequally reliable, and one is weak just when another is strong. If those
-bits meet in the first stages of the polar transform, that adds to its polarization. So a mapping here cuts
-the code's positions into *bundles* whose members lie a power of two apart, and gives each bundle one axis.
+Under QAM the bits of one axis are unequally reliable. A received amplitude that leaves one of them in doubt
+makes the others certain. If those bits meet in the first stages of the polar transform, that adds to its
+polarization. So a mapping here cuts the code's positions into *bundles* whose members lie a power of two
+apart, and gives each bundle one axis.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,13 +22,13 @@ from polarlab.running.work import Runner
 from polarlab.tuning.places import Places
 from polarlab.tuning.swaps import flipped
 
-_MOST_ORDERS = 24  # Of the grades within a bundle. 256-QAM has that many.
+_MOST_ORDERS = 24  # Of the grades within a bundle. 256-QAM has that many; of more, some are drawn.
 _RACED_MAPPINGS = 4  # The best under SC decoding. A list can change their order.
 _LIGHTEST = 0, 3, 6, 9, 13  # How many of its lightest rows the recipe freezes.
 
 
 def sent_as(code: Code, sent: Array) -> Code:
-    """The code with its bits in another order. It has no message map and no offset."""
+    """The code with its bits in another order, and without any message map or offset."""
     return code.under(Framing(None if np.array_equal(sent, np.arange(code.mother_length)) else sent))
 
 
@@ -73,14 +75,17 @@ def mappings(code: Code, grid: Array, seed: int) -> Iterator[Array]:
     grades = len(grid)
     if grades == 1:
         return
-    orders = list(itertools.islice(itertools.permutations(range(grades)), _MOST_ORDERS))
+    if math.factorial(grades) <= _MOST_ORDERS:
+        orders = [list(order) for order in itertools.permutations(range(grades))]
+    else:
+        orders = [random.permutation(grades).tolist() for _ in range(_MOST_ORDERS)]
     widest = max(code.mother_length >> (grades - 1).bit_length(), 1)
     for stride, positions in itertools.product((widest, max(widest // 2, 1)), (rising, rising[::-1])):
         members = bundles(positions, grades, stride)
         for order in orders:
-            yield _placed(members[list(order)], grid, rising)
+            yield _placed(members[order], grid, rising)
             if stride == widest:  # The same grade for each position, but with others on its axis.
-                yield _placed(members[list(order)], random.permuted(grid, axis=1), rising)
+                yield _placed(members[order], random.permuted(grid, axis=1), rising)
 
 
 def _sc_errors(places: Places, code: Code) -> float:

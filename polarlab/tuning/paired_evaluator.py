@@ -29,31 +29,48 @@ from polarlab.tuning.request import LOWEST_LINK_FER, Goal, Seeds
 from polarlab.tuning.state import framed_like, rate_loss_db
 
 _COMMON_FER = 0.2  # The curve is first found here, where few frames are needed.
+_STEEPENING = 1.5  # A curve's slope at the target, over its mean slope from `_COMMON_FER` to there.
 _QUALITIES = -30.0, 60.0  # dB. The range of Eb/N0 that polarlab takes.
 _MOST_READINGS = 8
 _BATCH_SYMBOLS = 1 << 20
 _KEPT_PER_ERROR = 20  # The riskiest frames that are always decoded, for each error that is expected.
 _KEPT_PER_ERROR_IN_A_MODEL = 6  # Every flip of a model reads all of its frames.
 _MOST_MODEL_SYMBOLS = 1 << 22  # In the riskiest frames of a model.
-_PARTLY_FREE = 0.15  # How far a model's screen takes a frozen bit for an information bit, if it may be freed.
+# A model needs the frames that are hard for the challengers too. So its screen counts a frozen bit that a
+# swap may free as this much of an information bit.
+_PARTLY_FREE = 0.15
 
 
 def paired_evaluator(
     first: Code, goal: Goal, seeds: Seeds, runner: Runner, template: Code
 ) -> "PairedEvaluator":
-    """An evaluator for codes like `first`. If the clock ends too soon, its Eb/N0 is only a guess."""
+    """An evaluator for codes like `first`. Its Eb/N0 is only a guess, unless it `is_located`."""
     guess = first_level(first, goal.fer) if goal.link.takes_db else 0.0
     evaluator = PairedEvaluator(goal, template, guess, goal.fer, usual_slope(first, goal.list_size), seeds)
+    if goal.ebn0_db is not None:
+        evaluator = replace(evaluator, ebn0_db=goal.ebn0_db, is_located=True)
     try:
-        if goal.ebn0_db is not None:
-            return replace(evaluator, ebn0_db=goal.ebn0_db).centred_on(first, runner)
-        common_db = replace(evaluator, fer=_COMMON_FER).bracketed(first, runner)
-        ebn0_db = replace(evaluator, ebn0_db=common_db).bracketed(first, runner)
+        if goal.ebn0_db is None:
+            return evaluator.located_on(first, runner)
+        return _with_countable_fer(evaluator, first, runner)
+    except OutOfReach:  # Another mapping may reach the FER, and a good channel shows which.
+        return replace(evaluator, ebn0_db=guess + 10)
     except CancelledError:
         return evaluator
-    # A curve is about half as steep again at its foot as on its way there.
-    slope = 1.5 * math.log(_COMMON_FER / goal.fer) / max(ebn0_db - common_db, 0.1)
-    return replace(evaluator, ebn0_db=ebn0_db, slope=slope)
+
+
+def _with_countable_fer(evaluator: "PairedEvaluator", first: Code, runner: Runner) -> "PairedEvaluator":
+    """At the user's Eb/N0. Where the first code makes no errors, a race could not tell the codes apart."""
+    evaluator = evaluator.centred_on(first, runner)
+    if evaluator.fer == LOWEST_LINK_FER and not evaluator.error_rates([first], 10, runner)[first]:
+        raise ValueError(
+            f"ebn0_db is {evaluator.level:g}, where errors are too rare to count; give a lower one"
+        )
+    return evaluator
+
+
+class OutOfReach(ValueError):
+    """A code's FER stays over the aim, however good the channel is."""
 
 
 @dataclass(frozen=True)
@@ -66,15 +83,16 @@ class PairedEvaluator:
     fer: float
     slope: float  # How much ln FER falls in a dB.
     seeds: Seeds
+    is_located: bool = False  # Whether the Eb/N0 comes from counts, or from the user.
 
     @property
     def level(self) -> float:
         """The channel's own level, at the rate of the codes that the user gets."""
         return self.goal.link.level(self.ebn0_db + rate_loss_db(self.template.candidates, self.template))
 
-    def levels(self, strides: Array) -> list[float]:
-        """The distinct levels that are so many strides better than this one. A stride lowers ln FER by 1."""
-        qualities = (self.ebn0_db + strides / self.slope).clip(*_QUALITIES)
+    def nearby_levels(self, steps: Array) -> list[float]:
+        """The distinct levels that are so many steps better than this one. A step lowers ln FER by 1."""
+        qualities = (self.ebn0_db + steps / self.slope).clip(*_QUALITIES)
         return list(dict.fromkeys(replace(self, ebn0_db=quality).level for quality in qualities.tolist()))
 
     @cached_property
@@ -149,11 +167,17 @@ class PairedEvaluator:
         return replace(self, fer=max(fer, LOWEST_LINK_FER))
 
     def aimed_at(self, fer: float, leader: Code, runner: Runner) -> "PairedEvaluator":
-        aimed = replace(self, goal=replace(self.goal, ebn0_db=None), fer=fer)
-        return replace(aimed, ebn0_db=aimed.bracketed(leader, runner))
+        return replace(self, goal=replace(self.goal, ebn0_db=None), fer=fer).located_on(leader, runner)
 
-    def bracketed(self, code: Code, runner: Runner) -> float:
-        """Roughly the Eb/N0 for the FER, whatever the curve's slope: by doubling steps, then halving."""
+    def located_on(self, code: Code, runner: Runner) -> "PairedEvaluator":
+        """`centred_on` for a curve of which nothing is known yet. It finds the slope too."""
+        common_db = replace(self, fer=_COMMON_FER)._bracketed(code, runner)
+        ebn0_db = replace(self, ebn0_db=common_db)._bracketed(code, runner)
+        mean_slope = math.log(_COMMON_FER / self.fer) / max(ebn0_db - common_db, 0.1)
+        return replace(self, ebn0_db=ebn0_db, slope=_STEEPENING * mean_slope, is_located=True)
+
+    def _bracketed(self, code: Code, runner: Runner) -> float:
+        """Roughly the Eb/N0 for the FER. The steps double until they pass it, and then they halve."""
         ebn0_db = self.ebn0_db
         step = 1.0
         sides = {}  # The last Eb/N0 at which the FER was too high, and the last at which it was not.
@@ -168,7 +192,7 @@ class PairedEvaluator:
                 continue
             further = float(np.clip(ebn0_db + (step if too_high else -step), *_QUALITIES))
             if further == ebn0_db and too_high:
-                raise ValueError(self._out_of_reach(code, fer))
+                raise OutOfReach(self._out_of_reach(code, fer))
             ebn0_db = further
             step *= 2
         return ebn0_db
@@ -176,11 +200,13 @@ class PairedEvaluator:
     def _out_of_reach(self, code: Code, fer: float) -> str:
         link = self.goal.link
         level = link.level_text(link.level(_QUALITIES[1]))
-        return (
+        message = (
             f"the FER of {code.name} is still {fer:.2g} at {level}, on the channel {link.channel.name!r} "
-            f"with the decoder {link.decoder.key!r}; check them with simulate. "
-            "If the decoder knows only plain polar codes, give precoder='none'"
+            f"with the decoder {link.decoder.key!r}; check both with simulate"
         )
+        if not link.decoder.built_in:
+            message += ". The decoder has to follow code.sent, and frozen_expressions unless precoder='none'"
+        return message
 
     def _point(self, code: Code, seed: int) -> Point:
         if self.template.check_bits or self.template.offset.any():

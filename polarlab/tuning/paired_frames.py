@@ -2,8 +2,8 @@
 
 On a symmetric channel, one draw of LLRs serves all codes. The forecast then ranks the frames by their risk.
 The riskiest are all decoded, and the others by lot, with weights that undo the choice. So a forecast that
-does not suit the decoder adds noise, but no bias. On any other channel, each code sends its own words with
-the same random numbers, and every frame is decoded.
+does not suit the decoder adds noise, but no bias. On any other channel, a race sends each code's own
+words with the same random numbers, and decodes every frame. Only a model's frames are screened there.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,7 +41,7 @@ class Screen(NamedTuple):
     """Picks the frames to decode, for codes that send their bits alike."""
 
     code: Code  # One of them, without an offset.
-    mask: Array  # Near their information sets.
+    mask: Array  # For each bit of u, the share of the codes in which it carries information.
     llr_scale: float  # From the channel's LLRs to true ones.
     always_kept: float  # The riskiest share of the frames. Beyond it, the chance falls as 1 / rank.
 
@@ -123,6 +123,7 @@ class Trial(NamedTuple):
 
         sent_words = polar_transform(input_bits(frames.sent[wrong], length))
         decoded_words = polar_transform(input_bits(decoded[wrong], length))
+        # ln of how much likelier the decoded word is than the sent one.
         lead = ((sent_words.astype(float) - decoded_words) * frames.llr[wrong, :length]).sum(axis=1)
         return Outcome(failed, wrong[lead >= 0], (sent_words ^ decoded_words)[lead >= 0])
 

@@ -4,12 +4,14 @@ Nothing here knows a channel's formula, so a user's own is treated as the built-
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from polarlab.channel.channels import Channel
+from polarlab.channel.noise import random_stream
 from polarlab.codes.code import Code
 from polarlab.codes.framing import Framing
 from polarlab.common.types import Array
@@ -22,18 +24,37 @@ _FEWEST_FRAMES = 256
 _LARGEST_LLR = 60  # A true LLR of that size is as good as infinite.
 _CLEAR_DIFFERENCE = 6  # In standard errors. Chance does not reach it.
 _GRADES = 4  # Into which places are cut if they differ, but not by their place in a symbol.
-_MEAN_COPIES = 3  # Of a place, in `repeating`. More are more exact, and make the spectra slower to find.
+_MEAN_REPEATS = 3  # Of a place, in `repeating`. More are more exact, and make the spectra slower to find.
 
 
 def zero_word_llrs(
     channel: Channel, level: float, rate: float, shape: tuple[int, int], stream: np.random.BitGenerator
 ) -> Array:
-    """LLRs that are positive where they are right. A channel that is not symmetric gets a scrambler."""
+    """LLRs that are positive where they are right.
+
+    A channel that is not symmetric may spare the zero word. So it gets random words, whose signs are removed.
+    """
     if channel.symmetric:
         return channel.send(np.zeros(shape, np.uint8), level, rate, stream)
     frames, length = shape
     words = unpack(stream.random_raw((frames, length // 64 + 1)), length)
     return channel.send(words, level, rate, stream) * (1 - 2 * words.view(np.int8))
+
+
+def check_symmetry(channel: Channel, level: float, code: Code) -> None:
+    """Refuse a channel that is called symmetric, and is clearly better or worse for the zero word."""
+    if not channel.symmetric:
+        return
+    shape = _FEWEST_FRAMES, code.length
+    qualities = []
+    for part, version in enumerate([channel, replace(channel, symmetric=False)]):
+        llr = zero_word_llrs(version, level, code.rate, shape, random_stream(0, part))
+        qualities.append(np.sign(llr).mean(axis=1, dtype=float))
+    differences = qualities[0] - qualities[1]
+    if abs(differences.mean()) > _CLEAR_DIFFERENCE * differences.std() / math.sqrt(len(differences)) + 1e-3:
+        raise ValueError(
+            f"the channel {channel.name} treats the zero word unlike others; leave symmetric out"
+        )
 
 
 def as_true_llrs(llr: Array, scale: float) -> Array:
@@ -51,30 +72,34 @@ class Places(NamedTuple):
     exponents: Array  # For each place, -ln of its Bhattacharyya parameter. Those of a word's ones add up.
 
     @property
-    def copies(self) -> Array:
+    def repeats(self) -> Array:
         """A whole number for each place, in proportion to its exponent."""
-        copies = (_MEAN_COPIES * self.exponents / self.exponents.mean()).round().astype(int).clip(min=1)
-        return copies // np.gcd.reduce(copies)
+        repeats = (_MEAN_REPEATS * self.exponents / self.exponents.mean()).round().astype(int).clip(min=1)
+        return repeats // np.gcd.reduce(repeats)
 
     def repeating(self, code: Code) -> Framing:
         """The framing that sends each bit more often the better its place is. That stands in for the channel.
 
         Under it, a codeword's Hamming weight tells how likely the word is to win, as it does over AWGN.
         """
-        return Framing(np.repeat(code.sent, self.copies))
+        return Framing(np.repeat(code.sent, self.repeats))
 
     @property
     def sigma(self) -> float:
         """The noise under which one such copy is as good as its share of a place."""
-        return math.sqrt(self.copies.sum() / self.exponents.sum() / 2)
+        return math.sqrt(self.repeats.sum() / self.exponents.sum() / 2)
 
     def reliabilities(self, code: Code) -> Array:
         """For each bit of u, the mean of its LLR over its standard deviation, given all earlier bits.
 
-        Only the code's sent positions count. The LLRs are min-sum's, so they may be scaled to stay in range.
+        Of the code, only the mapping and the pattern count. The LLRs are min-sum's, whose scale is free.
         """
-        llr = mother_llrs(code, self.llr / np.float32(abs(self.llr).mean() * 4 + 1e-9))
-        genie = np.log(Forecast(llr).wrong_odds()[:, -code.mother_length :]) / -LLR_SCALE
+        small = self.llr / np.float32(
+            abs(self.llr).mean() * 4 + 1e-9
+        )  # So the forecast's odds stay in range.
+        odds = Forecast(mother_llrs(code, small)).wrong_odds()
+        odds = odds[:, -code.mother_length :]  # A code shorter than 8 is padded in front.
+        genie = np.log(odds) / -LLR_SCALE
         return genie.mean(axis=0) / (genie.std(axis=0) + 1e-3)
 
 
