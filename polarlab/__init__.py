@@ -59,7 +59,7 @@ from polarlab.training.design_family import design_family
 from polarlab.tuning.baselines import floor_ratio
 from polarlab.tuning.design import design, refine
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "Channel", "ClusterError", "Code", "Decoder", "DecoderError", "Design", "DesignProblem", "Family",
     "FamilyRules", "FanoDecoder", "FixedPoint", "InfeasibleThreshold", "Interrupted", "SCFlipDecoder",

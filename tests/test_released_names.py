@@ -1,4 +1,4 @@
-"""What programs could call in releases 0.2, 0.4.1 and 0.5 can still be called, with the same arguments.
+"""What programs could call in releases 0.2 to 0.6 can still be called, with the same arguments.
 
 released_names.txt has a line for each form that a name had: a signature, or `$`, a command and its flags.
 Add a release's new names to it, and never remove a line.
