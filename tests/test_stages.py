@@ -10,6 +10,7 @@ import polarlab as pl
 from polarlab.bounds.error_rate import log_pairwise_errors
 from polarlab.bounds.ml_errors import BaselineFloor
 from polarlab.channel.bit_channels import bit_error_rates
+from polarlab.codes.precoders import Precoder
 from polarlab.running.clock import Clock
 from polarlab.running.work import Resources
 from polarlab.simulation.ebn0_search import Interval, Newton, Reading, newton_search
@@ -113,6 +114,19 @@ def test_a_gain_within_the_noise_is_taken_but_does_not_prolong_the_loop(runner, 
     state = loop.race_starts(state_of(0.99 ** np.arange(9)), STARTS[:1], 200, runner)
     state = loop.improve(state, Effort(200, patience=2), runner)
     assert state.best.code == CODES[2] and state.rounds == 2
+
+
+def test_two_codes_of_a_precoder_that_beat_each_other_end_the_loop(runner, monkeypatch):
+    state = loop.race_starts(state_of([1, 1], precoder=Precoder("none")), STARTS[:1], 200, runner)
+
+    def challengers(leader, *_):
+        other = CODES[1 - CODES.index(leader)]
+        state.evaluator.fers.update({leader: 2e-3, other: 1e-3})
+        assert len(state.evaluator.asked) < 50
+        return leader, [other]
+
+    monkeypatch.setattr(loop, "challengers", challengers)
+    assert loop.improve(state, Effort(200, patience=3), runner).rounds == 1 + 3
 
 
 def test_a_step_without_time_returns_its_state_and_says_so(runner):

@@ -53,6 +53,7 @@ def improve(state: SearchState, effort: Effort, runner: Runner) -> SearchState:
     first_round = state.rounds
     rounds_without_gain = 0
     errors = float(effort.errors)
+    earlier_answers = {state.best}
     try:
         while _goes_on(state, effort, state.rounds - first_round, rounds_without_gain):
             check_stop(runner.clock)
@@ -63,6 +64,10 @@ def improve(state: SearchState, effort: Effort, runner: Runner) -> SearchState:
             state = _with_adjusted_penalty(state)
 
             improved = gain > max(_LEAST_GAIN, 1 / math.sqrt(errors))  # The second is the race's noise.
+            # A precoder's codes can come back. Two of them may each look better while the other leads.
+            if state.precoder and state.best in earlier_answers:
+                improved = False
+            earlier_answers.add(state.best)
             over_the_cap = state.leaders[0].floor_over_cap > 1
             penalty_is_rising = over_the_cap and state.penalty_weight < _HIGH_PENALTY_WEIGHT
             if improved:
