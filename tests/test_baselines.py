@@ -8,7 +8,7 @@ import pytest
 from helpers import run
 
 import polarlab as pl
-from polarlab.cli.design import _describe
+from polarlab.cli.design_summary import describe
 from polarlab.running.pool import Pool
 from polarlab.running.work import Resources
 from polarlab.tuning.baselines import FIVE_G, check_baseline
@@ -57,7 +57,7 @@ def test_the_command_names_the_gains_that_were_not_measured(monkeypatch, capsys)
     monkeypatch.setattr("polarlab.tuning.report.estimated_ebn0", lambda *_: {})
     baseline = check_baseline("polar:", 32, 12)
     code = pl.refine(pl.pac(32, 12), baseline=baseline, target_fer=0.01, **QUICK)
-    _describe(code, pl.inspect(code), baseline, "c.json")
+    describe(code, lambda: pl.inspect(code), baseline, "c.json")
     assert "at 1e-3\n  not measured at 1e-6 and 1e-9" in capsys.readouterr().out
 
 
