@@ -13,11 +13,13 @@ from polarlab.channel.channels import CHANNELS
 from polarlab.channel.noise import random_stream
 from polarlab.channel.patterns import PATTERNS, make_pattern
 from polarlab.codes.framing import Framing
+from polarlab.running.points import Point
 from polarlab.running.work import Resources
 from polarlab.tuning.fitted_terms import fitted_ml_terms
 from polarlab.tuning.link import check_link
 from polarlab.tuning.mappings import interleaved, mappings
 from polarlab.tuning.paired_evaluator import PairedEvaluator
+from polarlab.tuning.paired_frames import Screen, Trial
 from polarlab.tuning.places import measure_places
 from polarlab.tuning.request import Goal
 
@@ -124,6 +126,13 @@ def test_the_codes_of_a_race_meet_the_same_noise(channel, runner):
     evaluator = evaluator_for(CODE, channel, 8, fer=0.02)
     rates = np.array([list(evaluator.error_rates([CODE, twin], 100, runner).values()) for _ in range(10)])
     assert twin != CODE and len(set(rates[:, 0])) > 5 and (rates[:, 0] == rates[:, 1]).all()
+
+
+def test_a_batch_without_hard_frames_calls_no_decoder():
+    broken = pl.Decoder("broken", lambda code: lambda llr: 1 / 0)
+    screen = Screen(CODE, CODE.info_mask, llr_scale=1, always_kept=1e-9)
+    trial = Trial([(screen, [Point(CODE, broken, 1, 3.0, seed=0)])], frames=16, stop=None)
+    assert trial.error_rates(0) == [0] and trial.hard_frames(0)[0].shape == (0, 32)
 
 
 def test_the_level_is_found_on_a_curve_of_any_slope(runner):

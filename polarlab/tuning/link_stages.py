@@ -59,13 +59,9 @@ def design_for_link(request: ListRequest, starts: Starts, runner: Runner, monito
         designed = search(awgn_task, runner, runner.clock.part(_AWGN_SHARE), replace(monitor, is_silent=True))
         name = "an unfinished design for AWGN" if designed.cut_short else "the design for AWGN"
         start = Candidate(_for_the_channel(designed.best.code, goal), name)
-        # Another decoder may like other starts than the list decoder does.
-        others = (
-            []
-            if goal.link.decoder == SCL
-            else [_for_the_channel(each.code, goal) for each in designed.starts]
-        )
-        entrants = [state.best, *state.leaders, start, *_as_entrants(others)]
+        entrants = [state.best, *state.leaders, start]
+        if goal.link.decoder != SCL:  # It may like other starts than the list decoder does.
+            entrants += _as_entrants([_for_the_channel(each.code, goal) for each in designed.starts])
         state = replace(state, cut_short=state.cut_short or designed.cut_short)
         return race_starts(state, entrants, request.effort.errors, runner), start
 

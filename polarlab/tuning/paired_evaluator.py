@@ -114,9 +114,8 @@ class PairedEvaluator:
             screen = Screen(group[0], mean_mask, self.places.scale, _KEPT_PER_ERROR * self.fer)
             groups.append((screen, [self._point(code, seed) for code in group]))
         frames, batches = self._batches(errors)
-        rates = np.mean(
-            runner.map(Trial.error_rates, Trial(groups, frames, runner.task_stop), batches), axis=0
-        )
+        trial = Trial(groups, frames, runner.task_stop)
+        rates = np.mean(runner.map(Trial.error_rates, trial, batches), axis=0)
         in_order = [code for group in alike for code in group]
         return dict(zip(in_order, rates.tolist(), strict=True))
 

@@ -112,6 +112,8 @@ class Trial(NamedTuple):
         """Random words are sent, because a decoder may favour the zero word where paths tie."""
         check_stop(self.stop)
         length = point.code.mother_length
+        if not count:  # A user's decoder need not cope with that.
+            return Outcome(np.zeros(0, bool), np.zeros(0, int), np.zeros((0, length), np.uint8))
         decoder = point.new_decoder(self.stop)
         sent = send_through(channel, point.code, count, self._stream(batch, _MESSAGES))
         frames = frames_for(decoder, point, *sent)
