@@ -181,6 +181,16 @@ def test_the_erasure_channel_agrees_with_aff3ct(name, size, at):
         assert same_rate(row, int(point.errors), int(point.frames))
 
 
+def assert_genie_counts(llr, theirs):
+    """`llr` is (frames, 1, N), for the zero word. `theirs` has each bit's errors in 250,000 frames."""
+    while half := llr.shape[2] // 2:
+        a, b = llr[..., :half], llr[..., half:]
+        llr = np.stack([box_plus(a, b), a + b], axis=2).reshape(len(llr), -1, half)
+    ours, telling = (llr[..., 0] < 0).sum(axis=0), np.flatnonzero(theirs.between(250, 100_000))
+    p_values = [pl.agreement(ours[at], len(llr), theirs[at], 250_000) for at in telling]
+    assert len(telling) > 100 and min(p_values) > 1e-3 / len(telling)
+
+
 @needs_files
 @pytest.mark.parametrize(
     "column, levels",
@@ -202,12 +212,7 @@ def test_the_demapper_gives_tavildars_genie_counts(column, levels):
         0, sigma, (3000, 1024 // bits)
     )
     llr = (demap(received, 1.0, sigma, levels).reshape(3000, 1024) * (1 - 2 * words))[:, None, order]
-    while half := llr.shape[2] // 2:
-        a, b = llr[..., :half], llr[..., half:]
-        llr = np.stack([box_plus(a, b), a + b], axis=2).reshape(3000, -1, half)
-    ours, telling = (llr[..., 0] < 0).sum(axis=0), np.flatnonzero(theirs.between(250, 100_000))
-    p_values = [pl.agreement(ours[at], 3000, theirs[at], 250_000) for at in telling]
-    assert len(telling) > 100 and min(p_values) > 1e-3 / len(telling)
+    assert_genie_counts(llr, theirs)
 
 
 def test_qpsk_is_awgn():

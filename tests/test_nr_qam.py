@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from helpers import same_rate
 from scipy import special
+from test_channels import assert_genie_counts
 from test_public import FOLDER, needs_files
 
 import polarlab as pl
 from polarlab.channel.channels import CHANNELS
 from polarlab.channel.qam import demap, nr_amplitudes, nr_levels, nr_llrs
-from polarlab.decoding.plain import box_plus
 from polarlab.kernels.bits import bit_reversal
 
 NAMES = [name for name in CHANNELS if name.endswith("-nr")]
@@ -101,9 +101,4 @@ def test_the_bit_channels_have_tavildars_genie_counts(column, bits, snr_db):
     llr = np.empty((3000, 1, 1024))
     zeros = np.zeros((3000, 1024), np.uint8)
     llr[:, 0, sent] = CHANNELS[f"qam{4**bits}-nr"].send(zeros, snr_db, 1 / bits, np.random.SFC64(0))
-    while half := llr.shape[2] // 2:
-        a, b = llr[..., :half], llr[..., half:]
-        llr = np.stack([box_plus(a, b), a + b], axis=2).reshape(3000, -1, half)
-    ours, telling = (llr[..., 0] < 0).sum(axis=0), np.flatnonzero(theirs.between(250, 100_000))
-    p_values = [pl.agreement(ours[at], 3000, theirs[at], 250_000) for at in telling]
-    assert len(telling) > 100 and min(p_values) > 1e-3 / len(telling)
+    assert_genie_counts(llr, theirs)
