@@ -180,7 +180,7 @@ def ask_for_detection(page):
     type_into(page, "List size", 2)
     page.get_by_label("Target FER").select_option("1e-1")
     page.get_by_label("Channel").select_option("Rayleigh")
-    expect(page.locator(".pl-answer")).to_contain_text("not for Rayleigh fading")
+    expect(page.locator(".pl-answer")).to_contain_text("designs for Rayleigh fading")
     page.get_by_label("Detect errors").check()
     expect(row(page, "5G NR")).to_contain_text(re.compile(r"its CRC.*\de-\d.* to "))
     page.get_by_label("Arithmetic").select_option("6-bit min-sum")
