@@ -62,6 +62,14 @@ def _rates(rates: list[float]) -> list[tuple[str, float]]:
     return [(scientific(rate), rate) for rate in sorted(set(rates), reverse=True)]
 
 
+def _channel_label(name: str) -> str:
+    """Short enough for the closed menu to show whether the channel fades."""
+    text = channel_text(name).removesuffix(" fading")
+    if name.startswith("rayleigh") and name.endswith("-nr"):
+        return "Faded " + text.removesuffix(" with Rayleigh").replace("5G's", "5G")
+    return text
+
+
 class _ArithmeticMenu(ui.Dropdown):
     """The usual arithmetics, and any other that a program sets. Its value is a key."""
 
@@ -86,8 +94,9 @@ class Controls:
         self.list_size = ui.IntText(**_labelled("List size", "L", "L"))
         decades = _rates([float(f"1e-{power}") for power in range(1, 13)])
         self.target_fer = _RateMenu(options=decades, **_labelled("Target FER", "FER"))
-        channels = [(channel_text(name).removesuffix(" fading"), name) for name in CHANNELS]
+        channels = [(_channel_label(name), name) for name in CHANNELS]
         self.channel = ui.Dropdown(options=channels, **_labelled("Channel", "Channel"))
+        self.channel.add_class("pl-channel")
         arithmetics = list(_ARITHMETICS.items())
         self.arithmetic = _ArithmeticMenu(options=arithmetics, **_labelled("Arithmetic", "Arithmetic"))
         self.arithmetic.add_class("pl-arithmetic")
