@@ -69,7 +69,8 @@ def progress(search: Search | None, settings: Settings) -> str:
     in_integers = settings.question.arithmetic is not None
     if search is None:
         how = "in floating point" if in_integers else "by decoding"
-        return note(f"It searches {how}, for this list size, target and channel.")
+        aim = "list size and target" if settings.detect else "list size, target and channel"
+        return note(f"It searches {how}, for this {aim}.")
     bar = f'<progress aria-label="The search" value="{search.share_done:.3f}"></progress>'
     where = ""
     if (search.size, search.aim) != (settings.size, settings.question.aim):

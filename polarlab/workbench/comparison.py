@@ -245,7 +245,7 @@ def with_threshold(code: Code, aim: Aim, threshold: float) -> Code:
 
 
 def own_threshold(code: Code, aim: Aim) -> float | None:
-    """The threshold that a code came with, if that is for this list size, target and channel."""
+    """The threshold that a code came with, if that is for this list size and target."""
     facts = code.provenance
     made_for = facts.get("min_confidence_for")
     measured = facts.get("measured")
