@@ -55,6 +55,7 @@ class FamilyRequest:
     def key(self) -> str:
         """A hash of all that decides the result."""
         goal = asdict(replace(self.goal, baseline=self.goal.baseline.key))  # type: ignore[arg-type]
+        del goal["link"]  # A training is always for the usual one, whose functions have no lasting text.
         settings = f"{write_family(self.start.replace(name='start', provenance={}))}{goal}{self.effort}"
         sizes = self.sizes.lengths.tobytes() + self.sizes.dimensions.tobytes()
         return hashlib.sha256(settings.encode() + sizes).hexdigest()[:16]
