@@ -48,7 +48,7 @@ def wait_for_more_than(frames):
 
 
 def test_asking_again_runs_nothing_and_asking_for_more_runs_the_rest(ran):
-    first = pl.simulate(**POINT, errors=300, store="s.db")
+    first = pl.simulate(**POINT, errors=300, store="s.db", workers=1)  # A second could run far ahead.
     ran.clear()
     renamed = pl.simulate(pl.pac(64, 32).renamed("other"), 2.0, 8, errors=300, store="s.db")
     fewer = pl.simulate(**POINT, errors=20, store="s.db")
