@@ -185,14 +185,20 @@ def _count_with_rejections(decoder: BuiltDecoder, frames: Frames, decoded: Array
     return errors._replace(frames=len(sent), errors=failed, undetected=undetected)
 
 
+def compare_words(code: Code, sent: Array, decoded: Array, llr: Array) -> tuple[Array, Array]:
+    """Whether each decoded word is as likely as the sent one, and where they differ. Both are packed u."""
+    length = code.mother_length
+    sent_words = polar_transform(node.input_bits(sent, length))
+    decoded_words = polar_transform(node.input_bits(decoded, length))
+    lead = ((sent_words.astype(float) - decoded_words) * llr[:, :length]).sum(axis=1)  # ln of the odds.
+    return lead >= 0, sent_words ^ decoded_words
+
+
 def _errors(decoder: BuiltDecoder, sent: Array, decoded: Array, llr: Array) -> Counts:
     """The counts of frames that went wrong."""
     if not len(sent):
         return Counts()
-    length = decoder.code.mother_length
-    sent_words = polar_transform(node.input_bits(sent, length))
-    decoded_words = polar_transform(node.input_bits(decoded, length))
-    likelier = ((sent_words.astype(float) - decoded_words) * llr[:, :length]).sum(axis=1) >= 0
+    likelier, _ = compare_words(decoder.code, sent, decoded, llr)
     return Counts(
         errors=len(sent),
         bit_errors=int(decoder.messages(sent ^ decoded).sum()),

@@ -19,11 +19,16 @@ from polarlab.common.types import Array, Stop, check_stop
 from polarlab.decoding.base import mother_llrs
 from polarlab.decoding.decoders import blame
 from polarlab.decoding.forecast import risks_of
-from polarlab.kernels.bits import polar_transform
-from polarlab.kernels.tree import input_bits
 from polarlab.running.points import Point
-from polarlab.simulation.batches import decide, frames_for, has_ties, send_through, wrong_frames
-from polarlab.tuning.places import as_true_llrs, zero_word_llrs
+from polarlab.simulation.batches import (
+    compare_words,
+    decide,
+    frames_for,
+    has_ties,
+    send_through,
+    wrong_frames,
+)
+from polarlab.tuning.places import as_true_llrs, with_signs, zero_word_llrs
 
 _NOISE, _LOTS, _MESSAGES = range(3)  # A batch's random streams.
 _PIECE_SYMBOLS = 1 << 17  # Of the forecast. Smaller pieces leave the threads waiting for the interpreter.
@@ -90,8 +95,9 @@ class Trial(NamedTuple):
         rates = []
         for screen, points in self.groups:
             kept, weights = screen.pick(llr, lots)
+            channel = partial(with_signs, llr[kept])
             for point in points:
-                outcome = self._decode(point, partial(_with_signs, llr[kept]), len(kept), batch)
+                outcome = self._decode(point, channel, len(kept), batch)
                 rates.append(float(weights[outcome.failed].sum()) / self.frames)
         return rates
 
@@ -100,8 +106,9 @@ class Trial(NamedTuple):
         screen = self.groups[0][0]
         llr, lots = self._draw(batch)
         kept, weights = screen.pick(llr, lots)
-        outcome = self._decode(self._first, partial(_with_signs, llr[kept]), len(kept), batch)
-        return screen.forecast_llrs(llr[kept]), weights / self.frames, outcome
+        hard = llr[kept]
+        outcome = self._decode(self._first, partial(with_signs, hard), len(kept), batch)
+        return screen.forecast_llrs(hard), weights / self.frames, outcome
 
     def _counted_rate(self, point: Point, batch: int) -> float:
         noise = self._stream(batch, _NOISE)
@@ -111,9 +118,10 @@ class Trial(NamedTuple):
     def _decode(self, point: Point, channel: Callable[[Array], Array], count: int, batch: int) -> Outcome:
         """Random words are sent, because a decoder may favour the zero word where paths tie."""
         check_stop(self.stop)
-        length = point.code.mother_length
         if not count:  # A user's decoder need not cope with that.
-            return Outcome(np.zeros(0, bool), np.zeros(0, int), np.zeros((0, length), np.uint8))
+            return Outcome(
+                np.zeros(0, bool), np.zeros(0, int), np.zeros((0, point.code.mother_length), np.uint8)
+            )
         decoder = point.new_decoder(self.stop)
         sent = send_through(channel, point.code, count, self._stream(batch, _MESSAGES))
         frames = frames_for(decoder, point, *sent)
@@ -122,14 +130,7 @@ class Trial(NamedTuple):
         wrong = wrong_frames(frames.sent, decoded)
         failed = np.zeros(count, bool) if passed is None else ~passed
         failed[wrong] = True
-
-        sent_words = polar_transform(input_bits(frames.sent[wrong], length))
-        decoded_words = polar_transform(input_bits(decoded[wrong], length))
-        # ln of how much likelier the decoded word is than the sent one.
-        lead = ((sent_words.astype(float) - decoded_words) * frames.llr[wrong, :length]).sum(axis=1)
-        return Outcome(failed, wrong[lead >= 0], (sent_words ^ decoded_words)[lead >= 0])
-
-
-def _with_signs(zero_word_llr: Array, words: Array) -> Array:
-    """What a symmetric channel would have given for those words."""
-    return zero_word_llr * (1 - 2 * words.view(np.int8))
+        likelier, differences = compare_words(
+            point.code, frames.sent[wrong], decoded[wrong], frames.llr[wrong]
+        )
+        return Outcome(failed, wrong[likelier], differences[likelier])

@@ -38,7 +38,12 @@ def zero_word_llrs(
         return channel.send(np.zeros(shape, np.uint8), level, rate, stream)
     frames, length = shape
     words = unpack(stream.random_raw((frames, length // 64 + 1)), length)
-    return channel.send(words, level, rate, stream) * (1 - 2 * words.view(np.int8))
+    return with_signs(channel.send(words, level, rate, stream), words)
+
+
+def with_signs(llr: Array, words: Array) -> Array:
+    """Turn the signs where the words have a 1. That takes the zero word's LLRs to theirs, and back."""
+    return llr * (1 - 2 * words.view(np.int8))
 
 
 def check_symmetry(channel: Channel, level: float, code: Code) -> None:
@@ -94,9 +99,8 @@ class Places(NamedTuple):
 
         Of the code, only the mapping and the pattern count. The LLRs are min-sum's, whose scale is free.
         """
-        small = self.llr / np.float32(
-            abs(self.llr).mean() * 4 + 1e-9
-        )  # So the forecast's odds stay in range.
+        unit = np.float32(abs(self.llr).mean() * 4 + 1e-9)  # So the forecast's odds stay in range.
+        small = self.llr / unit
         odds = Forecast(mother_llrs(code, small)).wrong_odds()
         odds = odds[:, -code.mother_length :]  # A code shorter than 8 is padded in front.
         genie = np.log(odds) / -LLR_SCALE
