@@ -50,7 +50,7 @@ SEARCH: dict[str, Changes] = {
     "temperature": {"expressions._FIRST_TEMPERATURE": 0},
     "limit on failures": {"expressions._MOST_FAILURES": math.inf},
     "tabu patience": {"swaps._PATIENCE": math.inf},
-    "partly free bits": {"hard_frame_evaluator._PARTLY_FREE": 0},
+    "partly free bits": {"evaluator._PARTLY_FREE": 0},
     "least importance": {"hard_frames._LEAST_IMPORTANCE": 0},
     "untempered steps": {"hard_frames._UNTEMPERED_STEPS": 1},
     "second power": {"hard_frames._POWER_FOR_LOSSES": 1.25},

@@ -18,6 +18,8 @@ from polarlab.codes.framing import Framing
 from polarlab.common.types import Array
 from polarlab.running.work import Runner
 
+_PARTLY_FREE = 0.15  # How far a frozen bit counts as an information bit, if a swap may free it.
+
 
 class RaceEvaluator(Protocol):
     """All that a race needs."""
@@ -48,6 +50,11 @@ def movable_bits(code: Code, reliabilities: Array) -> Array:
     movable = code.info_mask.copy()
     movable[frozen[most_reliable]] = True
     return movable
+
+
+def mask_of_neighbours(code: Code, movable: Array) -> Array:
+    """A mask for the forecast. It picks the frames that are hard for the code's challengers too."""
+    return np.where(code.info_mask, 1, _PARTLY_FREE * movable)
 
 
 class Evaluator(RaceEvaluator, Protocol):

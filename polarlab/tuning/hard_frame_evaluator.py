@@ -28,7 +28,7 @@ from polarlab.decoding.forecast import Forecast, fit_scale
 from polarlab.running.work import Runner
 from polarlab.simulation.ebn0_search import Newton, Reading, db_to_reach, newton_search, usual_slope
 from polarlab.tuning.curves import LOWEST_COUNTED_FER
-from polarlab.tuning.evaluator import ErrorModel, by_layout, movable_bits
+from polarlab.tuning.evaluator import ErrorModel, by_layout, mask_of_neighbours, movable_bits
 from polarlab.tuning.hard_frames import COMMON_FER, Sampler, batch_size, batches_for, fitted_guide, pooled
 from polarlab.tuning.race import FEWEST_ERRORS
 from polarlab.tuning.request import Goal, Seeds
@@ -36,7 +36,6 @@ from polarlab.tuning.spectra import spectrum_of
 
 _ALL_MODELLED_FER = 3e-5  # Under this FER, even the heavy ML errors come from frames that look easy.
 _MOST_MODEL_SYMBOLS = 1 << 24  # In the frames of an error model. That is 128 MB, which every flip reads.
-_PARTLY_FREE = 0.15  # How far the guide takes a frozen bit for an information bit, if a swap may free it.
 _MOST_READINGS = 12  # Of Newton's method. It only ends a search whose noisy readings never settle.
 
 
@@ -120,7 +119,7 @@ class HardFrameEvaluator:
         """The forecast and the union bound, each scaled to match the real decoder on the leader."""
         reliabilities = mean_llrs(leader.mother_length, self.ebn0_db, leader.rate, leader.copies)
         movable = movable_bits(leader, reliabilities)
-        sampler = self._sampler(leader, np.where(leader.info_mask, 1, _PARTLY_FREE * movable))
+        sampler = self._sampler(leader, mask_of_neighbours(leader, movable))
         most_batches = max(_MOST_MODEL_SYMBOLS // (batch_size(leader) * leader.mother_length), 1)
         batches = min(batches_for(errors / 2, leader), most_batches)
         frames = pooled(runner.map(Sampler.batch, sampler, [(number,) for number in range(batches)]))

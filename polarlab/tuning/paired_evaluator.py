@@ -20,7 +20,7 @@ from polarlab.decoding.forecast import Forecast, fit_scale
 from polarlab.running.points import Point
 from polarlab.running.work import Runner
 from polarlab.simulation.ebn0_search import Newton, Reading, newton_search, usual_slope
-from polarlab.tuning.evaluator import ErrorModel, by_layout, movable_bits
+from polarlab.tuning.evaluator import ErrorModel, by_layout, mask_of_neighbours, movable_bits
 from polarlab.tuning.fitted_terms import fitted_ml_terms
 from polarlab.tuning.paired_frames import Screen, Trial
 from polarlab.tuning.places import Places, measure_places
@@ -36,9 +36,6 @@ _BATCH_SYMBOLS = 1 << 20
 _KEPT_PER_ERROR = 20  # The riskiest frames that are always decoded, for each error that is expected.
 _KEPT_PER_ERROR_IN_A_MODEL = 6  # Every flip of a model reads all of its frames.
 _MOST_MODEL_SYMBOLS = 1 << 22  # In the riskiest frames of a model.
-# A model needs the frames that are hard for the challengers too. So its screen counts a frozen bit that a
-# swap may free as this much of an information bit.
-_PARTLY_FREE = 0.15
 
 
 def paired_evaluator(
@@ -125,7 +122,7 @@ class PairedEvaluator:
         Any error other than an ML error is taken for a list loss, whatever the decoder.
         """
         movable = movable_bits(leader, self.places.reliabilities(leader))
-        mask = np.where(leader.info_mask, 1, _PARTLY_FREE * movable)
+        mask = mask_of_neighbours(leader, movable)
         screen = Screen(leader, mask, self.places.scale, _KEPT_PER_ERROR_IN_A_MODEL * self.fer)
         most_errors = _MOST_MODEL_SYMBOLS / (_KEPT_PER_ERROR_IN_A_MODEL * leader.mother_length)
         frames, batches = self._batches(min(errors / 2, most_errors))
