@@ -20,6 +20,10 @@ from polarlab.tuning.request import Effort
 from polarlab.tuning.spectra import floor_ratio_of
 from polarlab.tuning.state import SearchState
 
+# The best code of another pattern stays a leader while it is within this factor of the best of all: after the
+# starts' race, and after the rounds 1, 2, and 3 or more. A round can gain tens of percent, so the first race
+# does not settle the pattern. Without these leaders, (1200,600) made 47% more errors.
+_LEADER_MARGINS = 1.6, 1.25, 1.1, 1.0
 # Of the FER, for a round to count as a gain. It is under 0.01 dB, and matters only to a longer search than
 # the usual one, whose noise is lower still.
 _LEAST_GAIN = 0.02
@@ -166,7 +170,8 @@ def _with_answer(state: SearchState, standings: Standings) -> SearchState:
 def _leaders(state: SearchState, standings: Standings) -> tuple[Candidate, ...]:
     """The best candidate of each pattern, or mapping, that is within the margin, the best first."""
     objective = {candidate: state.penalised(candidate, fer) for candidate, fer in standings.items()}
-    margin = state.leader_margins[min(state.rounds, len(state.leader_margins) - 1)]
+    margins = state.leader_margins or _LEADER_MARGINS
+    margin = margins[min(state.rounds, len(margins) - 1)]
     by_layout: dict[bytes, Candidate] = {}
     for candidate in sorted(objective, key=objective.__getitem__):
         if objective[candidate] <= margin * min(objective.values()):

@@ -12,11 +12,6 @@ from polarlab.tuning.evaluator import Evaluator
 from polarlab.tuning.race import Candidate
 from polarlab.tuning.request import Seeds
 
-# The best code of another pattern stays a leader while it is within this factor of the best of all: after the
-# starts' race, and after the rounds 1, 2, and 3 or more. A round can gain tens of percent, so the first race
-# does not settle the pattern. Without these leaders, (1200,600) made 47% more errors.
-_LEADER_MARGINS = 1.6, 1.25, 1.1, 1.0
-
 
 @dataclass(frozen=True)
 class SearchState:
@@ -54,6 +49,7 @@ class SearchState:
         The rule for every candidate's expressions. Without one, the search tunes them.
     leader_margins : tuple of float
         For each round, how far behind the best code of another pattern or mapping may be, and still lead.
+        If it is empty, the loop's own margins hold.
     """
 
     best: Candidate
@@ -69,7 +65,7 @@ class SearchState:
     rounds: int = 0
     cut_short: bool = False
     precoder: Precoder | None = None
-    leader_margins: tuple[float, ...] = _LEADER_MARGINS
+    leader_margins: tuple[float, ...] = ()
 
     @property
     def code(self) -> Code:
