@@ -114,7 +114,7 @@ def _crossing(
 
 
 def _facts(goal: Goal, needed: Interval | None, gain: Interval | None) -> dict[str, object]:
-    """For a code's provenance. Crossings and gains are in dB, or else in the channel's probability."""
+    """For a code's provenance. Levels and gains are in dB, or else in the channel's probability."""
     link = goal.link
     parameter = link.channel.parameter
     stem = parameter.removesuffix("_db")

@@ -68,13 +68,11 @@ def _placed(members: Array, grid: Array, positions: Array) -> Array:
 
 
 def mappings(code: Code, grid: Array, seed: int) -> Iterator[Array]:
-    """The mappings of the code's sent positions that are worth a look."""
+    """The mappings of the code's sent positions that are worth a look, on two grades or more."""
     random = np.random.default_rng(seed)
     rising = np.sort(code.sent)
     yield random.permutation(rising)
     grades = len(grid)
-    if grades == 1:
-        return
     if math.factorial(grades) <= _MOST_ORDERS:
         orders = [list(order) for order in itertools.permutations(range(grades))]
     else:

@@ -55,13 +55,14 @@ def design_for_list(request: ListRequest, resources: Resources) -> Code:
     if goal.detect:
         with monitored(resources) as (runner, monitor):
             result = design_detecting(request, starts, runner, monitor)
-    elif not goal.link.is_usual:
-        with monitored(_with_scratch_store(resources)) as (runner, monitor):
-            result = design_for_link(request, starts, runner, monitor)
     else:
         with monitored(_with_scratch_store(resources)) as (runner, monitor):
-            task = SearchTask(request.name, starts.first(runner.clock), goal, request.effort, starts.gather)
-            result = run_stages(task, request.may_return_baseline, runner, monitor)
+            if goal.link.is_usual:
+                first = starts.first(runner.clock)
+                task = SearchTask(request.name, first, goal, request.effort, starts.gather)
+                result = run_stages(task, request.may_return_baseline, runner, monitor)
+            else:
+                result = design_for_link(request, starts, runner, monitor)
     for warning in result.warnings:
         warn(warning)
     if result.cut_short and not is_set(resources.stop):
