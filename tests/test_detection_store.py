@@ -122,8 +122,9 @@ def test_damaged_sums_are_refused(blob):
 
 
 def test_a_plot_of_a_point_under_two_seeds_shows_the_longer_count():
-    pl.detection(**POINT, store="s.db")
-    longer = pl.detection(**POINT | {"alarm_frames": 4000}, seed=1, store="s.db")
+    options = {"store": "s.db", "workers": 1}  # A second could store batches beyond those that are returned.
+    pl.detection(**POINT, **options)
+    longer = pl.detection(**POINT | {"alarm_frames": 4000}, seed=1, **options)
     with pl.Store("s.db") as store:
         both = store.detections()
     drawn, expected = (
