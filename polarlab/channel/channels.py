@@ -47,7 +47,7 @@ class Channel:
         The code bits in a symbol, from which `sweep` works out the Es/N0.
     symmetric : bool, default False
         Whether the LLRs of any word are distributed as those of the zero word, with their signs turned where
-        the word has a 1. A design then decodes only the frames that look hard, which is much quicker.
+        the word has a 1. A design then decodes only the frames that look hard, which saves time.
     ignores_order : bool, default False
         Whether it makes no difference in which order the bits are sent. A design then adds no interleaver.
 

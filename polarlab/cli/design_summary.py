@@ -32,7 +32,7 @@ def _describe_on_its_link(code: pl.Code, baseline: Baseline) -> None:
         )
     print(code.name)
     if None in target.values():
-        print(f"the time did not allow a count at an FER of {target['fer']:g}")
+        print(f"no count reached an FER of {target['fer']:g} in the time")
         return
     print(f"{level_line.format(**target)} for an FER of {target['fer']:g}, on fresh seeds")
     (gain,) = facts["gain_db" if in_db else "gain_probability"].values()

@@ -93,7 +93,7 @@ class Question(NamedTuple):
     def levels(self, code: Code) -> list[float]:
         """Of a counted curve. A probability is that of a channel about as good as AWGN at such an Eb/N0."""
         stride = 0.25 if self.channel == "awgn" else 0.5
-        count = 40 if self.channel == "awgn" else 70  # 256-QAM with fading needs up to 30 dB more.
+        count = 40 if self.channel == "awgn" else 70  # Far enough for 256-QAM with fading.
         levels = first_level(code, 0.2) + stride * np.arange(count)
         snr = np.array([noise_deviation(level, code.rate) ** -2 for level in levels[:20]])
         probabilities = {"bsc": ndtr(-np.sqrt(snr)), "bec": np.exp(-snr / 2)}
